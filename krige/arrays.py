@@ -1,0 +1,47 @@
+"""Names for array types, and the few array idioms that several packages share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+# numpy's own annotations differ too much between the releases that QGIS ships.
+Array = Any
+
+
+def transposed(stack: Array) -> Array:
+    """Transpose each matrix of a stack."""
+    return np.swapaxes(stack, -1, -2)
+
+
+def diagonals(stack: Array) -> Array:
+    """Return a writable view of each matrix's diagonal."""
+    return np.einsum("...ii->...i", stack)
+
+
+def chunks(total: int, size: int) -> Iterator[slice]:
+    """Cut `range(total)` into slices of at most `size`."""
+    size = max(1, size)
+    for start in range(0, total, size):
+        yield slice(start, min(start + size, total))
+
+
+def evenly(total: int, most: int) -> Array:
+    """Return at most `most` indices, spread evenly over `range(total)`."""
+    count = min(total, most)
+    return (np.arange(count) * total) // max(count, 1)
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """Return |aᵢ − bⱼ|² for stacks of shape (..., n, d) and (..., m, d)."""
+    total = None
+    for axis in range(a.shape[-1]):
+        step = (
+            np.ascontiguousarray(a[..., axis])[..., :, None]
+            - np.ascontiguousarray(b[..., axis])[..., None, :]
+        )
+        step *= step
+        total = step if total is None else np.add(total, step, out=total)
+    return total

@@ -1,0 +1,73 @@
+"""How a computation reports progress and warnings, and learns that it should stop."""
+
+from __future__ import annotations
+
+from .errors import CancelledError
+
+
+class Feedback:
+    """Ignores everything. Each front end overrides the first four methods."""
+
+    def info(self, message: str) -> None:
+        """Say what was done."""
+
+    def warn(self, message: str) -> None:
+        """Say what was dropped, merged or guessed, or looks wrong."""
+
+    def progress(self, fraction: float) -> None:
+        """Say how much of the work is done, from 0 to 1."""
+
+    def cancelled(self) -> bool:
+        """Tell whether the user asked to stop. Called from any thread."""
+        return False
+
+    def check(self) -> None:
+        """Raise if the user asked to stop."""
+        if self.cancelled():
+            raise CancelledError("The run was cancelled. Nothing was written.")
+
+    def part(self, start: float, end: float) -> Feedback:
+        """Return the feedback for a step that covers `start` to `end` of the progress."""
+        return Relay(self, start, end)
+
+
+class Relay(Feedback):
+    """Passes everything on, and keeps the messages for a report."""
+
+    def __init__(self, parent: Feedback, start: float = 0.0, end: float = 1.0) -> None:
+        self._parent, self._start, self._end = parent, start, end
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def info(self, message: str) -> None:
+        self.notes.append(message)
+        self._parent.info(message)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self._parent.warn(message)
+
+    def progress(self, fraction: float) -> None:
+        self._parent.progress(self._start + fraction * (self._end - self._start))
+
+    def cancelled(self) -> bool:
+        return self._parent.cancelled()
+
+
+class Muted(Feedback):
+    """Passes on nothing but cancelling: for worker threads and for trial runs."""
+
+    def __init__(self, parent: Feedback) -> None:
+        self._parent = parent
+        self.stopped = False
+
+    def cancelled(self) -> bool:
+        return self.stopped or self._parent.cancelled()
+
+
+SILENT = Feedback()
+
+
+def counted(number: int, noun: str) -> str:
+    """Return '1 point' or '1,200 points'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

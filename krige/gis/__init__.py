@@ -1,0 +1,1 @@
+"""Files, CRSs and grids, through GDAL."""

@@ -1,0 +1,79 @@
+"""Streams tiles to a compressed GeoTIFF."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import OutputError
+from .crs import reference
+from .grid import TILE, Grid, Window
+from .library import gdal, guarded, present
+
+_TYPES = {"float32": gdal.GDT_Float32, "float64": gdal.GDT_Float64}
+_FAILED = "The raster could not be written. Check that its disk has room and is writable."
+_OPTIONS = [
+    "TILED=YES",
+    f"BLOCKXSIZE={TILE}",
+    f"BLOCKYSIZE={TILE}",
+    "INTERLEAVE=BAND",
+    "COMPRESS=DEFLATE",
+    "PREDICTOR=3",
+    "ZLEVEL=1",
+    "BIGTIFF=IF_SAFER",
+]
+
+
+class GeoTiff:
+    """A GeoTIFF that is being written. Its nodata value is NaN."""
+
+    def __init__(self, dataset: Any, dtype: str) -> None:
+        self.dataset, self._dtype = dataset, dtype
+
+    def write(self, window: Window, bands: Sequence[Array], first_band: int = 1) -> None:
+        """Write one array a band. The window should be made of whole tiles."""
+        with guarded(_FAILED, OutputError):
+            for number, values in enumerate(bands, first_band):
+                band = self.dataset.GetRasterBand(number)
+                data = np.ascontiguousarray(values, self._dtype).tobytes()
+                band.WriteRaster(window.column, window.row, window.width, window.height, data)
+                # Left in GDAL's cache, the tiles would make memory grow with the raster.
+                band.FlushCache()
+
+    def describe(self, metadata: Mapping[str, str], band: int | None = None) -> None:
+        """Add metadata to the file, or to one band."""
+        holder = self.dataset if band is None else self.dataset.GetRasterBand(band)
+        for key, value in metadata.items():
+            holder.SetMetadataItem(key, value)
+
+
+@contextmanager
+def create_geotiff(
+    path: str, grid: Grid, bands: Sequence[str], dtype: str = "float32"
+) -> Iterator[GeoTiff]:
+    """Create a GeoTIFF with named bands. It is closed on leaving, as renaming needs on Windows."""
+    with guarded(_FAILED, OutputError):
+        create = gdal.GetDriverByName("GTiff").Create
+        size = grid.width, grid.height, len(bands)
+        file = GeoTiff(present(create(path, *size, _TYPES[dtype], _OPTIONS)), dtype)
+        file.dataset.SetGeoTransform(grid.geotransform)
+        if grid.crs:
+            file.dataset.SetSpatialRef(reference(grid.crs))
+        for number, name in enumerate(bands, 1):
+            file.dataset.GetRasterBand(number).SetDescription(name)
+            file.dataset.GetRasterBand(number).SetNoDataValue(np.nan)
+    try:
+        yield file
+    except BaseException:
+        with suppress(OutputError), guarded(_FAILED, OutputError):
+            # Closing would otherwise fill every tile that is still unwritten.
+            gdal.Unlink(path)
+            file.dataset = None
+        raise
+    with guarded(_FAILED, OutputError):
+        file.dataset.FlushCache()
+        file.dataset = None

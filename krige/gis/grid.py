@@ -1,0 +1,85 @@
+"""A raster's grid, and windows on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+TILE = 256
+
+
+@dataclass(frozen=True)
+class Window:
+    """A rectangle of cells."""
+
+    column: int
+    row: int
+    width: int
+    height: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells placed by a GDAL geotransform, which gives their outer corner."""
+
+    geotransform: tuple[float, ...]
+    width: int
+    height: int
+    crs: str | None
+
+    @property
+    def cells(self) -> int:
+        return self.width * self.height
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.width, self.height)
+
+    @property
+    def cell_size(self) -> tuple[float, float]:
+        """The length of a cell's sides, in the CRS's unit."""
+        _, a, b, _, d, e = self.geotransform
+        return math.hypot(a, d), math.hypot(b, e)
+
+    def position(self, columns: Array, rows: Array) -> Array:
+        """Return x and y, on the last axis, of positions counted in cells from the corner."""
+        x, a, b, y, d, e = self.geotransform
+        return np.stack([x + a * columns + b * rows, y + d * columns + e * rows], axis=-1)
+
+    def locate(self, xy: Array) -> tuple[Array, Array]:
+        """Return the columns and rows of coordinates: the inverse of `position`."""
+        x, a, b, y, d, e = self.geotransform
+        dx, dy, area = xy[..., 0] - x, xy[..., 1] - y, a * e - b * d
+        return (e * dx - b * dy) / area, (a * dy - d * dx) / area
+
+    def centres(self, window: Window) -> Array:
+        """Return the centres of a window's cells, with shape (height, width, 2)."""
+        columns = window.column + 0.5 + np.arange(window.width)
+        rows = window.row + 0.5 + np.arange(window.height)
+        return self.position(columns[None, :], rows[:, None])
+
+    def cropped(self, window: Window) -> Grid:
+        """Return the grid of a window alone."""
+        x, y = self.position(window.column, window.row).tolist()
+        _, a, b, _, d, e = self.geotransform
+        return Grid((x, a, b, y, d, e), window.width, window.height, self.crs)
+
+    def tiles(self, size: int = TILE) -> Iterator[Window]:
+        """Yield square windows that cover the grid, row by row."""
+        for row in range(0, self.height, size):
+            for column in range(0, self.width, size):
+                yield Window(
+                    column, row, min(size, self.width - column), min(size, self.height - row)
+                )
+
+    def tile_count(self, size: int = TILE) -> int:
+        return math.ceil(self.width / size) * math.ceil(self.height / size)

@@ -1,0 +1,59 @@
+"""GDAL itself, and calls to it that fail alike whether or not its exceptions are on.
+
+`gdal.UseExceptions()` holds for the whole process, other plugins too, so it is left alone.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import InputError, KrigeError
+
+try:
+    from osgeo import gdal, ogr, osr
+except ImportError as missing:
+    raise KrigeError(
+        "Reading and writing files needs GDAL's Python bindings, which pip cannot bring along. "
+        "On Debian or Ubuntu: 'sudo apt install python3-gdal', and a virtual environment made "
+        "with '/usr/bin/python3 -m venv --system-site-packages'. Elsewhere: "
+        "'conda install -c conda-forge gdal', or the Python that comes with QGIS."
+    ) from missing
+
+__all__ = ["gdal", "guarded", "ogr", "osr", "present"]
+
+warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
+
+
+class _NoResultError(RuntimeError):
+    pass
+
+
+@contextmanager
+def guarded(message: str, error: type[KrigeError] = InputError) -> Iterator[None]:
+    """Raise `error(message)`, with GDAL's reason, if a GDAL call in the block fails."""
+    reasons: list[str] = []
+
+    def record(level: int, _number: int, text: str) -> None:
+        if level >= gdal.CE_Failure:
+            reasons.append(text)
+
+    gdal.PushErrorHandler(record)
+    try:
+        yield
+    except RuntimeError as failure:
+        reason = reasons[0] if reasons else str(failure)
+        raise error(f"{message} (GDAL: {reason.strip()})" if reason else message) from failure
+    finally:
+        gdal.PopErrorHandler()
+    if reasons:
+        raise error(f"{message} (GDAL: {reasons[0].strip()})")
+
+
+def present(result: Any) -> Any:
+    """Inside `guarded`, fail where GDAL returned None."""
+    if result is None:
+        raise _NoResultError
+    return result

@@ -1,0 +1,1 @@
+"""The one kriging system, and what runs it over many targets."""

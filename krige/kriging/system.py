@@ -1,0 +1,145 @@
+"""The kriging system, for a stack of neighbourhoods of equal size at once.
+
+    | C   F | | w |   | c |        estimate = wᵀz
+    | Fᵀ  0 | | μ | = | f |        variance = C(0) − wᵀc − μᵀf
+
+C need only be definite on contrasts, so generalised covariances take the same path. With Q an
+orthonormal basis of F's columns and P = QQᵀ, the matrix (I − P)C(I − P) + sP is definite for any
+s > 0. Its Cholesky factor L, with W = L⁻¹, gives the inverse of the whole system:
+
+    | Z    A |     Z = WᵀW − P/s      D = (I − P)CQ
+    | Aᵀ  −M |     A = Q − ZD         M = QᵀCQ − DᵀZD
+
+so that every target costs one product with the triangular W.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, diagonals, transposed
+from .factors import cholesky, invert_lower, orthonormalise
+
+# Rows of W in one product: fewer waste less on its zeros, more keep BLAS efficient.
+_BAND_ROWS = 96
+
+
+class System:
+    """Factored kriging systems.
+
+    `covariance` is C, of shape (systems, n, n), and is overwritten. `drift` is F, of shape
+    (systems, n, p); p may be 0. Drift columns that a system's points cannot tell from earlier
+    ones are left out of it. A system too near to singular gets a small nugget.
+    """
+
+    def __init__(self, covariance: Array, drift: Array) -> None:
+        n = covariance.shape[-1]
+        self.Q, self.T = orthonormalise(drift)
+        self.rank = np.count_nonzero(diagonals(self.T), axis=-1)
+        magnitude = np.abs(covariance[:, 0]).max(axis=-1)
+        self.magnitude = np.where(magnitude > 0, magnitude, 1.0)
+        self.s = n * self.magnitude[:, None, None]
+
+        cq = covariance @ self.Q
+        self._H = transposed(self.Q) @ cq
+        self._D = cq - self.Q @ self._H
+        if drift.shape[-1]:
+            half = self._D + (self.Q @ self._H - self.s * self.Q) / 2
+            left, right = np.concatenate([half, self.Q], -1), np.concatenate([self.Q, half], -1)
+            covariance -= left @ transposed(right)
+        lower, self.regularised = cholesky(covariance, self.magnitude)
+        self._pivots = diagonals(lower).copy()
+        self.W = invert_lower(lower)
+
+    def solve(self, values: Array) -> Array:
+        """Return Zz, the dual weights, for values of shape (systems, n, k)."""
+        contrasts = values - self.Q @ (transposed(self.Q) @ values)
+        return transposed(self.W) @ (self.W @ contrasts)
+
+    @cached_property
+    def _trend(self) -> tuple[Array, Array]:
+        zd = transposed(self.W) @ (self.W @ self._D)
+        return self.Q - zd, self._H - transposed(self._D) @ zd
+
+    def coefficients(self, values: Array) -> tuple[Array, Array]:
+        """Return the drift's generalised least-squares coefficients and their covariance."""
+        a, m = self._trend
+        back = transposed(self.T)
+        return back @ (transposed(a) @ values), back @ m @ self.T
+
+    def weights(self, c: Array, f: Array) -> tuple[Array, Array]:
+        """Return w and μ for c of shape (systems, n, targets) and f of (systems, p, targets)."""
+        a, m = self._trend
+        g = self.T @ f
+        return self.solve(c) + a @ g, transposed(self.T) @ (transposed(a) @ c - m @ g)
+
+    def precision(self) -> Array:
+        """Return Z, the data's block of the inverse."""
+        return transposed(self.W) @ self.W - self.Q @ transposed(self.Q / self.s)
+
+    def precision_diagonal(self) -> Array:
+        """Return Z's diagonal: one over each point's leave-one-out variance."""
+        along_drift = np.einsum("bij,bij->bi", self.Q, self.Q / self.s)
+        return np.einsum("bij,bij->bj", self.W, self.W) - along_drift
+
+    def log_determinant(self) -> Array:
+        """Return log det of the contrasts' covariance, as the restricted likelihood needs it."""
+        return 2 * np.log(self._pivots).sum(axis=-1) - self.rank * np.log(self.s[:, 0, 0])
+
+    def condition(self) -> Array:
+        """Return about how much a system magnifies rounding errors in c."""
+        return self.magnitude * np.einsum("bij,bij->b", self.W, self.W) / self.W.shape[-1]
+
+    def operator(self, values: Array) -> Operator:
+        """Return what predicts values of shape (systems, n, k) at any number of targets."""
+        a, m = self._trend
+        head = transposed(np.concatenate([self.solve(values), a, self.Q / np.sqrt(self.s)], -1))
+        return Operator(np.ascontiguousarray(head), self.W, self.T, transposed(values) @ a, m)
+
+
+class Operator(NamedTuple):
+    """A stack of solved systems, reduced to the matrices that multiply c and f."""
+
+    head: Array  # rows (Zz)ᵀ, Aᵀ and Qᵀ/√s
+    W: Array
+    T: Array
+    beta: Array  # zᵀA
+    M: Array
+
+    def take(self, systems: slice | Array) -> Operator:
+        return Operator(*(matrix[systems] for matrix in self))
+
+    def apply(self, c: Array, f: Array, c0: Array | float) -> tuple[Array, Array, Array]:
+        """Return the estimates (systems, k, targets), the variance and μᵀf (systems, targets).
+
+        The two products with c run in the precision of `head` and of `W`.
+        """
+        k, p = self.beta.shape[-2:]
+        head = self.head @ c
+        estimate, ac, qc = head[:, :k], head[:, k : k + p], head[:, k + p :]
+        variance = c0 + _column_products(qc, qc)
+        c = c.astype(self.W.dtype, copy=False)
+        n = c.shape[-2]
+        bands = max(1, round(n / max(_BAND_ROWS, n / 16)))
+        for band in range(bands):
+            first, last = band * n // bands, (band + 1) * n // bands
+            y = self.W[:, first:last, :last] @ c[:, :last]
+            variance = variance - _column_products(y, y)
+        g = _small_product(self.T, f)
+        lagrange = _column_products(g, ac - _small_product(self.M, g))
+        variance = variance - lagrange - _column_products(g, ac)
+        return estimate + _small_product(self.beta, g), np.maximum(variance, 0), lagrange
+
+
+def _column_products(a: Array, b: Array) -> Array:
+    if a.shape[1] == 1:
+        return a[:, 0] * b[:, 0]
+    return np.einsum("bim,bim->bm", a, b)
+
+
+def _small_product(a: Array, b: Array) -> Array:
+    # Ordinary kriging has one drift term, and matmul is slow for an inner size of 1.
+    return a * b if a.shape[-1] == 1 else a @ b

@@ -1,0 +1,1 @@
+"""Variogram models: their families, their one text form, and their file format."""

@@ -1,0 +1,165 @@
+"""The covariance families. To add one, write its function and list it in FAMILIES.
+
+A function takes h, the distance in units of the practical range, and the family's shape
+value. It may overwrite h, and keeps its dtype: these are the innermost loops of a map.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..arrays import Array
+from .matern import matern
+
+_AT_RANGE = math.exp(-3)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A family's own parameter: what a formula may give, and where a fit looks for it."""
+
+    name: str
+    allowed: tuple[float, float]
+    searched: tuple[float, float]
+    start: float
+
+
+@dataclass(frozen=True)
+class Family:
+    """A correlation function or, where it is not `bounded`, a generalised covariance."""
+
+    name: str
+    function: Callable[[Array, float], Array]
+    shape: Shape | None = None
+    bounded: bool = True
+    most_dimensions: float = math.inf
+
+    @property
+    def amplitude(self) -> str:
+        """The name of the value that multiplies the function."""
+        return "sill" if self.bounded else "scale"
+
+
+def _white(h: Array, _: float) -> Array:
+    """0 wherever h > 0. The jump at h = 0 is added by whoever knows which places coincide."""
+    return np.zeros_like(h)
+
+
+def _exponential(h: Array, _: float) -> Array:
+    """exp(−3h)"""
+    h *= -3
+    return _exp(h)
+
+
+def _gaussian(h: Array, _: float) -> Array:
+    """exp(−3h²)"""
+    h *= h
+    return _exponential(h, _)
+
+
+def _stable(h: Array, exponent: float) -> Array:
+    """exp(−3hᵅ)"""
+    h **= exponent
+    return _exponential(h, exponent)
+
+
+def _exp(x: Array) -> Array:
+    # Subnormal numbers slow the matrix products that follow a hundredfold.
+    if x.size and x.min() < -40:
+        np.maximum(x, -40, out=x)
+    return np.exp(x, out=x)
+
+
+def _compact(*coefficients: float) -> Callable[[Array, float], Array]:
+    """Return the polynomial with these coefficients, highest first, cut off at h = 1."""
+
+    def polynomial(h: Array, _: float) -> Array:
+        np.clip(h, 0, 1, out=h)
+        total = h * coefficients[0]
+        for coefficient in coefficients[1:-1]:
+            if coefficient:
+                total += coefficient
+            total *= h
+        total += coefficients[-1]
+        return total
+
+    return polynomial
+
+
+def _circular(h: Array, _: float) -> Array:
+    """2/π·(arccos h − h·√(1 − h²)) up to h = 1"""
+    np.clip(h, 0, 1, out=h)
+    return (np.arccos(h) - h * np.sqrt(1 - h * h)) * (2 / math.pi)
+
+
+def _rational_quadratic(h: Array, exponent: float) -> Array:
+    """(1 + a·h²)^−α, with a such that it is e⁻³ at h = 1"""
+    h *= h
+    h *= math.expm1(3 / exponent)
+    h += 1
+    h **= -exponent
+    return h
+
+
+def _hole_effect(h: Array, _: float) -> Array:
+    """sin(a·h)/(a·h), with a such that it first falls to e⁻³ at h = 1"""
+    h *= _sinc_at_range()
+    return np.sinc(h)
+
+
+@functools.cache
+def _sinc_at_range() -> float:
+    return float(brentq(lambda x: np.sinc(x) - _AT_RANGE, 0.5, 1.0, xtol=1e-15))
+
+
+def _linear(h: Array, _: float) -> Array:
+    """−h"""
+    return np.negative(h, out=h)
+
+
+def _power(h: Array, exponent: float) -> Array:
+    """±hᵅ, with the sign of Γ(−α/2): a variogram below α = 2, and of a higher order above."""
+    h **= exponent
+    h *= (-1) ** math.ceil(exponent / 2)
+    return h
+
+
+def _spline(h: Array, _: float) -> Array:
+    """h²·log h, the thin-plate spline's"""
+    return h * h * np.log(np.maximum(h, np.finfo(h.dtype).tiny))
+
+
+NUGGET = Family("nugget", _white)
+ERROR = Family("error", _white)
+
+FAMILIES = {
+    family.name: family
+    for family in (
+        NUGGET,
+        ERROR,
+        Family("spherical", _compact(0.5, 0, -1.5, 1), most_dimensions=3),
+        Family("exponential", _exponential),
+        Family("gaussian", _gaussian),
+        Family("matern", matern, Shape("smoothness", (0.05, 20), (0.2, 5), 1.0)),
+        Family("power", _power, Shape("exponent", (0.01, 5.99), (0.05, 1.95), 1.0), bounded=False),
+        Family("linear", _linear, bounded=False),
+        Family("cubic", _compact(0.75, 0, -3.5, 0, 8.75, -7, 0, 1), most_dimensions=3),
+        Family("circular", _circular, most_dimensions=2),
+        Family("pentaspherical", _compact(-0.375, 0, 1.25, 0, -1.875, 1), most_dimensions=5),
+        Family("stable", _stable, Shape("exponent", (0.05, 2), (0.3, 2), 1.2)),
+        Family(
+            "rational_quadratic",
+            _rational_quadratic,
+            Shape("exponent", (0.1, 100), (0.2, 10), 1.0),
+        ),
+        Family("hole_effect", _hole_effect, most_dimensions=3),
+        Family("bounded_linear", _compact(-1, 1), most_dimensions=1),
+        Family("spline", _spline, bounded=False),
+    )
+}

@@ -1,0 +1,81 @@
+"""The Matérn correlation, 2¹⁻ᵛ/Γ(ν)·xᵛ·Kᵥ(x), without a Bessel function in the inner loop."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize import brentq
+
+from ..arrays import Array
+
+# For half-integer ν it is exp(−x) times these polynomials, highest power first.
+_POLYNOMIALS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
+_LARGEST_X = 40.0
+
+# Otherwise it is read from a cubic table in log h, good to 1e-11.
+_LOG_FIRST, _LOG_LAST, _STEPS_PER_UNIT = -12, 4, 256
+
+
+def matern(h: Array, smoothness: float) -> Array:
+    """Return the correlation at h practical ranges. May overwrite h."""
+    if smoothness not in _POLYNOMIALS:
+        return _from_table(h, smoothness)
+    h *= x_at_range(smoothness)
+    np.clip(h, 0, _LARGEST_X, out=h)
+    correlation = np.negative(h)
+    np.exp(correlation, out=correlation)
+    first, *others = _POLYNOMIALS[smoothness]
+    factor = first
+    for coefficient in others:
+        factor = factor * h
+        factor += coefficient
+    correlation *= factor
+    return correlation
+
+
+@functools.lru_cache(maxsize=64)
+def x_at_range(smoothness: float) -> float:
+    """Return the x at which the correlation is e⁻³: the practical range over gstat's range."""
+    return float(brentq(lambda x: _exact(x, smoothness) - math.exp(-3), 1e-3, 50, xtol=1e-14))
+
+
+def _exact(x: Array, smoothness: float, order: float | None = None) -> Array:
+    bessel = special.kv(smoothness if order is None else order, x)
+    return 2 ** (1 - smoothness) / math.gamma(smoothness) * x**smoothness * bessel
+
+
+def _from_table(h: Array, smoothness: float) -> Array:
+    table = _table(smoothness, h.dtype.name)
+    first = math.exp(_LOG_FIRST)
+    near = np.nonzero(h < first) if h.size and h.min() < first else None
+    if near is not None:
+        x = h[near].astype(float) * x_at_range(smoothness)
+        with np.errstate(invalid="ignore", over="ignore"):
+            close = _exact(x, smoothness)
+    np.clip(h, first, math.exp(_LOG_LAST), out=h)
+    np.log(h, out=h)
+    h -= _LOG_FIRST
+    h *= _STEPS_PER_UNIT
+    step = h.astype(np.intp)
+    h -= step.astype(h.dtype)
+    correlation = table[0].take(step, mode="clip")
+    for coefficients in table[1:]:
+        correlation *= h
+        correlation += coefficients.take(step, mode="clip")
+    if near is not None:
+        correlation[near] = np.where(np.isfinite(close) & (close > 0), close, 1)
+    return correlation
+
+
+@functools.lru_cache(maxsize=16)
+def _table(smoothness: float, dtype: str) -> Array:
+    steps = np.arange((_LOG_LAST - _LOG_FIRST) * _STEPS_PER_UNIT + 2.0)
+    x = np.exp(_LOG_FIRST + steps / _STEPS_PER_UNIT) * x_at_range(smoothness)
+    slope = -x * _exact(x, smoothness, smoothness - 1) / _STEPS_PER_UNIT
+    table = CubicHermiteSpline(steps, _exact(x, smoothness), slope).c
+    table[:, table[-1] < 1e-18] = 0
+    return table.astype(dtype)

@@ -1,0 +1,197 @@
+"""A model: a sum of terms, each one structure or a product of structures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Callable, Optional
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ModelError
+from .families import ERROR, FAMILIES, NUGGET, Family
+
+Values = Mapping[str, Optional[float]]
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One family with its values. A value of None is still to be fitted."""
+
+    name: str
+    values: Values
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.name]
+
+    @property
+    def white(self) -> bool:
+        """Whether this is a nugget or a measurement error."""
+        return self.family in (NUGGET, ERROR)
+
+    @property
+    def amplitude(self) -> float:
+        """The sill or scale; 1 for the later factors of a product, which have none."""
+        return self.value(self.family.amplitude)
+
+    @property
+    def shape(self) -> float:
+        return self.value(self.family.shape.name) if self.family.shape else math.nan
+
+    @property
+    def order(self) -> int:
+        """The degree of polynomial drift that this needs; −1 where there is a sill."""
+        if self.family.bounded:
+            return -1
+        if self.name == "spline":
+            return 1
+        return math.ceil((self.values.get("exponent") or 1) / 2) - 1
+
+    def value(self, name: str, default: float = 1.0) -> float:
+        value = self.values.get(name, default)
+        if value is None:
+            raise ModelError(
+                f"The {name} of '{self.name}' has no value: give it, or fit the model."
+            )
+        return value
+
+    def metric(self, dimensions: int) -> Array:
+        """Return the matrix M for which |lag @ M| is the distance in ranges."""
+        metric = np.eye(dimensions)
+        if "ratio" in self.values:
+            azimuth, ratio = math.radians(self.value("azimuth")), self.value("ratio")
+            east, north = math.sin(azimuth), math.cos(azimuth)
+            metric[:2, :2] = [[east, north / ratio], [north, -east / ratio]]
+        return metric / self.value("range")
+
+    def correlation(self, h: Array) -> Array:
+        """Return the family's function at h ranges. May overwrite h."""
+        return self.family.function(h, self.shape)
+
+    def replace(self, **values: float | None) -> Structure:
+        return Structure(self.name, {**self.values, **values})
+
+    def __str__(self) -> str:
+        known = {name: value for name, value in self.values.items() if value is not None}
+        if self.white:
+            return f"{self.name}({_number(known['sill'])})" if known else self.name
+        parts = [f"{name}={_number(value)}" for name, value in known.items()]
+        if "ratio" in self.values and not {"azimuth", "ratio"} & known.keys():
+            parts += ["azimuth", "ratio"]
+        return f"{self.name}({', '.join(parts)})" if parts else self.name
+
+
+Term = tuple[Structure, ...]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A variogram model. `str(model)` is its formula."""
+
+    terms: tuple[Term, ...]
+
+    @classmethod
+    def of(cls, *structures: Structure) -> Model:
+        """Return the sum of the structures."""
+        return cls(tuple((structure,) for structure in structures))
+
+    def __str__(self) -> str:
+        return " + ".join(" * ".join(map(str, term)) for term in self.terms)
+
+    def __add__(self, other: Model) -> Model:
+        return Model(self.terms + other.terms)
+
+    def structures(self) -> Iterator[Structure]:
+        for term in self.terms:
+            yield from term
+
+    def map(self, change: Callable[[Structure], Structure]) -> Model:
+        """Return the model with each structure changed."""
+        return Model(tuple(tuple(change(s) for s in term) for term in self.terms))
+
+    @property
+    def spatial_terms(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if not term[0].white)
+
+    @property
+    def complete(self) -> bool:
+        """Whether nothing is left to fit."""
+        return all(None not in s.values.values() for s in self.structures())
+
+    @property
+    def nugget(self) -> float:
+        return sum(s.amplitude for s in self.structures() if s.family is NUGGET)
+
+    @property
+    def error(self) -> float:
+        return sum(s.amplitude for s in self.structures() if s.family is ERROR)
+
+    @property
+    def partial_sill(self) -> float:
+        """The covariance as the lag goes to 0; unbounded structures add nothing to it."""
+        return sum(t[0].amplitude for t in self.spatial_terms if t[0].family.bounded)
+
+    @property
+    def order(self) -> int:
+        """The degree of polynomial drift that the model needs; −1 where it has a sill."""
+        return max(structure.order for structure in self.structures())
+
+    @property
+    def anisotropic(self) -> bool:
+        return any(s.values.get("ratio", 1) != 1 for s in self.structures())
+
+    def scaled(self, factor: float) -> Model:
+        """Return the model with its variances multiplied by `factor`."""
+
+        def scale(structure: Structure) -> Structure:
+            name = structure.family.amplitude
+            value = structure.values.get(name)
+            return structure if value is None else structure.replace(**{name: value * factor})
+
+        return self.map(scale)
+
+    def covariance(self, lags: Array) -> Array:
+        """Return the covariance, less the nugget and the error, at lags of shape (..., d)."""
+        total = np.zeros(lags.shape[:-1])
+        for term in self.spatial_terms:
+            product = term[0].amplitude
+            for structure in term:
+                scaled = lags @ structure.metric(lags.shape[-1])
+                h = np.sqrt(np.einsum("...i,...i->...", scaled, scaled))
+                product = product * structure.correlation(np.atleast_1d(h))
+            total = total + product
+        return total
+
+    def semivariance(self, lags: Array) -> Array:
+        """Return γ between two measurements at lags of shape (..., d), as they go to 0 too."""
+        return self.nugget + self.error + self.partial_sill - self.covariance(lags)
+
+    def check(self, dimensions: int, drift_degree: int) -> None:
+        """Refuse a model that is not valid in this many dimensions, or with this drift."""
+        for structure in self.structures():
+            most = structure.family.most_dimensions
+            if dimensions > most:
+                raise ModelError(
+                    f"The family '{structure.name}' is valid in at most {most:g} "
+                    f"dimension{'s' if most > 1 else ''}, and these data have {dimensions} "
+                    "(distances on the ellipsoid count as 3). Use 'exponential' or 'matern', "
+                    "which are valid in any."
+                )
+            if "ratio" in structure.values and dimensions < 2:
+                raise ModelError("An azimuth and a ratio need two dimensions: leave them out.")
+            if structure.order > drift_degree:
+                remedy = (
+                    f"intrinsic kriging of order {structure.order}, or a power exponent below 2"
+                    if structure.order
+                    else "ordinary kriging, or a family with a sill"
+                )
+                raise ModelError(f"'{structure}' does not suit this kind of kriging. Use {remedy}.")
+
+
+def _number(value: float) -> str:
+    """Write a value in the fewest digits that read back as the same number."""
+    text = repr(float(value))
+    return text[:-2] if text.endswith(".0") else text

@@ -1,0 +1,85 @@
+"""Runs work on threads, in order, with bounded memory and prompt cancelling."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent import futures
+from typing import Any, Callable, TypeVar
+
+from .blas import single_threaded
+from .feedback import Feedback, Muted
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.1
+
+
+def all_cores() -> int:
+    """Return how many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def threaded_map(
+    work: Callable[[Item, Feedback], Result],
+    items: Iterable[Item],
+    threads: int | None,
+    feedback: Feedback,
+) -> Iterator[Result]:
+    """Yield `work(item, feedback)` for each item, in order, on `threads` (None: all cores).
+
+    Items are drawn on the calling thread, and only a few ahead of the results.
+    """
+    threads = threads or all_cores()
+    muted = Muted(feedback)
+    with single_threaded(), futures.ThreadPoolExecutor(threads, "krige") as pool:
+        try:
+            submitted = (pool.submit(work, item, muted) for item in items)
+            yield from in_order(submitted, 3 * threads, feedback)
+        finally:
+            muted.stopped = True
+
+
+def in_order(submitted: Iterable[Any], ahead: int, feedback: Feedback) -> Iterator[Any]:
+    """Yield the results of futures, drawing at most `ahead` of them before each is read."""
+    pending: deque[Any] = deque()
+    try:
+        for future in submitted:
+            pending.append(future)
+            if len(pending) >= ahead:
+                yield _result(pending.popleft(), feedback)
+        while pending:
+            yield _result(pending.popleft(), feedback)
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def interruptible(work: Callable[[], Result], feedback: Feedback) -> Result:
+    """Run one long library call so that cancelling need not wait for it.
+
+    An abandoned call runs on to its end, so it must not write anything.
+    """
+    future: futures.Future[Result] = futures.Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="krige", daemon=True).start()
+    result: Result = _result(future, feedback)
+    return result
+
+
+def _result(future: futures.Future[Any], feedback: Feedback) -> Any:
+    feedback.check()
+    while not futures.wait([future], _POLL_SECONDS).done:
+        feedback.check()
+    return future.result()
