@@ -1,0 +1,161 @@
+"""Reads windows of one band of any raster, as numbers with NaN wherever one is missing."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..feedback import counted
+from .crs import as_text, facts
+from .grid import Grid, Window
+from .library import gdal, guarded, present
+from .sources import RasterSource
+
+# GDAL would keep blocks until they fill a twentieth of the machine's memory.
+_CACHE_BYTES = 192 << 20
+# The lowest and highest float32 are written with all sorts of rounding.
+_FLOAT32_END = 3.39e38
+
+
+class Raster:
+    """One band of an open raster. Threads may share it; use it in a `with` to close it."""
+
+    def __init__(self, dataset: Any, source: RasterSource, band: int, nodata: float | None) -> None:
+        self.name = source.name
+        self._dataset, self._band = dataset, dataset.GetRasterBand(band)
+        crs = facts(source.crs).wkt if source.crs else as_text(dataset.GetSpatialRef())
+        size = dataset.RasterXSize, dataset.RasterYSize
+        self.grid = Grid(tuple(dataset.GetGeoTransform()), *size, crs)
+        self.stored_type = _stored_type(self._band, self.name)
+        self.scale, self.offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
+        self.unit: str = self._band.GetUnitType() or ""
+        self.description: str = self._band.GetDescription() or ""
+        self.metadata: dict[str, str] = dataset.GetMetadata() or {}
+        self.files: list[str] = dataset.GetFileList() or []
+        own = None if band in source.ignores_nodata else self._band.GetNoDataValue()
+        self._nodata = [value for value in (own, nodata) if value is not None]
+        self._ranges = [(low, high) for number, low, high in source.missing if number == band]
+        if nodata is not None and self.scaled:
+            # Users know the value either as it is stored or as QGIS shows it.
+            slack = 1e-6 * abs(self.scale)
+            self._ranges.append((nodata - slack, nodata + slack))
+        self._masks = _masks(dataset, band)
+        self._cached_before = gdal.GetCacheUsed()
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Raster:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._masks, self._band, self._dataset = [], None, None
+
+    @property
+    def scaled(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
+    def read(self, window: Window) -> Array:
+        """Return a window's values as float64. Whatever lies outside the raster is NaN too."""
+        column, row = max(window.column, 0), max(window.row, 0)
+        width = min(window.column + window.width, self.grid.width) - column
+        height = min(window.row + window.height, self.grid.height) - row
+        if (height, width) == window.shape:
+            return self._read_inside(window)
+        values = np.full(window.shape, np.nan)
+        if width > 0 and height > 0:
+            left, top = column - window.column, row - window.row
+            inside = self._read_inside(Window(column, row, width, height))
+            values[top : top + height, left : left + width] = inside
+        return values
+
+    def _read_inside(self, window: Window) -> Array:
+        box = window.column, window.row, window.width, window.height
+        failed = (
+            f"'{self.name}' cannot be read from row {window.row:,} on: it is damaged or cut "
+            "short, or a file that it refers to is gone. Copy or download it again."
+        )
+        with self._lock, guarded(failed):
+            data = present(self._band.ReadRaster(*box))
+            masks = [present(m.ReadRaster(*box, buf_type=gdal.GDT_Byte)) for m in self._masks]
+            if gdal.GetCacheUsed() > self._cached_before + _CACHE_BYTES:
+                for holder in (self._dataset, self._band, *self._masks):
+                    holder.FlushCache()
+                self._cached_before = gdal.GetCacheUsed()
+        stored = np.frombuffer(data, self.stored_type).reshape(window.shape)
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = stored.astype(float)
+            if self.scaled:
+                values *= self.scale
+                values += self.offset
+            missing = ~np.isfinite(values)
+            for nodata in self._nodata:
+                missing |= _within(stored, nodata, nodata)
+            for low, high in self._ranges:
+                missing |= _within(values if self.scaled else stored, low, high)
+        for mask in masks:
+            missing |= np.frombuffer(mask, np.uint8).reshape(window.shape) == 0
+        values[missing] = np.nan
+        return values
+
+
+def open_raster(source: RasterSource, band: int = 1, nodata: float | None = None) -> Raster:
+    """Open one band. `nodata` is one more value that counts as missing."""
+    name = source.name
+    is_plain_path = ":" not in source.path[2:] and not source.path.startswith(("/vsi", "<"))
+    if is_plain_path and not os.path.exists(source.path):
+        raise InputError(f"There is no file '{source.path}'. Check its path.")
+    with guarded(f"'{name}' cannot be opened as a raster. Give a GeoTIFF, or another GDAL format."):
+        dataset = present(gdal.OpenEx(source.path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR))
+        if not dataset.RasterCount and (parts := dataset.GetSubDatasets()):
+            raise InputError(f"'{name}' holds several rasters. Name one, such as {parts[0][0]}")
+        if not 1 <= band <= dataset.RasterCount:
+            bands = counted(dataset.RasterCount, "band")
+            raise InputError(f"'{name}' has {bands}, so there is no band {band}. Choose another.")
+        raster = Raster(dataset, source, band, nodata)
+    _, a, b, _, d, e = raster.grid.geotransform
+    if not (all(map(math.isfinite, raster.grid.geotransform)) and a * e != b * d):
+        raise InputError(f"The cells of '{name}' have no size. Georeference it again.")
+    return raster
+
+
+def _stored_type(band: Any, name: str) -> Any:
+    if gdal.DataTypeIsComplex(band.DataType):
+        raise InputError(f"'{name}' holds complex numbers. Convert it to real ones first.")
+    kind = gdal.GetDataTypeName(band.DataType).lower()
+    if kind == "byte":
+        # Before GDAL 3.7, a note was all that told signed bytes from unsigned ones.
+        signed = (band.GetMetadata("IMAGE_STRUCTURE") or {}).get("PIXELTYPE") == "SIGNEDBYTE"
+        kind = "int8" if signed else "uint8"
+    return np.dtype(kind)
+
+
+def _masks(dataset: Any, number: int) -> list[Any]:
+    """Return the bands that are 0 where a value is missing."""
+    band = dataset.GetRasterBand(number)
+    # GDAL overlooks an alpha band that is not of bytes, or that comes with a nodata value.
+    others = (dataset.GetRasterBand(n) for n in range(1, dataset.RasterCount + 1) if n != number)
+    masks = [other for other in others if other.GetColorInterpretation() == gdal.GCI_AlphaBand]
+    flags = band.GetMaskFlags()
+    if flags != gdal.GMF_NODATA and not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA):
+        masks.append(band.GetMaskBand())
+    return masks
+
+
+def _within(values: Array, low: float, high: float) -> Array:
+    """Compare as the values are stored: −9999.9 as a float32 is not the double −9999.9."""
+    low = -math.inf if math.isnan(low) and not math.isnan(high) else low
+    high = math.inf if math.isnan(high) and not math.isnan(low) else high
+    if values.dtype.kind == "f" and low == high and _FLOAT32_END < abs(low) < 3.41e38:
+        return values <= -_FLOAT32_END if low < 0 else values >= _FLOAT32_END
+    if values.dtype == np.float32:
+        low, high = np.float32(low), np.float32(high)
+    return values == low if low == high else (values >= low) & (values <= high)
