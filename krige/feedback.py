@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from numbers import Integral
+
 from .errors import CancelledError
 
 
@@ -71,3 +74,12 @@ SILENT = Feedback()
 def counted(number: int, noun: str) -> str:
     """Return '1 point' or '1,200 points'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Write a number for reading: whole above 1,000, else to a few significant digits."""
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value:.{digits}g}"

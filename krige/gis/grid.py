@@ -73,6 +73,10 @@ class Grid:
         _, a, b, _, d, e = self.geotransform
         return Grid((x, a, b, y, d, e), window.width, window.height, self.crs)
 
+    def shifted(self, columns: float, rows: float) -> Grid:
+        """Return the grid moved by a number of cells, which need not be whole."""
+        return self.cropped(Window(columns, rows, self.width, self.height))  # type: ignore[arg-type]
+
     def tiles(self, size: int = TILE) -> Iterator[Window]:
         """Yield square windows that cover the grid, row by row."""
         for row in range(0, self.height, size):

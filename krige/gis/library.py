@@ -22,7 +22,7 @@ except ImportError as missing:
         "'conda install -c conda-forge gdal', or the Python that comes with QGIS."
     ) from missing
 
-__all__ = ["gdal", "guarded", "ogr", "osr", "present"]
+__all__ = ["gdal", "guarded", "is_raster", "ogr", "osr", "present"]
 
 warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
 
@@ -57,3 +57,17 @@ def present(result: Any) -> Any:
     if result is None:
         raise _NoResultError
     return result
+
+
+def is_raster(path: str) -> bool:
+    """Tell whether a file that could be either is to be read as a raster."""
+
+    def opens(kind: int) -> bool:
+        try:
+            with guarded(""):
+                dataset = present(gdal.OpenEx(path, kind))
+                return bool(dataset.RasterCount or dataset.GetLayerCount())
+        except InputError:
+            return False
+
+    return not opens(gdal.OF_VECTOR) and opens(gdal.OF_RASTER)

@@ -11,14 +11,15 @@ from ..errors import ModelError
 # Below this share of the covariance's magnitude, a squared pivot is mostly rounding error.
 _SMALLEST_PIVOT = 1e-13
 _JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
-# A drift column counts as new if this share of it is not explained by the earlier ones.
-_INDEPENDENT = 1e-9
 # scipy's LAPACK wrappers hold the GIL, so they get only small blocks.
 _LAPACK_ROWS = 128
 
 
-def orthonormalise(drift: Array) -> tuple[Array, Array]:
-    """Return Q and the lower-triangular T with Q = FTᵀ; dependent columns become zero in both."""
+def orthonormalise(drift: Array, independent: float = 1e-9) -> tuple[Array, Array]:
+    """Return Q and the lower-triangular T with Q = FTᵀ.
+
+    A column becomes zero in both if the earlier ones leave under `independent` of it.
+    """
     systems, _, p = drift.shape
     q, t = np.zeros(drift.shape), np.zeros((systems, p, p))
     for j in range(p):
@@ -31,7 +32,7 @@ def orthonormalise(drift: Array) -> tuple[Array, Array]:
             column = column - q[:, :, :j] @ shares
             t[:, j] -= (transposed(shares) @ t[:, :j])[:, 0]
         left = np.linalg.norm(column, axis=1)
-        scale = np.divide(1, left, out=np.zeros_like(left), where=left > _INDEPENDENT * size)
+        scale = np.divide(1, left, out=np.zeros_like(left), where=left > independent * size)
         q[:, :, j] = column[:, :, 0] * scale
         t[:, j] *= scale
     return q, t

@@ -89,8 +89,22 @@ class System:
         """Return log det of the contrasts' covariance, as the restricted likelihood needs it."""
         return 2 * np.log(self._pivots).sum(axis=-1) - self.rank * np.log(self.s[:, 0, 0])
 
+    def leverage(self) -> Array:
+        """Return each point's share in the fitted trend at its own place."""
+        return np.einsum("bij,bij->bi", self.Q, self._trend[0])
+
+    @cached_property
+    def single_w(self) -> Array:
+        """W in float32, without the tiny entries that would become slow subnormals."""
+        single = self.W.astype(np.float32)
+        single[
+            np.abs(single) * np.sqrt(self.magnitude[:, None, None], dtype=np.float32) < 1e-12
+        ] = 0
+        return single
+
+    @cached_property
     def condition(self) -> Array:
-        """Return about how much a system magnifies rounding errors in c."""
+        """About how much a system magnifies rounding errors in c."""
         return self.magnitude * np.einsum("bij,bij->b", self.W, self.W) / self.W.shape[-1]
 
     def operator(self, values: Array) -> Operator:

@@ -48,7 +48,7 @@ def parse(formula: str) -> Model:
     raise ModelError(f"The formula has over {MOST_STRUCTURES} structures: two or three are usual.")
 
 
-def structure(name: str, **given: float | None) -> Structure:
+def structure(name: str, /, **given: float | None) -> Structure:
     """Return a checked structure of the family `name`, with None for each value left out."""
     family = FAMILIES[name]
     values: dict[str, float | None] = dict.fromkeys(_required(family))
@@ -106,9 +106,8 @@ def _argument(name: str, argument: str, first: bool) -> tuple[str, float | None]
     key, equals, number = (part.strip() for part in argument.partition("="))
     if not equals and first and _NUMBER.fullmatch(key):
         return FAMILIES[name].amplitude, float(key)
-    if re.fullmatch(r"[a-z_]+\d?", key) and key != "name":
-        if not equals or _NUMBER.fullmatch(number):
-            return _VALUE_ALIASES.get(key, key), float(number) if equals else None
+    if re.fullmatch(r"[a-z_]+\d?", key) and (not equals or _NUMBER.fullmatch(number)):
+        return _VALUE_ALIASES.get(key, key), float(number) if equals else None
     raise ModelError(
         f"'{argument[:40]}' in '{name}' cannot be read. Write each value as name=number, "
         f"with a decimal point, as in {_EXAMPLE}."

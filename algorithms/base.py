@@ -1,0 +1,138 @@
+"""What every algorithm does: parameters to a request, the job's result to outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..krige.errors import CancelledError, KrigeError
+from ..krige.feedback import Feedback
+from ..krige.jobs.job import Job
+from ..krige.jobs.options import OUTPUT_KINDS, Kind, build, declared_options, settings
+from .compat import tr
+from .destinations import deliver, destination
+from .parameters import parameter, value
+from .sources import Call
+from .styles import Style, style_on_loading
+
+GROUPS = {
+    "interpolate": "Interpolate",
+    "explore": "Explore and validate",
+    "rasters": "DEMs and images",
+    "uncertainty": "Uncertainty",
+}
+_ICONS = Path(__file__).parent.parent / "resources" / "icons"
+
+
+class ProcessingLog(Feedback):
+    """Passes a job's messages to Processing's log."""
+
+    def __init__(self, feedback: Any) -> None:
+        self._feedback = feedback
+
+    def info(self, message: str) -> None:
+        self._feedback.pushInfo(message)
+
+    def warn(self, message: str) -> None:
+        self._feedback.pushWarning(message)
+
+    def progress(self, fraction: float) -> None:
+        self._feedback.setProgress(100 * fraction)
+
+    def cancelled(self) -> bool:
+        return bool(self._feedback.isCanceled())
+
+
+class KrigeAlgorithm(QgsProcessingAlgorithm):
+    """A subclass sets the attributes below. Its docstring is the dialog's help panel."""
+
+    job: ClassVar[Job]
+    title: ClassVar[str]
+    section: ClassVar[str]  # a key of GROUPS
+    keywords: ClassVar[str]  # with commas between
+    styles: ClassVar[Mapping[str, Style]] = {}  # by output
+
+    def name(self) -> str:
+        return self.job.request.algorithm
+
+    def displayName(self) -> str:
+        return tr(self.title)
+
+    def groupId(self) -> str:
+        return self.section
+
+    def group(self) -> str:
+        return tr(GROUPS[self.section])
+
+    def tags(self) -> list[str]:
+        return [tag.strip() for tag in tr(f"kriging, {self.keywords}").split(",")]
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return str(_ICONS / "krige.svg")
+
+    def shortDescription(self) -> str:
+        return tr(self.job.request.__doc__ or "")
+
+    def shortHelpString(self) -> str:
+        paragraphs = (self.__doc__ or "").split("\n\n")
+        return "\n".join(tr(" ".join(paragraph.split())) for paragraph in paragraphs)
+
+    def createInstance(self) -> KrigeAlgorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for option in declared_options(self.job.request):
+            self.addParameter(parameter(option))
+        for option in declared_options(self.job.result):
+            text = option.kind is Kind.TEXT
+            output = QgsProcessingOutputString if text else QgsProcessingOutputNumber
+            self.addOutput(output(option.parameter, tr(option.label)))
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        try:
+            return self._run(Call(self, parameters, context, feedback))
+        except CancelledError:
+            return {}
+        except KrigeError as error:
+            message = str(error)
+        # Raised out here, it carries no chain of causes for QGIS to print as a traceback.
+        raise QgsProcessingException(message)
+
+    def _run(self, call: Call) -> dict[str, Any]:
+        options = list(declared_options(self.job.request))
+        values: dict[str, Any] = {
+            option.name: (destination if option.kind in OUTPUT_KINDS else value)(option, call)
+            for option in options
+        }
+        if values.get("threads") is None and QgsApplication.maxThreads() > 0:
+            values["threads"] = QgsApplication.maxThreads()
+        result = self.job.run(build(self.job.request, values), ProcessingLog(call.feedback))
+        outputs = {option.parameter: _plain(outcome) for option, outcome in settings(result)}
+        for option in options:
+            if option.kind in OUTPUT_KINDS and values[option.name]:
+                outputs[option.parameter] = layer = deliver(option, values[option.name], call)
+                if option.parameter in self.styles:
+                    style_on_loading(layer, self.styles[option.parameter], call.context)
+        return outputs
+
+
+def _plain(outcome: Any) -> Any:
+    """Return Python's own types: Processing turns a numpy scalar into an empty string."""
+    outcome = outcome.item() if hasattr(outcome, "item") else outcome
+    return None if isinstance(outcome, float) and not math.isfinite(outcome) else outcome

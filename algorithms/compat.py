@@ -1,0 +1,47 @@
+"""What differs between QGIS 3.22 and 4. No other file asks for the version."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsProcessing,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterNumber,
+)
+from qgis.PyQt.QtCore import QCoreApplication
+
+if Qgis.QGIS_VERSION_INT >= 33600:
+    ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    DOUBLE = Qgis.ProcessingNumberParameterType.Double
+    INTEGER = Qgis.ProcessingNumberParameterType.Integer
+    ANY_GEOMETRY = Qgis.ProcessingSourceType.VectorAnyGeometry
+    POINT = Qgis.ProcessingSourceType.VectorPoint
+    POLYGON = Qgis.ProcessingSourceType.VectorPolygon
+    TABLE = Qgis.ProcessingSourceType.Vector
+    RASTER = Qgis.ProcessingSourceType.Raster
+    _WKT2 = Qgis.CrsWktVariant.Preferred
+else:
+    ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    DOUBLE = QgsProcessingParameterNumber.Type.Double
+    INTEGER = QgsProcessingParameterNumber.Type.Integer
+    ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
+    POINT = QgsProcessing.SourceType.TypeVectorPoint
+    POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
+    TABLE = QgsProcessing.SourceType.TypeVector
+    RASTER = QgsProcessing.SourceType.TypeRaster
+    _WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
+
+
+def crs_text(crs: Any) -> str | None:
+    """Return a QGIS CRS as the core takes it."""
+    if not crs.isValid():
+        return None
+    return str(crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(_WKT2))
+
+
+def tr(text: str) -> str:
+    """Translate what users read."""
+    return str(QCoreApplication.translate("Krige", text))

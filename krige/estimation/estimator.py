@@ -1,0 +1,169 @@
+"""Linear kriging of any kind, from observations and a model to results in the values' units."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, evenly
+from ..feedback import SILENT, Feedback
+from ..kriging.covariance import Covariance
+from ..kriging.predictor import Predictor, factored
+from ..kriging.samples import Frame, Prediction, Samples, Targets
+from ..kriging.trend import Trend
+from ..models.model import Model
+from ..neighbourhoods.plan import AllPoints
+from ..neighbourhoods.search import Search
+from ..parallel import interruptible
+from .observations import Observations
+from .transforms import Transform
+
+# The trend of a larger set is estimated from an even sample of this size.
+_TREND_POINTS = 2500
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Places to estimate at, with what is known there."""
+
+    coords: Array  # (m, d)
+    known: Array  # (m, q), as in Observations; for cells, (m, nodes, q) at blocks.NODES
+    clump: int = 1  # see Targets
+    halves: Array = None  # (m, 2, d): for a cell's mean, half of each of its sides
+
+    @classmethod
+    def at(cls, coords: Array) -> Sites:
+        return cls(coords, np.empty((len(coords), 0)))
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    def take(self, index: Array) -> Sites:
+        halves = None if self.halves is None else self.halves[index]
+        return Sites(self.coords[index], self.known[index], self.clump, halves)
+
+
+@dataclass(frozen=True)
+class Mean:
+    """What is known or assumed of the values before they are kriged."""
+
+    trend: Trend
+    transform: Transform
+    constant: float = 0.0  # simple kriging's known mean, transformed
+    from_known: bool = False  # the known mean is the first column of what is known
+
+    def offset(self, known: Array) -> Array | float:
+        return self.transform.forward(known[:, 0]) if self.from_known else self.constant
+
+    def samples(self, observations: Observations) -> Samples:
+        """Return what is fitted and kriged: transformed, less a known mean, with its drift."""
+        raw = observations.samples
+        return raw.replace(
+            values=self.transform.forward(raw.values) - self.offset(observations.known),
+            noise=self.transform.noise(raw.values, raw.noise) if raw.noise.any() else raw.noise,
+            drift=self.trend.matrix(raw.coords, observations.known),
+        )
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Kriging around a trend.
+
+    The predictor kriges the residuals of the whole data's trend, and fits the leading drift
+    terms again in each neighbourhood. For the others, it also kriges their own columns: what
+    that misses of them carries the coefficients' uncertainty into the variance.
+    """
+
+    mean: Mean
+    predictor: Predictor
+    coefficients: Array
+    uncertainty: Array  # the covariance of those coefficients that are not fitted again
+
+    @property
+    def model(self) -> Model:
+        return self.predictor.covariance.model
+
+    @property
+    def local_terms(self) -> int:
+        return int(self.predictor.samples.drift.shape[1])
+
+    def kriged(self, sites: Sites, feedback: Feedback = SILENT, quick: bool = False) -> Prediction:
+        """Return the prediction at points, in transformed units."""
+        drift = self.mean.trend.matrix(sites.coords, sites.known)
+        targets = Targets(sites.coords, drift[:, : self.local_terms], sites.clump)
+        residuals = self.predictor.predict(targets, feedback, quick)
+        return self.with_trend(residuals, drift, self.mean.offset(sites.known))
+
+    def left_out(self, points: Array, known: Array, feedback: Feedback = SILENT) -> Prediction:
+        """Return the prediction of the samples with these indices, each from all the others."""
+        drift = self.mean.trend.matrix(self.predictor.samples.coords[points], known)
+        residuals = self.predictor.leave_one_out(points, feedback)
+        return self.with_trend(residuals, drift, self.mean.offset(known))
+
+    def with_trend(self, residuals: Prediction, drift: Array, offset: Array | float) -> Prediction:
+        """Add the trend, and its uncertainty, to what the predictor returned."""
+        estimate = residuals.estimate[:, 0] + offset
+        if self.coefficients.any():
+            estimate += drift @ self.coefficients
+        if not len(self.uncertainty):
+            return dataclasses.replace(residuals, estimate=estimate)
+        fixed = drift[:, self.local_terms :]
+        missed = fixed - residuals.estimate[:, 1:]
+        spread = missed @ self.uncertainty
+        return dataclasses.replace(
+            residuals,
+            estimate=estimate,
+            variance=residuals.variance + np.einsum("ij,ij->i", spread, missed),
+            lagrange=residuals.lagrange - np.einsum("ij,ij->i", spread, fixed),
+        )
+
+
+def build_estimator(
+    observations: Observations,
+    mean: Mean,
+    model: Model,
+    search: Search,
+    feedback: Feedback = SILENT,
+    trend_fit: str = "automatic",
+) -> Estimator:
+    """Set kriging up. `trend_fit` is local (external drift), regression or automatic.
+
+    Automatic is local for the nearest points, as in gstat. Patches stand in for all points, so
+    they take the whole data's coefficients and fit only the terms that the model needs.
+    """
+    samples, frame = mean.samples(observations), observations.frame
+    covariance = Covariance(model, frame.tolerance)
+    neighbourhood = interruptible(lambda: search.build(samples.coords, frame.axes, model), feedback)
+    terms, exact = len(mean.trend), isinstance(neighbourhood, AllPoints)
+    if exact or trend_fit == "local" or (trend_fit == "automatic" and search.kind == "nearest"):
+        local = terms
+    else:
+        degree = max(model.order, -1 if trend_fit == "regression" else 0)
+        local = sum(len(axes) <= degree for axes in mean.trend.monomials)
+    coefficients, uncertainty = np.zeros(terms), np.zeros((terms, terms))
+    values = samples.values[:, None]
+    if not exact and (terms > 1 or local < terms):
+        coefficients, uncertainty = trend_coefficients(samples, frame, model, feedback)
+        values = np.column_stack(
+            [samples.values - samples.drift @ coefficients, samples.drift[:, local:]]
+        )
+    kriged = samples.replace(values=values, drift=samples.drift[:, :local])
+    predictor = Predictor.of(kriged, covariance, neighbourhood, feedback)
+    return Estimator(mean, predictor, coefficients, uncertainty[local:, local:])
+
+
+def trend_coefficients(
+    samples: Samples, frame: Frame, model: Model, feedback: Feedback = SILENT
+) -> tuple[Array, Array]:
+    """Return the drift's generalised least-squares coefficients, and their covariance."""
+    chosen = evenly(len(samples), _TREND_POINTS)
+    if len(chosen) < len(samples):
+        # A rare class must not slip through the sample.
+        extremes = [pick(samples.drift, axis=0) for pick in (np.argmin, np.argmax)]
+        chosen = np.union1d(chosen, np.concatenate(extremes))
+    some = samples.take(chosen)
+    system = factored(some, Covariance(model, frame.tolerance), feedback)
+    coefficients, uncertainty = system.coefficients(some.values[None, :, None])
+    return coefficients[0, :, 0], uncertainty[0]

@@ -1,0 +1,85 @@
+"""What a map shows: named bands that can be evaluated anywhere."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..kriging.samples import Prediction
+from .blocks import area_mean, cell_means
+from .estimator import Estimator, Sites
+
+# One array a band, and how many targets had each trouble that the log should count.
+Evaluated = tuple[list[Array], Counter[str]]
+
+
+class Surface(Protocol):
+    """Used from several threads at once."""
+
+    @property
+    def bands(self) -> tuple[str, ...]: ...
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return the bands at points or cells. `quick` allows rounding that a Float32 map has."""
+        ...
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        """Return the bands, each with one value, for the area that weighted nodes stand for."""
+        ...
+
+
+def troubles(prediction: Prediction) -> Counter[str]:
+    return Counter(
+        regularised=prediction.regularised,
+        reduced=prediction.reduced,
+        unserved=int(np.isnan(prediction.variance).sum()),
+    )
+
+
+@dataclass(frozen=True)
+class LinearSurface:
+    """An estimator's estimate and variance, and any of standard_error, lower and upper."""
+
+    estimator: Estimator
+    extras: tuple[str, ...] = ()
+    level: float = 0.95
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return ("estimate", "variance", *self.extras)
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        if sites.halves is not None:
+            return self._of_means(cell_means(self.estimator, sites, feedback, quick))
+        kriged, transform = (
+            self.estimator.kriged(sites, feedback, quick),
+            self.estimator.mean.transform,
+        )
+        estimate, variance = transform.back(kriged)
+        extras = [
+            np.sqrt(variance)
+            if name == "standard_error"
+            else transform.inverse(self._bound(name, kriged))
+            for name in self.extras
+        ]
+        return [estimate, variance, *extras], troubles(kriged)
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        return self._of_means(area_mean(self.estimator, nodes, weights, feedback))
+
+    def _of_means(self, means: Prediction) -> Evaluated:
+        extras = [
+            np.sqrt(means.variance) if name == "standard_error" else self._bound(name, means)
+            for name in self.extras
+        ]
+        return [means.estimate, means.variance, *extras], troubles(means)
+
+    def _bound(self, name: str, prediction: Prediction) -> Array:
+        quantile = special.ndtri((1 + self.level) / 2) * (1 if name == "upper" else -1)
+        return prediction.estimate + quantile * np.sqrt(prediction.variance)

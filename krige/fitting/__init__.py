@@ -1,0 +1,1 @@
+"""Fits the values that a model leaves open, and chooses the automatic model."""

@@ -1,0 +1,107 @@
+"""Turns whatever a user says about the model into one that is complete and safe to krige with."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError, ModelError
+from ..feedback import Feedback, counted
+from ..kriging.samples import Frame, Samples
+from ..models.formula import structure
+from ..models.model import Model
+from .automatic import Fixed, automatic_model
+from .likelihood import Likelihood
+from .parameters import Parameters, Scales
+from .reml import maximise
+
+# Two contrasts are the least that say anything of a variance.
+_LEAST_CONTRASTS = 2
+# Beyond this, the data's last digits decide the map.
+_WORST_CONDITION = 1e6
+
+
+def settle_model(
+    wanted: Model | Fixed, samples: Samples, frame: Frame, degree: int, feedback: Feedback
+) -> Model:
+    """Return the automatic model, or `wanted` with its open values fitted by REML.
+
+    `degree` is that of the polynomial drift, −1 for a known mean.
+    """
+    if isinstance(wanted, Model):
+        check_model(wanted, samples, frame, degree)
+        if wanted.complete:
+            return _stabilised(wanted, samples, feedback)
+    if (flat := model_without_variation(samples, feedback)) is not None:
+        return flat
+    if isinstance(wanted, Fixed):
+        model = automatic_model(samples, frame, wanted, feedback)
+    else:
+        parameters = Parameters(wanted, Scales.of(samples))
+        starts = list(parameters.starts(3 if "azimuth" in parameters.names else 10))
+        model = maximise(Likelihood(samples), parameters, starts, feedback).rounded
+    return _stabilised(model, samples, feedback)
+
+
+def check_model(model: Model, samples: Samples, frame: Frame, degree: int) -> None:
+    """Refuse a model that is not valid for these data."""
+    model.check(samples.coords.shape[1], degree)
+    if model.anisotropic and not frame.oriented:
+        raise ModelError(
+            "An azimuth needs one north for all points, and these span too much of the globe. "
+            "Leave out azimuth and ratio, or krige one region at a time."
+        )
+
+
+def model_without_variation(samples: Samples, feedback: Feedback) -> Model | None:
+    """Refuse too few points to fit to, and return a model if the values leave nothing to fit."""
+    least = max(samples.drift.shape[1], 1) + _LEAST_CONTRASTS
+    if len(samples) < least:
+        raise InputError(
+            f"Fitting a model takes at least {least} points at different places, and there "
+            f"{'is' if len(samples) == 1 else 'are'} {counted(len(samples), 'point')}. Add points, "
+            "or give a complete MODEL such as exponential(sill=1, range=100)."
+        )
+    size = float(np.abs(samples.values).max())
+    if Scales.of(samples).variance > (1e-13 * size) ** 2:
+        return None
+    constant = np.ptp(samples.values) <= 1e-12 * size
+    feedback.warn(
+        f"The values {'are constant' if constant else 'follow the trend exactly'}, so there is no "
+        "variogram to fit, and the variance is as good as 0. Check that this is the right field."
+    )
+    return Model.of(structure("nugget", sill=float(f"{(1e-9 * size) ** 2:.0e}") or 1e-30))
+
+
+def _stabilised(model: Model, samples: Samples, feedback: Feedback) -> Model:
+    """Add the measurement error that the data show, if the model is too smooth without one.
+
+    A Gaussian model with no nugget takes close points to be all but equal. Where they differ,
+    the map swings far beyond the data, although the system still solves.
+    """
+    rough = all(s.name in _ROUGH for s in model.structures())
+    if rough or len(samples) <= samples.drift.shape[1] + 1:
+        return model
+    likelihood = Likelihood(samples, effort=0.5)
+    at = likelihood(model)
+    worst = max((s.precision_diagonal() * s.magnitude[:, None]).max() for s, _, _ in at.solved)
+    if worst < _WORST_CONDITION or not Scales.of(samples).variance:
+        return model
+    errors = {}
+    for share in (0, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1):
+        feedback.check()
+        error = float(f"{share * np.median(at.solved[0][0].magnitude):.1e}")
+        trial = likelihood(Model.of(structure("error", sill=error)) + model)
+        errors[error] = float(np.mean(likelihood.left_out(trial)[0] ** 2))
+    if errors[0] < 4 * min(errors.values()):
+        return model
+    error = min(e for e, squares in errors.items() if squares <= 1.2 * min(errors.values()))
+    feedback.warn(
+        "The model is too smooth for points that lie this close and differ, and would swing far "
+        f"beyond the data. It was regularised with error({error:g}). To choose for yourself, add "
+        "a nugget."
+    )
+    return Model.of(structure("error", sill=error)) + model
+
+
+# Families that rise linearly from the origin, whose maps stay near the data however close they lie.
+_ROUGH = ("nugget", "error", "spherical", "exponential", "linear", "circular", "pentaspherical")

@@ -1,0 +1,60 @@
+"""Chooses the order and the generalised covariance of intrinsic kriging."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ..feedback import SILENT, Feedback
+from ..kriging.samples import Frame, Samples
+from ..kriging.trend import build_trend
+from ..models.formula import parse
+from ..models.model import Model
+from .choice import model_without_variation
+from .likelihood import Likelihood
+from .parameters import Parameters, Scales
+from .reml import Fit, maximise
+
+# Each order adds these to the candidates of the orders below it.
+_CANDIDATES = (
+    ("nugget + power",),
+    ("nugget + spline", "nugget + linear + spline", "nugget + linear + power(exponent=3)"),
+    ("nugget + linear + power(exponent=3) + power(exponent=5)",),
+)
+# A higher order must lower the mean squared error of points left out by this share.
+_WORTH_AN_ORDER = 0.02
+
+
+def intrinsic_model(
+    samples: Samples, frame: Frame, order: int | None, feedback: Feedback
+) -> tuple[int, Model]:
+    """Return the order, unless it is given, and the likeliest model of that order.
+
+    Restricted likelihoods of different orders are of different contrasts and cannot be compared,
+    so the order goes by leave-one-out errors.
+    """
+    if (flat := model_without_variation(samples, feedback)) is not None:
+        return order or 0, flat
+    best: tuple[float, int, Model] | None = None
+    for degree in range(3) if order is None else (order,):
+        nothing = np.empty((len(samples), 0))
+        trend = build_trend(samples.coords[:, : frame.axes], nothing, degree, (), SILENT)
+        drifting = samples.replace(drift=trend.matrix(samples.coords, nothing))
+        if best and len(samples) < 5 * drifting.drift.shape[1]:
+            break
+        if (flat := model_without_variation(drifting, feedback)) is not None:
+            return degree, flat
+        likelihood, scales = Likelihood(drifting, effort=0.5), Scales.of(drifting)
+        fits = []
+        for formula in itertools.chain(*_CANDIDATES[: degree + 1]):
+            parameters = Parameters(parse(formula), scales)
+            starts = list(parameters.starts(3))
+            fits.append(maximise(likelihood, parameters, starts, feedback, tolerance=0.02))
+        fit: Fit = min(fits, key=lambda fit: fit.value + len(fit.parameters.names))
+        error = float(np.mean(likelihood.left_out(likelihood(fit.model))[0] ** 2))
+        if best is None or error < (1 - _WORTH_AN_ORDER) * best[0]:
+            best = error, degree, fit.rounded
+    _, degree, model = best  # type: ignore[misc]
+    feedback.info(f"Intrinsic kriging of order {degree}.")
+    return degree, model

@@ -1,0 +1,171 @@
+"""The restricted likelihood: exact for small sets, and over blocks of a sample for large ones.
+
+For contrasts with precision Z and α = Zz, −log L = ½(log det + zᵀα). Its gradient is
+½ tr((Z − ααᵀ)·∂C), and ½(∂Cα)ᵀZ(∂Cα), the average information, stands in for its Hessian.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, diagonals, evenly, transposed
+from ..kriging.covariance import Covariance
+from ..kriging.samples import Samples
+from ..kriging.system import System
+from ..models.model import Model, Structure
+
+EXACT_POINTS = 500
+
+
+def blocks(count: int, effort: float = 1.0) -> list[Array]:
+    """Return stacks of indices into samples that are ordered along a space-filling curve.
+
+    Runs of neighbours show the shortest lags, and runs of every 4th, 16th, … point the longer
+    ones, up to one block that spans all. Blocks count as independent.
+    """
+    if count <= EXACT_POINTS:
+        return [np.arange(count)[None]]
+    stacks = [_runs(count, 1, FINE, round(FINE_BLOCKS * effort))]
+    coarse, step = [], 4
+    while count // step >= 1.5 * COARSE:
+        coarse.append(_runs(count, step, COARSE, max(2, round(COARSE_BLOCKS * effort))))
+        step *= 4
+    if coarse:
+        stacks.append(np.vstack(coarse))
+    return [*stacks, evenly(count, TOP)[None]]
+
+
+FINE, FINE_BLOCKS, COARSE, COARSE_BLOCKS, TOP = 48, 96, 64, 16, 160
+
+
+def _runs(count: int, step: int, size: int, most: int) -> Array:
+    # Jittered, so that a thinned raster does not become a set of lines.
+    jitter = np.random.default_rng(step).integers(0, step, (most, size))
+    starts = evenly(count // (step * size), most) * size
+    return (starts[:, None] + np.arange(size)) * step + jitter[: len(starts)]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The likelihood at one model, with what its derivatives need."""
+
+    model: Model
+    log_determinant: float
+    squares: float  # zᵀZz
+    freedom: int
+    solved: list[tuple[System, Array, Array]]  # each stack's system, α and pair covariances
+
+    @property
+    def value(self) -> float:
+        return (self.log_determinant + self.squares) / 2
+
+    @property
+    def best_scale(self) -> float:
+        """The factor on all variances that would be likeliest."""
+        return max(self.squares, 1e-300) / max(self.freedom, 1)
+
+    @property
+    def value_at_best_scale(self) -> float:
+        return float(self.log_determinant + self.freedom * (np.log(self.best_scale) + 1)) / 2
+
+
+class _Stack:
+    """Blocks of one size, with each pair of points held once."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+        n, self._dimensions = samples.coords.shape[1:]
+        first, second = np.triu_indices(n, 1)
+        lags = np.moveaxis(samples.coords[:, first] - samples.coords[:, second], -1, 0)
+        self._axes = list(itertools.combinations_with_replacement(range(self._dimensions), 2))
+        self._products = np.array([lags[i] * lags[j] * (1 + (i != j)) for i, j in self._axes])
+        self.upper = first * n + second
+        self._pair = np.zeros((n, n), np.intp)
+        self._pair[first, second] = self._pair[second, first] = np.arange(len(first))
+        self._cache: dict[tuple[object, ...], Array] = {}
+
+    def pairs(self, model: Model) -> Array:
+        """Return the covariance of each pair."""
+        total = np.zeros(self._products.shape[1:])
+        for term in model.spatial_terms:
+            product = term[0].amplitude
+            for structure in term:
+                product = product * self._correlation(structure)
+            total += product
+        return total
+
+    def diagonal(self, model: Model) -> Array:
+        return model.partial_sill + Covariance(model).white(self.samples)
+
+    def matrix(self, pairs: Array, diagonal: Array) -> Array:
+        matrix = pairs.take(self._pair, axis=1)
+        diagonals(matrix)[...] = diagonal
+        return matrix
+
+    def _correlation(self, structure: Structure) -> Array:
+        """Remembered, as a derivative changes one value of one structure at a time."""
+        shape = {k: v for k, v in structure.values.items() if k != structure.family.amplitude}
+        key = (structure.name, *shape.items())
+        correlation = self._cache.pop(key, None)
+        if correlation is None:
+            metric = structure.metric(self._dimensions)
+            gram = metric @ metric.T
+            squared = np.tensordot([gram[axes] for axes in self._axes], self._products, 1)
+            correlation = structure.correlation(np.sqrt(np.abs(squared, out=squared), out=squared))
+        self._cache[key] = correlation
+        if len(self._cache) > 8:
+            del self._cache[next(iter(self._cache))]
+        return correlation
+
+
+class Likelihood:
+    """The negative restricted log-likelihood of models for one set of samples."""
+
+    def __init__(self, samples: Samples, effort: float = 1.0) -> None:
+        self.stacks = [_Stack(samples.take(index)) for index in blocks(len(samples), effort)]
+        self.exact = len(samples) <= EXACT_POINTS
+        self.known_noise = bool(samples.noise.any())
+
+    def __call__(self, model: Model) -> Evaluation:
+        solved, log_determinant, squares, freedom = [], 0.0, 0.0, 0
+        for stack in self.stacks:
+            pairs, values = stack.pairs(model), stack.samples.values[..., None]
+            system = System(stack.matrix(pairs, stack.diagonal(model)), stack.samples.drift)
+            contrasts = values - system.Q @ (transposed(system.Q) @ values)
+            alpha = system.solve(contrasts)
+            solved.append((system, alpha, pairs))
+            log_determinant += system.log_determinant().sum()
+            squares += np.vdot(contrasts, alpha)
+            freedom += values.size - system.rank.sum()
+        return Evaluation(model, float(log_determinant), float(squares), int(freedom), solved)
+
+    def derivatives(self, at: Evaluation, nudged: list[Model], step: float) -> tuple[Array, Array]:
+        """Return the gradient and the information, given models a small `step` along each axis."""
+        gradient, information = np.zeros(len(nudged)), np.zeros((len(nudged), len(nudged)))
+        for stack, (system, alpha, pairs) in zip(self.stacks, at.solved):
+            weight = system.precision() - alpha * transposed(alpha)
+            pair_weight = weight.reshape(len(weight), -1).take(stack.upper, axis=1)
+            diagonal, pushes = stack.diagonal(at.model), []
+            for number, model in enumerate(nudged):
+                change = stack.diagonal(model) - diagonal
+                gradient[number] += np.vdot(diagonals(weight), change) / 2
+                if model.spatial_terms == at.model.spatial_terms:
+                    pushes.append(change[..., None] * alpha)
+                    continue
+                pair_change = stack.pairs(model) - pairs
+                gradient[number] += np.vdot(pair_weight, pair_change)
+                pushes.append(stack.matrix(pair_change, change) @ alpha)
+            pushed = np.concatenate(pushes, axis=-1)
+            information += (transposed(pushed) @ system.solve(pushed)).sum(axis=0) / 2
+        return gradient / step, information / step**2
+
+    @staticmethod
+    def left_out(at: Evaluation) -> tuple[Array, Array]:
+        """Return the errors and variances of leaving each point out of the finest blocks."""
+        system, alpha, _ = at.solved[0]
+        precision = system.precision_diagonal()
+        variance = 1 / np.maximum(precision, 1e-9 / system.magnitude[:, None])
+        return (alpha[..., 0] * variance).ravel(), variance.ravel()

@@ -1,0 +1,119 @@
+"""Maximises the restricted likelihood, by damped Newton steps on the average information.
+
+That takes five to ten steps where scipy's quasi-Newton methods take forty, because sill and
+range lie along a narrow ridge.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..models.model import Model
+from .likelihood import Evaluation, Likelihood
+from .parameters import Parameters
+
+_NUDGE = 1e-6
+_MOST_STEPS = 60
+_LONGEST_STEP = 2.0
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A Gaussian pull on the vector: `strength` is one over the variance, or 0."""
+
+    centre: Array
+    strength: Array
+
+    def penalty(self, vector: Array) -> float:
+        return float(self.strength @ (vector - self.centre) ** 2) / 2
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model, and its negative log-likelihood with any prior's penalty."""
+
+    parameters: Parameters
+    model: Model
+    value: float
+
+    @property
+    def rounded(self) -> Model:
+        return self.parameters.rounded(self.model)
+
+
+def maximise(
+    likelihood: Likelihood,
+    parameters: Parameters,
+    starts: Sequence[Array],
+    feedback: Feedback,
+    prior: Prior | None = None,
+    tolerance: float = 1e-5,
+) -> Fit:
+    """Climb from the likeliest start, until a step would gain under `tolerance` in log L."""
+    size = len(parameters.names)
+    prior = prior or Prior(np.zeros(size), np.zeros(size))
+    vector = _best_start(likelihood, parameters, starts, prior, feedback)
+    here = likelihood(parameters.model(vector))
+    value, damping = here.value + prior.penalty(vector), 0.1
+    for _ in range(_MOST_STEPS if size else 0):
+        feedback.check()
+        nudged = [parameters.model(vector + step) for step in _NUDGE * np.eye(size)]
+        gradient, information = likelihood.derivatives(here, nudged, _NUDGE)
+        gradient += prior.strength * (vector - prior.centre)
+        information += np.diag(prior.strength)
+        pinned = np.where(gradient > 0, vector <= parameters.low, vector >= parameters.high)
+        gradient[pinned], information[pinned], information[:, pinned] = 0, 0, 0
+        for _ in range(8):
+            step = _step(gradient, information, damping)
+            if -gradient @ step < 2 * tolerance:
+                return Fit(parameters, here.model, value)
+            moved = np.clip(vector + step, parameters.low, parameters.high)
+            there = likelihood(parameters.model(moved))
+            gain = value - there.value - prior.penalty(moved)
+            if gain > 0:
+                break
+            feedback.check()
+            damping = 4 * max(damping, -gradient @ step / (step @ step))
+        else:
+            break
+        vector, here, value, damping = moved, there, value - gain, damping / 8
+        if gain < tolerance:
+            break
+    return Fit(parameters, here.model, value)
+
+
+def _step(gradient: Array, information: Array, damping: float) -> Array:
+    strengths, directions = np.linalg.eigh(information)
+    along = directions.T @ gradient
+    # No direction may go further than the quadratic model can be trusted.
+    curvature = np.maximum(np.abs(strengths) + damping, np.abs(along) / _LONGEST_STEP + 1e-12)
+    return -directions @ (along / curvature)
+
+
+def _best_start(
+    likelihood: Likelihood,
+    parameters: Parameters,
+    starts: Sequence[Array],
+    prior: Prior,
+    feedback: Feedback,
+) -> Array:
+    """Return the likeliest start, each at its best overall scale if that is open."""
+    amplitudes = np.isin(parameters.names, ("sill", "scale"))
+    scalable = amplitudes.sum() == len(parameters.template.terms) and not likelihood.known_noise
+
+    def judged(vector: Array) -> tuple[float, Array]:
+        feedback.check()
+        at: Evaluation = likelihood(parameters.model(vector))
+        if not scalable:
+            return at.value + prior.penalty(vector), vector
+        scaled = vector + amplitudes * math.log(at.best_scale)
+        scaled = np.clip(scaled, parameters.low, parameters.high)
+        return at.value_at_best_scale + prior.penalty(scaled), scaled
+
+    return min(map(judged, starts), key=lambda result: result[0])[1]

@@ -1,0 +1,105 @@
+"""Lays out the grid of a map."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, evenly
+from ..errors import InputError
+from .crs import facts, same, transform
+from .grid import Grid
+from .sources import Extent
+
+CELLS_ACROSS = 500
+MOST_CELLS = 10**10
+_MOST_ACROSS = 2**31 - 1
+
+
+def extent_of(xy: Array, source: str | None, target: str | None) -> Extent:
+    """Return the box around coordinates in `target`, across the antimeridian if smaller."""
+    if not same(source, target):
+        outermost = np.concatenate([xy.argmin(axis=0), xy.argmax(axis=0)])
+        xy = transform(xy[np.union1d(evenly(len(xy), 200_000), outermost)], source, target)
+        xy = xy[np.isfinite(xy[:, 0])]
+        if not len(xy):
+            raise InputError(
+                f"The area lies outside what {facts(target).name} can show. Check the input's "
+                "CRS, or choose another TARGET_CRS."
+            )
+    (west, south), (east, north) = xy.min(axis=0).tolist(), xy.max(axis=0).tolist()
+    turn = facts(target).full_turn if target and facts(target).geographic else math.inf
+    if east - west > turn / 2:
+        longitudes = np.unique(xy[:, 0] % turn)
+        gaps = np.diff(longitudes, append=longitudes[0] + turn)
+        if turn - gaps.max() < 0.75 * (east - west):
+            west = float(longitudes[(gaps.argmax() + 1) % len(gaps)])
+            west -= turn * (west > turn / 2)
+            east = west + turn - float(gaps.max())
+    return Extent(west, east, south, north, target)
+
+
+def moved_extent(extent: Extent, target: str | None) -> Extent:
+    """Return the box in `target` around an extent in any CRS."""
+    edges = (extent.west, extent.east, extent.south, extent.north)
+    if not (all(map(math.isfinite, edges)) and edges[0] < edges[1] and edges[2] < edges[3]):
+        raise InputError(
+            f"The extent {Extent(*edges)} has no area. Give it as xmin,xmax,ymin,ymax; across the "
+            "antimeridian, as in 170,190,-20,-10."
+        )
+    if same(extent.crs, target):
+        return Extent(*edges, target)
+    lattice = np.meshgrid(np.linspace(*edges[:2], 101), np.linspace(*edges[2:], 101))
+    return extent_of(np.stack(lattice, axis=-1).reshape(-1, 2), extent.crs, target)
+
+
+def grid_within(extent: Extent, cell_size: float | None) -> Grid:
+    """Return the grid that starts at the extent's north-west corner and covers it."""
+    cell = cell_size or _round_cell(extent)
+    spans = (extent.east - extent.west) / cell, (extent.north - extent.south) / cell
+    check_size(*spans, extent)
+    width, height = (max(1, math.ceil(span - 1e-6)) for span in spans)
+    return Grid((extent.west, cell, 0.0, extent.north, 0.0, -cell), width, height, extent.crs)
+
+
+def grid_around(extent: Extent, cell_size: float | None, closed: bool) -> Grid:
+    """Return the grid that covers an extent with edges at multiples of the cell size.
+
+    If `closed`, whatever lies on the extent's own edges falls inside a cell too.
+    """
+    cell = cell_size or _round_cell(extent)
+    check_size((extent.east - extent.west) / cell, (extent.north - extent.south) / cell, extent)
+    west, north = math.floor(extent.west / cell + 1e-9), math.ceil(extent.north / cell - 1e-9)
+    slack = 1e-9 if closed else -1e-9
+    east, south = math.ceil(extent.east / cell + slack), math.floor(extent.south / cell - slack)
+    if extent.crs and facts(extent.crs).geographic:
+        turn = facts(extent.crs).full_turn
+        pole = math.floor(turn / 4 / cell + 0.5 - 1e-9)
+        north, south = min(north, pole), max(south, -pole)
+        east = min(east, west + math.ceil(turn / cell - 1e-9))
+    origin = (float(f"{steps * cell:.15g}") for steps in (west, north))
+    geotransform = (next(origin), cell, 0.0, next(origin), 0.0, -cell)
+    return Grid(geotransform, max(1, east - west), max(1, north - south), extent.crs)
+
+
+def check_size(width: float, height: float, extent: Extent) -> None:
+    """Refuse a grid that no disk would hold."""
+    cells = max(width, 1) * max(height, 1)
+    if cells > MOST_CELLS or max(width, height) > _MOST_ACROSS:
+        unit = f" ({facts(extent.crs).unit_name})" if extent.crs else ""
+        raise InputError(
+            f"This CELL_SIZE makes {width:,.0f} × {height:,.0f} = {cells:.2g} cells, and the limit "
+            f"is {MOST_CELLS:.0e}. It is in the units of the output's CRS{unit}: "
+            f"{10**-1 * _round_cell(extent):g} would give some {10 * CELLS_ACROSS:,} cells across."
+        )
+
+
+def _round_cell(extent: Extent) -> float:
+    longest = max(extent.east - extent.west, extent.north - extent.south)
+    if not longest > 0:
+        raise InputError("All points lie at one place, so they span no map. Give an EXTENT.")
+    ideal = longest / CELLS_ACROSS
+    power = math.floor(math.log10(ideal))
+    sizes = [float(f"{digit}e{power}") for digit in (1, 2, 2.5, 4, 5, 10)]
+    return min(sizes, key=lambda size: abs(math.log(size / ideal)))

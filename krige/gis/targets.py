@@ -1,0 +1,94 @@
+"""Features to predict at: points, and polygons as quadrature nodes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..feedback import Feedback
+from .features import Features, read_features
+from .grid import Grid
+from .library import ogr
+from .points import Columns, read_points
+from .polygons import burn, polygons_of
+from .sources import VectorSource
+
+# A polygon is stood for by about this many nodes, each for a square of cells of a finer grid.
+_NODES, _FINER = 900, 6
+
+
+@dataclass(frozen=True)
+class TargetLayer:
+    """A layer's features, with a place or a polygon for each that has one."""
+
+    features: Features
+    xy: Array  # NaN for whatever is not a point
+    polygons: dict[int, Any]  # by row
+
+
+def read_targets(source: VectorSource, columns: Columns, feedback: Feedback) -> TargetLayer:
+    """Read points, polygons, or a table with coordinate columns."""
+    features = read_features(source, feedback)
+    if not len(features):
+        raise InputError(f"'{source.name}' has no features. Choose other TARGETS.")
+    xy, areas = np.full((len(features), 2), np.nan), False
+    if not any(features.geometries or ()):
+        names = {column.name.lower() for column in features.columns}
+        named = {(columns.x or "").lower(), (columns.y or "").lower()} <= names
+        points = read_points(
+            source, Columns(x=columns.x, y=columns.y) if named else Columns(), feedback
+        )
+        xy[points.rows] = points.xy
+        places = Features.points(xy, points.crs)
+        geometries = [
+            wkb if known else None
+            for wkb, known in zip(places.geometries or (), np.isfinite(xy[:, 0]))
+        ]
+        return TargetLayer(Features(features.columns, geometries, ogr.wkbPoint, points.crs), xy, {})
+    for row, wkb in enumerate(features.geometries or ()):
+        feedback.check()
+        geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
+        if geometry is None or geometry.IsEmpty():
+            continue
+        if geometry.GetDimension() == 2:
+            areas = True
+        elif geometry.GetDimension() == 1 or geometry.GetGeometryCount() > 1:
+            raise InputError(
+                f"Feature {row + 1:,} of '{source.name}' is a line or several points. TARGETS "
+                "takes single points and polygons: run 'Points along geometry' or 'Multipart to "
+                "singleparts' first."
+            )
+        else:
+            west, _, south, _ = geometry.GetEnvelope()
+            xy[row] = west, south
+    polygons = polygons_of(features, source.name, feedback) if areas else []
+    return TargetLayer(features, xy, {row: p for row, p in enumerate(polygons) if p is not None})
+
+
+def polygon_nodes(polygon: Any) -> tuple[Array, Array]:
+    """Return nodes that cover a multipolygon evenly, and the area that each stands for.
+
+    Each node is the centroid of the polygon's share of one square, so edges cost no accuracy.
+    """
+    side = math.sqrt(polygon.GetArea() / _NODES)
+    nodes, areas = zip(*(_part_nodes(part, side) for part in polygon))
+    return np.vstack(nodes), np.concatenate(areas)
+
+
+def _part_nodes(part: Any, side: float) -> tuple[Array, Array]:
+    west, east, south, north = part.GetEnvelope()
+    across, down = (min(math.ceil(span / side), 500) for span in (east - west, north - south))
+    steps = (east - west) / (across * _FINER), (south - north) / (down * _FINER)
+    grid = Grid((west, steps[0], 0, north, 0, steps[1]), across * _FINER, down * _FINER, None)
+    rows, columns = np.nonzero(burn([part], grid))
+    if not len(rows):
+        return np.array([part.PointOnSurface().GetPoint_2D()]), np.array([part.GetArea()])
+    squares = np.unique(rows // _FINER * across + columns // _FINER, return_inverse=True)[1]
+    counts = np.bincount(squares)
+    centres = (np.bincount(squares, steps + 0.5) / counts for steps in (columns, rows))
+    return grid.position(*centres), part.GetArea() * counts / len(rows)

@@ -1,0 +1,1 @@
+"""The steps that every job from points to a map shares."""

@@ -1,0 +1,90 @@
+"""The job that simple, ordinary, universal and intrinsic kriging all are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...estimation.method import Method
+from ...estimation.surface import LinearSurface
+from ...feedback import Relay
+from ...gis.sampling import NO_LAYERS, Layers
+from ...gis.staging import Stage
+from ...gis.targets import read_targets
+from ..options import Kind, outcome
+from ..reporting import write_report
+from .canvas import lay_out
+from .modelling import Wanted, save_model
+from .pages import describe_trend, map_page
+from .study import estimator_for, examine
+from .survey import load_survey, point_columns, with_known
+from .targets import check_outputs, write_targets
+from .tiles import Scene, write_map
+
+
+@dataclass(frozen=True)
+class Kriged:
+    """The model that was used, and how it does on points that are left out."""
+
+    formula: str = outcome("Model formula", Kind.TEXT)
+    cv_rmse: float = outcome("Cross-validated RMSE")
+    cv_coverage: float = outcome("Share of points within their 95% intervals")
+
+
+def krige_linear(
+    request: Any,
+    method: Method,
+    wanted: Wanted,
+    stage: Stage,
+    log: Relay,
+    layers: Layers = NO_LAYERS,
+) -> Kriged:
+    """Run a request that has the fields of OrdinaryKriging."""
+    outputs, threads = request.outputs, request.compute.threads
+    check_outputs(outputs, request.targets, log)
+    survey = with_known(load_survey(request.points, log.part(0, 0.1)), layers, log)
+    canvas = lay_out(request.grid, survey, log) if outputs.output else None
+    targets = None
+    if outputs.output_features:
+        targets = read_targets(request.targets, point_columns(request.points), log)
+    log.progress(0.1)
+    estimator = estimator_for(
+        survey, method, wanted, request.transform, request.search, log.part(0.1, 0.25)
+    )
+    coefficients = describe_trend(survey, estimator, log)
+    study = examine(survey, estimator, threads, log.part(0.25, 0.3))
+
+    bands = request.bands
+    extras = tuple(
+        name for name in ("standard_error", "lower", "upper") if name in bands.extra_bands
+    )
+    scene = Scene(
+        LinearSurface(estimator, extras, bands.confidence / 100), survey.space, layers, bands.block
+    )
+    if targets:
+        share = log.part(0.3, 0.4 if canvas else 0.95)
+        write_targets(stage.path(outputs.output_features), scene, targets, threads, share)
+    if canvas:
+        metadata = {
+            "ALGORITHM": request.algorithm,
+            "VARIABLE": survey.variable,
+            "MODEL": str(estimator.model),
+            "TRANSFORM": str(estimator.mean.transform),
+            "TREND": ", ".join(estimator.mean.trend.names()) or "known mean",
+            "NEIGHBOURHOOD": str(estimator.predictor.neighbourhood),
+            "SUPPORT": "cell means" if bands.block else "cell centres",
+            **(
+                {"CONFIDENCE": f"{bands.confidence:g}%"} if {"lower", "upper"} & set(extras) else {}
+            ),
+        }
+        share = log.part(0.4 if targets else 0.3, 0.97)
+        write_map(stage.path(outputs.output), scene, canvas, metadata, request.compute, share)
+    if request.output_model:
+        save_model(
+            stage.path(request.output_model), estimator.model, estimator.mean.transform, survey
+        )
+    if request.report:
+        page = map_page(study, stage.path(outputs.output) if canvas else None, coefficients, log)
+        write_report(stage.path(request.report), page, request, log)
+    scores = study.comparison.scores()
+    return Kriged(str(estimator.model), scores.rmse, scores.coverage)

@@ -1,0 +1,134 @@
+"""The report of a map, in parts that other reports use too."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...estimation.estimator import Estimator, trend_coefficients
+from ...feedback import Feedback, counted, number
+from ...fitting.parameters import residuals
+from ...gis.crs import transform
+from ...gis.preview import preview
+from ...report import plots
+from ...report.figures import Picture
+from ...report.page import Page
+from ...validation.scores import Comparison
+from ...variography.empirical import Binning, default_cutoff, empirical_variograms
+from .study import Study
+from .survey import Survey
+
+# Each term's name, coefficient and standard error.
+Coefficients = list[tuple[str, float, float]]
+
+
+def describe_trend(survey: Survey, estimator: Estimator, log: Feedback) -> Coefficients:
+    """Return and log the coefficients of a trend that is more than a constant."""
+    trend, observations = estimator.mean.trend, survey.observations
+    if len(trend) <= 1:
+        return []
+    samples = estimator.mean.samples(observations)
+    scaled, covariance = trend_coefficients(samples, observations.frame, estimator.model, log)
+    units = trend.to_own_units()
+    variances = np.diagonal(units @ covariance @ units.T).copy()
+    # Without a sill, the terms that the model itself filters out have no defined error.
+    variances[: sum(len(axes) <= estimator.model.order for axes in trend.monomials)] = np.nan
+    rows = list(zip(trend.names(), (units @ scaled).tolist(), np.sqrt(np.abs(variances)).tolist()))
+    terms = "; ".join(f"{name} {value:.6g} ± {number(error)}" for name, value, error in rows)
+    log.info(f"Trend, with standard errors: {terms}.")
+    return rows
+
+
+def map_page(study: Study, raster: str | None, coefficients: Coefficients, log: Feedback) -> Page:
+    """Return the report of a kriged map, or of kriged targets where there is no `raster`."""
+    survey, estimator = study.survey, study.estimator
+    page = titled("Kriged map", survey)
+    page.verdict(*study.diagnosis.verdict, *study.diagnosis.advice)
+    if raster:
+        page.heading("The map")
+        page.pictures(*map_pictures(raster, survey))
+    page.heading("The model")
+    page.code(str(estimator.model))
+    with suppress(InputError):  # too few pairs to plot
+        page.pictures(*model_pictures(survey, estimator, log))
+    if coefficients:
+        page.paragraph(
+            "The trend's coefficients, by generalised least squares. One that is over twice its "
+            f"standard error matters. Coordinates count in {survey.space.unit}s from the middle "
+            "of the points."
+        )
+        page.table(
+            ["Term", "Coefficient", "Standard error"], [(n, v, e) for n, v, e in coefficients]
+        )
+    if study.comparison.scores().count:
+        page.heading("How well it predicts")
+        scores_table(page, {"Leave-one-out": study.comparison})
+        page.pictures(
+            plots.scatter_plot(study.comparison, survey.variable, study.diagnosis.outliers),
+            plots.calibration_plot({"": study.comparison}),
+        )
+    return page
+
+
+def titled(title: str, survey: Survey) -> Page:
+    points = counted(len(survey.observations), "point")
+    return Page(f"{title} of {survey.variable}", f"From {points} of {survey.layer}")
+
+
+def map_pictures(raster: str, survey: Survey) -> list[Picture]:
+    """Return the maps of a raster's estimate and standard error."""
+    (estimate, grid), (variance, _) = preview(raster, 1), preview(raster, 2)
+    xy = transform(survey.places, survey.crs, grid.crs) if len(survey.xy) < 5000 else None
+    error = "The standard error. The truth is within two of them from the estimate, 19 times in 20."
+    return [
+        plots.map_plot(estimate, grid, survey.variable, "The estimate.", xy, cmap="viridis"),
+        plots.map_plot(np.sqrt(variance), grid, "Standard error", error, cmap="magma_r"),
+    ]
+
+
+def detrended(survey: Survey, estimator: Estimator) -> Array:
+    """Return the values that the model describes."""
+    return residuals(estimator.mean.samples(survey.observations))
+
+
+def model_pictures(survey: Survey, estimator: Estimator, log: Feedback) -> list[Picture]:
+    """Return the variogram with its model, and along the model's axes if it has any."""
+    coords, model = survey.observations.samples.coords, estimator.model
+    if model.order > 0 or len(coords) < 3:
+        return []
+    turned = [s.value("azimuth") for s in model.structures() if s.values.get("ratio", 1) != 1]
+    azimuths = (turned[0], (turned[0] + 90) % 180) if turned else ()
+    binning = Binning(default_cutoff(coords), azimuths=azimuths)
+    values = detrended(survey, estimator)
+    overall, *directed = empirical_variograms(
+        coords, values, binning, log.part(0.97, 1), None, 5000
+    )
+    how = survey.space.unit, coords.shape[1]
+    caption = (
+        "How much values differ with distance (dots, larger for more pairs), and the model (line). "
+        "A model fitted by likelihood follows the short distances, which decide the map."
+    )
+    pictures = [plots.variogram_plot([overall], model, *how, caption)]
+    if directed:
+        caption = "The same along and across the direction in which values change least."
+        pictures.append(plots.variogram_plot(directed, model, *how, caption))
+    return pictures
+
+
+def scores_table(page: Page, comparisons: Mapping[str, Comparison]) -> None:
+    rows = []
+    for name, comparison in comparisons.items():
+        s = comparison.scores()
+        coverage = "–" if np.isnan(s.coverage) else f"{s.coverage:.1%}"
+        rows.append((name, s.count, s.bias, s.mae, s.rmse, s.standardised, s.crps, coverage))
+    header = ["", "Points", "Bias", "MAE", "RMSE", "Standardised error", "CRPS", "95% coverage"]
+    page.table(header, rows)
+    page.paragraph(
+        "Bias is the mean of predicted minus observed. MAE and RMSE are the usual size of an "
+        "error. The standardised error is 1 where the stated errors are right. CRPS judges "
+        "estimate and stated error together: lower is better."
+    )

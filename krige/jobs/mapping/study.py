@@ -1,0 +1,86 @@
+"""From the options to an estimator that has been checked: the first half of every linear job."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...estimation.estimator import Estimator
+from ...estimation.method import Method, fit_estimator
+from ...feedback import Feedback
+from ...gis.raster import open_raster
+from ...gis.sampling import Layers
+from ...gis.sources import RasterSource
+from ...kriging.trend import Covariate
+from ...validation.diagnosis import Diagnosis, diagnose
+from ...validation.leave_out import leave_one_out, routine_points
+from ...validation.scores import Comparison
+from .modelling import Wanted
+from .options import SearchOptions
+from .survey import Survey
+
+
+@dataclass(frozen=True)
+class Study:
+    """An estimator, with how it does on points that are left out."""
+
+    survey: Survey
+    estimator: Estimator
+    checked: Array  # the indices of the observations that were left out
+    comparison: Comparison
+    diagnosis: Diagnosis
+
+
+def open_layers(
+    files: ExitStack, continuous: Sequence[RasterSource], categorical: Sequence[RasterSource] = ()
+) -> Layers:
+    """Open rasters, which `files` will close."""
+    rasters = [files.enter_context(open_raster(source)) for source in (*continuous, *categorical)]
+    return Layers(rasters, [False] * len(continuous) + [True] * len(categorical))
+
+
+def covariates_of(layers: Layers) -> tuple[Covariate, ...]:
+    return tuple(Covariate(r.name, kind) for r, kind in zip(layers.rasters, layers.categorical))
+
+
+def estimator_for(
+    survey: Survey,
+    method: Method,
+    wanted: Wanted,
+    transform: str,
+    search: SearchOptions,
+    log: Feedback,
+) -> Estimator:
+    """Fit whatever is open, and say in the log what kriging will use."""
+    if search.neighbourhood != "nearest" and search != SearchOptions(search.neighbourhood):
+        log.warn(
+            "MAX_POINTS, MIN_POINTS, RADIUS and SECTORS were not used: they belong to the "
+            "NEIGHBOURHOOD of nearest points."
+        )
+    chosen = wanted.transform(transform, survey, log)
+    estimator = fit_estimator(
+        survey.observations, method, wanted.model, chosen, search.search(), log
+    )
+    log.info(f"Model: {estimator.model}")
+    log.info(f"Neighbourhood: {estimator.predictor.neighbourhood}.")
+    return estimator
+
+
+def examine(
+    survey: Survey, estimator: Estimator, threads: int | None, log: Feedback, every: bool = False
+) -> Study:
+    """Leave out `every` point in turn, or a sample of them, and say what that shows."""
+    count = len(survey.observations)
+    checked = np.arange(count) if every else routine_points(count)
+    comparison = leave_one_out(estimator, survey.observations, checked, log, threads)
+    ids = survey.ids[survey.observations.rows[checked]]
+    diagnosis = diagnose(survey.observations, estimator, checked, comparison, ids)
+    for sentence in diagnosis.verdict:
+        log.info(sentence)
+    for sentence in diagnosis.advice:
+        log.warn(sentence)
+    return Study(survey, estimator, checked, comparison, diagnosis)

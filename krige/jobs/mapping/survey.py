@@ -1,0 +1,130 @@
+"""From a layer to observations in the space where distances are measured."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...estimation.observations import Observations, observe
+from ...feedback import Feedback, counted
+from ...gis.points import Columns, Points, read_points
+from ...gis.sampling import Layers
+from ...gis.sources import VectorSource
+from ...gis.space import Space, choose_space
+from ...kriging.samples import Frame
+from .options import PointOptions
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Observations, with where they came from."""
+
+    observations: Observations
+    space: Space
+    xy: Array  # of the input's usable rows, in its CRS; `observations.rows` index these
+    ids: Array
+    variable: str
+    layer: str
+
+    @property
+    def crs(self) -> str | None:
+        return self.space.crs
+
+    @property
+    def places(self) -> Array:
+        """The observations' coordinates in the input's CRS."""
+        return self.xy[self.observations.rows]
+
+
+def point_source(options: PointOptions) -> VectorSource:
+    return dataclasses.replace(options.input, crs=options.source_crs or options.input.crs)
+
+
+def point_columns(options: PointOptions) -> Columns:
+    """Return the columns that the options name."""
+    if options.use_z == bool(options.field):
+        both = "Both FIELD and USE_Z are given" if options.use_z else "FIELD is missing"
+        raise InputError(f"{both}: choose the field to krige, or else take the points' Z.")
+    numbers = tuple(name for name in (options.field, options.error_field) if name)
+    return Columns(numbers, (), options.use_z, options.x_field, options.y_field)
+
+
+def load_survey(options: PointOptions, feedback: Feedback, space: Space | None = None) -> Survey:
+    """Read the points that have a value, in a space that suits them unless one is given."""
+    points = read_points(point_source(options), point_columns(options), feedback)
+    values = points.numbers[options.field] if options.field else points.z
+    return survey_of(points, values, options, feedback, space)
+
+
+def survey_of(
+    points: Points,
+    values: Array,
+    options: PointOptions,
+    feedback: Feedback,
+    space: Space | None = None,
+) -> Survey:
+    """Return the survey of one variable, which is NaN where it is missing."""
+    variable, layer = options.field or "Z", options.input.name
+    usable = _usable(np.isfinite(values), f"have no value in '{variable}'", feedback)
+    noise = None
+    if options.error_field:
+        noise = _error_variances(
+            points.numbers[options.error_field][usable], options.error_field, feedback
+        )
+    xy = points.xy[usable]
+    if space is None:
+        space = choose_space(xy, points.crs, options.distance)
+        feedback.info(f"Read {counted(len(xy), 'point')} of '{variable}' from '{layer}'.")
+        feedback.info(f"Distances are {space}.")
+    coords = space.place(xy, points.crs, feedback)
+    placed = _usable(np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback)
+    frame = Frame(2 if space.regional else 3, space.regional, space.unit)
+    noise = None if noise is None else noise[placed]
+    observations = observe(coords[placed], values[usable][placed], frame, feedback, noise)
+    return Survey(observations, space, xy[placed], points.ids[usable][placed], variable, layer)
+
+
+def with_known(survey: Survey, layers: Layers, feedback: Feedback) -> Survey:
+    """Add what rasters say at the points, and skip the points where one says nothing."""
+    if not layers.rasters:
+        return survey
+    known = layers.at(survey.places, survey.crs, feedback)
+    observations = survey.observations.replace(known=known)
+    for column, raster in enumerate(layers.rasters):
+        covered = np.isfinite(observations.known[:, column])
+        reason = f"lie outside '{raster.name}' or on its nodata"
+        observations = observations.take(_usable(covered, reason, feedback))
+    return dataclasses.replace(survey, observations=observations)
+
+
+def _usable(keep: Array, reason: str, feedback: Feedback) -> Array | slice:
+    if keep.all():
+        return slice(None)
+    if not keep.any():
+        raise InputError(
+            f"All {counted(len(keep), 'point')} {reason}. Check the field, and each CRS."
+        )
+    feedback.warn(f"{np.count_nonzero(~keep):,} of {len(keep):,} points {reason} and were skipped.")
+    return keep
+
+
+def _error_variances(deviations: Array, field: str, feedback: Feedback) -> Array:
+    if (deviations < 0).any():
+        raise InputError(
+            f"{np.count_nonzero(deviations < 0):,} values of '{field}' are negative. ERROR_FIELD "
+            "takes standard deviations: correct them, or leave them empty."
+        )
+    missing = np.isnan(deviations)
+    if missing.all():
+        raise InputError(f"'{field}' holds no numbers. Choose another ERROR_FIELD, or none.")
+    usual = np.median(deviations[~missing])
+    if missing.any():
+        feedback.warn(
+            f"{np.count_nonzero(missing):,} of {len(missing):,} points have no error in "
+            f"'{field}', and were given the median, {usual:.4g}."
+        )
+    return np.where(missing, usual, deviations) ** 2

@@ -1,0 +1,102 @@
+"""Evaluates a surface at the features of a layer."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Array, chunks
+from ...errors import InputError
+from ...estimation.estimator import Sites
+from ...estimation.surface import Evaluated
+from ...feedback import Feedback, counted
+from ...gis.crs import facts
+from ...gis.features import write_features
+from ...gis.sources import VectorSource
+from ...gis.targets import TargetLayer, polygon_nodes
+from ...neighbourhoods.pyramid import z_order
+from ...parallel import threaded_map
+from .options import MapOutputs
+from .tiles import Scene, evaluable, report_troubles
+
+# Some rows of the layer, their sites and, for a polygon, its nodes' weights.
+_Task = tuple[Array, Sites, Array]
+
+
+def check_outputs(outputs: MapOutputs, targets: VectorSource | None, feedback: Feedback) -> None:
+    """Refuse a run that would write no result."""
+    if outputs.output_features and not targets:
+        raise InputError("OUTPUT_FEATURES needs TARGETS: give the points or polygons to estimate.")
+    if not (outputs.output or outputs.output_features):
+        raise InputError("There is nothing to write. Give OUTPUT, or TARGETS and OUTPUT_FEATURES.")
+    if targets and not outputs.output_features:
+        feedback.warn("TARGETS were not used: give OUTPUT_FEATURES to have them estimated.")
+
+
+def write_targets(
+    path: str, scene: Scene, layer: TargetLayer, threads: int | None, feedback: Feedback
+) -> None:
+    """Write the layer's features with a field for each of the surface's bands."""
+    crs = layer.features.crs
+    if not crs and scene.space.crs:
+        feedback.warn("The targets have no CRS, and were taken to be in the points'.")
+    total = len(layer.features)
+    results = np.full((len(scene.surface.bands), total), np.nan)
+    tally: Counter[str] = Counter()
+
+    def evaluate(task: _Task, muted: Feedback) -> tuple[Array, Evaluated]:
+        rows, sites, weights = task
+        if weights is None:
+            return rows, scene.surface.evaluate(sites, muted, False)
+        return rows, scene.surface.average(sites, weights, muted)
+
+    done = 0
+    tasks = _tasks(scene, layer, tally, feedback)
+    for rows, (bands, troubles) in threaded_map(evaluate, tasks, threads, feedback):
+        results[:, rows] = bands
+        tally.update(troubles)
+        done += len(rows)
+        feedback.progress(0.8 * done / total)
+    empty = total - int(np.isfinite(layer.xy[:, 0]).sum()) - len(layer.polygons)
+    if empty:
+        feedback.warn(f"{empty:,} of {total:,} targets have no geometry, and have no value.")
+    if tally["partial"]:
+        feedback.warn(
+            f"{counted(tally['partial'], 'polygon')} lie partly outside a raster that the estimate "
+            "needs. Their means are those of the rest."
+        )
+    report_troubles(tally, "target", feedback)
+    features = layer.features.with_columns(dict(zip(scene.surface.bands, results)), feedback)
+    write_features(path, features, feedback)
+
+
+def _tasks(
+    scene: Scene, layer: TargetLayer, tally: Counter[str], feedback: Feedback
+) -> Iterator[_Task]:
+    crs = layer.features.crs or scene.space.crs
+
+    def sites_at(xy: Array) -> tuple[Sites, Array | slice, Counter[str]]:
+        known = scene.layers.at(xy, crs, feedback)
+        return evaluable(Sites(scene.space.place(xy, crs, feedback), known))
+
+    rows = np.flatnonzero(np.isfinite(layer.xy[:, 0]))
+    if len(rows):
+        # Close targets share their systems.
+        rows = rows[np.argsort(z_order(layer.xy[rows])[0], kind="stable")]
+    for part in chunks(len(rows), 5000):
+        sites, kept, lacking = sites_at(layer.xy[rows[part]])
+        tally.update(lacking)
+        if len(sites):
+            yield rows[part][kept], sites, None
+    for row, polygon in layer.polygons.items():
+        xy, areas = polygon_nodes(polygon)
+        if crs and facts(crs).geographic:
+            areas = areas * np.cos(xy[:, 1] * facts(crs).unit)
+        sites, kept, lacking = sites_at(xy)
+        if len(sites):
+            tally["partial"] += len(sites) < len(xy)
+            yield np.array([row]), sites, areas[kept] / areas[kept].sum()
+        else:
+            tally[lacking.most_common(1)[0][0]] += 1

@@ -1,0 +1,154 @@
+"""Evaluates a surface tile by tile, and streams the tiles to a GeoTIFF."""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...estimation.blocks import NODES
+from ...estimation.estimator import Sites
+from ...estimation.surface import Surface
+from ...feedback import Feedback, counted
+from ...gis.geotiff import create_geotiff
+from ...gis.grid import Grid, Window
+from ...gis.sampling import NO_LAYERS, Layers
+from ...gis.space import Space
+from ...parallel import threaded_map
+from ...version import VERSION
+from ..common_options import ComputeOptions
+from .canvas import Canvas
+
+_CLUMP_SIDE = 4
+_TROUBLES = {
+    "unplaced": "lie outside what the CRS covers, and have no value.",
+    "unknown": "lie outside a raster that the estimate needs, or on its nodata, and have no value.",
+    "unserved": "have fewer than MIN_POINTS points within RADIUS, and have no value.",
+    "regularised": "had a nearly singular system, which was regularised with a tiny nugget.",
+    "reduced": "had neighbours that cannot tell all terms of the trend apart, such as a covariate "
+    "that is constant among them. The whole data's coefficients stood in for those terms.",
+}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A surface, with what places targets for it."""
+
+    surface: Surface
+    space: Space
+    layers: Layers = NO_LAYERS
+    block: bool = False
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One tile's work, as a pure function of these values."""
+
+    surface: Surface
+    space: Space
+    grid: Grid
+    window: Window
+    inside: Array | None
+    known: Array
+    block: bool
+
+    def sites(self) -> tuple[Sites, Array, Counter[str]]:
+        """Return the cells that can have a value, their flat indices, and a count of the others."""
+        index = _clumped(*self.window.shape)
+        if self.inside is not None:
+            index = index[self.inside.ravel()[index]]
+        halves = None
+        if self.block:
+            sides = [self._cells(*step) - self._cells(*-step) for step in 0.5 * np.eye(2)]
+            halves = np.stack(sides, axis=1) / 2
+        every = Sites(self._cells(0, 0), self.known, _CLUMP_SIDE**2, halves)
+        sites, kept, tally = evaluable(every.take(index))
+        return sites, index[kept], tally
+
+    def run(self, feedback: Feedback) -> tuple[Window, Array, Counter[str]]:
+        """Return the window, its bands, and the count of each trouble."""
+        bands = np.full((len(self.surface.bands), *self.window.shape), np.nan, np.float32)
+        if self.inside is not None and not self.inside.any():
+            return self.window, bands, Counter()
+        sites, index, tally = self.sites()
+        if len(sites):
+            results, troubles = self.surface.evaluate(sites, feedback, True)
+            tally.update(troubles, cells=len(sites))
+            for band, values in zip(bands, results):
+                band.ravel()[index] = np.clip(values, -3.4e38, 3.4e38)
+        return self.window, bands, tally
+
+    def _cells(self, columns: float, rows: float) -> Array:
+        coords = self.space.cells(self.grid.shifted(columns, rows), self.window)
+        return coords.reshape(-1, coords.shape[-1])
+
+
+def evaluable(sites: Sites) -> tuple[Sites, Array | slice, Counter[str]]:
+    """Leave out the sites that have no place, or lack something that must be known."""
+    arrays = (sites.coords, sites.known, np.zeros(0) if sites.halves is None else sites.halves)
+    if all(np.isfinite(array).all() for array in arrays):
+        return sites, slice(None), Counter()
+    placed, known = (np.isfinite(a.reshape(len(sites), a[0].size)).all(axis=1) for a in arrays[:2])
+    if sites.halves is not None:
+        placed &= np.isfinite(sites.halves).all(axis=(1, 2))
+    tally = Counter(unplaced=int((~placed).sum()), unknown=int((placed & ~known).sum()))
+    return sites.take(placed & known), placed & known, tally
+
+
+def write_map(
+    path: str,
+    scene: Scene,
+    canvas: Canvas,
+    metadata: Mapping[str, str],
+    compute: ComputeOptions,
+    feedback: Feedback,
+) -> None:
+    """Write a surface's bands. Each key of `metadata` gets the prefix KRIGE_."""
+    tally: Counter[str] = Counter()
+    grid = canvas.grid
+    with create_geotiff(path, grid, scene.surface.bands) as file:
+        described = {"VERSION": VERSION, "DISTANCES": str(scene.space), **metadata}
+        file.describe({f"KRIGE_{key}": value for key, value in described.items()})
+        results = threaded_map(Tile.run, _tiles(scene, canvas), compute.threads, feedback)
+        for done, (window, bands, troubles) in enumerate(results, 1):
+            file.write(window, bands)
+            tally.update(troubles)
+            feedback.progress(done / grid.tile_count())
+        if not +tally:
+            raise InputError(
+                "No cell's centre lies inside the MASK. Check its CRS and the extent, or use a "
+                "smaller CELL_SIZE."
+            )
+    report_troubles(tally, "cell", feedback)
+
+
+def report_troubles(tally: Counter[str], noun: str, feedback: Feedback) -> None:
+    for key, trouble in _TROUBLES.items():
+        if tally[key]:
+            feedback.warn(f"{counted(tally[key], noun)} {trouble}")
+
+
+def _tiles(scene: Scene, canvas: Canvas) -> Iterator[Tile]:
+    grid = canvas.grid
+    for window in grid.tiles():
+        inside = canvas.inside(window)
+        known = np.empty(0)
+        if inside is None or inside.any():
+            known = scene.layers.cells(grid, window)
+            if scene.block:
+                nodes = [scene.layers.cells(grid.shifted(*node / 2), window) for node in NODES]
+                # A cell has a value wherever its centre has.
+                known = np.stack([np.where(np.isnan(at), known, at) + 0 * known for at in nodes], 1)
+        yield Tile(scene.surface, scene.space, grid, window, inside, known, scene.block)
+
+
+@functools.lru_cache(maxsize=8)
+def _clumped(height: int, width: int) -> Array:
+    """Return a window's flat indices in small squares, which neighbourhoods treat together."""
+    rows, columns = np.divmod(np.arange(height * width), width)
+    return np.lexsort((rows, columns, rows // _CLUMP_SIDE))

@@ -1,0 +1,195 @@
+"""Solves the systems that a neighbourhood plans, in batches, and blends their results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..feedback import SILENT, Feedback
+from ..neighbourhoods.plan import AllPoints, Neighbourhood, Plan
+from ..parallel import interruptible
+from .covariance import Covariance
+from .samples import Prediction, Samples, Targets
+from .system import Operator, System
+
+# Elements of C in one batch, and of c in one product: large enough that the time goes to
+# calls that release the GIL, small enough for the cache.
+_BATCH_ELEMENTS = 1 << 18
+_PRODUCT_ELEMENTS = 1 << 18
+# Up to this condition, float32 errs by under 1e-4 of the data's standard deviation.
+_FLOAT32_CONDITION = 2000
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Kriges `samples` at any targets. It may be used from several threads at once."""
+
+    samples: Samples
+    covariance: Covariance
+    neighbourhood: Neighbourhood
+    whole: System | None = None  # the one system of all points, factored beforehand
+
+    @classmethod
+    def of(
+        cls,
+        samples: Samples,
+        covariance: Covariance,
+        neighbourhood: Neighbourhood,
+        feedback: Feedback = SILENT,
+    ) -> Predictor:
+        """Return a predictor that factors nothing twice, where all points are used."""
+        if not isinstance(neighbourhood, AllPoints):
+            return cls(samples, covariance, neighbourhood)
+        return cls(samples, covariance, neighbourhood, factored(samples, covariance, feedback))
+
+    def predict(
+        self, targets: Targets, feedback: Feedback = SILENT, quick: bool = False
+    ) -> Prediction:
+        """Return estimates and variances. `quick` allows float32 where a system is benign."""
+        plan = self.neighbourhood.plan(targets.coords, targets.clump, feedback)
+        # One row an axis, so that gathering a system's targets gives contiguous rows.
+        coords, drift = (np.ascontiguousarray(a.T) for a in (targets.coords, targets.drift))
+        if targets.support is not None:
+            coords = np.vstack([coords, targets.support.T])
+        results = self._blank(plan)
+        regularised, reduced = np.zeros((2, len(plan.members)), bool)
+        for batch, stack, system in self._systems(plan, feedback):
+            regularised[batch], reduced[batch] = system.regularised, system.rank < len(drift)
+            for chosen, operator in self._operators(stack, system, quick, plan.blended):
+                single = operator.head.dtype == np.float32
+                between = self.covariance.quickly_between if single else self.covariance.between
+                points = stack.coords[chosen]
+                for some, pairs in _products(plan, batch[chosen], points.shape[1]):
+                    feedback.check()
+                    index = plan.targets.take(pairs)
+                    places = np.moveaxis(coords.take(index, axis=1), 0, -1)
+                    estimate, variance, lagrange = operator.take(some).apply(
+                        between(points[some], places),
+                        np.moveaxis(drift.take(index, axis=1), 0, 1),
+                        self.covariance.at(places),
+                    )
+                    for row, values in zip(results, (*estimate.swapaxes(0, 1), variance, lagrange)):
+                        row[pairs] = values
+        counts = (plan.served_by(flags) for flags in (regularised, reduced))
+        return Prediction(*self._blended(plan, results, len(targets)), *counts)
+
+    def leave_one_out(self, points: Array, feedback: Feedback = SILENT) -> Prediction:
+        """Predict the samples with these indices, each from the others, in closed form.
+
+        The error at point i is (Zz)ᵢ/Zᵢᵢ, and 1/Zᵢᵢ is its variance, measurement error included.
+        """
+        plan = self.neighbourhood.plan(self.samples.coords[points], 1, feedback, at_samples=True)
+        results = self._blank(plan)
+        for batch, stack, system in self._systems(plan, feedback):
+            precision = system.precision_diagonal()
+            # Where the drift needs a point, nothing can be said without it.
+            needed = precision * system.magnitude[:, None] < 1e-9
+            variance = 1 / np.where(needed, np.nan, precision)
+            values = _columns(stack)
+            estimate = values - system.solve(values) * variance[..., None]
+            found = np.dstack([estimate, variance, -system.leverage() * variance])
+            for row, number in enumerate(batch):
+                pairs = slice(plan.starts[number], plan.starts[number + 1])
+                members = plan.members[number, : variance.shape[1]]
+                order = np.argsort(members)
+                at = order[np.searchsorted(members, points[plan.targets[pairs]], sorter=order)]
+                results[:, pairs] = found[row, at].T
+        return Prediction(*self._blended(plan, results, len(points)))
+
+    def weights(self, target: Targets) -> tuple[Array, Array]:
+        """Return every sample's weight for one target, and the Lagrange multipliers."""
+        plan = self.neighbourhood.plan(target.coords, 1, SILENT)
+        weights, multipliers = np.zeros(len(self.samples)), np.zeros(target.drift.shape[1])
+        for batch, stack, system in self._systems(plan, SILENT):
+            c = self.covariance.between(stack.coords, np.tile(target.coords, (len(batch), 1, 1)))
+            w, mu = system.weights(c, target.drift.T[None])
+            shares = plan.shares()[batch, None]
+            np.add.at(weights, plan.members[batch, : w.shape[1]], shares * w[..., 0])
+            multipliers += (shares * mu[..., 0]).sum(axis=0)
+        return weights, multipliers
+
+    def _blank(self, plan: Plan) -> Array:
+        """Return room for each pair's estimates, variance and Lagrange term."""
+        return np.empty((self.samples.values[0].size + 2, len(plan.targets)))
+
+    def _blended(self, plan: Plan, results: Array, count: int) -> tuple[Array, Array, Array]:
+        *estimates, variance, lagrange = (plan.blend(row, count) for row in results)
+        shape = (count, *self.samples.values.shape[1:])
+        return np.stack(estimates, axis=-1).reshape(shape), variance, lagrange
+
+    def _systems(self, plan: Plan, feedback: Feedback) -> Iterator[tuple[Array, Samples, System]]:
+        """Yield batches of a plan's systems, by number, with their samples, factored."""
+        if self.whole is not None and len(plan.members):
+            yield np.zeros(1, int), self.samples.take(plan.members), self.whole
+            return
+        sizes = np.count_nonzero(plan.members >= 0, axis=1)
+        for n in np.unique(sizes).tolist():
+            numbers = np.flatnonzero(sizes == n)
+            for part in chunks(len(numbers), _BATCH_ELEMENTS // n**2):
+                feedback.check()
+                # With the most targets first, neighbours in a batch need little padding.
+                batch = numbers[part][np.argsort(-plan.counts[numbers[part]], kind="stable")]
+                members = plan.members[batch, :n]
+                stack = self.samples.take(members)
+                yield batch, stack, System(self._among(members, stack), stack.drift)
+
+    def _among(self, members: Array, stack: Samples) -> Array:
+        """Return C; from one matrix for the whole batch, where its systems share most points."""
+        shared, local = np.unique(members, return_inverse=True)
+        if 2 * len(shared) ** 2 > members.size * members.shape[1]:
+            return self.covariance.among(stack)
+        matrix = self.covariance.among(self.samples.take(shared[None]))[0]
+        local = local.reshape(members.shape)
+        return matrix.take(local[:, :, None] * len(shared) + local[:, None, :])
+
+    def _operators(
+        self, stack: Samples, system: System, quick: bool, approximate: bool
+    ) -> Iterator[tuple[Array | slice, Operator]]:
+        """Yield a batch's systems by precision. An exact estimate always stays in float64."""
+        operator = system.operator(_columns(stack))
+        benign = np.zeros(len(system.magnitude), bool)
+        if quick:
+            benign = (system.condition < _FLOAT32_CONDITION) & (
+                abs(np.log10(system.magnitude)) < 15
+            )
+        for flag in np.unique(benign):
+            chosen = slice(None) if benign.all() == benign.any() else np.flatnonzero(benign == flag)
+            part = operator.take(chosen)
+            if flag:
+                part = part._replace(W=system.single_w[chosen])
+                if approximate:
+                    part = part._replace(head=part.head.astype(np.float32))
+            yield chosen, part
+
+
+def factored(samples: Samples, covariance: Covariance, feedback: Feedback = SILENT) -> System:
+    """Return the one system of all the samples."""
+    stack = samples.take(np.arange(len(samples))[None])
+    return interruptible(lambda: System(covariance.among(stack), stack.drift), feedback)
+
+
+def _columns(stack: Samples) -> Array:
+    return stack.values.reshape(*stack.coords.shape[:2], -1)
+
+
+def _products(plan: Plan, numbers: Array, n: int) -> Iterator[tuple[slice, Array]]:
+    """Cut systems, given most targets first, into products of a cache-friendly size.
+
+    Yields some of the systems and their (target, system) pairs, padded by repeating the last.
+    """
+    starts, counts = plan.starts[numbers], plan.counts[numbers]
+    room = max(256, _PRODUCT_ELEMENTS // n)
+    first = 0
+    while first < len(numbers):
+        most = int(counts[first])
+        last = min(first + max(1, room // most), len(numbers))
+        # Stop early where padding would waste more than another round of calls costs.
+        waste = np.cumsum(most - counts[first:last])
+        some = slice(first, first + int(np.searchsorted(waste, room // 8, side="right")))
+        for part in chunks(most, -(-most // -(-most // room))):
+            steps = np.minimum(np.arange(part.start, part.stop), counts[some, None] - 1)
+            yield some, starts[some, None] + steps
+        first = some.stop

@@ -1,0 +1,86 @@
+"""The data of a kriging problem, its targets, and its results."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Measurements at distinct places. After `take`, each array may have a leading stack axis."""
+
+    coords: Array  # (n, d)
+    values: Array  # (n,), or (n, k) for several columns that share their weights
+    drift: Array  # (n, p): the matrix F
+    noise: Array  # (n,): each value's known error variance
+    repeats: Array  # (n,): how many measurements each value is the mean of
+
+    @classmethod
+    def of(cls, coords: Array, values: Array) -> Samples:
+        """Return exact, single measurements with an unknown constant mean."""
+        n = len(coords)
+        ones = np.broadcast_to(1.0, n)
+        return cls(coords, values, ones[:, None], np.broadcast_to(0.0, n), ones)
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    def take(self, index: Array) -> Samples:
+        return Samples(*(getattr(self, field.name)[index] for field in dataclasses.fields(self)))
+
+    def replace(self, **changes: Array) -> Samples:
+        return dataclasses.replace(self, **changes)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What the coordinates stand for."""
+
+    axes: int  # how many leading columns span the data: a regional map's third is curvature
+    oriented: bool = False  # whether the first two are east and north everywhere
+    unit: str = ""
+    tolerance: float = 0.0  # places this close are one place
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Where to predict."""
+
+    coords: Array  # (m, d)
+    drift: Array  # (m, p): f for each target
+    clump: int = 1  # a hint for speed: runs of this many targets lie close together
+    support: Array | None = None  # (m, q): passed to the covariance as further coordinates
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Results at targets; NaN where a target has too few neighbours."""
+
+    estimate: Array  # (m,) or (m, k), as the samples' values
+    variance: Array  # (m,)
+    lagrange: Array  # (m,): μᵀf, which unbiased back-transforms need
+    regularised: int = 0  # targets whose system was nearly singular
+    reduced: int = 0  # targets whose neighbours could not tell all drift terms apart
+
+    def take(self, index: Array) -> Prediction:
+        arrays = (self.estimate[index], self.variance[index], self.lagrange[index])
+        return Prediction(*arrays, self.regularised, self.reduced)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Prediction]) -> Prediction:
+        return cls(
+            np.concatenate([part.estimate for part in parts]),
+            np.concatenate([part.variance for part in parts]),
+            np.concatenate([part.lagrange for part in parts]),
+            sum(part.regularised for part in parts),
+            sum(part.reduced for part in parts),
+        )

@@ -1,0 +1,102 @@
+"""Saved models: JSON with a format version. Every released version must stay readable."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..errors import ModelError
+from .formula import parse
+from .model import Model
+
+FORMAT, FORMAT_VERSION = "krige-model", 1
+_LARGEST_FILE = 1 << 20
+_UNITS = ("metre", "degree", "map unit")
+_TRANSFORMS = {"none": (), "log": (), "boxcox": ("power", "shift"), "normal_score": ()}
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    """A model, with what its numbers mean."""
+
+    model: Model
+    unit: str  # of its ranges
+    transform: str = "none"  # of the values that it describes
+    transform_values: Mapping[str, float] = field(default_factory=dict)
+    variable: str = ""
+
+    def to_json(self) -> str:
+        content = {
+            "formula": str(self.model),
+            "unit": self.unit,
+            "transform": {"name": self.transform, **self.transform_values},
+            "variable": self.variable,
+        }
+        return document("variogram", content)
+
+
+def document(kind: str, content: Mapping[str, Any]) -> str:
+    """Return the text of a model file of any kind."""
+    header = {"format": FORMAT, "version": FORMAT_VERSION, "kind": kind}
+    return json.dumps({**header, **content}, indent=2, ensure_ascii=False) + "\n"
+
+
+def read_document(path: str, kind: str) -> dict[str, Any]:
+    """Return the content of a model file, having checked its format, version and kind."""
+    name = Path(path).name
+    try:
+        with open(path, "rb") as file:
+            content = json.loads(file.read(_LARGEST_FILE))
+    except OSError as error:
+        raise ModelError(f"'{path}' cannot be opened: {error.strerror}. Check its path.") from error
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, "it is not complete JSON") from error
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise ModelError(f"'{name}' is no Krige model. Give a file that OUTPUT_MODEL wrote.")
+    version = content.get("version")
+    if type(version) is not int or version < 1:
+        raise damaged(path, "it has no format version")
+    if version > FORMAT_VERSION:
+        raise ModelError(
+            f"'{name}' was saved by a newer Krige, in format version {version}; this one reads "
+            f"up to version {FORMAT_VERSION}. Update Krige."
+        )
+    if content.get("kind") != kind:
+        raise ModelError(
+            f"'{name}' holds a model of the kind '{str(content.get('kind'))[:40]}', and this tool "
+            f"takes a {kind}. Use it with the tool that saved it."
+        )
+    if content.get("unit") not in _UNITS:
+        raise damaged(path, "its unit is missing or unknown")
+    return content
+
+
+def load_model(path: str) -> SavedModel:
+    """Read a saved variogram model."""
+    content = read_document(path, "variogram")
+    formula, transform = content.get("formula"), content.get("transform")
+    if not isinstance(formula, str):
+        raise damaged(path, "it has no formula")
+    if not isinstance(transform, dict) or str(transform.get("name")) not in _TRANSFORMS:
+        raise damaged(path, "its transform is missing or unknown")
+    values = {key: transform.get(key) for key in _TRANSFORMS[transform["name"]]}
+    numbers = {
+        k: float(v) for k, v in values.items() if isinstance(v, (int, float)) and abs(v) < 1e300
+    }
+    if len(numbers) < len(values) or not 0 <= numbers.get("power", 0) <= 2:
+        raise damaged(path, "its transform lacks a value")
+    try:
+        model = parse(formula)
+    except ModelError as error:
+        raise ModelError(f"The model file '{Path(path).name}' is damaged. {error}") from error
+    variable = str(content.get("variable", ""))
+    return SavedModel(model, content["unit"], transform["name"], numbers, variable)
+
+
+def damaged(path: str, reason: str) -> ModelError:
+    return ModelError(
+        f"The model file '{Path(path).name}' is damaged: {reason}. Save the model again."
+    )

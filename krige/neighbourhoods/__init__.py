@@ -1,0 +1,1 @@
+"""Which points serve which targets: all, the nearest, or blended patches."""

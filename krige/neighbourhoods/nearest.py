@@ -1,0 +1,83 @@
+"""The classic moving window, as in gstat."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..feedback import Feedback
+from .plan import Plan
+from .pyramid import nearest, search_tree
+
+# A sector's points are sought among this many times MAX_POINTS nearest ones.
+_SECTOR_SEARCH = 16
+
+
+class Nearest:
+    """The `most` nearest points within `radius`; no estimate where there are under `least`.
+
+    With `sectors`, each of that many equal angles around the target gives an equal number.
+    Nearness is measured in `coords @ projection`.
+    """
+
+    def __init__(
+        self,
+        coords: Array,
+        most: int = 32,
+        least: int = 1,
+        radius: float = math.inf,
+        sectors: int = 1,
+        projection: Array | None = None,
+    ) -> None:
+        self._projection = projection
+        self._tree = search_tree(self._project(coords))
+        self.most, self.least, self.radius = min(most, len(coords)), max(least, 1), radius
+        self.sectors = sectors if coords.shape[1] > 1 else 1
+        # A set of points is known by the sum of its members' random keys.
+        self._keys = np.random.default_rng(0).integers(0, 2**64, len(coords) + 1, np.uint64)
+
+    def plan(
+        self, targets: Array, clump: int, feedback: Feedback, at_samples: bool = False
+    ) -> Plan:
+        missing, own, targets = self._tree.n, int(at_samples), self._project(targets)
+        searched = self.most * (_SECTOR_SEARCH if self.sectors > 1 else 1)
+        found = np.empty((len(targets), min(self.most + own, missing)), np.int32)
+        for part in chunks(len(targets), 400_000 // searched):
+            feedback.check()
+            index = nearest(self._tree, targets[part], searched + own, self.radius)[1]
+            if self.sectors > 1:
+                spread = self._by_sector(targets[part], index[:, own:])
+                index = np.hstack([index[:, :own], spread])
+            found[part] = index
+        served = np.flatnonzero(np.count_nonzero(found < missing, axis=1) >= self.least + own)
+        keys = self._keys.take(found).sum(axis=1)[served]
+        _, first, sets = np.unique(keys, return_index=True, return_inverse=True)
+        # Numbered as they first appear, systems that are batched together share their points.
+        numbers = np.argsort(np.argsort(first))[sets]
+        members = np.sort(found[served[np.sort(first)]], axis=1)
+        members[members == missing] = -1
+        starts = np.concatenate([[0], np.cumsum(np.bincount(numbers))]).astype(np.intp)
+        return Plan(members, starts, served[np.argsort(numbers, kind="stable")])
+
+    def _project(self, coords: Array) -> Array:
+        return coords if self._projection is None else coords @ self._projection
+
+    def _by_sector(self, targets: Array, index: Array) -> Array:
+        """Keep each sector's nearest share of the candidates, which come nearest first."""
+        missing = self._tree.n
+        lags = self._tree.data[np.minimum(index, missing - 1), :2] - targets[:, None, :2]
+        turns = np.arctan2(lags[..., 0], lags[..., 1]) / (2 * math.pi)
+        sector = np.floor(turns * self.sectors) % self.sectors
+        keep = np.zeros(index.shape, bool)
+        for number in range(self.sectors):
+            inside = sector == number
+            keep |= inside & (np.cumsum(inside, axis=1) <= math.ceil(self.most / self.sectors))
+        order = np.argsort(~keep, axis=1, kind="stable")[:, : self.most]
+        return np.take_along_axis(np.where(keep, index, missing), order, axis=1)
+
+    def __str__(self) -> str:
+        within = f" within {self.radius:g}" if self.radius < math.inf else ""
+        sectors = f", in {self.sectors} sectors" if self.sectors > 1 else ""
+        return f"the {self.most} nearest points{within}{sectors}"

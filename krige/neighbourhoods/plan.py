@@ -1,0 +1,91 @@
+"""What every neighbourhood produces: systems of points, each with the targets it serves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Feedback
+
+
+@dataclass(frozen=True)
+class Plan:
+    """System s has the points `members[s]` and serves `targets[starts[s]:starts[s + 1]]`."""
+
+    members: Array  # (systems, n), padded at the end with −1
+    starts: Array  # (systems + 1,); no system is without targets
+    targets: Array  # (pairs,)
+    weights: Array | None = None  # (pairs,), summing to 1 for each target that several serve
+
+    @property
+    def blended(self) -> bool:
+        return self.weights is not None
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.diff(self.starts)
+
+    def shares(self) -> Array:
+        """Return each pair's share in its target's result."""
+        return np.ones(len(self.targets)) if self.weights is None else self.weights
+
+    def blend(self, values: Array, count: int) -> Array:
+        """Turn a value a pair into one for each of `count` targets; NaN where none serves."""
+        if self.weights is not None:
+            return np.bincount(self.targets, values * self.weights, count)
+        result = np.full(count, np.nan)
+        result[self.targets] = values
+        return result
+
+    def served_by(self, systems: Array) -> int:
+        """Count the targets that any of the flagged systems serves."""
+        if not systems.any():
+            return 0
+        return len(np.unique(self.targets[np.repeat(systems, self.counts)]))
+
+
+class Neighbourhood(Protocol):
+    """Chooses points for targets, from the data alone. `str()` describes it for the log."""
+
+    def plan(
+        self, targets: Array, clump: int, feedback: Feedback, at_samples: bool = False
+    ) -> Plan:
+        """Plan for coordinates of shape (m, d).
+
+        With `at_samples`, each target is a sample, and its systems hold it beside the
+        neighbours that it would have without itself.
+        """
+        ...
+
+
+@dataclass(frozen=True)
+class AllPoints:
+    """Every point for every target: exact kriging."""
+
+    count: int
+
+    def plan(
+        self, targets: Array, clump: int, feedback: Feedback, at_samples: bool = False
+    ) -> Plan:
+        systems = min(1, len(targets))
+        members = np.tile(np.arange(self.count), (systems, 1))
+        return Plan(members, np.array([0, len(targets)][: systems + 1]), np.arange(len(targets)))
+
+    def __str__(self) -> str:
+        return "all points"
+
+
+@dataclass(frozen=True)
+class Given:
+    """A plan that was made beforehand, for the very targets that will be asked for."""
+
+    planned: Plan
+
+    def plan(
+        self, targets: Array, clump: int, feedback: Feedback, at_samples: bool = False
+    ) -> Plan:
+        return self.planned

@@ -1,0 +1,100 @@
+"""Points searched at every scale, so that a cluster or a track cannot hide what lies beyond."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Array
+
+
+def search_tree(coords: Array) -> Any:
+    """Return a k-d tree of the kind that builds fastest."""
+    return cKDTree(coords, leafsize=32, balanced_tree=False, compact_nodes=True)
+
+
+def nearest(tree: Any, places: Array, count: int, radius: float = math.inf) -> tuple[Array, Array]:
+    """Return distances and indices of shape (places, count), or as many as the tree holds."""
+    count = min(count, tree.n)
+    distances, index = tree.query(places, count, distance_upper_bound=np.nextafter(radius, np.inf))
+    return distances.reshape(-1, count), index.reshape(-1, count)
+
+
+def z_order(coords: Array) -> tuple[Array, float, int]:
+    """Return each point's key on a Z-shaped curve, the side of the cube, and the bits an axis."""
+    dimensions = min(coords.shape[1], 8)
+    bits = min(60 // dimensions, 40)
+    low = coords.min(axis=0)
+    side = float((coords.max(axis=0) - low).max()) or 1.0
+    digits = np.arange(1 << min(bits, 15))
+    spread = sum(((digits >> bit) & 1) << (bit * dimensions) for bit in range(min(bits, 15)))
+    keys = np.zeros(len(coords), np.int64)
+    for axis in range(dimensions):
+        steps = ((coords[:, axis] - low[axis]) * ((2**bits - 1) / side)).astype(np.int64)
+        for shift in range(0, bits, 15):
+            keys |= np.take(spread, (steps >> shift) & 0x7FFF) << (shift * dimensions + axis)
+    return keys, side, bits
+
+
+def spacings(coords: Array) -> Array:
+    """Return for each point the side of the largest box, in a quadtree, that it stands for.
+
+    Every occupied box has one such point, so those with a spacing of at least s are spread
+    evenly at that scale, however clustered the data are.
+    """
+    keys, side, bits = z_order(coords)
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    highest_change = np.frexp((keys[1:] ^ keys[:-1]).astype(float))[1] - 1
+    levels = np.empty(len(coords), np.int8)
+    levels[order] = np.concatenate([[bits], highest_change // min(coords.shape[1], 8)])
+    return np.ldexp(np.float32(1), levels - bits) * np.float32(side)
+
+
+class Pyramid:
+    """All points, and ever thinner selections of them."""
+
+    def __init__(self, coords: Array) -> None:
+        self.tree = search_tree(coords)
+        self.spacing = spacings(coords)
+        self._layers: list[tuple[Any, Array]] = []
+        sizes, counts = np.unique(self.spacing, return_counts=True)
+        at_least = np.cumsum(counts[::-1])[::-1]
+        bounds, kept = [], len(coords)
+        for size, count in zip(sizes, at_least):
+            if count <= kept / 1.8:
+                bounds.append(size)
+                kept = count
+            if kept <= 16:
+                break
+        for low, high in zip(bounds, [*bounds[1:], np.inf]):
+            index = np.flatnonzero((self.spacing >= low) & (self.spacing < high))
+            self._layers.append((search_tree(coords[index]), index))
+
+    def around(self, centres: Array, inner: Array, count: int) -> Array:
+        """Return `count` points for each centre: all within `inner`, then some on every side.
+
+        Beyond `inner`, a point ranks by its distance over a power of its spacing: far points
+        are taken only where they stand for much.
+        """
+        distances, index = nearest(self.tree, centres, count)
+        reach = distances[:, -1:]
+        # Among evenly spread points nothing is gained by thinning below their own spacing.
+        finest = FINEST * (reach - distances[:, :1]) + 1e-6 * reach
+        all_distances, all_index = [distances], [index]
+        for tree, members in self._layers:
+            distances, index = nearest(tree, centres, count // LAYER)
+            all_distances.append(np.where(distances > reach, distances, np.inf))
+            all_index.append(members[index])
+        distances, index = np.hstack(all_distances), np.hstack(all_index)
+        inner = inner[:, None]
+        rank = (distances - OFFSET * inner) / np.maximum(self.spacing[index], finest) ** POWER
+        rank = np.where(distances <= inner, -1 / (distances + inner), rank)
+        best = np.argsort(rank, axis=1, kind="stable")[:, :count]
+        return np.take_along_axis(index, best, axis=1)
+
+
+FINEST, LAYER, OFFSET, POWER = 0.25, 4, 0.25, 0.7

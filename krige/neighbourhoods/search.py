@@ -1,0 +1,79 @@
+"""Chooses and builds the neighbourhood that a user asked for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..models.model import Model
+from .nearest import Nearest
+from .patches import Patches
+from .plan import AllPoints, Neighbourhood
+
+# Up to here, all points cost a cell no more than a few microseconds.
+ALL_POINTS_IS_CHEAP = 300
+MOST_FOR_ALL_POINTS = 15_000
+MOST_NEAREST = 2_000
+PATCH_POINTS = 64
+# In more dimensions, patches overlap too much.
+_MOST_PATCH_AXES = 3
+
+
+@dataclass(frozen=True)
+class Search:
+    """A neighbourhood's kind (automatic, all or nearest) and the settings of the last."""
+
+    kind: str = "automatic"
+    most: int = 32
+    least: int = 1
+    radius: float = math.inf
+    sectors: int = 1
+
+    def check(self, count: int) -> None:
+        """Refuse what cannot be done for `count` points, before any work starts."""
+        if self.kind == "all" and count > MOST_FOR_ALL_POINTS:
+            raise InputError(
+                f"Kriging from all {count:,} points at once would take {24e-9 * count**2:,.0f} GB "
+                f"of memory. The limit is {MOST_FOR_ALL_POINTS:,} points: use the automatic "
+                "NEIGHBOURHOOD, which comes close to the same result."
+            )
+        if self.kind == "nearest" and self.least > min(self.most, count):
+            raise InputError(
+                f"MIN_POINTS is {self.least:,}, but no target can have more than "
+                f"{min(self.most, count):,} neighbours. Lower it, or raise MAX_POINTS."
+            )
+
+    def build(self, coords: Array, axes: int, model: Model) -> Neighbourhood:
+        """Return the neighbourhood for points whose first `axes` coordinates span them."""
+        self.check(len(coords))
+        if self.kind == "nearest":
+            return Nearest(coords, self.most, self.least, self.radius, self.sectors)
+        cheap = ALL_POINTS_IS_CHEAP if axes <= _MOST_PATCH_AXES else 5_000
+        if self.kind == "all" or len(coords) <= cheap:
+            return AllPoints(len(coords))
+        if axes > _MOST_PATCH_AXES:
+            return Nearest(coords, 2 * PATCH_POINTS, projection=_isotropic(coords, axes, model))
+        return Patches(coords, _isotropic(coords, axes, model), PATCH_POINTS)
+
+
+def _isotropic(coords: Array, axes: int, model: Model) -> Array:
+    """Return the projection under which the model looks alike in all directions, at short lags."""
+    dimensions = coords.shape[1]
+    gram = np.zeros((axes, axes))
+    lag = float(np.ptp(coords, axis=0).max()) * (PATCH_POINTS / len(coords)) ** (1 / axes) / 4
+    for term in model.spatial_terms:
+        probes = lag * np.eye(dimensions)[:axes]
+        rise = np.abs(Model((term,)).semivariance(probes)).mean()
+        for structure in term:
+            metric = structure.metric(dimensions)[:axes]
+            shape = metric @ metric.T
+            gram += rise * shape / np.linalg.det(shape) ** (1 / axes)
+    projection = np.eye(dimensions, axes)
+    if gram.any() and not np.allclose(gram / gram[0, 0], np.eye(axes)):
+        strengths, directions = np.linalg.eigh(gram)
+        projection = projection @ directions * np.sqrt(strengths / strengths.min())
+    return projection

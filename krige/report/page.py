@@ -1,0 +1,101 @@
+"""One HTML page that needs no other file. Every string that enters it is escaped."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+from numbers import Real
+
+from ..feedback import number
+from ..version import VERSION
+from .figures import Picture
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1d2430; background: #fff; margin: 0 auto;
+  max-width: 62rem; padding: 1.5rem; }
+h1 { margin: 0; font-size: 1.7rem; overflow-wrap: anywhere; }
+h2 { margin: 2rem 0 .6rem; font-size: 1.2rem; border-bottom: 1px solid #d5dae2; }
+.subtitle, figcaption, footer { color: #566070; font-size: .9rem; }
+.verdict { background: #eef4fa; border-left: 5px solid #2f6f9f; padding: .3rem 1rem;
+  margin: 1rem 0; }
+.verdict p:first-child { font-size: 1.15rem; font-weight: 600; }
+.figures { display: grid; gap: 1rem; grid-template-columns: repeat(auto-fit, minmax(22rem, 1fr)); }
+figure { margin: 0; break-inside: avoid; }
+img { display: block; max-width: 100%; max-height: 34rem; }
+table { border-collapse: collapse; margin: .6rem 0; }
+th, td { padding: .25rem .8rem; border-bottom: 1px solid #e3e7ed; text-align: left;
+  vertical-align: top; overflow-wrap: anywhere; }
+.number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }
+pre { background: #f4f5f7; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere; }
+footer { margin-top: 2rem; }
+"""
+
+
+class Page:
+    """A report, built from the top down."""
+
+    def __init__(self, title: str, subtitle: str) -> None:
+        self._title = escape(title)
+        self.verdicts: list[str] = []
+        self._parts = [f"<h1>{self._title}</h1>", f'<p class="subtitle">{escape(subtitle)}</p>']
+
+    def verdict(self, headline: str, *details: str) -> None:
+        """Add what a reader who goes no further should know."""
+        self.verdicts += [headline, *details]
+        self._parts.append(f'<div class="verdict">{_each("p", (headline, *details))}</div>')
+
+    def heading(self, text: str) -> None:
+        self._parts.append(_each("h2", [text]))
+
+    def paragraph(self, text: str) -> None:
+        self._parts.append(_each("p", [text]))
+
+    def bullets(self, items: Iterable[str]) -> None:
+        self._parts.append(f"<ul>{_each('li', items)}</ul>")
+
+    def code(self, text: str) -> None:
+        self._parts.append(_each("pre", [text]))
+
+    def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        """Add a table. Numbers are rounded for reading, and columns of figures aligned."""
+        figures = [all(map(_is_figure, column)) for column in zip(*rows)]
+
+        def line(tag: str, cells: Sequence[object]) -> str:
+            texts = (number(c) if isinstance(c, Real) else str(c) for c in cells)  # type: ignore[arg-type]
+            classes = (' class="number"' if figure else "" for figure in figures)
+            return "".join(f"<{tag}{c}>{escape(t)}</{tag}>" for c, t in zip(classes, texts))
+
+        lines = [line("th", header)] * bool(header) + [line("td", row) for row in rows]
+        self._parts.append(f"<table>{''.join(f'<tr>{cells}</tr>' for cells in lines)}</table>")
+
+    def pictures(self, *pictures: Picture) -> None:
+        """Add figures, side by side where there is room."""
+        figures = []
+        for picture in pictures:
+            caption = escape(picture.caption)
+            if picture.png is None:
+                image = "<p>Install matplotlib to see this figure.</p>"
+            else:
+                data = base64.b64encode(picture.png).decode()
+                image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
+            figures.append(f"<figure>{image}<figcaption>{caption}</figcaption></figure>")
+        self._parts.append(f'<div class="figures">{"".join(figures)}</div>')
+
+    def html(self) -> str:
+        head = (
+            '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+            f"<title>{self._title}</title><style>{_STYLE}</style>"
+        )
+        body = "\n".join([*self._parts, f"<footer>Made with Krige {VERSION}.</footer>"])
+        return (
+            f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+        )
+
+
+def _each(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+
+def _is_figure(cell: object) -> bool:
+    return isinstance(cell, Real) or cell == "–" or (str(cell).endswith("%") and len(str(cell)) < 8)

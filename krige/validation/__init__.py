@@ -1,0 +1,1 @@
+"""How well a method predicts values that it has not seen."""

@@ -1,0 +1,95 @@
+"""Predictions beside the values that were held back, and the figures that judge them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, chunks
+from ..estimation.transforms import Transform
+from ..kriging.samples import Prediction
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Errors are estimate minus observed. The last three are NaN where there is no variance."""
+
+    count: int
+    bias: float
+    mae: float
+    rmse: float
+    standardised: float  # the root mean square of error over standard error: 1 is honest
+    crps: float
+    coverage: float  # the share of values within their 95% intervals
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Observed values and their predictions; NaN where there is none."""
+
+    observed: Array
+    estimate: Array
+    variance: Array
+    standardised: Array  # in transformed units, where errors are taken to be Gaussian
+    crps: Array
+
+    @classmethod
+    def of(cls, observed: Array, kriged: Prediction, transform: Transform) -> Comparison:
+        """Compare with kriging whose variance is that of a new measurement."""
+        deviation = np.sqrt(np.maximum(kriged.variance, 1e-300))
+        standardised = (kriged.estimate - transform.forward(observed)) / deviation
+        if transform.name == "none":
+            crps = deviation * _standard_crps(standardised)
+        else:
+            crps = _quantile_crps(observed, kriged.estimate, deviation, transform)
+        return cls(observed, *transform.back(kriged), standardised, crps)
+
+    @classmethod
+    def without_variance(cls, observed: Array, estimate: Array) -> Comparison:
+        return cls(observed, estimate, *np.full((3, len(observed)), np.nan))
+
+    @property
+    def error(self) -> Array:
+        return self.estimate - self.observed
+
+    def coverage(self, level: float) -> float:
+        """Return the share of values within their central intervals of this level."""
+        known = self.standardised[np.isfinite(self.standardised)]
+        return _mean(np.abs(known) <= special.ndtri((1 + level) / 2))
+
+    def scores(self) -> Scores:
+        predicted = np.isfinite(self.estimate)
+        error = self.error[predicted]
+        return Scores(
+            count=len(error),
+            bias=_mean(error),
+            mae=_mean(np.abs(error)),
+            rmse=math.sqrt(_mean(error**2)),
+            standardised=math.sqrt(_mean(np.clip(self.standardised[predicted], -1e9, 1e9) ** 2)),
+            crps=_mean(self.crps[predicted]),
+            coverage=self.coverage(0.95),
+        )
+
+
+def _mean(values: Array) -> float:
+    return float(values.mean()) if len(values) else math.nan
+
+
+def _standard_crps(z: Array) -> Array:
+    """The continuous ranked probability score of a standard normal forecast of z."""
+    density = np.exp(-(np.clip(z, -30, 30) ** 2) / 2) / math.sqrt(2 * math.pi)
+    return z * (2 * special.ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)
+
+
+def _quantile_crps(observed: Array, centre: Array, deviation: Array, transform: Transform) -> Array:
+    """The same for any forecast: twice the mean pinball loss of its quantiles."""
+    levels = (np.arange(200) + 0.5) / 200
+    crps = np.empty(len(observed))
+    for part in chunks(len(observed), 2000):
+        scores = centre[part, None] + deviation[part, None] * special.ndtri(levels)
+        miss = observed[part, None] - transform.inverse(scores)
+        crps[part] = 2 * np.mean(miss * (levels - (miss < 0)), axis=1)
+    return crps

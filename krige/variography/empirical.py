@@ -1,0 +1,150 @@
+"""Binned variograms: γ(h) = ½·E(Z(s + h) − Z(s))², over lag classes (lower, upper]."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..feedback import SILENT, Feedback
+from ..parallel import interruptible, threaded_map
+from .pairs import EXACT_POINTS, Pairs, blocks, pairs_from, sampled_pairs
+
+DEFAULT_LAGS, MOST_LAGS = 15, 1000
+_SAMPLED_PAIRS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Binning:
+    """Equal lag classes up to `cutoff`: overall, and within `tolerance` of each azimuth."""
+
+    cutoff: float
+    lags: int = DEFAULT_LAGS
+    azimuths: tuple[float, ...] = ()
+    tolerance: float = 22.5
+    robust: bool = False  # Cressie's estimator, in place of Matheron's
+
+    @property
+    def width(self) -> float:
+        return self.cutoff / self.lags
+
+
+def default_cutoff(coords: Array) -> float:
+    """Return a third of the diagonal of the data's box, with gstat's own rounding of a third."""
+    return 0.33333 * float(np.linalg.norm(np.ptp(coords, axis=0)))
+
+
+@dataclass(frozen=True)
+class Empirical:
+    """The lag classes of one direction that hold any pair."""
+
+    azimuth: float | None
+    lower: Array
+    upper: Array
+    distance: Array  # the pairs' mean
+    pairs: Array
+    semivariance: Array
+    covariance: Array
+    correlation: Array
+
+
+def empirical_variograms(
+    coords: Array,
+    values: Array,
+    binning: Binning,
+    feedback: Feedback = SILENT,
+    threads: int | None = None,
+    exact_points: int = EXACT_POINTS,
+) -> list[Empirical]:
+    """Return the variogram over all directions, then one for each azimuth."""
+    centred = values - values.mean()
+    if len(coords) <= exact_points:
+        sums = _all_pairs(coords, centred, binning, feedback, threads)
+    else:
+        sums = _sampled(coords, centred, binning, feedback)
+    if not sums[0, 0].any():
+        raise InputError(
+            f"No two points lie within {binning.cutoff:.4g} of each other. Give a larger MAX_LAG."
+        )
+    directions = (None, *binning.azimuths)
+    return [_finished(d, s, binning, centred.var()) for d, s in zip(directions, sums)]
+
+
+def _all_pairs(
+    coords: Array, values: Array, binning: Binning, feedback: Feedback, threads: int | None
+) -> Array:
+    def block_sums(block: slice, _: Feedback) -> Array:
+        return sum(
+            _sums(p, coords, values, binning) for p in pairs_from(coords, block, binning.cutoff)
+        )
+
+    total, runs = 0.0, blocks(len(coords))
+    for done, sums in enumerate(threaded_map(block_sums, runs, threads, feedback), 1):
+        total = total + sums
+        feedback.progress(1 - (1 - done / len(runs)) ** 2)
+    return total
+
+
+def _sampled(coords: Array, values: Array, binning: Binning, feedback: Feedback) -> Array:
+    """Draw a new sample for each quarter of the distance, so that short lags get as many pairs."""
+    total, last = np.zeros((1 + len(binning.azimuths), 4, binning.lags)), binning.lags
+    while last:
+        first, radius = last // 4, last * binning.width * (1 + 1e-9)
+        pairs = interruptible(lambda r=radius: sampled_pairs(coords, r, _SAMPLED_PAIRS), feedback)  # type: ignore[misc]
+        total[..., first:last] = _sums(pairs, coords, values, binning)[..., first:last]
+        last = first
+    return total
+
+
+def _sums(pairs: Pairs, coords: Array, values: Array, binning: Binning) -> Array:
+    """Return the count, distance, difference and product that each direction's classes gain."""
+    # The factor keeps a pair that lies on a class's upper edge, but for rounding, in that class.
+    classes = pairs.distance * ((1 - 1e-12) / binning.width)
+    classes = np.clip(classes, 0, binning.lags, out=classes).astype(np.intp).ravel()
+    first, second = values[pairs.first], values[pairs.second]
+    difference = first - second
+    difference = (
+        np.sqrt(np.abs(difference)) if binning.robust else np.square(difference, out=difference)
+    )
+    weights = (None, pairs.distance.ravel(), difference.ravel(), (first * second).ravel())
+    selections = [classes]
+    if binning.azimuths:
+        east, north = (coords[pairs.first, axis] - coords[pairs.second, axis] for axis in (0, 1))
+        least = (
+            math.cos(math.radians(binning.tolerance)) * np.sqrt(east**2 + north**2) * (1 - 1e-12)
+        )
+        for azimuth in map(math.radians, binning.azimuths):
+            along = np.abs(east * math.sin(azimuth) + north * math.cos(azimuth)) >= least
+            selections.append(np.where(along.ravel(), classes, binning.lags))
+    return np.array(
+        [[np.bincount(c, w, binning.lags + 1)[:-1] for w in weights] for c in selections]
+    )
+
+
+def _finished(azimuth: float | None, sums: Array, binning: Binning, variance: float) -> Empirical:
+    filled = np.flatnonzero(sums[0])
+    pairs = sums[0, filled]
+    distance, difference, product = sums[1:, filled] / pairs
+    semivariance = difference**4 / (0.457 + 0.494 / pairs) / 2 if binning.robust else difference / 2
+    edges = filled * binning.width, (filled + 1) * binning.width
+    correlation = product / (variance or math.nan)
+    return Empirical(
+        azimuth, *edges, distance, pairs.astype(int), semivariance, product, correlation
+    )
+
+
+def variogram_map(coords: Array, values: Array, cutoff: float) -> Array:
+    """Return γ on a square of lags from −cutoff to cutoff, north up; NaN where pairs are few."""
+    pairs = sampled_pairs(coords, cutoff, 500_000)
+    side = 2 * int(np.clip(math.sqrt(len(pairs.distance) / 120), 3, 20)) + 1
+    lags = coords[pairs.first, :2] - coords[pairs.second, :2]
+    halves = (values[pairs.first] - values[pairs.second]) ** 2 / 2
+    square = {"bins": side, "range": [(-cutoff, cutoff)] * 2}
+    counts, sums = (
+        np.histogram2d(-lags[:, 1], lags[:, 0], weights=w, **square)[0] for w in (None, halves)
+    )
+    counts, sums = counts + counts[::-1, ::-1], sums + sums[::-1, ::-1]
+    return sums / np.where(counts >= 5, counts, np.nan)

@@ -1,0 +1,71 @@
+"""Streams the pairs of points within a distance: all of them, or a sample. Never n × n at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array, chunks
+from ..neighbourhoods.pyramid import search_tree
+
+EXACT_POINTS = 25_000
+_BLOCK, _PARTNERS = 128, 512
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Indices that broadcast against the distances. An infinite distance marks no pair."""
+
+    first: Array
+    second: Array
+    distance: Array
+
+    def within(self, low: float, high: float) -> Pairs:
+        """Return the pairs in (low, high], as flat arrays."""
+        keep = (self.distance > low) & (self.distance <= high)
+        first, second = (np.broadcast_to(i, keep.shape)[keep] for i in (self.first, self.second))
+        return Pairs(first, second, self.distance[keep])
+
+
+def blocks(count: int) -> list[slice]:
+    """Cut points into the runs whose pairs `pairs_from` yields."""
+    return list(chunks(count, _BLOCK))
+
+
+def pairs_from(coords: Array, block: slice, cutoff: float) -> Iterator[Pairs]:
+    """Yield the pairs of a run of points with all later ones that may be within `cutoff`.
+
+    Along a space-filling curve a run is compact, so most far points are never paired with it.
+    """
+    own, first = coords[block], np.arange(block.start, block.stop)
+    among = cdist(own, own)
+    among[np.tril_indices(len(own))] = np.inf
+    yield Pairs(first[:, None], first, among)
+    later = coords[block.stop :]
+    beyond = np.maximum(np.maximum(own.min(axis=0) - later, later - own.max(axis=0)), 0)
+    near = block.stop + np.flatnonzero(np.einsum("ij,ij->i", beyond, beyond) <= cutoff**2 * 1.001)
+    for part in chunks(len(near), _PARTNERS):
+        yield Pairs(first[:, None], near[part], cdist(own, coords[near[part]]))
+
+
+def sampled_pairs(coords: Array, radius: float, budget: int) -> Pairs:
+    """Return about `budget` of the pairs within `radius`, or all, each with the same chance."""
+    count, random = len(coords), np.random.default_rng(0)
+    size = min(count, 1000)
+    while True:
+        chosen = np.sort(random.choice(count, size, replace=False))
+        tree = search_tree(coords[chosen])
+        found = (tree.count_neighbors(tree, radius) - size) / 2
+        # Pairs grow as the square of the sample.
+        wanted = min(count, 1_000_000, size * np.sqrt(budget / max(found, 1)))
+        if wanted < 1.3 * size:
+            break
+        size = int(min(wanted, 8 * size))
+    first, second = chosen[tree.query_pairs(radius, output_type="ndarray").T]
+    if len(first) > 2 * budget:
+        keep = np.sort(random.choice(len(first), budget, replace=False))
+        first, second = first[keep], second[keep]
+    return Pairs(first, second, np.linalg.norm(coords[first] - coords[second], axis=1))

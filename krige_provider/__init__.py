@@ -1,0 +1,1 @@
+"""The plugin, its Processing provider and its windows."""

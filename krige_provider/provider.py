@@ -1,0 +1,50 @@
+"""The Processing provider."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+_ICON = str(Path(__file__).parent.parent / "resources" / "icons" / "krige.svg")
+
+
+class KrigeProvider(QgsProcessingProvider):
+    """Offers the algorithms or, where a package is missing, the `problem` in their place."""
+
+    def __init__(self, problem: str | None = None) -> None:
+        super().__init__()
+        self._problem = problem
+
+    def id(self) -> str:
+        return "krige"
+
+    def name(self) -> str:
+        return "Krige"
+
+    def icon(self) -> QIcon:
+        return QIcon(_ICON)
+
+    def svgIconPath(self) -> str:
+        return _ICON
+
+    def warningMessage(self) -> str:
+        return self._problem or ""
+
+    def loadAlgorithms(self) -> None:
+        if self._problem:
+            return
+        from ..algorithms import ALGORITHMS
+
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+    def defaultRasterFileExtension(self) -> str:
+        return "tif"
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return True

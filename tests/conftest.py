@@ -1,0 +1,13 @@
+"""tests/core needs only numpy and scipy, tests/files GDAL too, and tests/plugin QGIS."""
+
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")

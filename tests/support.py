@@ -1,0 +1,82 @@
+"""Data and textbook solutions that tests share. Nothing here uses the product's mathematics."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from krige.feedback import Feedback
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+MEUSE = str(ROOT / "resources" / "meuse.geojson")
+
+
+class Log(Feedback):
+    """Keeps messages and progress, and cancels once progress has passed `cancel_at`."""
+
+    def __init__(self, cancel_at=np.inf):
+        self.notes, self.warnings, self.fractions, self.cancel_at = [], [], [], cancel_at
+
+    def info(self, message):
+        self.notes.append(message)
+
+    def warn(self, message):
+        self.warnings.append(message)
+
+    def progress(self, fraction):
+        self.fractions.append(fraction)
+
+    def cancelled(self):
+        return max(self.fractions, default=0) >= self.cancel_at
+
+    @property
+    def text(self):
+        return "\n".join(self.notes + self.warnings)
+
+
+def meuse(field="zinc"):
+    features = json.loads(Path(MEUSE).read_text())["features"]
+    xy = np.array([feature["geometry"]["coordinates"] for feature in features], float)
+    return xy, np.array([feature["properties"][field] for feature in features], float)
+
+
+def fixture(name):
+    """Read a table that an R script in tests/fixtures wrote."""
+    return np.genfromtxt(FIXTURES / name, delimiter=",", names=True)
+
+
+def exponential(sill, practical_range, nugget=0.0):
+    """Return a covariance function of two sets of places."""
+
+    def covariance(a, b):
+        distance = cdist(a, b)
+        return sill * np.exp(-3 * distance / practical_range) + nugget * (distance == 0)
+
+    return covariance
+
+
+def constant(places):
+    return np.ones((len(places), 1))
+
+
+def textbook(points, values, targets, covariance, drift=constant, noise=0.0):
+    """Return the estimate and variance from a plain solve of the bordered kriging system."""
+    F, f = drift(points), drift(targets)
+    C = covariance(points, points) + noise * np.eye(len(points))
+    matrix = np.block([[C, F], [F.T, np.zeros((F.shape[1],) * 2)]])
+    right = np.vstack([covariance(points, targets), f.T])
+    solution = np.linalg.solve(matrix, right)
+    variance = covariance(targets[:1], targets[:1])[0, 0] - (solution * right).sum(axis=0)
+    return values @ solution[: len(points)], variance
+
+
+def gaussian_field(points, covariance, seed=0):
+    """Draw one realisation at the points."""
+    lower = np.linalg.cholesky(covariance(points, points) + 1e-10 * np.eye(len(points)))
+    return lower @ np.random.default_rng(seed).normal(size=len(points))
+
+
+def scattered(count, seed=0, side=1000.0, dimensions=2):
+    return np.random.default_rng(seed).uniform(0, side, (count, dimensions))
