@@ -1,0 +1,13 @@
+"""Kriging, with a variance for every estimate. Licensed under the GNU GPL, version 2 or later.
+
+    kriging = krige.fit(points, values)
+    estimate, variance = kriging.predict(targets)
+
+The names in `__all__` are kept from release to release. The subpackages are not public.
+"""
+
+from .api import Kriging, fit, variogram
+from .errors import KrigeError
+from .version import VERSION as __version__
+
+__all__ = ["KrigeError", "Kriging", "__version__", "fit", "variogram"]

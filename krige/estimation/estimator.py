@@ -102,6 +102,14 @@ class Estimator:
         residuals = self.predictor.leave_one_out(points, feedback)
         return self.with_trend(residuals, drift, self.mean.offset(known))
 
+    def weights(self, site: Sites) -> tuple[Array, Array]:
+        """Return each sample's weight at one site, and the Lagrange multipliers.
+
+        The share that points have in a trend of the whole data is not among them.
+        """
+        drift = self.mean.trend.matrix(site.coords, site.known)
+        return self.predictor.weights(Targets(site.coords, drift[:, : self.local_terms]))
+
     def with_trend(self, residuals: Prediction, drift: Array, offset: Array | float) -> Prediction:
         """Add the trend, and its uncertainty, to what the predictor returned."""
         estimate = residuals.estimate[:, 0] + offset
