@@ -77,6 +77,12 @@ class Grid:
         """Return the grid moved by a number of cells, which need not be whole."""
         return self.cropped(Window(columns, rows, self.width, self.height))  # type: ignore[arg-type]
 
+    def clipped(self, window: Window) -> Window:
+        """Return the part of a window that lies on the grid. Off it, a side is 0 or less."""
+        column, row = max(window.column, 0), max(window.row, 0)
+        width = min(window.column + window.width, self.width) - column
+        return Window(column, row, width, min(window.row + window.height, self.height) - row)
+
     def tiles(self, size: int = TILE) -> Iterator[Window]:
         """Yield square windows that cover the grid, row by row."""
         for row in range(0, self.height, size):

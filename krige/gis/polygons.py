@@ -111,7 +111,7 @@ class Mask:
 def burn(polygons: list[Any], grid: Grid) -> Array:
     """Tell for each cell of a small grid whether its centre lies in any of the polygons."""
     with guarded("The polygons cannot be laid over the grid. Check them and their CRS."):
-        store = gdal.GetDriverByName(_MEMORY).Create("", 0, 0, 0, gdal.GDT_Unknown)
+        store = gdal.GetDriverByName(MEMORY_DRIVER).Create("", 0, 0, 0, gdal.GDT_Unknown)
         layer = store.CreateLayer("polygons")
         for polygon in polygons:
             feature = ogr.Feature(layer.GetLayerDefn())
@@ -123,7 +123,7 @@ def burn(polygons: list[Any], grid: Grid) -> Array:
         return np.frombuffer(raster.ReadRaster(), np.uint8).reshape(grid.whole.shape) > 0
 
 
-_MEMORY = "MEM" if int(gdal.VersionInfo()) >= 3_110_000 else "Memory"
+MEMORY_DRIVER = "MEM" if int(gdal.VersionInfo()) >= 3_110_000 else "Memory"
 
 
 def _parts(geometry: Any) -> Iterator[Any]:

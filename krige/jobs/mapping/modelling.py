@@ -32,7 +32,7 @@ class Wanted:
         if self.saved is None:
             transform = fit_transform(name, values)
         else:
-            check_unit(self.saved.unit, survey, feedback)
+            check_unit(self.saved.unit, survey.space.unit, feedback)
             if name not in ("none", self.saved.transform):
                 raise ModelError(
                     f"The saved model is for values with the transform '{self.saved.transform}', "
@@ -76,9 +76,8 @@ def wanted_model(options: ModelOptions) -> Wanted:
     return Wanted(Model.of(nugget, structure(options.family, **values)))
 
 
-def check_unit(unit: str, survey: Survey, feedback: Feedback) -> None:
+def check_unit(unit: str, here: str, feedback: Feedback) -> None:
     """Refuse a saved model whose ranges cannot be in the data's unit."""
-    here = survey.space.unit
     if unit == here:
         return
     difference = f"The saved model's ranges are in {unit}s, and these distances in {here}s."

@@ -1,0 +1,130 @@
+"""The automatic model beside gstat's automatic fit, and the speed of fitting and validating."""
+
+import tempfile
+import time
+
+import datasets
+import numpy as np
+from scipy import stats
+
+import harness
+from harness import geometric_mean, print_table, r, rms, write_csv
+
+import krige  # isort: skip (harness puts this checkout on the path)
+
+GSTAT = """
+coordinates(train) <- ~x + y; coordinates(test) <- ~x + y
+if (%s) proj4string(train) <- proj4string(test) <- CRS("+proj=longlat +datum=WGS84")
+model <- suppressWarnings(
+  fit.variogram(variogram(z ~ 1, train), vgm(c("Sph", "Exp", "Mat")), fit.kappa = TRUE))
+kriged <- krige(z ~ 1, train, test, model, nmax = if (length(train) > 500) 100 else Inf,
+                debug.level = 0)
+result <- data.frame(estimate = kriged$var1.pred, variance = kriged$var1.var)
+"""
+
+
+def table(rows):
+    return dict(zip("xyz", rows.T))
+
+
+def by_gstat(split):
+    script = GSTAT % str(split.crs == "EPSG:4326").upper()
+    result = r(script, train=table(split.train), test=table(split.test))
+    return result["estimate"], result["variance"]
+
+
+def by_krige(split):
+    """Return the estimates and variances of `krige grid` at its defaults, and its seconds."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{name}.csv" for name in ("train", "test", "result")]
+        write_csv(paths[0], table(split.train))
+        write_csv(paths[1], table(split.test[:, :2]))
+        crs = ["--source-crs", split.crs] if split.crs else []
+        files = ["--targets", paths[1], "--output-features", paths[2]]
+        run = harness.krige("grid", paths[0], "--field", "z", *crs, *files)
+        result = harness.read_csv(paths[2])
+    return result["estimate"], result["variance"], run.seconds
+
+
+def coverage(truth, estimate, variance):
+    return float(np.mean(np.abs(estimate - truth) <= 1.959964 * np.sqrt(np.abs(variance))))
+
+
+def automatic(data):
+    splits = [*datasets.classics(), *(datasets.random_splits(data, (200, 2000), 0) if data else ())]
+    rows, ratios, covered = [], [], []
+    for split in splits:
+        truth, ours, theirs = split.test[:, 2], by_krige(split)[:2], by_gstat(split)
+        errors = [rms(result[0] - truth) for result in (ours, theirs)]
+        ratios.append(errors[0] / errors[1])
+        covered.append([coverage(truth, *result) for result in (ours, theirs)])
+        rows.append([split.name, *errors, ratios[-1], *(f"{share:.1%}" for share in covered[-1])])
+    shares = (f"{share:.1%}" for share in np.mean(covered, axis=0))
+    rows.append(["mean (geometric for the ratio)", "", "", geometric_mean(ratios), *shares])
+    print_table(["data", "RMSE", "gstat's", "ratio", "95% coverage", "gstat's"], rows)
+
+
+def satellite(data):
+    split = datasets.satellite(data)
+    estimate, variance, seconds = by_krige(split)
+    truth, deviation = split.test[:, 2], np.sqrt(variance)
+    z = (truth - estimate) / deviation
+    crps = deviation * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+    scores = [np.abs(truth - estimate).mean(), rms(truth - estimate), crps.mean()]
+    row = [
+        *(f"{score:.3f}" for score in scores),
+        f"{coverage(truth, estimate, variance):.1%}",
+        seconds,
+    ]
+    print_table(["MAE", "RMSE", "CRPS", "95% coverage", "seconds"], [row])
+
+
+def seconds_of(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def made_up(count):
+    random = np.random.default_rng(count)
+    xy = random.uniform(0, 1000, (count, 2))
+    waves = np.cos(xy @ (random.standard_cauchy((2, 40)) / 100) + random.uniform(0, 7, 40))
+    return np.column_stack([xy, waves.sum(axis=1) / 5 + random.normal(0, 0.2, count)])
+
+
+def timings(_):
+    def in_gstat(rows, call):
+        script = f"coordinates(d) <- ~x + y; result <- data.frame(s = system.time({call})[3])"
+        return float(r(script, d=table(rows))["s"][0])
+
+    def fit(rows, *model):
+        return krige.fit(
+            rows[:, :2], rows[:, 2], *model, neighbourhood="all" if model else "automatic"
+        )
+
+    sizes = (200, 500, 2000, 100_000, 1_000_000)
+    fits = [seconds_of(lambda rows=made_up(size): fit(rows)) for size in sizes]  # noqa: B008
+    print_table(["points", *(f"{size:,}" for size in sizes)], [["automatic fit, seconds", *fits]])
+    many, few = made_up(20_000), made_up(500)
+    model = "nugget(0.1) + exponential(sill=1, range=300)"
+    pairs = {
+        "exact variogram, 20,000 points": (
+            seconds_of(lambda: krige.variogram(many[:, :2], many[:, 2])),
+            in_gstat(many, "variogram(z ~ 1, d)"),
+        ),
+        "leave-one-out, 500 points": (
+            seconds_of(lambda: fit(few, model).leave_one_out()),
+            in_gstat(few, "krige.cv(z ~ 1, d, vgm(1, 'Exp', 100, 0.1), verbose = FALSE)"),
+        ),
+    }
+    rows = [[name, ours, theirs, theirs / ours] for name, (ours, theirs) in pairs.items()]
+    print_table(["work", "seconds", "gstat's", "times as fast"], rows)
+
+
+PARTS = {"automatic": automatic, "satellite": satellite, "timings": timings}
+
+if __name__ == "__main__":
+    options = harness.arguments(__doc__, PARTS)
+    for part in options.only:
+        if part != "satellite" or options.data:
+            PARTS[part](options.data)

@@ -1,0 +1,52 @@
+"""A bounded sample of a raster's cells, as points that a model can be fitted to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..feedback import Feedback
+from .grid import Window
+from .points import Points
+from .raster import Raster
+
+MOST_CELLS = 400_000
+_PATCH = 32
+
+
+def raster_points(raster: Raster, feedback: Feedback, most: int = MOST_CELLS) -> Points:
+    """Return valid cells' centres, with their values as `z` and their flat indices as ids.
+
+    Beyond `most` cells, half of the sample is scattered, for the long lags, and half lies in
+    whole squares, for the short ones.
+    """
+    grid, random = raster.grid, np.random.default_rng(0)
+    # Each cell draws a number and the lowest are kept, so that gaps of any size cost nothing.
+    kept, limit, total = [np.empty((3, 0))], 1.0, 0
+    for done, window in enumerate(grid.tiles(1024), 1):
+        feedback.check()
+        values = raster.read(window)
+        draws = np.minimum(random.random(window.shape), _by_square(window, random))
+        total += np.count_nonzero(np.isfinite(values))
+        rows, columns = np.nonzero(np.isfinite(values) & (draws <= limit))
+        index = (rows + window.row) * grid.width + columns + window.column
+        kept.append(np.array([draws[rows, columns], index, values[rows, columns]]))
+        if sum(part.shape[1] for part in kept) > most:
+            joined = np.hstack(kept)
+            limit = np.partition(joined[0], most - 1)[most - 1]
+            kept = [joined[:, joined[0] <= limit]]
+        feedback.progress(done / grid.tile_count(1024))
+    _, index, values = np.hstack(kept)
+    if not total:
+        raise InputError(f"'{raster.name}' holds nothing but nodata. Check the band and the file.")
+    if len(index) < total:
+        feedback.info(f"A sample of {len(index):,} of the raster's {total:,} valid cells is used.")
+    ids = index.astype(np.int64)
+    xy = grid.position(ids % grid.width + 0.5, ids // grid.width + 0.5)
+    return Points(xy=xy, crs=grid.crs, ids=ids, rows=ids, numbers={}, texts={}, z=values)
+
+
+def _by_square(window: Window, random: np.random.Generator) -> Array:
+    draws = random.random((window.height // _PATCH + 1, window.width // _PATCH + 1))
+    return draws.repeat(_PATCH, axis=0).repeat(_PATCH, axis=1)[: window.height, : window.width]
