@@ -65,16 +65,13 @@ class Raster:
 
     def read(self, window: Window) -> Array:
         """Return a window's values as float64. Whatever lies outside the raster is NaN too."""
-        column, row = max(window.column, 0), max(window.row, 0)
-        width = min(window.column + window.width, self.grid.width) - column
-        height = min(window.row + window.height, self.grid.height) - row
-        if (height, width) == window.shape:
+        part = self.grid.clipped(window)
+        if part == window:
             return self._read_inside(window)
         values = np.full(window.shape, np.nan)
-        if width > 0 and height > 0:
-            left, top = column - window.column, row - window.row
-            inside = self._read_inside(Window(column, row, width, height))
-            values[top : top + height, left : left + width] = inside
+        if min(part.shape) > 0:
+            left, top = part.column - window.column, part.row - window.row
+            values[top : top + part.height, left : left + part.width] = self._read_inside(part)
         return values
 
     def _read_inside(self, window: Window) -> Array:

@@ -28,7 +28,7 @@ class Stage:
 @contextmanager
 def staged(outputs: Sequence[str], inputs: Sequence[str]) -> Iterator[Stage]:
     """Check the outputs' places, and move the files there if the block ends without an error."""
-    _check_distinct(outputs, inputs)
+    check_distinct(outputs, inputs)
     stage = Stage()
     try:
         for output in outputs:
@@ -47,7 +47,7 @@ def staged(outputs: Sequence[str], inputs: Sequence[str]) -> Iterator[Stage]:
             shutil.rmtree(written, ignore_errors=True)
 
 
-def _check_distinct(outputs: Sequence[str], inputs: Sequence[str]) -> None:
+def check_distinct(outputs: Sequence[str], inputs: Sequence[str]) -> None:
     taken = {os.path.realpath(path) for path in inputs}
     for output in outputs:
         if os.path.realpath(output) in taken:

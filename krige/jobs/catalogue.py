@@ -1,5 +1,10 @@
 """Every job that the command line offers."""
 
-from . import ordinary_kriging
+from . import compare_fills, fill_holes, find_holes, ordinary_kriging
 
-JOBS = (ordinary_kriging.JOB,)
+JOBS = (
+    ordinary_kriging.JOB,
+    fill_holes.JOB,
+    find_holes.JOB,
+    compare_fills.JOB,
+)

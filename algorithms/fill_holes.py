@@ -1,0 +1,22 @@
+from ..krige.jobs import fill_holes
+from .base import KrigeAlgorithm
+from .styles import estimate
+
+
+class FillHoles(KrigeAlgorithm):
+    """Fills the holes in a DEM so that they meet their rims in height and slope, and says for
+    every filled cell how far off it may be.
+
+    Choose the DEM: each hole is kriged with a model of its own surroundings. Valid cells keep
+    their values. Gaps that touch the edge, such as the sea, stay empty unless you ask for them.
+    Band 1 is the height. Band 2 is its variance, whose square root is the standard error.
+
+    To remove buildings, clouds or blunders, give their polygons as the areas to cut out. To learn
+    how well each method does on your terrain, run "Compare hole fills".
+    """
+
+    job = fill_holes.JOB
+    title = "Fill holes"
+    section = "rasters"
+    keywords = "DEM, DTM, elevation, void, gap, nodata, fill nodata, close gaps, inpaint, SRTM"
+    styles = {"OUTPUT": estimate}

@@ -1,0 +1,18 @@
+from ..krige.jobs import find_holes
+from .base import KrigeAlgorithm
+
+
+class FindHoles(KrigeAlgorithm):
+    """Outlines the holes in a DEM, or in any other raster.
+
+    Each hole becomes one feature, with its number of cells, its area in square metres (square map
+    units where there is no CRS) and whether it touches the raster's edge. Cells that meet only at
+    a corner belong to one hole.
+
+    Select some of the polygons and give them to "Fill holes" as its mask, to fill those alone.
+    """
+
+    job = find_holes.JOB
+    title = "Find holes"
+    section = "rasters"
+    keywords = "DEM, DTM, elevation, void, gap, nodata, polygonize, outline"

@@ -1,0 +1,118 @@
+"""Gathers the holes of a DEM's tiles into one table, and into one polygon each."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..terrain import inventory
+from ..terrain.ground import Ground
+from ..terrain.task import Fills
+from .dem import Dem
+from .features import Column, Features
+from .holes import TileHoles
+from .library import gdal, guarded, ogr
+from .polygons import MEMORY_DRIVER
+
+_FAILED = "The outlines of the holes could not be traced. Run without the polygon output."
+
+
+class Ledger:
+    """Every hole, with what was filled of it. Unlike the rasters, it is held in memory."""
+
+    def __init__(self, dem: Dem, with_polygons: bool) -> None:
+        self._dem, self._with_polygons = dem, with_polygons
+        self._parts = [np.zeros(0, inventory.HOLE)]
+        self._rings: defaultdict[int, list[bytes]] = defaultdict(list)
+        self._formulas: dict[int, str] = {}
+
+    def add(self, tile: TileHoles, cells: Array | None = None, fills: Fills | None = None) -> None:
+        """Add a tile, with the fills of its `cells` if it has any."""
+        if not len(tile.holes):
+            return
+        holes, keys = tile.holes.copy(), tile.holes["first"].tolist()
+        if fills is not None:
+            known = ~np.isnan(fills.variance)
+            owners, variance = tile.labels[cells][known] - 1, fills.variance[known]
+            holes["filled"] = np.bincount(owners, minlength=len(holes))
+            holes["variance_sum"] = np.bincount(owners, variance, minlength=len(holes))
+            most = inventory.combined(owners, {"variance_most": variance})["variance_most"]
+            holes["variance_most"][holes["filled"] > 0] = most
+            for number, formula in fills.formulas.items():
+                self._formulas.setdefault(keys[number - 1], formula)
+        self._parts.append(holes)
+        for number, polygon in _traced(tile) if self._with_polygons else ():
+            self._rings[keys[number - 1]].append(polygon)
+
+    def holes(self) -> Array:
+        """Return the table, in the order of the holes' first cells."""
+        parts = np.concatenate(self._parts)
+        holes = inventory.merged(parts["first"], parts)
+        # Every tile gave the size of the whole hole.
+        once = np.unique(parts["first"], return_index=True)[1]
+        for name in ("cells", "allowed", "cut"):
+            holes[name] = parts[name][once]
+        return holes
+
+    def formula(self, hole: Any) -> str | None:
+        return self._formulas.get(int(hole["first"]))
+
+    def features(self, holes: Array, ground: Ground, feedback: Feedback) -> Features:
+        """Return the polygons of these holes, with an id, their size and whether at the edge."""
+        geometries = []
+        with guarded(_FAILED):
+            for key in holes["first"].tolist():
+                feedback.check()
+                geometries.append(self._polygon(self._rings[key]))
+        columns = (
+            Column.of("id", np.arange(1, len(holes) + 1)),
+            Column.of("cells", holes["cells"]),
+            Column.of("area", areas(holes, ground)),
+            Column.of("edge", self._dem.at_edge(holes)),
+        )
+        return Features(columns, geometries, ogr.wkbMultiPolygon, self._dem.grid.crs)
+
+    def _polygon(self, pieces: list[bytes]) -> bytes:
+        """Join pieces, in whole cells where that is exact, and place them on the map."""
+        whole = ogr.Geometry(ogr.wkbMultiPolygon)
+        for piece in pieces:
+            whole.AddGeometry(ogr.CreateGeometryFromWkb(piece))
+        if len(pieces) > 1:
+            whole = ogr.ForceToMultiPolygon(whole.UnionCascaded())
+        for polygon in whole:
+            for ring in polygon:
+                places = self._dem.grid.position(*np.array(ring.GetPoints())[:, :2].T)
+                for index, (x, y) in enumerate(places.tolist()):
+                    ring.SetPoint_2D(index, x, y)
+        return bytes(whole.ExportToWkb())
+
+
+def areas(holes: Array, ground: Ground) -> Array:
+    """Return the holes' areas on the ground, from the size of the cells at their middles."""
+    middles = np.column_stack([holes["top"] + holes["bottom"], holes["left"] + holes["right"]]) // 2
+    cells = ground.at(middles.astype(np.int64))
+    return holes["cells"] * np.abs(
+        cells[:, 0, 0] * cells[:, 1, 1] - cells[:, 0, 1] * cells[:, 1, 0]
+    )
+
+
+def _traced(tile: TileHoles) -> Iterator[tuple[int, bytes]]:
+    """Yield labels with polygons in columns and rows. Cells that share only a corner are apart."""
+    window = tile.window
+    with guarded(_FAILED):
+        raster = gdal.GetDriverByName("MEM").Create("", *window.shape[::-1], 1, gdal.GDT_Int32)
+        raster.SetGeoTransform((window.column, 1, 0, window.row, 0, 1))
+        band = raster.GetRasterBand(1)
+        band.WriteRaster(0, 0, window.width, window.height, tile.labels.astype(np.int32).tobytes())
+        band.SetNoDataValue(0)
+        store = gdal.GetDriverByName(MEMORY_DRIVER).Create("", 0, 0, 0, gdal.GDT_Unknown)
+        layer = store.CreateLayer("holes")
+        layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))
+        gdal.Polygonize(band, band.GetMaskBand(), layer, 0)
+        traced = [(f.GetField(0), bytes(f.GetGeometryRef().ExportToWkb())) for f in layer]
+    yield from traced

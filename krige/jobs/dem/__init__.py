@@ -1,0 +1,1 @@
+"""What the jobs on a DEM's holes share."""

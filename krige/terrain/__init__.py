@@ -1,0 +1,1 @@
+"""Fills the holes of a terrain from their surroundings: arrays in, arrays out."""

@@ -1,0 +1,89 @@
+"""Chooses the cells that a hole is filled from: its inner rings whole, thinning outwards."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array, chunks
+
+RIM = 2.1  # every valid cell this near to a hole is used
+_OUTER_SHARE = 0.5  # further cells for each of the rim's
+_STACK_ENTRIES = 1 << 18  # keeps a stack's matrices in the processor's cache
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """A stack of holes with equally many data. Cells are given as row and column."""
+
+    sites: Array  # (holes,): which of the caller's holes these are
+    points: Array  # (holes, n, 2), nearest first
+    heights: Array  # (holes, n)
+    targets: Array  # (holes, m, 2); the last is repeated where a hole has fewer
+    rim: Array  # (holes,): how many of the points lie on the rim
+    depth: Array  # (holes,): how far the innermost target is from any valid cell
+
+
+def windows(raster: Array, corners: Array, size: int) -> Array:
+    """Return the square windows at these corners, as a stack."""
+    views = np.lib.stride_tricks.sliding_window_view(raster, (size, size))
+    return views[corners[:, 0], corners[:, 1]]
+
+
+def distances(inside: Array) -> Array:
+    """Return each cell's distance from the nearest true one, in a stack of windows."""
+    if len(inside) == 1:
+        return ndimage.distance_transform_edt(~inside[0])[None]
+    return ndimage.distance_transform_edt(~inside, sampling=(4 * inside.shape[-1], 1, 1))
+
+
+def surround(
+    heights: Array, corners: Array, holes: Array, least: int, most_rim: float = np.inf
+) -> Iterator[Surroundings]:
+    """Yield the surroundings of `holes`, a stack of square masks at `corners` of `heights`.
+
+    Each gets at least `least` points if its window holds them. One with none is left out,
+    as is one with over `most_rim` cells on its rim.
+    """
+    count, size, _ = holes.shape
+    values = windows(heights, corners, size)
+    valid = ~np.isnan(values)
+    away = distances(holes)
+    rim = np.count_nonzero(valid & (away < RIM), axis=(1, 2))
+    depth = np.where(holes, distances(valid), 0).max(axis=(1, 2))
+    # Cells on a lattice of step s count as s times nearer, so spacing grows with distance.
+    index = np.arange(size) - size // 2
+    lattice = index[:, None] | index | 64
+    score = np.where(away < RIM, 0, away / (lattice & -lattice)) + 0.01 * away
+    score = np.where(valid, score, np.inf).reshape(count, -1)
+
+    wanted = np.maximum(rim * (1 + _OUTER_SHARE) + 6, least)
+    n = np.minimum(_rounded_up(wanted, 8), np.count_nonzero(valid, axis=(1, 2)))
+    n[rim > most_rim] = 0
+    cells = np.count_nonzero(holes, axis=(1, 2))
+    m = np.where(cells > 64, cells, 2 ** np.ceil(np.log2(cells))).astype(int)
+    inside, firsts = np.nonzero(holes.reshape(count, -1))[1], np.cumsum(cells) - cells
+    values, away = values.reshape(count, -1), away.reshape(count, -1)
+    for points, targets in sorted(set(zip(n[n > 0].tolist(), m[n > 0].tolist()))):
+        alike = np.flatnonzero((n == points) & (m == targets))
+        for part in chunks(len(alike), _STACK_ENTRIES // (points * (points + targets))):
+            sites = alike[part]
+            chosen = np.argpartition(score[sites], points - 1, axis=1)[:, :points]
+            order = np.lexsort((chosen, away[sites[:, None], chosen]), axis=1)
+            chosen = np.take_along_axis(chosen, order, axis=1)
+            own = firsts[sites, None] + np.minimum(np.arange(targets), cells[sites, None] - 1)
+            yield Surroundings(
+                sites,
+                np.stack(np.divmod(chosen, size), axis=-1) + corners[sites, None],
+                values[sites[:, None], chosen],
+                np.stack(np.divmod(inside[own], size), axis=-1) + corners[sites, None],
+                rim[sites],
+                depth[sites],
+            )
+
+
+def _rounded_up(values: Array, step: int) -> Array:
+    return (np.ceil(values / step) * step).astype(int)
