@@ -12,7 +12,7 @@ from ..arrays import Array, chunks, evenly
 from ..feedback import Feedback
 from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor
-from ..kriging.samples import Prediction, Targets
+from ..kriging.samples import Prediction, Samples, Targets
 from ..models.model import Model
 from ..neighbourhoods.patches import Patches
 from ..neighbourhoods.plan import AllPoints, Given, Neighbourhood, Plan
@@ -43,17 +43,26 @@ class BlockCovariance(Covariance):
     """
 
     weights: Array = None
+    point: Covariance | None = None  # the covariance of points, if it is not just the model's
+
+    def continuous(self, a: Array, b: Array) -> Array:
+        return self.point.continuous(a, b) if self.point else super().continuous(a, b)
+
+    def among(self, samples: Samples) -> Array:
+        return self.point.among(samples) if self.point else super().among(samples)
 
     def between(self, points: Array, targets: Array) -> Array:
         nodes = self._nodes(targets)
         systems, count = nodes.shape[:2]
         total = np.zeros((*points.shape[:2], count))
         for some in chunks(len(self.weights), (1 << 18) // total.size):
-            c = self.continuous(points, nodes[:, :, some].reshape(systems, -1, points.shape[-1]))
+            c = self.continuous(points, nodes[:, :, some].reshape(systems, -1, nodes.shape[-1]))
             total += c.reshape(*total.shape, -1) @ self.weights[some]
         return total
 
     def quickly_between(self, points: Array, targets: Array) -> Array:
+        if self.point:
+            return self.between(points, targets).astype(np.float32)
         smooth = Covariance(Model(self.model.spatial_terms))
         nodes = np.moveaxis(self._nodes(targets), 2, 0)
         return sum(
@@ -104,7 +113,7 @@ def cell_means(estimator: Estimator, cells: Sites, feedback: Feedback, quick: bo
         parts.append(_residuals(estimator, dense, weights, drift[index], own, feedback))
     joined, order = Prediction.joined(parts), np.argsort(np.concatenate([some, others]))
     kriged = estimator.with_trend(joined.take(order), drift, offset)
-    return _in_units(estimator, Areas(nodes, cells.known, WEIGHTS), kriged, feedback, quick)
+    return in_units(estimator, Areas(nodes, cells.known, WEIGHTS), kriged, feedback, quick)
 
 
 def area_mean(estimator: Estimator, nodes: Sites, weights: Array, feedback: Feedback) -> Prediction:
@@ -118,7 +127,7 @@ def area_mean(estimator: Estimator, nodes: Sites, weights: Array, feedback: Feed
         # The sample gives the variance, on the safe side; the estimate uses all there is.
         at_nodes = estimator.kriged(nodes, feedback).estimate
         kriged = dataclasses.replace(kriged, estimate=at_nodes[None] @ weights)
-    return _in_units(estimator, area, kriged, feedback, False)
+    return in_units(estimator, area, kriged, feedback, False)
 
 
 def _mean_trend(estimator: Estimator, areas: Areas) -> tuple[Array, Array]:
@@ -140,7 +149,8 @@ def _residuals(
     quick: bool = False,
 ) -> Prediction:
     points = estimator.predictor
-    covariance = BlockCovariance(points.covariance.model, points.covariance.tolerance, weights)
+    own = None if type(points.covariance) is Covariance else points.covariance
+    covariance = BlockCovariance(estimator.model, points.covariance.tolerance, weights, own)
     support = nodes.reshape(len(nodes), nodes.shape[1] * nodes.shape[2])
     targets = Targets(weights @ nodes, drift[:, : estimator.local_terms], 1, support)
     return Predictor(points.samples, covariance, neighbourhood, points.whole).predict(
@@ -170,7 +180,7 @@ def _surroundings(neighbourhood: Neighbourhood, nodes: Array, feedback: Feedback
     return Given(Plan(members, np.arange(len(served) + 1), served))
 
 
-def _in_units(
+def in_units(
     estimator: Estimator, areas: Areas, kriged: Prediction, feedback: Feedback, quick: bool
 ) -> Prediction:
     """Undo a transform node by node, as a mean does not pass through it.

@@ -56,11 +56,11 @@ class Search:
         if self.kind == "all" or len(coords) <= cheap:
             return AllPoints(len(coords))
         if axes > _MOST_PATCH_AXES:
-            return Nearest(coords, 2 * PATCH_POINTS, projection=_isotropic(coords, axes, model))
-        return Patches(coords, _isotropic(coords, axes, model), PATCH_POINTS)
+            return Nearest(coords, 2 * PATCH_POINTS, projection=isotropic(coords, axes, model))
+        return Patches(coords, isotropic(coords, axes, model), PATCH_POINTS)
 
 
-def _isotropic(coords: Array, axes: int, model: Model) -> Array:
+def isotropic(coords: Array, axes: int, model: Model) -> Array:
     """Return the projection under which the model looks alike in all directions, at short lags."""
     dimensions = coords.shape[1]
     gram = np.zeros((axes, axes))

@@ -10,16 +10,15 @@ from ...estimation.surface import LinearSurface
 from ...feedback import Relay
 from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.staging import Stage
-from ...gis.targets import read_targets
 from ..options import Kind, outcome
 from ..reporting import write_report
-from .canvas import lay_out
+from .delivery import Delivery
 from .modelling import Wanted, save_model
 from .pages import describe_trend, map_page
 from .study import estimator_for, examine
-from .survey import load_survey, point_columns, with_known
-from .targets import check_outputs, write_targets
-from .tiles import Scene, write_map
+from .survey import load_survey, with_known
+from .targets import check_outputs
+from .tiles import Scene
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,7 @@ def krige_linear(
     outputs, threads = request.outputs, request.compute.threads
     check_outputs(outputs, request.targets, log)
     survey = with_known(load_survey(request.points, log.part(0, 0.1)), layers, log)
-    canvas = lay_out(request.grid, survey, log) if outputs.output else None
-    targets = None
-    if outputs.output_features:
-        targets = read_targets(request.targets, point_columns(request.points), log)
+    delivery = Delivery.of(request, survey, stage, log)
     log.progress(0.1)
     estimator = estimator_for(
         survey, method, wanted, request.transform, request.search, log.part(0.1, 0.25)
@@ -58,33 +54,24 @@ def krige_linear(
     extras = tuple(
         name for name in ("standard_error", "lower", "upper") if name in bands.extra_bands
     )
-    scene = Scene(
-        LinearSurface(estimator, extras, bands.confidence / 100), survey.space, layers, bands.block
+    surface = LinearSurface(estimator, extras, bands.confidence / 100)
+    metadata = {
+        "MODEL": str(estimator.model),
+        "TRANSFORM": str(estimator.mean.transform),
+        "TREND": ", ".join(estimator.mean.trend.names()) or "known mean",
+        "NEIGHBOURHOOD": str(estimator.predictor.neighbourhood),
+        "SUPPORT": "cell means" if bands.block else "cell centres",
+        **({"CONFIDENCE": f"{bands.confidence:g}%"} if {"lower", "upper"} & set(extras) else {}),
+    }
+    raster = delivery.write(
+        Scene(surface, survey.space, layers, bands.block), metadata, log.part(0.3, 0.97)
     )
-    if targets:
-        share = log.part(0.3, 0.4 if canvas else 0.95)
-        write_targets(stage.path(outputs.output_features), scene, targets, threads, share)
-    if canvas:
-        metadata = {
-            "ALGORITHM": request.algorithm,
-            "VARIABLE": survey.variable,
-            "MODEL": str(estimator.model),
-            "TRANSFORM": str(estimator.mean.transform),
-            "TREND": ", ".join(estimator.mean.trend.names()) or "known mean",
-            "NEIGHBOURHOOD": str(estimator.predictor.neighbourhood),
-            "SUPPORT": "cell means" if bands.block else "cell centres",
-            **(
-                {"CONFIDENCE": f"{bands.confidence:g}%"} if {"lower", "upper"} & set(extras) else {}
-            ),
-        }
-        share = log.part(0.4 if targets else 0.3, 0.97)
-        write_map(stage.path(outputs.output), scene, canvas, metadata, request.compute, share)
     if request.output_model:
         save_model(
             stage.path(request.output_model), estimator.model, estimator.mean.transform, survey
         )
     if request.report:
-        page = map_page(study, stage.path(outputs.output) if canvas else None, coefficients, log)
+        page = map_page(study, raster, coefficients, log)
         write_report(stage.path(request.report), page, request, log)
     scores = study.comparison.scores()
     return Kriged(str(estimator.model), scores.rmse, scores.coverage)

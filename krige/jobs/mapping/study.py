@@ -16,6 +16,7 @@ from ...gis.raster import open_raster
 from ...gis.sampling import Layers
 from ...gis.sources import RasterSource
 from ...kriging.trend import Covariate
+from ...neighbourhoods.search import Search
 from ...validation.diagnosis import Diagnosis, diagnose
 from ...validation.leave_out import leave_one_out, routine_points
 from ...validation.scores import Comparison
@@ -47,6 +48,16 @@ def covariates_of(layers: Layers) -> tuple[Covariate, ...]:
     return tuple(Covariate(r.name, kind) for r, kind in zip(layers.rasters, layers.categorical))
 
 
+def chosen_search(options: SearchOptions, log: Feedback) -> Search:
+    """Return the neighbourhood's settings, and name those that have no effect."""
+    if options.neighbourhood != "nearest" and options != SearchOptions(options.neighbourhood):
+        log.warn(
+            "MAX_POINTS, MIN_POINTS, RADIUS and SECTORS were not used: they belong to the "
+            "NEIGHBOURHOOD of nearest points."
+        )
+    return options.search()
+
+
 def estimator_for(
     survey: Survey,
     method: Method,
@@ -56,14 +67,9 @@ def estimator_for(
     log: Feedback,
 ) -> Estimator:
     """Fit whatever is open, and say in the log what kriging will use."""
-    if search.neighbourhood != "nearest" and search != SearchOptions(search.neighbourhood):
-        log.warn(
-            "MAX_POINTS, MIN_POINTS, RADIUS and SECTORS were not used: they belong to the "
-            "NEIGHBOURHOOD of nearest points."
-        )
     chosen = wanted.transform(transform, survey, log)
     estimator = fit_estimator(
-        survey.observations, method, wanted.model, chosen, search.search(), log
+        survey.observations, method, wanted.model, chosen, chosen_search(search, log), log
     )
     log.info(f"Model: {estimator.model}")
     log.info(f"Neighbourhood: {estimator.predictor.neighbourhood}.")
