@@ -57,6 +57,17 @@ class Relay(Feedback):
         return self._parent.cancelled()
 
 
+class Terse(Relay):
+    """Drops notes, and says each warning once: for steps that are repeated, or are a means."""
+
+    def info(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            super().warn(message)
+
+
 class Muted(Feedback):
     """Passes on nothing but cancelling: for worker threads and for trial runs."""
 

@@ -99,6 +99,21 @@ def option(kind: Kind, label: str, help: str, **details: Any) -> Any:
     return dataclasses.field(default=declared.default, metadata={"option": declared})
 
 
+def listed_numbers(text: str | None, parameter: str) -> list[float]:
+    """Read an option that holds numbers with commas between."""
+    words = (text or "").replace("\u2212", "-").replace(",", " ").replace(";", " ").split()
+    try:
+        numbers = [float(word) for word in words]
+    except ValueError:
+        numbers = [math.nan]
+    if not all(map(math.isfinite, numbers)):
+        raise InputError(
+            f"{parameter} is '{(text or '')[:60]}': give numbers with a decimal point and with "
+            "commas between, such as 0.8, 2.5."
+        )
+    return numbers
+
+
 def group(options: type) -> Any:
     """Declare a dataclass field as a group of options."""
     return dataclasses.field(default_factory=options, metadata={"group": options})

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable, TypeVar
 
 from ..errors import ModelError
 from .formula import parse
@@ -16,6 +16,8 @@ FORMAT, FORMAT_VERSION = "krige-model", 1
 _LARGEST_FILE = 1 << 20
 _UNITS = ("metre", "degree", "map unit")
 _TRANSFORMS = {"none": (), "log": (), "boxcox": ("power", "shift"), "normal_score": ()}
+
+Parsed = TypeVar("Parsed")
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def document(kind: str, content: Mapping[str, Any]) -> str:
     return json.dumps({**header, **content}, indent=2, ensure_ascii=False) + "\n"
 
 
-def read_document(path: str, kind: str) -> dict[str, Any]:
+def read_document(path: str, kind: str, *others: str) -> dict[str, Any]:
     """Return the content of a model file, having checked its format, version and kind."""
     name = Path(path).name
     try:
@@ -64,7 +66,7 @@ def read_document(path: str, kind: str) -> dict[str, Any]:
             f"'{name}' was saved by a newer Krige, in format version {version}; this one reads "
             f"up to version {FORMAT_VERSION}. Update Krige."
         )
-    if content.get("kind") != kind:
+    if content.get("kind") not in (kind, *others):
         raise ModelError(
             f"'{name}' holds a model of the kind '{str(content.get('kind'))[:40]}', and this tool "
             f"takes a {kind}. Use it with the tool that saved it."
@@ -77,9 +79,23 @@ def read_document(path: str, kind: str) -> dict[str, Any]:
 def load_model(path: str) -> SavedModel:
     """Read a saved variogram model."""
     content = read_document(path, "variogram")
-    formula, transform = content.get("formula"), content.get("transform")
+    model = saved_formula(path, content.get("formula"), parse)
+    name, numbers = saved_transform(path, content.get("transform"))
+    return SavedModel(model, content["unit"], name, numbers, str(content.get("variable", "")))
+
+
+def saved_formula(path: str, formula: object, read: Callable[[str], Parsed]) -> Parsed:
+    """Return what `read` makes of a model file's formula."""
     if not isinstance(formula, str):
         raise damaged(path, "it has no formula")
+    try:
+        return read(formula)
+    except ModelError as error:
+        raise ModelError(f"The model file '{Path(path).name}' is damaged. {error}") from error
+
+
+def saved_transform(path: str, transform: object) -> tuple[str, dict[str, float]]:
+    """Return the name and the values of a model file's transform."""
     if not isinstance(transform, dict) or str(transform.get("name")) not in _TRANSFORMS:
         raise damaged(path, "its transform is missing or unknown")
     values = {key: transform.get(key) for key in _TRANSFORMS[transform["name"]]}
@@ -88,12 +104,7 @@ def load_model(path: str) -> SavedModel:
     }
     if len(numbers) < len(values) or not 0 <= numbers.get("power", 0) <= 2:
         raise damaged(path, "its transform lacks a value")
-    try:
-        model = parse(formula)
-    except ModelError as error:
-        raise ModelError(f"The model file '{Path(path).name}' is damaged. {error}") from error
-    variable = str(content.get("variable", ""))
-    return SavedModel(model, content["unit"], transform["name"], numbers, variable)
+    return transform["name"], numbers
 
 
 def damaged(path: str, reason: str) -> ModelError:

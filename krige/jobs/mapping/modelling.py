@@ -47,14 +47,18 @@ class Wanted:
         return transform
 
 
-def wanted_model(options: ModelOptions) -> Wanted:
-    """Read and check the model's options, before any data are touched."""
+def refuse_conflicts(options: ModelOptions) -> None:
     given = [option.parameter for option, value in settings(options) if value != option.default]
     if len(given) > 1 and (options.model or options.model_file):
         raise ModelError(
             f"{' and '.join(given)} conflict: a formula or a saved model stands in place of all "
             "other model settings. Give one, and leave the others blank."
         )
+
+
+def wanted_model(options: ModelOptions) -> Wanted:
+    """Read and check the model's options, before any data are touched."""
+    refuse_conflicts(options)
     if options.model_file:
         saved = load_model(options.model_file)
         return Wanted(saved.model, saved)
@@ -86,7 +90,12 @@ def check_unit(unit: str, here: str, feedback: Feedback) -> None:
     feedback.warn(f"{difference} They were taken to be the same.")
 
 
+def transform_values(transform: Transform) -> dict[str, float]:
+    """Return what a saved model keeps of a transform, beside its name."""
+    return dataclasses.asdict(transform) if isinstance(transform, BoxCox) else {}
+
+
 def save_model(path: str, model: Model, transform: Transform, survey: Survey) -> None:
-    values = dataclasses.asdict(transform) if isinstance(transform, BoxCox) else {}
+    values = transform_values(transform)
     saved = SavedModel(model, survey.space.unit, transform.name, values, survey.variable)
     write_text(path, saved.to_json())
