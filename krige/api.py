@@ -196,7 +196,7 @@ def _observations(
             ]
             ** 2
         )
-    frame = Frame(dimensions, oriented=dimensions > 1)
+    frame = Frame(dimensions, oriented=dimensions > 1, unrelated=dimensions > 1)
     observations = observe(coords[rows], values[rows], frame, feedback, noise)
     return observations.replace(rows=rows[observations.rows]), count
 

@@ -8,7 +8,7 @@ from ..errors import InputError, ModelError
 from ..feedback import Feedback, counted
 from ..kriging.samples import Frame, Samples
 from ..models.formula import structure
-from ..models.model import Model
+from ..models.model import Model, axis_of
 from .automatic import Fixed, automatic_model
 from .likelihood import Likelihood
 from .parameters import Parameters, Scales
@@ -28,6 +28,7 @@ def settle_model(
     `degree` is that of the polynomial drift, −1 for a known mean.
     """
     if isinstance(wanted, Model):
+        wanted = wanted.for_dimensions(frame.axes)
         check_model(wanted, samples, frame, degree)
         if wanted.complete:
             return _stabilised(wanted, samples, feedback)
@@ -45,6 +46,11 @@ def settle_model(
 def check_model(model: Model, samples: Samples, frame: Frame, degree: int) -> None:
     """Refuse a model that is not valid for these data."""
     model.check(samples.coords.shape[1], degree)
+    names = {name for s in model.structures() for name in s.values if axis_of(name) > 1}
+    if names and not (frame.vertical or frame.unrelated):
+        raise ModelError(
+            f"The model has a {min(names)}, and the points no depth: give DEPTH_FIELD."
+        )
     if model.anisotropic and not frame.oriented:
         raise ModelError(
             "An azimuth needs one north for all points, and these span too much of the globe. "

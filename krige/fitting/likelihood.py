@@ -18,6 +18,10 @@ from ..kriging.system import System
 from ..models.model import Model, Structure
 
 EXACT_POINTS = 500
+# Many small blocks, so that the sample sees all kinds of ground.
+_FINE_POINTS, _FINE_BLOCKS = 48, 96
+_COARSE_POINTS, _COARSE_BLOCKS = 64, 16
+_TOP_POINTS = 160
 
 
 def blocks(count: int, effort: float = 1.0) -> list[Array]:
@@ -28,17 +32,14 @@ def blocks(count: int, effort: float = 1.0) -> list[Array]:
     """
     if count <= EXACT_POINTS:
         return [np.arange(count)[None]]
-    stacks = [_runs(count, 1, FINE, round(FINE_BLOCKS * effort))]
+    stacks = [_runs(count, 1, _FINE_POINTS, round(_FINE_BLOCKS * effort))]
     coarse, step = [], 4
-    while count // step >= 1.5 * COARSE:
-        coarse.append(_runs(count, step, COARSE, max(2, round(COARSE_BLOCKS * effort))))
+    while count // step >= 1.5 * _COARSE_POINTS:
+        coarse.append(_runs(count, step, _COARSE_POINTS, max(2, round(_COARSE_BLOCKS * effort))))
         step *= 4
     if coarse:
         stacks.append(np.vstack(coarse))
-    return [*stacks, evenly(count, TOP)[None]]
-
-
-FINE, FINE_BLOCKS, COARSE, COARSE_BLOCKS, TOP = 48, 96, 64, 16, 160
+    return [*stacks, evenly(count, _TOP_POINTS)[None]]
 
 
 def _runs(count: int, step: int, size: int, most: int) -> Array:
@@ -125,8 +126,9 @@ class Likelihood:
     """The negative restricted log-likelihood of models for one set of samples."""
 
     def __init__(self, samples: Samples, effort: float = 1.0) -> None:
-        self.stacks = [_Stack(samples.take(index)) for index in blocks(len(samples), effort)]
-        self.exact = len(samples) <= EXACT_POINTS
+        self.indices = blocks(len(samples), effort)
+        self.stacks = [_Stack(samples.take(index)) for index in self.indices]
+        self.dimensions = samples.coords.shape[1]
         self.known_noise = bool(samples.noise.any())
 
     def __call__(self, model: Model) -> Evaluation:

@@ -10,11 +10,13 @@ import numpy as np
 
 from ..arrays import Array, evenly
 from ..kriging.samples import Samples
-from ..models.model import Model, Structure
+from ..models.model import Model, Structure, axis_of
 from ..neighbourhoods.pyramid import nearest, search_tree
 
 _LEAST_RATIO = 0.05
 _DIGITS = 5
+# In extents of the data. Over them, any longer range gives the same variogram.
+LONGEST = 5
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Scales:
     variance: float  # around the least-squares trend
     spacing: float  # the usual distance to the nearest point
     extent: float  # the diagonal of the data's box
+    spans: tuple[float, ...] = ()  # its sides
 
     @classmethod
     def of(cls, samples: Samples) -> Scales:
@@ -35,8 +38,15 @@ class Scales:
         ]
         runs = np.unique(runs, axis=0)
         spacing = np.median(nearest(search_tree(runs), runs, 2)[0][:, -1])
-        extent = np.linalg.norm(np.ptp(samples.coords, axis=0))
-        return cls(float(np.mean(residuals(some) ** 2)), float(spacing), float(extent))
+        spans = np.ptp(samples.coords, axis=0)
+        variance, extent = float(np.mean(residuals(some) ** 2)), float(np.linalg.norm(spans))
+        return cls(variance, float(spacing), extent, tuple(np.where(spans, spans, extent).tolist()))
+
+    def span(self, structure: Structure, name: str) -> float:
+        """Return the size of the data along the axis that a structure's range belongs to."""
+        if axis_of(name) or "range2" in structure.values:
+            return self.spans[axis_of(name)] * math.sqrt(len(self.spans))
+        return self.extent
 
 
 def residuals(samples: Samples) -> Array:
@@ -58,7 +68,7 @@ class Parameters:
     def __init__(self, template: Model, scales: Scales) -> None:
         self.template, self.scales = template, scales
         slots = [(s, name) for s in template.structures() for name in _open(s)]
-        self.names = [name for _, name in slots]
+        self.slots, self.names = slots, [name for _, name in slots]
         bounds = np.array([self._bounds(s, name) for s, name in slots]).reshape(-1, 2)
         self.low, self.high = bounds.T
 
@@ -158,8 +168,13 @@ class Parameters:
             low, high = 1e-8 * scales.variance * min(powers), 1e4 * scales.variance * max(powers)
         elif shape and name == shape.name:
             low, high = shape.searched
+        elif name == "vertical_ratio":
+            low, high = 1e-6, 1e3
+        elif axis_of(name) or "range2" in structure.values:
+            # An axis on which nothing depends needs a range far beyond its span.
+            low, high = 1e-3 * scales.span(structure, name), 1e3 * scales.span(structure, name)
         else:
-            low, high = scales.spacing / 2, 20 * scales.extent
+            low, high = scales.spacing / 2, LONGEST * scales.extent
         return math.log(low), math.log(high)
 
 

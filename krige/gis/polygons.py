@@ -14,6 +14,7 @@ from ..feedback import Feedback, counted
 from .crs import facts, same, transform
 from .features import Features, read_features
 from .grid import Grid, Window
+from .layers import POLYGONS
 from .library import gdal, guarded, ogr
 from .sources import Extent, VectorSource
 
@@ -70,13 +71,15 @@ class Mask:
     """The area that a polygon layer covers, in `crs`. Use it from one thread."""
 
     def __init__(self, source: VectorSource, crs: str | None, feedback: Feedback) -> None:
-        features = read_features(source, feedback)
+        features = read_features(source, feedback, POLYGONS)
         found = [p for p in polygons_of(features, source.name, feedback) if p is not None]
         if not found:
             raise InputError(f"'{source.name}' holds no polygons. Choose a polygon layer.")
         if len(found) < len(features):
             skipped = counted(len(features) - len(found), "feature")
             feedback.warn(f"'{source.name}' has {skipped} with no area, skipped.")
+        if crs and not features.crs:
+            feedback.warn(f"'{source.name}' has no CRS, and was taken to be in {facts(crs).name}.")
         moved = [reprojected(polygon, features.crs, crs) for polygon in found]
         self.polygons = [polygon for polygon in moved if polygon is not None]
         if len(self.polygons) < len(found):

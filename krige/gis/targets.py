@@ -29,6 +29,7 @@ class TargetLayer:
     features: Features
     xy: Array  # NaN for whatever is not a point
     polygons: dict[int, Any]  # by row
+    known: Array = None  # (rows, q): what each feature adds to the rasters, such as its time
 
 
 def read_targets(source: VectorSource, columns: Columns, feedback: Feedback) -> TargetLayer:

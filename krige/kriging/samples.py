@@ -46,6 +46,8 @@ class Frame:
     oriented: bool = False  # whether the first two are east and north everywhere
     unit: str = ""
     tolerance: float = 0.0  # places this close are one place
+    vertical: bool = False  # whether the third is a depth or a height
+    unrelated: bool = False  # whether each axis may have a unit of its own
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ import difflib
 import math
 import re
 import unicodedata
+from collections.abc import Mapping
 
 from ..errors import ModelError
 from .families import FAMILIES, Family
-from .model import Model, Structure, Term
+from .model import Model, Structure, Term, axis_of
 
 MOST_STRUCTURES = 12
 
@@ -17,7 +18,7 @@ _EXAMPLE = "nugget(0.05) + spherical(sill=0.59, range=897)"
 _STRUCTURE = re.compile(r"\s*([a-z][a-z_ -]*)(?:\(([^()]*)\))?\s*")
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?")
 _FAMILY_ALIASES = {"rationalquadratic": "rational_quadratic", "holeeffect": "hole_effect"}
-_VALUE_ALIASES = {"slope": "scale", "psill": "sill", "partial_sill": "sill"}
+_VALUE_ALIASES = {"slope": "scale", "psill": "sill", "partial_sill": "sill", "range1": "range"}
 _LIMITS = {
     "sill": (0.0, 1e100),
     "scale": (0.0, 1e100),
@@ -54,6 +55,7 @@ def structure(name: str, /, **given: float | None) -> Structure:
     values: dict[str, float | None] = dict.fromkeys(_required(family))
     if not Structure(name, {}).white and given.keys() & {"azimuth", "ratio"}:
         values.update(azimuth=None, ratio=None)
+    values.update(dict.fromkeys(_axis_names(family, given)))
     for key, value in given.items():
         if key not in values:
             raise ModelError(f"'{name}' has no '{key[:40]}'. It takes {', '.join(values)}.")
@@ -70,8 +72,27 @@ def _required(family: Family) -> list[str]:
     return [*names, family.shape.name] if family.shape else names
 
 
+def _axis_names(family: Family, given: Mapping[str, float | None]) -> list[str]:
+    """Return the given names that set the ranges of further axes."""
+    if not family.bounded:
+        return [key for key in given if key == "vertical_ratio"]
+    if "range" not in _required(family):
+        return []
+    names = [key for key in given if axis_of(key) and key != "vertical_ratio"]
+    names += ["ranges"] * ("ranges" in given and given["ranges"] is None)
+    numbered = any(name.startswith("range") for name in names)
+    if numbered and given.keys() & {"azimuth", "ratio", "vertical_range"}:
+        raise ModelError(
+            f"'{family.name}' has both a range for each axis and an azimuth, ratio or vertical "
+            "range. Keep one of the two."
+        )
+    return names
+
+
 def _check_value(family: Family, key: str, value: float) -> None:
-    low, high = family.shape.allowed if family.shape and key == family.shape.name else _LIMITS[key]
+    low, high = _LIMITS.get(key, _LIMITS["range"])
+    if family.shape and key == family.shape.name:
+        low, high = family.shape.allowed
     if not (math.isfinite(value) and low <= value <= high):
         hint = " It is the short range over the long one." if key == "ratio" else ""
         raise ModelError(
@@ -106,7 +127,7 @@ def _argument(name: str, argument: str, first: bool) -> tuple[str, float | None]
     key, equals, number = (part.strip() for part in argument.partition("="))
     if not equals and first and _NUMBER.fullmatch(key):
         return FAMILIES[name].amplitude, float(key)
-    if re.fullmatch(r"[a-z_]+\d?", key) and (not equals or _NUMBER.fullmatch(number)):
+    if re.fullmatch(r"[a-z_]+\d{0,2}", key) and (not equals or _NUMBER.fullmatch(number)):
         return _VALUE_ALIASES.get(key, key), float(number) if equals else None
     raise ModelError(
         f"'{argument[:40]}' in '{name}' cannot be read. Write each value as name=number, "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Callable, Optional
@@ -14,6 +15,13 @@ from ..errors import ModelError
 from .families import ERROR, FAMILIES, NUGGET, Family
 
 Values = Mapping[str, Optional[float]]
+
+
+def axis_of(name: str) -> int:
+    """Return the axis, counted from 0, whose own range a value is; 0 for any other value."""
+    if name in ("vertical_range", "vertical_ratio"):
+        return 2
+    return int(name[5:]) - 1 if re.fullmatch(r"range[1-9]\d?", name) else 0
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,11 @@ class Structure:
         return self.value(self.family.shape.name) if self.family.shape else math.nan
 
     @property
+    def anisotropy(self) -> list[str]:
+        """The names of the values that make this differ by direction."""
+        return [name for name in self.values if name in ("azimuth", "ratio") or axis_of(name)]
+
+    @property
     def order(self) -> int:
         """The degree of polynomial drift that this needs; −1 where there is a sill."""
         if self.family.bounded:
@@ -65,7 +78,11 @@ class Structure:
             azimuth, ratio = math.radians(self.value("azimuth")), self.value("ratio")
             east, north = math.sin(azimuth), math.cos(azimuth)
             metric[:2, :2] = [[east, north / ratio], [north, -east / ratio]]
-        return metric / self.value("range")
+        metric /= self.value("range")
+        for name in self.values:
+            if axis := axis_of(name):
+                metric[axis, axis] = 1 / self.value(name)
+        return metric
 
     def correlation(self, h: Array) -> Array:
         """Return the family's function at h ranges. May overwrite h."""
@@ -81,6 +98,11 @@ class Structure:
         parts = [f"{name}={_number(value)}" for name, value in known.items()]
         if "ratio" in self.values and not {"azimuth", "ratio"} & known.keys():
             parts += ["azimuth", "ratio"]
+        parts += [
+            name
+            for name in self.values
+            if name not in known and (axis_of(name) or name == "ranges")
+        ]
         return f"{self.name}({', '.join(parts)})" if parts else self.name
 
 
@@ -143,6 +165,18 @@ class Model:
     def anisotropic(self) -> bool:
         return any(s.values.get("ratio", 1) != 1 for s in self.structures())
 
+    def for_dimensions(self, dimensions: int) -> Model:
+        """Return the model with `ranges` spelt out as an open range for each axis."""
+
+        def spelt_out(structure: Structure) -> Structure:
+            if "ranges" not in structure.values:
+                return structure
+            axes = dict.fromkeys(f"range{axis}" for axis in range(2, dimensions + 1))
+            given = {name: value for name, value in structure.values.items() if name != "ranges"}
+            return Structure(structure.name, {**given, **axes, **given})
+
+        return self.map(spelt_out)
+
     def scaled(self, factor: float) -> Model:
         """Return the model with its variances multiplied by `factor`."""
 
@@ -180,8 +214,11 @@ class Model:
                     "(distances on the ellipsoid count as 3). Use 'exponential' or 'matern', "
                     "which are valid in any."
                 )
-            if "ratio" in structure.values and dimensions < 2:
-                raise ModelError("An azimuth and a ratio need two dimensions: leave them out.")
+            for name in structure.anisotropy:
+                if (axis_of(name) or 1) >= dimensions:
+                    raise ModelError(
+                        f"The points have no axis for the model's {name}: leave it out."
+                    )
             if structure.order > drift_degree:
                 remedy = (
                     f"intrinsic kriging of order {structure.order}, or a power exponent below 2"

@@ -62,7 +62,7 @@ def test_targets_through_processing_run(processing, tmp_path, sink):
     if sink == "file":
         found = read_layer(results["OUTPUT_FEATURES"])
     else:
-        assert tuple(results["OUTPUT_FEATURES"].fields().names()) == names
+        assert tuple(results["OUTPUT_FEATURES"].fields().names()) == ("fid", *names)
         found = {n: [f[n] for f in results["OUTPUT_FEATURES"].getFeatures()] for n in names}
     assert list(found["name"]) == ["c", "a", "b"]
     expected = textbook(*meuse(), xy, COVARIANCE)

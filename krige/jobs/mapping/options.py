@@ -82,6 +82,14 @@ class PointOptions:
         default="automatic",
         advanced=True,
     )
+    decimal_mark: str = option(
+        Kind.CHOICE,
+        "Decimal mark in text",
+        "Settles numbers such as 1,234 where the others in the table do not show what is meant.",
+        choices={"automatic": "Automatic", "point": "Point", "comma": "Comma"},
+        default="automatic",
+        advanced=True,
+    )
 
 
 def formula_option(help: str) -> Any:

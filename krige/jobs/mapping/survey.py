@@ -50,7 +50,9 @@ def point_columns(options: PointOptions) -> Columns:
         both = "Both FIELD and USE_Z are given" if options.use_z else "FIELD is missing"
         raise InputError(f"{both}: choose the field to krige, or else take the points' Z.")
     numbers = tuple(name for name in (options.field, options.error_field) if name)
-    return Columns(numbers, (), options.use_z, options.x_field, options.y_field)
+    return Columns(
+        numbers, (), options.use_z, options.x_field, options.y_field, options.decimal_mark
+    )
 
 
 def load_survey(options: PointOptions, feedback: Feedback, space: Space | None = None) -> Survey:

@@ -68,7 +68,10 @@ def write_targets(
             "needs. Their means are those of the rest."
         )
     report_troubles(tally, "target", feedback)
-    features = layer.features.with_columns(dict(zip(scene.surface.bands, results)), feedback)
+    columns = dict(zip(scene.surface.bands, results))
+    if scene.legend:
+        columns["class"] = np.array([scene.legend.get(code) for code in columns["class"].tolist()])
+    features = layer.features.with_columns(columns, feedback)
     write_features(path, features, feedback)
 
 
@@ -77,8 +80,10 @@ def _tasks(
 ) -> Iterator[_Task]:
     crs = layer.features.crs or scene.space.crs
 
-    def sites_at(xy: Array) -> tuple[Sites, Array | slice, Counter[str]]:
+    def sites_at(xy: Array, rows: Array) -> tuple[Sites, Array | slice, Counter[str]]:
         known = scene.layers.at(xy, crs, feedback)
+        if layer.known is not None:
+            known = np.hstack([known, layer.known[rows]])
         return evaluable(Sites(scene.space.place(xy, crs, feedback), known))
 
     rows = np.flatnonzero(np.isfinite(layer.xy[:, 0]))
@@ -86,7 +91,7 @@ def _tasks(
         # Close targets share their systems.
         rows = rows[np.argsort(z_order(layer.xy[rows])[0], kind="stable")]
     for part in chunks(len(rows), 5000):
-        sites, kept, lacking = sites_at(layer.xy[rows[part]])
+        sites, kept, lacking = sites_at(layer.xy[rows[part]], rows[part])
         tally.update(lacking)
         if len(sites):
             yield rows[part][kept], sites, None
@@ -94,7 +99,7 @@ def _tasks(
         xy, areas = polygon_nodes(polygon)
         if crs and facts(crs).geographic:
             areas = areas * np.cos(xy[:, 1] * facts(crs).unit)
-        sites, kept, lacking = sites_at(xy)
+        sites, kept, lacking = sites_at(xy, np.full(len(xy), row))
         if len(sites):
             tally["partial"] += len(sites) < len(xy)
             yield np.array([row]), sites, areas[kept] / areas[kept].sum()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +43,16 @@ class Scene:
     space: Space
     layers: Layers = NO_LAYERS
     block: bool = False
+    legend: Mapping[float, str] | None = None  # what the codes of a band 'class' stand for
+
+
+@dataclass(frozen=True)
+class Slice:
+    """One of several maps in a file, such as that of one time."""
+
+    scene: Scene
+    label: str  # follows the name of each of its bands
+    metadata: Mapping[str, str]  # of each of its bands
 
 
 @dataclass(frozen=True)
@@ -109,16 +119,33 @@ def write_map(
     feedback: Feedback,
 ) -> None:
     """Write a surface's bands. Each key of `metadata` gets the prefix KRIGE_."""
+    write_slices(path, [Slice(scene, "", {})], canvas, metadata, compute, feedback)
+
+
+def write_slices(
+    path: str,
+    slices: Sequence[Slice],
+    canvas: Canvas,
+    metadata: Mapping[str, str],
+    compute: ComputeOptions,
+    feedback: Feedback,
+) -> None:
+    """Write the bands of several maps into one file, one map after the other."""
     tally: Counter[str] = Counter()
-    grid = canvas.grid
-    with create_geotiff(path, grid, scene.surface.bands) as file:
+    grid, scene = canvas.grid, slices[0].scene
+    each, count = len(scene.surface.bands), grid.tile_count()
+    names = [f"{band} {part.label}".strip() for part in slices for band in scene.surface.bands]
+    with create_geotiff(path, grid, names) as file:
         described = {"VERSION": VERSION, "DISTANCES": str(scene.space), **metadata}
         file.describe({f"KRIGE_{key}": value for key, value in described.items()})
-        results = threaded_map(Tile.run, _tiles(scene, canvas), compute.threads, feedback)
-        for done, (window, bands, troubles) in enumerate(results, 1):
-            file.write(window, bands)
+        for band in range(len(names)):
+            file.describe(slices[band // each].metadata, band + 1)
+        tiles = (tile for part in slices for tile in _tiles(part.scene, canvas))
+        results = threaded_map(Tile.run, tiles, compute.threads, feedback)
+        for done, (window, bands, troubles) in enumerate(results):
+            file.write(window, bands, done // count * each + 1)
             tally.update(troubles)
-            feedback.progress(done / grid.tile_count())
+            feedback.progress((done + 1) / (count * len(slices)))
         if not +tally:
             raise InputError(
                 "No cell's centre lies inside the MASK. Check its CRS and the extent, or use a "
