@@ -8,10 +8,9 @@ value does not depend on the window that it is computed in.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -20,10 +19,11 @@ from ..arrays import Array, chunks
 from ..feedback import SILENT, Feedback
 from ..models.model import Model
 from . import stencils
-from .blending import Blend, ramp, taper
+from .blending import Blend, taper
 from .ground import Ground, Kernel
 from .interior import Outline, fill_interior, fit_outline
 from .inventory import label
+from .layout import PATCH, SEEN, inwardness, lay_patches, lay_pins
 from .methods import Filled, Method, predict
 from .surroundings import Surroundings, surround, windows
 
@@ -34,9 +34,8 @@ HALO = 192  # cells needed around those to be filled
 _BOXES = np.array([1, 2, 4, 8, 16, 24, 32, 48, 64, COMPACT])
 _TINY, _REGION = 4, 32  # holes up to the first size share a model in blocks of the second
 _MOST_RIM = 800
-_PATCH, _PATCH_RIM, _PATCH_POINTS = 32, 400, 128
-_SHALLOW, _DEEP = 16, 40  # between these depths, patches give way to the interior's fill
-_SEEN = _DEEP + 8
+_FAR_POINTS = 128  # at least, for a patch that lies mostly in the hole
+_STACK_CELLS = 100_000
 _ANCHORS = 256
 
 
@@ -55,6 +54,13 @@ class HoleModel(NamedTuple):
         return self.model.map(
             lambda s: s.replace(**{name: float(f"{s.value(name):.4g}") for name in s.values})
         )
+
+
+class Piece(NamedTuple):
+    """The estimate and variance of some cells, and the models used, each with where."""
+
+    fields: Array
+    models: list[tuple[Any, HoleModel]]
 
 
 @dataclass(frozen=True)
@@ -108,8 +114,11 @@ class Filler:
             for number, fitted, scale in zip(owners.max(axis=1).tolist(), fits, filled.scale):
                 models[number] = HoleModel(fitted.kernel, scale)
         numbers[~np.isnan(estimate)] = 0
-        if numbers.any():
-            self._fill_large(numbers, outlines, estimate, variance, models)
+        for cells, piece in self._large(numbers, outlines):
+            estimate[cells], variance[cells] = piece.fields
+            for part, model in piece.models:
+                for number in np.unique(numbers[part][cells[part]]).tolist():
+                    models.setdefault(number, model)
         unwanted = holes == 0
         estimate[core][unwanted] = variance[core][unwanted] = np.nan
         return estimate[core], variance[core], models
@@ -135,7 +144,7 @@ class Filler:
         classes = np.searchsorted(_BOXES, np.ptp(boxes, axis=2).max(axis=1))
         for index, box in enumerate(_BOXES.tolist()):
             alike, size = np.flatnonzero(classes == index), box + 2 * min(3 + box // 2, 24)
-            for some in chunks(len(alike), 100_000 // size**2):
+            for some in chunks(len(alike), _STACK_CELLS // size**2):
                 corners = (boxes[alike[some]].sum(axis=2) - size) // 2
                 masks = windows(labels, corners, size) == chosen[alike[some], None, None]
                 for around in surround(self._heights, corners, masks, 0, _MOST_RIM):
@@ -173,82 +182,68 @@ class Filler:
         kernels, scales = zip(*fits)
         return predict(around, kernels, np.array(scales), self._method, self._feedback)
 
-    def _fill_large(
-        self,
-        numbers: Array,
-        outlines: Mapping[int, Outline],
-        estimate: Array,
-        variance: Array,
-        models: dict[int, HoleModel],
-    ) -> None:
-        inward = np.zeros(numbers.shape)
-        deep = np.isin(numbers, list(outlines))
-        if deep.any():
-            inward[deep] = ramp((self._depth()[deep] - _SHALLOW) / (_DEEP - _SHALLOW))
-        shallow = (numbers > 0) & (inward < 1)
-        blend = Blend(numbers.shape)
-        for around, weights in self._patches(shallow):
-            fits = self._fit(around, _PATCH)
-            filled = self._predict(around, fits)
-            cells = tuple(around.targets[0].T)
-            blend.add(cells, weights, filled.estimate[0], filled.variance[0])
-            for number in np.unique(numbers[cells]).tolist():
-                models.setdefault(number, HoleModel(fits[0].kernel, filled.scale[0]))
-        models.pop(0, None)
-        for result, field in zip((estimate, variance), blend.result()):
-            result[numbers > 0] = np.where(shallow, field, 0)[numbers > 0]
-        for number, outline in outlines.items():
-            own = (numbers == number) & (inward > 0)
-            if own.any():
-                kernel = self._interior_kernel(outline)
-                cells = np.argwhere(own) + self._corner
-                *fields, scale = fill_interior(outline, cells, kernel, self._method, self._feedback)
-                for result, field in zip((estimate, variance), fields):
-                    result[own] += inward[own] * (field - result[own])
-                models[number] = HoleModel(kernel, scale)
+    def _large(
+        self, numbers: Array, outlines: Mapping[int, Outline]
+    ) -> Iterator[tuple[Array, Piece]]:
+        """Fill each wide hole, and then all the narrow ones."""
+        narrow = numbers > 0
+        if wide := [number for number in outlines if (numbers == number).any()]:
+            inward = inwardness(np.isnan(self._heights))
+            for number in wide:
+                own = numbers == number
+                narrow[own] = False
+                yield own, self._fill_wide(own, outlines[number], inward)
+        if narrow.any():
+            yield narrow, self._fill_patches(narrow, self._heights)
 
-    def _interior_kernel(self, outline: Outline) -> Kernel:
+    def _fill_wide(self, own: Array, outline: Outline, inward: Array) -> Piece:
+        """Fill the interior, and then the patches between it and the rim."""
         cell = self._ground.at(outline.points.sum(axis=0) // len(outline.points))
         given = self._method.model
-        return Kernel(given, cell) if given else fit_outline(outline, cell, self._feedback)
-
-    def _depth(self) -> Array:
-        """Return each cell's distance from valid ones, with its creases smoothed away."""
-        skip = HALO - _SEEN - 8
-        part = np.s_[skip:-skip, skip:-skip]
-        depth, empty = np.full(self._heights.shape, float(_SEEN)), np.isnan(self._heights[part])
-        if not empty.all():
-            exact = np.minimum(ndimage.distance_transform_edt(empty), _SEEN)
-            depth[part] = ndimage.gaussian_filter(exact, 2, truncate=3)
-        return depth
-
-    def _patches(self, wanted: Array) -> Iterator[tuple[Surroundings, Array]]:
-        """Yield the patches that overlap the wanted cells, with the weights of their targets."""
-        starts = (
-            range(_PATCH * 2 - first % _PATCH, n - 2 * _PATCH, _PATCH)
-            for first, n in zip(self._corner.tolist(), wanted.shape)
+        kernel = Kernel(given, cell) if given else fit_outline(outline, cell, self._feedback)
+        shallow, deep = own & (inward < 1), own & (inward > 0)
+        pins = lay_pins(self._missing & (inward == 1), shallow, outline.points, self._corner)
+        inner = np.zeros((2, *own.shape))
+        scale = 1.0
+        if (cells := deep | pins).any():
+            places = np.argwhere(cells) + self._corner
+            *fields, scale = fill_interior(outline, places, kernel, self._method, self._feedback)
+            inner[:, cells] = fields
+        # Left to themselves, patches would drift from the interior, and a ring would show.
+        outer = self._fill_patches(
+            shallow, np.where(pins, inner[0], self._heights), np.sqrt(inner[1] * pins)
         )
-        for corner in itertools.product(*starts):
-            yield from self._patch(wanted, np.array(corner), _PATCH)
+        fields = np.zeros((2, *own.shape))
+        fields[:, shallow] = outer.fields
+        fields[:, deep] += inward[deep] * (inner[:, deep] - fields[:, deep])
+        return Piece(fields[:, own], [(deep, HoleModel(kernel, scale)), *outer.models])
 
-    def _patch(
-        self, wanted: Array, corner: Array, side: int
-    ) -> Iterator[tuple[Surroundings, Array]]:
-        overlap = side // 4
-        box = tuple(slice(first - overlap, first + side + overlap) for first in corner)
-        if not wanted[box].any():
-            return
-        missing, valid = self._missing[box], ~np.isnan(self._heights[box])
-        rim = np.count_nonzero(ndimage.binary_dilation(missing, iterations=2) & valid)
-        if rim > _PATCH_RIM and side == _PATCH:
-            for step in itertools.product((0, side // 2), repeat=2):
-                yield from self._patch(wanted, corner + step, side // 2)
-            return
-        margin = 12 if valid.mean() > 0.5 else _SEEN
-        first = corner[None] - overlap - margin
-        mask = np.pad(missing, margin)[None]
-        for around in surround(self._heights, first, mask, _PATCH_POINTS):
-            yield around, taper(around.targets[0] - corner, side, overlap).prod(axis=-1)
+    def _fill_patches(self, wanted: Array, heights: Array, doubt: Array | None = None) -> Piece:
+        """Blend patches of `heights`, of which some are estimates with standard errors `doubt`."""
+        patches = []
+        layout = lay_patches(self._missing, ~np.isnan(self._heights), wanted, self._corner)
+        for (side, margin), corners in layout.items():
+            overlap, size = side // 4, side + side // 2
+            for some in chunks(len(corners), _STACK_CELLS // (size + 2 * margin) ** 2):
+                firsts = np.array(corners[some]) - overlap
+                masks = np.pad(windows(self._missing, firsts, size), [(0,), (margin,), (margin,)])
+                for around in surround(
+                    heights, firsts - margin, masks, _FAR_POINTS * (margin == SEEN)
+                ):
+                    if doubt is not None:
+                        around = replace(
+                            around, doubt=doubt[tuple(np.moveaxis(around.points, -1, 0))]
+                        )
+                    fits = self._fit(around, side if side > PATCH // 4 else _TINY)
+                    results = zip(around.targets, fits, *self._predict(around, fits))
+                    patches += [(corners[some][n], side, *r) for n, r in zip(around.sites, results)]
+        blend, models = Blend(wanted.shape), []
+        # Sums are taken in one order, so that they round alike in any window.
+        for corner, side, targets, fitted, *fields, scale in sorted(patches, key=lambda p: p[0]):
+            weights = taper(targets - corner, side, side // 4).prod(axis=-1)
+            blend.add(tuple(targets.T), weights, *fields)
+            models.append((tuple(targets.T), HoleModel(fitted.kernel, scale)))
+        return Piece(np.array([field[wanted] for field in blend.result()]), models)
 
 
 def hole_sites(heights: Array, ground: Ground, feedback: Feedback = SILENT) -> Iterator[Site]:

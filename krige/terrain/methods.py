@@ -64,7 +64,10 @@ def predict(
     origin = around.targets[:, :1]
     points, targets = around.points - origin, around.targets - origin
     base = around.heights[:, :1]
-    values = (around.heights - base)[..., None]
+    # Estimates among the data err together, so their standard errors are kriged like heights.
+    doubt = np.zeros(around.heights.shape) if around.doubt is None else around.doubt
+    values = np.stack([around.heights - base, doubt], axis=-1)
+    measured = (doubt == 0) | doubt.all(axis=1, keepdims=True)
     between = _covariance(kernels, points, targets)
     sloping = kernels[0].model.order > 0 if method.model else sloping and _DEGREE > 0
     covariance = between(points, points)
@@ -75,26 +78,27 @@ def predict(
     weigh = _other_weights(method, kernels, points, targets)
     surprise = _surprise(system, operator.head[:, 0])
 
-    estimate, variance, scale = np.empty((3, *targets.shape[:2]))
+    sums = np.empty((len(targets), 2, targets.shape[1]))
+    variance, scale = np.empty((2, *targets.shape[:2]))
     for part in chunks(targets.shape[1], max(256, _ENTRIES // points[..., 0].size)):
         feedback.check()
         cells = targets[:, part]
         c = between(points, cells)
         if weigh is None:
             kriged = operator.apply(c, transposed(_drift(cells, sloping)), at_zero)
-            estimate[:, part], variance[:, part] = kriged[0][:, 0], kriged[1]
+            sums[..., part], variance[:, part], _ = kriged
         else:
             w = weigh(cells)
-            estimate[:, part] = (transposed(values) @ w)[:, 0]
+            sums[..., part] = transposed(values) @ w
             variance[:, part] = at_zero + np.einsum("bnm,bnm->bm", w, covariance @ w - 2 * c)
-        scale[:, part] = 1 if method.model else _local_mean(surprise, points, cells)
+        scale[:, part] = 1 if method.model else _local_mean(surprise, measured, points, cells)
     if not method.model:
         wider = np.where(np.isnan(scales[:, None]), scale, scales[:, None])
         scale = _WIDEN * (scale + _STENCIL_SHARE * (wider - scale))
-    estimate += base
+    estimate = sums[:, 0] + base
     if method.name == "automatic":
         estimate = np.clip(estimate, *_levels(around))
-    return Filled(estimate, np.maximum(variance, 0) * scale, scale.mean(axis=1))
+    return Filled(estimate, np.maximum(variance, 0) * scale + sums[:, 1] ** 2, scale.mean(axis=1))
 
 
 def _drift(cells: Array, sloping: bool) -> Array:
@@ -150,12 +154,12 @@ def _surprise(system: System, dual: Array) -> Array:
     return np.divide(dual**2, precision, out=np.zeros_like(dual), where=known)
 
 
-def _local_mean(values: Array, points: Array, targets: Array) -> Array:
+def _local_mean(values: Array, counted: Array, points: Array, targets: Array) -> Array:
     """Average by inverse distance: a cliff on one side of a hole says little of the other."""
     weights = squared_distances(points.astype(float), targets.astype(float))
     weights += 9
     np.reciprocal(weights, out=weights)
-    sums = np.stack([values, np.ones_like(values)], axis=1) @ weights
+    sums = np.stack([values * counted, counted], axis=1) @ weights
     return sums[:, 0] / sums[:, 1]
 
 

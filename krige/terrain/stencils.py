@@ -2,8 +2,8 @@
 
 On a grid the same few neighbours recur around every cell. The likelihood of a cell given ten
 neighbours, summed over many cells, depends on the heights only through one 11 × 11 matrix of
-products. So thousands of candidate models are scored by one matrix product, with no
-factorisation. The stencil is laid at steps of 1 to 16 cells, up to about the hole's depth.
+products. So a candidate model is scored by one dot product, with no factorisation.
+The stencil is laid at steps of 1 to 16 cells, up to about the hole's depth.
 
 A candidate is nugget + Matérn + linear, with one anisotropy.
 """
@@ -13,7 +13,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _OFF_PLANE = (np.eye(len(_STENCIL)) - _PLANE @ np.linalg.pinv(_PLANE))[1:]
 
 # Stencils overlap and terrain is not Gaussian, so each counts as this share of an observation.
 _WORTH = 0.1
+_LEAST_STENCILS = 12
 _TILT_SPREAD = 0.5
 _ROBUST = 0.5
 _NEAR = (3.0, 0.4, 0.6)
@@ -80,7 +81,7 @@ SHAPES = tuple(
 _TILTS = 0.35 * np.array(
     [
         (i + j / 2, j * math.sqrt(0.75))
-        for i, j in itertools.product(range(-5, 6), repeat=2)
+        for i, j in itertools.product(sorted(range(-5, 6), key=abs), repeat=2)
         if abs(i + j) <= 5
     ]
 )
@@ -100,29 +101,49 @@ def fit(
 
     `rim` is the length of its rim, `depth` that of its hole, and `cells` its matrix on the ground.
     """
-    residuals, log_variances, log_prior = _library(ground.proportions)
+    library = _library(ground.proportions)
     result = []
     for part in chunks(len(anchors), 2048 // anchors.shape[1]):
         near = _NEAR[0] + _NEAR[1] * depth[part, None] + _NEAR[2] * STEPS
         products, found = _products(heights, anchors[part], near)
         area = near * (rim[part, None] + 2 * math.pi * near)
+        found[found * anchors.shape[1] < _LEAST_STENCILS] = 0
         counts = _WORTH * area * found / (1 + (STEPS / (_TOP * depth[part, None] + 1)) ** 4)
         for product, count, cell in zip(products, counts, cells[part]):
-            total = count.sum()
-            pooled = (product * count[:, None]).ravel() / max(total, 1e-9)
-            size = np.abs(pooled).max()
-            log_posterior, scales = log_prior, None
-            if size > 0:
-                scales = np.maximum(residuals @ (pooled / size).astype(np.float32), 1e-12)
-                deviance = total * np.log(scales) + log_variances @ count.astype(np.float32)
-                log_posterior = log_prior - deviance.reshape(log_prior.shape) / 2
-            posterior = np.exp(np.maximum(log_posterior - log_posterior.max(), -40))
-            shape = int(posterior.sum(axis=1).argmax())
-            tilt = posterior.sum(axis=0) @ _TILTS / posterior.sum()
-            best = shape * len(_TILTS) + posterior[shape].argmax()
-            scale = (0.0 if total else math.nan) if scales is None else size * float(scales[best])
-            result.append(Fitted(Kernel(_model(SHAPES[shape], tilt, cell), cell), scale))
+            shape, tilt, scale = library.best(product, count)
+            result.append(Fitted(Kernel(_model(shape, tilt, cell), cell), scale))
     return result
+
+
+class _Library(NamedTuple):
+    """Every candidate, by shape and tilt."""
+
+    residuals: Array  # weights that turn products into squared standardised residuals
+    log_variances: Array  # of the stencil's first cell, by step
+    log_prior: Array
+
+    def best(self, products: Array, counts: Array) -> tuple[Shape, Array, float]:
+        """Return the likeliest shape, the mean of its tilts' posterior, and its scale."""
+        total = float(counts.sum())
+        pooled = (products * counts[:, None]).ravel() / max(total, 1e-9)
+        size = float(np.abs(pooled).max())
+        if not size > 0:
+            return SHAPES[self.log_prior[:, 0].argmax()], _TILTS[0], 0.0 if total else math.nan
+        pooled = (pooled / size).astype(np.float32)
+
+        def score(some: Any) -> tuple[Array, Array]:
+            scales = np.maximum(self.residuals[some] @ pooled, 1e-12, dtype=float)
+            deviance = total * np.log(scales) + self.log_variances[some] @ counts
+            return self.log_prior[some] - deviance / 2, scales
+
+        # Shape and tilt hardly affect each other's choice, so they are searched in turn.
+        tilt = 0
+        for _ in range(2):
+            shape = score(np.s_[:, tilt])[0].argmax()
+            log_posterior, scales = score(shape)
+            tilt = log_posterior.argmax()
+        posterior = np.exp(np.maximum(log_posterior - log_posterior[tilt], -40))
+        return SHAPES[shape], posterior @ _TILTS / posterior.sum(), size * float(scales[tilt])
 
 
 def _products(heights: Array, anchors: Array, near: Array) -> tuple[Array, Array]:
@@ -156,8 +177,8 @@ def _scatter(count: int) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=2)
-def _library(proportions: tuple[float, ...]) -> tuple[Array, Array, Array]:
-    """Return each candidate's weights on the products, log kriging variances and log prior."""
+def _library(proportions: tuple[float, ...]) -> _Library:
+    """Solve the stencil under every candidate, for cells of these proportions."""
     lags, where = np.unique(
         (_STENCIL[:, None] - _STENCIL).reshape(-1, 2), axis=0, return_inverse=True
     )
@@ -180,11 +201,7 @@ def _library(proportions: tuple[float, ...]) -> tuple[Array, Array, Array]:
     # With no evidence, this leaves something like a spline in tension.
     usual = [(s.smoothness - 1) ** 2 + math.log(s.length / 12) ** 2 / 4 + s.nugget for s in SHAPES]
     log_prior = -np.array(usual)[:, None] - strength.T**2 / (2 * _TILT_SPREAD**2)
-    return (
-        np.concatenate(residuals),
-        np.log(np.concatenate(variances)).astype(np.float32),
-        log_prior.astype(np.float32),
-    )
+    return _Library(np.array(residuals), np.log(variances), log_prior)
 
 
 def _model(shape: Shape, tilt: Array, cell: Array) -> Model:

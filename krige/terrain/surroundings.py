@@ -25,6 +25,7 @@ class Surroundings:
     targets: Array  # (holes, m, 2); the last is repeated where a hole has fewer
     rim: Array  # (holes,): how many of the points lie on the rim
     depth: Array  # (holes,): how far the innermost target is from any valid cell
+    doubt: Array | None = None  # (holes, n): the standard errors of heights that are estimates
 
 
 def windows(raster: Array, corners: Array, size: int) -> Array:
