@@ -4,10 +4,12 @@ from .compare_fills import CompareFills
 from .fill_holes import FillHoles
 from .find_holes import FindHoles
 from .ordinary_kriging import OrdinaryKriging
+from .simulate import Simulate
 
 ALGORITHMS = (
     OrdinaryKriging,
     FillHoles,
     FindHoles,
     CompareFills,
+    Simulate,
 )

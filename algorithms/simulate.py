@@ -1,0 +1,30 @@
+from ..krige.jobs import simulate
+from .base import KrigeAlgorithm
+from .styles import estimate
+
+
+class Simulate(KrigeAlgorithm):
+    """Draws many equally likely maps that pass through the points and are as rough as the ground.
+
+    A kriged map is the best guess for each cell, and is smoother than the truth. Simulate where
+    that matters: for the area or the volume above a limit, for slopes, sight lines and flow, or to
+    carry the uncertainty through another model. Run that model on each band of the result.
+
+    Choose the points and the field. The summary adds the mean, the variance, quantiles and the
+    probability of exceeding thresholds. With polygons as targets, each gets its mean in every
+    realisation. Without points, give a complete model and an extent for a synthetic field. With a
+    DEM in place of the points, its holes are filled with terrain as rough as their surroundings.
+
+    For one best map use ordinary kriging or "Fill holes", and for the probability at each cell
+    alone, indicator or disjunctive kriging. Skewed values need a transform here: the logarithm or
+    the normal score.
+    """
+
+    job = simulate.JOB
+    title = "Simulate"
+    section = "uncertainty"
+    keywords = (
+        "simulation, realisation, realization, gaussian, conditional, unconditional, random field, "
+        "monte carlo, stochastic, risk, probability, roughness"
+    )
+    styles = {"OUTPUT": estimate, "OUTPUT_SUMMARY": estimate}

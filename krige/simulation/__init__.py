@@ -1,0 +1,1 @@
+"""Gaussian realisations: sums of random waves, conditioned by kriging."""

@@ -1,0 +1,135 @@
+"""Unconditional Gaussian fields that can be evaluated anywhere, in any order.
+
+A realisation is Σ aⱼ·cos(ωⱼ·x) + bⱼ·sin(ωⱼ·x) with Gaussian a and b. Its value at a place
+depends on the seed and on its own number, and on no other place.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..feedback import Feedback
+from ..models.model import Model
+from .spectrum import draw_term
+
+WAVES = 1024  # for each term of a model
+# Realisations share their frequencies in groups, which makes a group one matrix product.
+GROUP = 50
+# A wave that is this much larger than the finest differences would drown them in float32.
+_FLOAT32_AMPLITUDE = 100
+_CACHED_ELEMENTS = 1 << 17
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Waves that some realisations share. They are summed in the precision of `amplitudes`."""
+
+    rows: slice  # which realisations
+    frequencies: Array  # (d, waves), in turns for each unit of distance
+    amplitudes: Array  # (realisations, waves): a − ib
+
+    def phasors(self, offsets: Array) -> Array:
+        """Return exp(iω·x), of shape (places, waves)."""
+        turns = offsets @ self.frequencies
+        turns -= np.rint(turns)
+        angles = turns.astype(self.amplitudes.real.dtype, copy=False)
+        angles *= 2 * np.pi
+        result = np.empty(angles.shape, self.amplitudes.dtype)
+        result.real, result.imag = np.cos(angles), np.sin(angles)
+        return result
+
+
+@dataclass(frozen=True)
+class Field:
+    """Consecutive realisations of a model's spatial terms, with a mean of 0."""
+
+    waves: tuple[Waves, ...]
+    count: int
+    origin: Array
+
+    @classmethod
+    def draw(
+        cls, model: Model, origin: Array, finest: float, seed: tuple[int, ...], numbers: range
+    ) -> Field:
+        """Draw the realisations with these numbers, which start at a multiple of GROUP.
+
+        `origin` is a place near those that will be asked for, and `finest` the shortest lag that
+        matters, such as a cell's side.
+        """
+        sets = (
+            waves
+            for rows in chunks(len(numbers), GROUP)
+            for waves in _group(model, len(origin), finest, (*seed, numbers[rows.start]), rows)
+        )
+        return cls(tuple(sets), len(numbers), origin)
+
+    def at(self, coords: Array, feedback: Feedback) -> Array:
+        """Return the values at any places, with shape (realisations, places)."""
+        values, offsets = self._blank(len(coords)), coords - self.origin
+        for waves in self.waves:
+            amplitudes = _pairs(waves.amplitudes.conj())
+            for part in chunks(len(coords), _CACHED_ELEMENTS // waves.amplitudes.shape[1]):
+                feedback.check()
+                values[waves.rows, part] += amplitudes @ _pairs(waves.phasors(offsets[part])).T
+        return values
+
+    def on_lattice(self, down: Array, across: Array, feedback: Feedback) -> Array:
+        """Return the values at each place `down[i] + across[j]`, row by row.
+
+        There a wave is a row's factor times a column's, so that no cell needs a sine of its own.
+        """
+        values = self._blank(len(down) * len(across))
+        for waves in self.waves:
+            rows, columns = waves.phasors(down - self.origin), _pairs(waves.phasors(-across)).T
+            columns = np.ascontiguousarray(columns)
+            for total, amplitudes in zip(values[waves.rows], waves.amplitudes):
+                feedback.check()
+                total += (_pairs(rows * amplitudes) @ columns).ravel()
+        return values
+
+    def _blank(self, places: int) -> Array:
+        dtype = np.result_type(np.float32, *(waves.amplitudes.real.dtype for waves in self.waves))
+        return np.zeros((self.count, places), dtype)
+
+
+def _pairs(values: Array) -> Array:
+    """View complex numbers as pairs of reals, whose dot product is Re(u·v̄)."""
+    return values.view(values.real.dtype)
+
+
+def _group(
+    model: Model, dimensions: int, finest: float, seed: tuple[int, ...], rows: slice
+) -> Iterator[Waves]:
+    random = np.random.default_rng(seed)
+    drawn = [
+        draw_term(term, dimensions, finest, count, random)
+        for term, count in zip(model.spatial_terms, _counts(model, dimensions, finest))
+        if count
+    ]
+    if not drawn:
+        return
+    frequencies, variances = (np.concatenate(parts) for parts in zip(*drawn))
+    normal = random.standard_normal((rows.stop - rows.start, 2 * len(variances)))
+    amplitudes = normal.view(complex) * np.sqrt(variances)
+    response = np.minimum(np.linalg.norm(frequencies, axis=1) * finest / 2, 1) ** 4
+    fine = variances @ response + model.nugget
+    single = (variances < _FLOAT32_AMPLITUDE**2 * fine) & (1e-40 < fine < 1e40)
+    for chosen, dtype in ((single, np.complex64), (~single, np.complex128)):
+        if chosen.any():
+            own = np.ascontiguousarray(amplitudes[:, chosen], dtype)
+            yield Waves(rows, frequencies[chosen].T / (2 * np.pi), own)
+
+
+def _counts(model: Model, dimensions: int, finest: float) -> list[int]:
+    """Give each term its waves: fewer where it is a small part of the differences at short lags."""
+    lags = finest * np.eye(dimensions)[:2]
+    rises = np.array([abs(Model((t,)).semivariance(lags)).sum() for t in model.spatial_terms])
+    shares = np.sqrt(rises / (rises.sum() or 1))
+    return [
+        round(WAVES * max(share, 0.5)) if term[0].amplitude else 0
+        for term, share in zip(model.spatial_terms, shares)
+    ]

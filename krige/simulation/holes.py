@@ -1,0 +1,93 @@
+"""Draws of the error of a DEM's fill, which give a smooth fill the terrain's roughness."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, diagonals
+from ..estimation.estimator import Sites, build_estimator
+from ..estimation.method import Method, mean_of
+from ..estimation.observations import observe
+from ..estimation.transforms import Transform
+from ..feedback import SILENT, Feedback
+from ..kriging.covariance import Covariance
+from ..kriging.factors import cholesky
+from ..kriging.posterior import Errors
+from ..kriging.predictor import factored
+from ..kriging.samples import Frame, Samples
+from ..models.model import Model
+from ..neighbourhoods.search import Search
+from ..terrain.ground import cell_side
+from .noise import add_noise, keys_of
+from .realisations import Simulation
+
+# Up to these sizes, the errors' own covariance matrix is quicker than waves.
+MOST_EXACT_CELLS, _MOST_EXACT_RIM = 1000, 600
+
+
+@dataclass(frozen=True)
+class Hole:
+    """A hole's model and the valid cells around it. Cells are given as row and column."""
+
+    model: Model
+    cell: Array  # `(rows, columns) @ cell` is east and north
+    rim: Array
+    cells: Array | None  # all of them, row by row, unless they are over MOST_EXACT_CELLS
+    seed: tuple[int, ...]
+
+    def errors(self, cells: Array, groups: list[range], feedback: Feedback) -> Iterator[Array]:
+        """Yield errors with a variance of 1 at some cells, with a row for each of a group."""
+        if self.cells is not None and len(self.rim) <= _MOST_EXACT_RIM:
+            width = (int(self.cells[:, 1].max()) + 1, 1)
+            factor = self._factor[np.searchsorted(self.cells @ width, cells @ width)]
+            for numbers in groups:
+                random = np.random.default_rng((*self.seed, numbers.start))
+                yield random.standard_normal((len(numbers), len(self.cells))) @ factor.T
+            return
+        sites, simulation = Sites.at(self._placed(cells)), self._simulation
+        deviation = np.sqrt(simulation.estimator.kriged(sites, feedback).variance)
+        first, index = cells.min(axis=0), cells - cells.min(axis=0)
+        down, across = (np.arange(n + 1)[:, None] for n in index.max(axis=0))
+        lattice = self._placed(first + down * (1, 0)), across * (0, 1) @ self.cell
+        for numbers in groups:
+            drawn = simulation.draw(numbers, feedback)
+            values = drawn.field.on_lattice(*lattice, feedback)[:, index @ (len(across), 1)]
+            drawn.condition(values, sites, keys_of(cells), feedback, False)
+            yield values / np.maximum(deviation, 1e-30)
+
+    def _placed(self, cells: Array) -> Array:
+        return (cells - self.rim[0]) @ self.cell
+
+    @cached_property
+    def _factor(self) -> Array:
+        """The Cholesky factor of the errors' correlation."""
+        rim, cells = self._placed(self.rim), self._placed(self.cells)
+        drift = np.column_stack([np.ones(len(rim) + len(cells)), np.vstack([rim, cells])])
+        drift = drift[:, : 3 if self.model.order > 0 else 1]
+        covariance = Covariance(self.model)
+        system = factored(Samples.of(rim, rim[:, 0]).replace(drift=drift[: len(rim)]), covariance)
+        errors = Errors.at(cells, drift[len(rim) :], rim, system, covariance)
+        matrix = errors.with_those_of(errors)
+        variance = np.maximum(diagonals(matrix) + self.model.nugget, 1e-100)
+        matrix = np.clip(matrix / np.sqrt(np.outer(variance, variance)), -1, 1)
+        diagonals(matrix)[...] = 1
+        return cholesky(matrix[None], np.ones(1))[0][0]
+
+    @cached_property
+    def _simulation(self) -> Simulation:
+        """Realisations that are 0 on the rim."""
+        rim = observe(self._placed(self.rim), np.zeros(len(self.rim)), Frame(2, True), SILENT)
+        mean = mean_of(rim, Method(max(self.model.order, 0)), Transform(), SILENT)
+        estimator = build_estimator(rim, mean, self.model, Search(), trend_fit="local")
+        return Simulation(self.model, estimator, cell_side(self.cell), self.seed)
+
+
+def lone_errors(cells: Array, seed: int, numbers: range) -> Array:
+    """Return the errors of holes of one cell each, which need no model."""
+    errors = np.zeros((len(numbers), len(cells)))
+    add_noise(errors, 1.0, keys_of(cells), (seed,), numbers)
+    return errors

@@ -1,0 +1,146 @@
+"""Conditioning by kriging: a realisation is U + K(z − U), for a free field U and kriging K.
+
+That is the kriged map plus one draw of its error, so realisations have kriging's mean and
+variance for any neighbourhood whose weights honour the data.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..estimation.estimator import Estimator, Sites, build_estimator
+from ..estimation.method import Method, mean_of
+from ..estimation.observations import Observations
+from ..estimation.surface import Evaluated, troubles
+from ..estimation.transforms import Transform
+from ..feedback import SILENT, Feedback
+from ..kriging.covariance import Covariance
+from ..kriging.predictor import Predictor
+from ..kriging.samples import Targets
+from ..models.formula import parse
+from ..models.model import Model
+from ..neighbourhoods.pyramid import nearest, search_tree
+from ..neighbourhoods.search import Search
+from ..parallel import threaded_map
+from .fields import Field
+from .noise import add_noise, keys_of
+
+# Each source of chance has its own stream of the seed.
+_WAVES, _NUGGET, _ERROR = range(3)
+_VALUES_AT_ONCE = 1 << 21
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """All realisations of a model that a seed stands for."""
+
+    model: Model
+    estimator: Estimator
+    finest: float  # the shortest lag that matters
+    seed: tuple[int, ...]
+    conditional: bool = True
+
+    @classmethod
+    def unconditional(
+        cls, model: Model, area: Observations, transform: Transform, finest: float, seed: int
+    ) -> Simulation:
+        """Simulate around the one value of `area`, whose places are spread over the map.
+
+        A model without a sill leaves a level or a slope undefined. Least squares over those
+        places, which is kriging with nothing but an error, takes it out.
+        """
+        method = Method(model.order, mean=float(area.samples.values[0]))
+        mean = mean_of(area, method, transform, SILENT)
+        levelling = build_estimator(area, mean, parse("error(1)"), Search("all"))
+        return cls(model, levelling, finest, (seed,), conditional=False)
+
+    def draw(self, numbers: range, feedback: Feedback, threads: int | None = 1) -> Realisations:
+        """Return the realisations with these numbers, which start at a multiple of GROUP."""
+        predictor = self.estimator.predictor
+        samples = predictor.samples
+        # An unconditional field stays in its place when the map's extent changes.
+        origin = samples.coords.mean(axis=0) * (self.conditional or self.model.order >= 0)
+        field = Field.draw(self.model, origin, self.finest, (*self.seed, _WAVES), numbers)
+        parts = [samples.coords[part] for part in chunks(len(samples), 10_000)]
+        free = np.hstack(list(threaded_map(field.at, parts, threads, feedback)))
+        misfit = samples.values.T - free
+        if self.conditional:
+            keys, nugget = keys_of(samples.coords), self.model.nugget
+            add_noise(misfit, nugget**0.5, keys, (*self.seed, _NUGGET), numbers)
+            free = samples.values.T - misfit
+            error = np.maximum(Covariance(self.model).white(samples) - nugget, 0)
+            add_noise(misfit, np.sqrt(error), keys, (*self.seed, _ERROR), numbers)
+        residuals = samples.replace(values=np.ascontiguousarray(misfit.T))
+        predictor = dataclasses.replace(predictor, samples=residuals)
+        return Realisations(self, numbers, field, predictor, free)
+
+
+@dataclass(frozen=True)
+class Realisations:
+    """Some realisations as a surface, with a band for each."""
+
+    simulation: Simulation
+    numbers: range
+    field: Field
+    predictor: Predictor  # of z − U, a column a realisation
+    at_data: Array  # U there, with its nugget
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return band_names(self.numbers)
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        scores = self.field.at(sites.coords, feedback).astype(float)
+        tally = self.condition(scores, sites, keys_of(sites.coords), feedback, quick)
+        return list(self.simulation.estimator.mean.transform.inverse(scores)), tally
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        bands, tally = self.evaluate(nodes, feedback, False)
+        return [band[None] @ weights for band in bands], Counter(dict.fromkeys(+tally, 1))
+
+    def condition(
+        self, values: Array, sites: Sites, keys: Array, feedback: Feedback, quick: bool
+    ) -> Counter[str]:
+        """Turn the field's values at the sites into realisations, in place and still transformed.
+
+        `keys` name the sites for the nugget. Returns the count of each trouble.
+        """
+        simulation, estimator = self.simulation, self.simulation.estimator
+        if nugget := simulation.model.nugget:
+            add_noise(values, nugget**0.5, keys, (*simulation.seed, _NUGGET), self.numbers)
+        if simulation.conditional:
+            site, datum = self._coincident(sites.coords)
+            values[:, site] = self.at_data[:, datum]
+        tally: Counter[str] = Counter()
+        for part in chunks(len(sites), _VALUES_AT_ONCE // len(values) // 16 * 16):
+            coords, known = sites.coords[part], sites.known[part]
+            drift = estimator.mean.trend.matrix(coords, known)
+            targets = Targets(coords, drift[:, : estimator.local_terms], sites.clump)
+            kriged = self.predictor.predict(targets, feedback, quick)
+            trend = estimator.mean.offset(known) + drift @ estimator.coefficients
+            values[:, part] += kriged.estimate.T + trend
+            tally.update(troubles(kriged))
+        return tally
+
+    def _coincident(self, coords: Array) -> tuple[Array, Array]:
+        """Return the sites that are data's places, and those data."""
+        data, tolerance = self.predictor.samples.coords, self.predictor.covariance.tolerance
+        low, high = coords.min(axis=0) - tolerance, coords.max(axis=0) + tolerance
+        near = np.flatnonzero(((data >= low) & (data <= high)).all(axis=1))
+        if not len(near):
+            return near, near
+        tree = search_tree(data[near])
+        index = nearest(tree, coords, 1, 2 * tolerance)[1][:, 0]
+        site = np.flatnonzero(index < len(near))
+        datum = near[index[site]]
+        same = np.abs(coords[site] - data[datum]).max(axis=1, initial=0) <= tolerance
+        return site[same], datum[same]
+
+
+def band_names(numbers: range) -> tuple[str, ...]:
+    return tuple(f"realisation_{number + 1}" for number in numbers)

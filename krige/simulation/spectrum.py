@@ -1,0 +1,163 @@
+"""How a structure's variance is spread over frequencies, and how to draw frequencies from that.
+
+A covariance is C(h) = ∫ cos(ω·h) dF(ω). Waves drawn with density q, and given the variance dF/q,
+have that covariance on average whatever q is. So q is free to put waves wherever a map shows
+them.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, chunks
+from ..models.families import FAMILIES
+from ..models.model import Structure, Term
+
+_STEPS_PER_OCTAVE = 8
+# A bounded family's frequencies, in octaves from one radian a range.
+_LOWEST, _HIGHEST = -16, 26
+# The transform's window, in radians. It blurs a spectrum by about 1% of the frequency.
+_WINDOW = 120.0
+# Lags are given their share of the waves up to this many octaves above the finest.
+_SEEN_OCTAVES = 12
+# Steps of the golden and the silver ratio spread directions evenly.
+_TURNS = np.array([(math.sqrt(5) - 1) / 2, math.sqrt(2) - 1])
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """One structure's variance in bands of frequency, and the share of the waves for each."""
+
+    metric: Array
+    edges: Array  # of the bands, as the logarithm of radians a range
+    mass: Array
+    share: Array
+
+    @classmethod
+    def of(cls, structure: Structure, dimensions: int, finest: float) -> Spectrum:
+        """Return the spectrum for a unit sill or scale, for lags from `finest` upwards."""
+        metric = structure.metric(dimensions)
+        lag = finest * np.linalg.norm(metric, 2)
+        if structure.family.bounded:
+            shape = structure.shape if structure.family.shape else 0.0
+            edges, mass = _transformed(structure.name, shape, dimensions)
+        else:
+            edges, mass = _power_law(structure, dimensions, lag)
+        return cls(metric, edges, mass, _shares(edges, mass, lag, structure.order))
+
+    def draw(self, by_share: Array, random: np.random.Generator) -> tuple[Array, Array]:
+        """Return frequencies, and share over mass for each.
+
+        They follow the shares where `by_share`, and else the variance itself. Both the lengths
+        and the directions are stratified.
+        """
+        logs = np.empty(len(by_share))
+        for chosen, density in ((by_share, self.share), (~by_share, self.mass)):
+            count = np.count_nonzero(chosen)
+            levels = (np.arange(count) + random.random(count)) / max(count, 1)
+            total = np.concatenate([[0], np.cumsum(density)])
+            logs[chosen] = np.interp(levels * total[-1], total, self.edges)
+        band = np.clip(np.searchsorted(self.edges, logs) - 1, 0, len(self.mass) - 1)
+        around, up = ((np.arange(len(logs))[:, None] * _TURNS + random.random(2)) % 1).T
+        directions = np.column_stack([np.cos(2 * np.pi * around), np.sin(2 * np.pi * around)])
+        if len(self.metric) == 3:
+            up = 2 * up - 1
+            directions = np.column_stack([directions * np.sqrt(1 - up**2)[:, None], up])
+        frequencies = np.exp(logs)[:, None] * directions @ self.metric.T
+        return frequencies, self.share[band] / np.maximum(self.mass[band], 1e-300)
+
+
+def draw_term(
+    term: Term, dimensions: int, finest: float, count: int, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return `count` frequencies for a term of a model, and each one's variance.
+
+    A product's frequency is the sum of its factors'. Each factor in turn follows its shares while
+    the others follow their variance, and the weights are those of that mixture.
+    """
+    turn = np.arange(count) % len(term)
+    frequencies, density = np.zeros((count, dimensions)), np.zeros(count)
+    for number, structure in enumerate(term):
+        order = random.permutation(count) if number else np.arange(count)
+        spectrum = Spectrum.of(structure, dimensions, finest)
+        drawn, ratio = spectrum.draw(turn[order] == number, random)
+        frequencies[order] += drawn
+        density[order] += ratio * np.count_nonzero(turn == number)
+    variances = 1 / np.maximum(density, 1e-300)
+    if term[0].family.bounded:
+        variances /= variances.sum()
+    return frequencies, term[0].amplitude * variances
+
+
+@functools.lru_cache(maxsize=32)
+def _transformed(name: str, shape: float, dimensions: int) -> tuple[Array, Array]:
+    """Return bands and their variance, by a Hankel transform of the family's own function."""
+    octaves = np.arange(_LOWEST, _HIGHEST + 0.01, 1 / _STEPS_PER_OCTAVE)
+    if FAMILIES[name].most_dimensions < math.inf:
+        # Those that are no mixture of Gaussians have spectra with ripples, or one sharp line.
+        octaves = np.union1d(octaves, np.arange(0, 9, 1 / 128))
+    edges = octaves * math.log(2)
+    k = np.exp((edges[1:] + edges[:-1]) / 2)
+    x, weights = _hankel_rule(dimensions)
+    density = np.empty(len(k))
+    for part in chunks(len(k), 32):
+        correlation = FAMILIES[name].function(x / k[part, None], shape)
+        # A constant has no variance at k > 0, and leaving it out keeps the digits.
+        density[part] = (correlation - correlation[:, -1:]) @ weights
+    mass = np.where(density > 1e-11, density, 0) * np.diff(edges)
+    # Very rough or far-reaching structures have variance beyond the bands, at one end or both.
+    ends = FAMILIES[name].function(np.exp(-edges[[0, -1]]), shape)
+    beyond = np.clip([ends[0], 1 - ends[1]], 0, None)
+    if beyond.sum() > 1e-4:
+        mass[[0, -1]] += max(1 - mass.sum(), 0) * beyond / beyond.sum()
+    return edges, mass / mass.sum()
+
+
+@functools.cache
+def _hankel_rule(dimensions: int) -> tuple[Array, Array]:
+    """Return x and w such that Σ w·C(x/k) is the variance for each unit of log k."""
+    panels = np.concatenate([np.pi * 2.0 ** np.arange(-20, 0, 0.5), np.arange(1, 220) * np.pi])
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    starts, halves = np.concatenate([[0], panels[:-1]]), np.diff(panels, prepend=0) / 2
+    x = (starts[:, None] + halves[:, None] * (nodes + 1)).ravel()
+    kernel = special.j0(x) if dimensions == 2 else 2 / np.pi * np.sin(x)
+    return x, (halves[:, None] * weights).ravel() * x * kernel * np.exp(-((x / _WINDOW) ** 2))
+
+
+def _power_law(structure: Structure, dimensions: int, lag: float) -> tuple[Array, Array]:
+    """Return the bands of ±hᵅ or h²·log h, whose variance for each unit of log k is c·k⁻ᵅ."""
+    exponent = {"linear": 1.0, "spline": 2.0}.get(structure.name) or structure.shape
+    factor = 2.0 * dimensions
+    if structure.name != "spline":
+        factor = 2 ** (exponent + 1) * math.gamma((exponent + dimensions) / 2)
+        factor /= math.gamma(dimensions / 2) * abs(math.gamma(-exponent / 2))
+    # Longer waves of a smoother model would take all the digits that the short ones need.
+    octaves = np.arange(-min(22, 64 / exponent), 14, 1 / _STEPS_PER_OCTAVE)
+    edges = octaves * math.log(2) - math.log(lag)
+    above = factor / exponent * np.exp(-exponent * edges)
+    mass = -np.diff(above)
+    # The last band stands for all shorter waves. The first stands for all longer ones, by the
+    # slope or curvature that they add.
+    mass[-1] += above[-1]
+    power = 2 * structure.order + 2
+    mass[0] += above[0] * exponent / (power - exponent) * 2 ** (-power / 2 / _STEPS_PER_OCTAVE)
+    return edges, mass
+
+
+def _shares(edges: Array, mass: Array, lag: float, order: int) -> Array:
+    """Share the waves out by the most that a band adds to the differences at any lag.
+
+    Differences of a high order count too: they are what kriging leaves of a smooth field.
+    """
+    k, widths = np.exp((edges[1:] + edges[:-1]) / 2), np.diff(edges)
+    response = np.minimum(k * lag * 2.0 ** np.arange(_SEEN_OCTAVES + 1)[:, None] / 2, 1) ** 2
+    parts = np.concatenate([mass * response**power for power in range(order + 1, 4)])
+    most = (parts / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)).max(axis=0)
+    # A map has room for more short waves than long ones, and shows it if they are few.
+    share = widths * np.sqrt(most / widths) * np.clip(k * lag / 2, 1e-3, 1) ** 0.25
+    return share / share.sum()

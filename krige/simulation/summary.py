@@ -1,0 +1,67 @@
+"""What many realisations say together, place by place."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimation.estimator import Sites
+from ..estimation.surface import Evaluated, Surface
+from ..feedback import Feedback
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The mean, the variance, some quantiles, and the share above each threshold."""
+
+    percents: tuple[float, ...] = ()
+    thresholds: tuple[float, ...] = ()
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        quantiles = (f"quantile_{percent:.12g}" for percent in self.percents)
+        return ("mean", "variance", *quantiles, *(f"above_{t:.12g}" for t in self.thresholds))
+
+    def of(self, values: Array) -> Array:
+        """Summarise values of shape (realisations, places). A place with a NaN gets NaN."""
+        result = np.full((len(self.bands), values.shape[1]), np.nan)
+        known = ~np.isnan(values).any(axis=0)
+        ordered = np.sort(np.ascontiguousarray(values.T[known]), axis=1)
+        count = len(values)
+        mean = ordered.mean(axis=1, dtype=float)
+        variance = ((ordered - mean[:, None]) ** 2).sum(axis=1) / (count - 1 or np.nan)
+        rows = [mean, variance]
+        for percent in self.percents:
+            # Of n draws, the k-th lowest has k/(n + 1) of all outcomes below it on average.
+            rank = min(max(percent / 100 * (count + 1) - 1, 0), count - 1)
+            low, high = (
+                ordered[:, int(whole(rank))].astype(float) for whole in (np.floor, np.ceil)
+            )
+            rows.append(low + (high - low) * (rank % 1))
+        rows += [(ordered > values.dtype.type(t)).mean(axis=1) for t in self.thresholds]
+        result[:, known] = rows
+        return result
+
+
+@dataclass(frozen=True)
+class Summarised:
+    """A surface of realisations, with their summary before them."""
+
+    realisations: Surface
+    summary: Summary
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return self.summary.bands + self.realisations.bands
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        return self._extended(self.realisations.evaluate(sites, feedback, quick))
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        return self._extended(self.realisations.average(nodes, weights, feedback))
+
+    def _extended(self, evaluated: Evaluated) -> Evaluated:
+        bands, tally = evaluated
+        return [*self.summary.of(np.array(bands)), *bands], tally
