@@ -5,15 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from ...estimation.estimator import Estimator
 from ...estimation.method import Method
 from ...estimation.surface import LinearSurface
 from ...feedback import Relay
 from ...gis.sampling import NO_LAYERS, Layers
+from ...gis.space import Space
 from ...gis.staging import Stage
 from ..options import Kind, outcome
 from ..reporting import write_report
 from .delivery import Delivery
 from .modelling import Wanted, save_model
+from .options import BandOptions
 from .pages import describe_trend, map_page
 from .study import estimator_for, examine
 from .survey import load_survey, with_known
@@ -50,22 +53,8 @@ def krige_linear(
     coefficients = describe_trend(survey, estimator, log)
     study = examine(survey, estimator, threads, log.part(0.25, 0.3))
 
-    bands = request.bands
-    extras = tuple(
-        name for name in ("standard_error", "lower", "upper") if name in bands.extra_bands
-    )
-    surface = LinearSurface(estimator, extras, bands.confidence / 100)
-    metadata = {
-        "MODEL": str(estimator.model),
-        "TRANSFORM": str(estimator.mean.transform),
-        "TREND": ", ".join(estimator.mean.trend.names()) or "known mean",
-        "NEIGHBOURHOOD": str(estimator.predictor.neighbourhood),
-        "SUPPORT": "cell means" if bands.block else "cell centres",
-        **({"CONFIDENCE": f"{bands.confidence:g}%"} if {"lower", "upper"} & set(extras) else {}),
-    }
-    raster = delivery.write(
-        Scene(surface, survey.space, layers, bands.block), metadata, log.part(0.3, 0.97)
-    )
+    scene, metadata = linear_scene(estimator, request.bands, survey.space, layers)
+    raster = delivery.write(scene, metadata, log.part(0.3, 0.97))
     if request.output_model:
         save_model(
             stage.path(request.output_model), estimator.model, estimator.mean.transform, survey
@@ -75,3 +64,26 @@ def krige_linear(
         write_report(stage.path(request.report), page, request, log)
     scores = study.comparison.scores()
     return Kriged(str(estimator.model), scores.rmse, scores.coverage)
+
+
+def linear_scene(
+    estimator: Estimator,
+    bands: BandOptions,
+    space: Space,
+    layers: Layers,
+    kind: type[LinearSurface] = LinearSurface,
+) -> tuple[Scene, dict[str, str]]:
+    """Return the scene of the bands that were asked for, and the map's metadata."""
+    extras = tuple(
+        name for name in ("standard_error", "lower", "upper") if name in bands.extra_bands
+    )
+    surface = kind(estimator, extras, bands.confidence / 100)
+    metadata = {
+        "MODEL": str(estimator.model),
+        "TRANSFORM": str(estimator.mean.transform),
+        "TREND": ", ".join(estimator.mean.trend.names()) or "known mean",
+        "NEIGHBOURHOOD": str(estimator.predictor.neighbourhood),
+        "SUPPORT": "cell means" if bands.block else "cell centres",
+        **({"CONFIDENCE": f"{bands.confidence:g}%"} if {"lower", "upper"} & set(extras) else {}),
+    }
+    return Scene(surface, space, layers, bands.block), metadata
