@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,12 +19,12 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..krige.errors import CancelledError, KrigeError
 from ..krige.feedback import Feedback
-from ..krige.jobs.job import Job
+from ..krige.jobs.job import Job, input_paths
 from ..krige.jobs.options import OUTPUT_KINDS, Kind, build, declared_options, settings
 from .compat import tr
-from .destinations import deliver, destination
-from .parameters import parameter, value
-from .sources import Call
+from .destinations import check_sink, deliver, destination
+from .parameters import VECTOR_KINDS, parameter, value
+from .sources import Call, is_path
 from .styles import Style, style_on_loading
 
 GROUPS = {
@@ -36,7 +37,7 @@ _ICONS = Path(__file__).parent.parent / "resources" / "icons"
 
 
 class ProcessingLog(Feedback):
-    """Passes a job's messages to Processing's log."""
+    """Passes a job's messages to Processing's log, which escapes HTML by itself."""
 
     def __init__(self, feedback: Any) -> None:
         self._feedback = feedback
@@ -102,11 +103,28 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
             output = QgsProcessingOutputString if text else QgsProcessingOutputNumber
             self.addOutput(output(option.parameter, tr(option.label)))
 
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        """Leave the paths of layers to the job: it reads more than QGIS, and says why if not."""
+        paths = {
+            option.parameter
+            for option in declared_options(self.job.request)
+            if option.kind in VECTOR_KINDS and is_path(parameters.get(option.parameter))
+        }
+        for definition in self.parameterDefinitions():
+            name = definition.name()
+            if name in paths or definition.checkValueIsAcceptable(parameters.get(name), context):
+                continue
+            if paths:
+                return False, tr("Incorrect parameter value for {}").format(name)
+            return super().checkParameterValues(parameters, context)
+        return True, ""
+
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
         try:
-            return self._run(Call(self, parameters, context, feedback))
+            with ExitStack() as cleanup:
+                return self._run(Call(self, parameters, context, feedback, cleanup))
         except CancelledError:
             return {}
         except KrigeError as error:
@@ -122,7 +140,11 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         }
         if values.get("threads") is None and QgsApplication.maxThreads() > 0:
             values["threads"] = QgsApplication.maxThreads()
-        result = self.job.run(build(self.job.request, values), ProcessingLog(call.feedback))
+        request = build(self.job.request, values)
+        for option in options:
+            if option.kind is Kind.FEATURES_OUTPUT and values[option.name]:
+                check_sink(option, input_paths(request), call)
+        result = self.job.run(request, ProcessingLog(call.feedback))
         outputs = {option.parameter: _plain(outcome) for option, outcome in settings(result)}
         for option in options:
             if option.kind in OUTPUT_KINDS and values[option.name]:

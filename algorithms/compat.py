@@ -7,11 +7,13 @@ from typing import Any
 from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
+    QgsField,
     QgsProcessing,
+    QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterNumber,
 )
-from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtCore import QCoreApplication, QMetaType, QVariant
 
 if Qgis.QGIS_VERSION_INT >= 33600:
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
@@ -22,6 +24,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     POLYGON = Qgis.ProcessingSourceType.VectorPolygon
     TABLE = Qgis.ProcessingSourceType.Vector
     RASTER = Qgis.ProcessingSourceType.Raster
+    SKIP_VALIDITY_CHECKS = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     _WKT2 = Qgis.CrsWktVariant.Preferred
 else:
     ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
@@ -32,6 +35,7 @@ else:
     POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
     TABLE = QgsProcessing.SourceType.TypeVector
     RASTER = QgsProcessing.SourceType.TypeRaster
+    SKIP_VALIDITY_CHECKS = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     _WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
 
 
@@ -40,6 +44,11 @@ def crs_text(crs: Any) -> str | None:
     if not crs.isValid():
         return None
     return str(crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt(_WKT2))
+
+
+def whole_number_field(name: str) -> Any:
+    kinds = QMetaType.Type if Qgis.QGIS_VERSION_INT >= 33800 else QVariant
+    return QgsField(name, kinds.LongLong)
 
 
 def tr(text: str) -> str:

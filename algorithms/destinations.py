@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import os
+import re
+from collections.abc import Sequence
 from pathlib import PurePath
 
 from qgis.core import (
+    QgsDataSourceUri,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
-    QgsProcessingUtils,
+    QgsProperty,
+    QgsVectorFileWriter,
     QgsVectorLayer,
 )
 
 from ..krige.errors import OutputError
 from ..krige.gis.features import DRIVERS
+from ..krige.gis.places import check_distinct, check_places, layers_in
+from ..krige.gis.sources import OWN_KEY
 from ..krige.jobs.options import Kind, Option
 from .compat import tr
 from .sources import Call
@@ -29,7 +36,7 @@ def destination(option: Option, call: Call) -> str | None:
         return str(call.algorithm.parameterAsFileOutput(*where)) or None
     if option.kind is Kind.RASTER_OUTPUT:
         return str(call.algorithm.parameterAsOutputLayer(*where)) or None
-    return _plain_file(option, call) or QgsProcessingUtils.generateTempFilename("features.gpkg")
+    return _plain_file(option, call) or call.scratch("features.gpkg")
 
 
 def deliver(option: Option, path: str, call: Call) -> str:
@@ -48,30 +55,64 @@ def deliver(option: Option, path: str, call: Call) -> str:
     return path
 
 
-def _plain_file(option: Option, call: Call) -> str | None:
-    """Return the sink's path, if it is a new file that the job can write whole by itself."""
+def check_sink(option: Option, inputs: Sequence[str], call: Call) -> None:
+    """Refuse a layer that QGIS would write over an input. The job checks the files of its own."""
+    if _plain_file(option, call):
+        return
+    text = _sink_text(option, call)
+    if text.startswith("ogr:"):
+        uri = QgsDataSourceUri(text.removeprefix("ogr:"))
+        # A new layer beside an input's is fine.
+        if uri.table().lower() in (name.lower() for name in layers_in(uri.database())):
+            check_distinct([uri.database()], inputs)
+    elif _is_file(text):
+        check_places([text], inputs)
+
+
+def _sink_text(option: Option, call: Call) -> str:
     given = call.parameters[option.parameter]
     if isinstance(given, QgsProcessingOutputLayerDefinition):
-        if given.useRemapping():
-            return None
-        given = given.sink.staticValue()
-    if not isinstance(given, str) or given == _TEMPORARY or ":" in given[2:]:
+        given = given.sink
+    if isinstance(given, QgsProperty):
+        return str(given.valueAsString(call.context.expressionContext())[0])
+    return str(given)
+
+
+def _is_file(text: str) -> bool:
+    # A provider's name has at least two letters, and a drive's has one.
+    return bool(text) and text != _TEMPORARY and not re.match(r"\w{2,}:", text)
+
+
+def _plain_file(option: Option, call: Call) -> str | None:
+    """Return the sink's path, unless it is something that QGIS writes and the job cannot."""
+    given, text = call.parameters[option.parameter], _sink_text(option, call)
+    appended = isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping()
+    if appended or not _is_file(text) or "|" in text:
         return None
-    return given if PurePath(given).suffix.lower() in DRIVERS else None
+    extension = PurePath(text).suffix.lower()
+    if not extension and not os.path.isdir(text):
+        return f"{text}.gpkg"
+    others = QgsVectorFileWriter.supportedFormatExtensions()
+    return text if extension in DRIVERS or extension[1:] not in others else None
 
 
 def _copy_to_sink(option: Option, path: str, call: Call) -> str:
     layer = QgsVectorLayer(path, option.label, "ogr")
     fields = layer.fields()
-    fields.remove(0)  # the GeoPackage's own key
+    skipped = int(fields[0].name().startswith(OWN_KEY))
+    if skipped:
+        fields.remove(0)
     sink, identifier = call.algorithm.parameterAsSink(
         *call.where(option.parameter), fields, layer.wkbType(), layer.crs()
     )
+    failed = f"{option.parameter} could not be written there. Save it to a new GeoPackage."
+    if sink is None:
+        raise OutputError(failed)
     for feature in layer.getFeatures():
-        attributes = feature.attributes()[1:]
+        attributes = feature.attributes()[skipped:]
         feature.setFields(fields)
         feature.setAttributes(attributes)
-        if sink is None or not sink.addFeature(feature):
-            raise OutputError(f"{option.parameter} could not be written there. Save it to a file.")
+        if not sink.addFeature(feature):
+            raise OutputError(f"{failed} (QGIS: {sink.lastError()})")
     sink.flushBuffer()
     return str(identifier)

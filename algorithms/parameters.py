@@ -18,6 +18,7 @@ _GEOMETRIES = {
     Kind.POLYGONS: [compat.POLYGON],
     Kind.FEATURES: [compat.ANY_GEOMETRY, compat.TABLE],
 }
+VECTOR_KINDS = (*_GEOMETRIES, Kind.LAYER)
 
 
 def parameter(option: Option) -> Any:

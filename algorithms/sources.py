@@ -2,38 +2,133 @@
 
 from __future__ import annotations
 
+import os
+import re
+import shutil
+import tempfile
+from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
-from qgis.core import QgsRasterLayer
+from qgis.core import (
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsProviderRegistry,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 
 from ..krige.errors import InputError
-from ..krige.gis.sources import RasterSource, VectorSource
+from ..krige.gis.library import gdal, guarded, present
+from ..krige.gis.sources import TEXT_TABLES, WORKBOOKS, RasterSource, VectorSource
 from .compat import crs_text
+from .copies import write_copy
+
+# Formats whose features, ids and filters are the same in QGIS as in OGR alone.
+_PLAIN = (".gpkg", ".shp", ".geojson", ".fgb")
+# What may follow a path, without the layer being more than a part of a file.
+_UNDERSTOOD = re.compile(
+    r"[^|]+(\|layername=[^|]+)?(\|subset=(?!\s*select\b)[^|]+)?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
 class Call:
-    """One run of an algorithm."""
+    """One run of an algorithm. Whatever is entered on `cleanup` ends with it."""
 
     algorithm: Any
     parameters: dict[str, Any]
     context: Any
     feedback: Any
+    cleanup: ExitStack
 
     def where(self, name: str) -> tuple[dict[str, Any], str, Any]:
         """Return the arguments of Processing's `parameterAs…` methods."""
         return self.parameters, name, self.context
 
+    def scratch(self, name: str) -> str:
+        """Return a path for a file that lasts as long as the run."""
+        folder = tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())
+        self.cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+        return os.path.join(folder, name)
+
+
+def is_path(given: Any) -> bool:
+    """Tell whether a value names a file, rather than a layer or a database."""
+    if not isinstance(given, str) or not _UNDERSTOOD.fullmatch(given) or "://" in given:
+        return False
+    path = VectorSource.parse(given).path
+    return os.path.isfile(path) or PurePath(path).suffix.lower() in _PLAIN + TEXT_TABLES + WORKBOOKS
+
 
 def vector_source(name: str, call: Call) -> VectorSource:
-    source = call.algorithm.parameterAsSource(*call.where(name))
-    if source is None:
+    """Return the file itself where it holds just what QGIS shows, and otherwise a copy."""
+    given, restricted = _unwrapped(call.parameters[name])
+    if not restricted and is_path(given) and not _in_project(given, call):
+        return VectorSource.parse(given)
+    layer = given
+    if not isinstance(given, QgsVectorLayer):
+        layer = call.algorithm.parameterAsVectorLayer({name: given}, name, call.context)
+    if layer is None or not layer.isValid():
         raise InputError(f"{name} is no vector layer that QGIS can open. Check its path.")
-    path, layer = call.algorithm.parameterAsCompatibleSourceLayerPathAndLayerName(
-        *call.where(name), ["gpkg", "shp", "geojson", "csv"], "gpkg", call.feedback
+    if not restricted and _is_plain(layer):
+        source = VectorSource.parse(layer.source())
+        # Unless it is told which, QGIS shows a file's first layer.
+        shown = source.layer or _first_of_several(layer)
+        return VectorSource(source.path, shown, crs_text(layer.crs()), subset=source.subset)
+    path = call.scratch("layer.gpkg")
+    write_copy(call.algorithm.parameterAsSource(*call.where(name)), path, call)
+    joined = (join.joinLayer() for join in layer.vectorJoins())
+    files = (file_of(part) for part in (layer, *joined) if part is not None)
+    title, origins = layer.name() or name, tuple(file for file in files if file)
+    return VectorSource(path, crs=crs_text(layer.crs()), title=title, origins=origins)
+
+
+def file_of(layer: Any) -> str | None:
+    """Return the file that a layer comes from, if there is one."""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    return parts.get("path") or None
+
+
+def _unwrapped(given: Any) -> tuple[Any, bool]:
+    """Return the layer or its name, and whether only some of its features are wanted."""
+    if not isinstance(given, QgsProcessingFeatureSourceDefinition):
+        return given, False
+    expression = getattr(given, "filterExpression", "")  # from QGIS 3.32 on
+    restricted = given.selectedFeaturesOnly or given.featureLimit >= 0 or expression
+    return given.source.staticValue() or given.source, bool(restricted)
+
+
+def _in_project(text: str, call: Call) -> bool:
+    """Tell whether a path stands for a loaded layer, which is what Processing takes it for."""
+    project = call.context.project()
+    layer = project and QgsProcessingUtils.mapLayerFromString(text, call.context, False)
+    return isinstance(layer, QgsVectorLayer) and project.mapLayer(layer.id()) is not None
+
+
+def _is_plain(layer: Any) -> bool:
+    provider, text = layer.dataProvider(), layer.source()
+    source = VectorSource.parse(text)
+    return bool(
+        layer.providerType() == "ogr"
+        and _UNDERSTOOD.fullmatch(text)
+        and PurePath(source.path).suffix.lower() in _PLAIN
+        and os.path.isfile(source.path)
+        and (source.subset or "") == layer.subsetString()
+        and not layer.isEditable()
+        and layer.fields().names() == provider.fields().names()
+        and provider.encoding() in ("UTF-8", "System")
+        and (layer.crs().isValid() or not provider.crs().isValid())
     )
-    return VectorSource(path, layer or None, crs_text(source.sourceCrs()))
+
+
+def _first_of_several(layer: Any) -> str | None:
+    if PurePath(file_of(layer) or "").suffix.lower() != ".gpkg":
+        return None
+    with guarded(f"'{layer.name()}' cannot be read. Check its file."):
+        dataset = present(gdal.OpenEx(file_of(layer), gdal.OF_VECTOR))
+        return dataset.GetLayerByIndex(0).GetName() if dataset.GetLayerCount() > 1 else None
 
 
 def raster_source(layer: Any, name: str) -> RasterSource:
@@ -53,7 +148,9 @@ def raster_source(layer: Any, name: str) -> RasterSource:
 
 
 def any_source(name: str, call: Call) -> VectorSource | RasterSource:
-    layer = call.algorithm.parameterAsLayer(*call.where(name))
-    if isinstance(layer, QgsRasterLayer):
-        return raster_source(layer, name)
+    given = call.parameters[name]
+    if not (is_path(given) and PurePath(given).suffix.lower() in (".csv", ".tsv", *WORKBOOKS)):
+        layer = call.algorithm.parameterAsLayer(*call.where(name))
+        if isinstance(layer, QgsRasterLayer):
+            return raster_source(layer, name)
     return vector_source(name, call)

@@ -4,47 +4,53 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 import struct
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import OutputError
-from ..feedback import SILENT, Feedback
-from .crs import reference
+from ..arrays import Array, chunks, evenly
+from ..errors import InputError
+from ..feedback import SILENT, Feedback, Muted
 from .layers import open_layer
-from .library import gdal, guarded, ogr, present
+from .library import ogr
+from .plausibility import check_crs
+from .records import Layer
 from .sources import VectorSource
+from .tables.dates import iso_readings
+from .tables.names import unused
+from .tables.numerals import ABSENT, NumberColumn
+from .writing import DRIVERS, write_features
 
-DRIVERS = {
-    ".gpkg": "GPKG",
-    ".shp": "ESRI Shapefile",
-    ".geojson": "GeoJSON",
-    ".csv": "CSV",
-    ".xlsx": "XLSX",
-    ".ods": "ODS",
-}
+__all__ = ["DRIVERS", "Column", "Features", "read_features", "write_features"]
+
+# Digits that a number would not keep: leading zeros, a telephone's plus, or too many of them.
+_CODE = re.compile(r"[+-]?0\d+|\+\d+|-?\d{16,}")
 
 
 @dataclass(frozen=True)
 class Column:
-    """A field with its values as Python's own types; None and NaN are written as NULL."""
+    """A field with its values as Python's own types; None and NaN are written as NULL.
+
+    Dates and times are ISO text.
+    """
 
     name: str
     values: Sequence[Any]
     type: int = ogr.OFTReal
     subtype: int = ogr.OFSTNone
+    key: bool = False  # it was a database's feature id, and becomes one again
 
     @classmethod
     def of(cls, name: str, values: Array) -> Column:
         """Return a column whose type follows the array's."""
         array = np.asarray(values)
         if array.dtype.kind == "b":
-            return cls(name, array.astype(int).tolist(), ogr.OFTInteger, ogr.OFSTBoolean)
+            return cls(name, array.tolist(), ogr.OFTInteger, ogr.OFSTBoolean)
         types = {"f": ogr.OFTReal, "i": ogr.OFTInteger64, "u": ogr.OFTInteger64}
         return cls(name, array.tolist(), types.get(array.dtype.kind, ogr.OFTString))
 
@@ -57,6 +63,7 @@ class Features:
     geometries: Sequence[bytes | None] | None = None
     geometry_type: int = ogr.wkbNone
     crs: str | None = None
+    ids: Sequence[int] = ()  # of features that were read, as the user sees them
 
     @classmethod
     def points(cls, xy: Array, crs: str | None) -> Features:
@@ -69,64 +76,91 @@ class Features:
         """Return these features with more fields, numbered where a name is taken."""
         columns = list(self.columns)
         for wanted, values in added.items():
-            taken = {column.name.lower() for column in columns}
-            name, number = wanted, 1
-            while name.lower() in taken:
-                number += 1
-                name = f"{wanted}_{number}"
+            name = unused(wanted, [column.name for column in columns])
             if name != wanted:
                 feedback.warn(f"There is a field '{wanted}' already: the new one is '{name}'.")
             columns.append(Column.of(name, values))
         return dataclasses.replace(self, columns=tuple(columns))
 
 
-def read_features(source: VectorSource, feedback: Feedback = SILENT) -> Features:
-    """Read a layer whole, in its order."""
-    with open_layer(source) as (layer, crs):
-        fields = [(field.name, field.GetType(), field.GetSubType()) for field in layer.schema]
-        rows, geometries = [], []
-        for feature in layer:
-            feedback.check()
-            geometry = feature.GetGeometryRef()
-            geometries.append(bytes(geometry.ExportToIsoWkb()) if geometry else None)
-            rows.append([feature.GetField(index) for index in range(len(fields))])
-        geometry_type = layer.GetGeomType()
+def read_features(
+    source: VectorSource,
+    feedback: Feedback = SILENT,
+    kinds: Sequence[int] = (),
+    decimal: str = "automatic",
+) -> Features:
+    """Read a layer whole, in its order. `kinds` of geometry choose among a file's layers."""
+    ids: list[int] = []
+    geometries: list[bytes | None] = []
+    with open_layer(source, feedback, kinds=kinds) as layer:
+        fields: list[list[Any]] = [[] for _ in layer.fields]
+        batches: Any = layer.batches(range(len(fields)), True, _WithoutProgress(feedback))
+        with closing(batches):
+            for batch in batches:
+                ids += batch.ids.tolist()
+                shapes = [None] * len(batch.ids) if batch.geometries is None else batch.geometries
+                geometries += _listed(shapes)
+                for values, more in zip(fields, batch.fields):
+                    values += _listed(more)
+        places = _some_places(geometries)
+    check_crs(places, layer.crs, source.name, feedback)
     columns = tuple(
-        Column(name, [row[index] for row in rows], kind, subtype)
-        for index, (name, kind, subtype) in enumerate(fields)
+        Column(field.name, values, field.type, field.subtype, field.key)
+        if layer.typed
+        else _typed(field.name, values, layer, decimal, feedback)
+        for field, values in zip(layer.fields, fields)
+        # A table that starts in column B has no first field.
+        if layer.typed or any(values) or not re.fullmatch(r"field_\d+", field.name)
     )
-    return Features(columns, geometries, geometry_type, crs)
+    return Features(columns, geometries, layer.geometry_type, layer.crs, ids)
 
 
-def write_features(path: str, features: Features, feedback: Feedback = SILENT) -> None:
-    """Write a layer, in the format that the path's extension names."""
-    driver = DRIVERS[Path(path).suffix.lower()]
-    options = {"GPKG": ["FID=krige_fid"], "ESRI Shapefile": ["ENCODING=UTF-8"]}.get(driver, [])
-    message = f"'{Path(path).name}' could not be written. Check that its disk has room."
-    with guarded(message, OutputError):
-        dataset = present(gdal.GetDriverByName(driver).Create(path, 0, 0, 0, gdal.GDT_Unknown))
-        try:
-            crs, name = reference(features.crs), Path(path).stem
-            layer = present(dataset.CreateLayer(name, crs, features.geometry_type, options))
-            _fill(layer, features, feedback)
-        finally:
-            layer = dataset = None
+class _WithoutProgress(Muted):
+    """Reading is a small part of whatever step holds a layer whole."""
+
+    def info(self, message: str) -> None:
+        self._parent.info(message)
+
+    def warn(self, message: str) -> None:
+        self._parent.warn(message)
 
 
-def _fill(layer: Any, features: Features, feedback: Feedback) -> None:
-    for column in features.columns:
-        field = ogr.FieldDefn(column.name, column.type)
-        field.SetSubType(column.subtype)
-        layer.CreateField(field)
-    layer.StartTransaction()
-    for row in range(len(features)):
+def _listed(values: Any) -> Sequence[Any]:
+    return values.tolist() if isinstance(values, np.ndarray) else values
+
+
+def _some_places(geometries: Sequence[bytes | None]) -> Array:
+    some = (geometries[row] for row in evenly(len(geometries), 200))
+    shapes = (ogr.CreateGeometryFromWkb(wkb) for wkb in some if wkb)
+    boxes = np.reshape([s.GetEnvelope() for s in shapes if s and not s.IsEmpty()], (-1, 2, 2))
+    return boxes[np.isfinite(boxes).all(axis=(1, 2))].mean(axis=2)
+
+
+def _typed(name: str, cells: list[str], layer: Layer, decimal: str, feedback: Feedback) -> Column:
+    """Return a table's column in the type that keeps all its values, which may be text."""
+    cells = [cell.strip() for cell in cells]
+    given = {cell for cell in set(cells) if cell.lower() not in ABSENT}
+    if given and all(cell.lower() in ("true", "false") for cell in given):
+        flags = [cell.lower() == "true" if cell in given else None for cell in cells]
+        return Column(name, flags, ogr.OFTInteger, ogr.OFSTBoolean)
+    if len(readings := iso_readings(given)) == 1:
+        timed = any("T" in date for date in readings[0].values())
+        dates = [readings[0].get(cell) for cell in cells]
+        return Column(name, dates, ogr.OFTDateTime if timed else ogr.OFTDate)
+    text = Column(name, [cell or None for cell in cells], ogr.OFTString)
+    if not given or any(map(_CODE.fullmatch, given)):
+        return text
+    reader, values = NumberColumn(layer.habit, decimal), np.empty(len(cells))
+    for part in chunks(len(cells), 20_000):
         feedback.check()
-        feature = ogr.Feature(layer.GetLayerDefn())
-        for index, column in enumerate(features.columns):
-            value = column.values[row]
-            if value is not None and not (isinstance(value, float) and math.isnan(value)):
-                feature[index] = value
-        if features.geometries is not None and features.geometries[row]:
-            feature.SetGeometry(ogr.CreateGeometryFromWkb(features.geometries[row]))
-        layer.CreateFeature(feature)
-    layer.CommitTransaction()
+        values[part] = reader.read(cells[part], range(len(cells))[part])
+        if any(cells[part.start + row] in given for row in np.flatnonzero(np.isnan(values[part]))):
+            return text
+    try:
+        reader.settle(values, name, layer.noun)
+    except InputError:
+        return text
+    if all(re.fullmatch(r"-?[\d\s]{1,15}", cell) for cell in given):
+        whole = [None if math.isnan(value) else int(value) for value in values.tolist()]
+        return Column(name, whole, ogr.OFTInteger64)
+    return Column(name, [None if math.isnan(value) else value for value in values.tolist()])

@@ -5,6 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import PurePath
 
+TEXT_TABLES = (".csv", ".tsv", ".txt", ".psv", ".dat", ".prn", ".xyz")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+# The key of a GeoPackage that Krige writes, and the ids that QGIS shows for a copy's features.
+OWN_KEY, SEEN_ID = "krige_fid", "krige_seen_id"
+
 
 @dataclass(frozen=True)
 class VectorSource:
@@ -14,19 +19,23 @@ class VectorSource:
     layer: str | None = None
     crs: str | None = None
     title: str | None = None  # the layer's name in QGIS, where `path` is a temporary copy
+    subset: str | None = None  # a filter, as the WHERE clause of SQL
+    origins: tuple[str, ...] = ()  # the files that a temporary copy was made from
 
     @property
     def name(self) -> str:
         return self.title or self.layer or PurePath(self.path).name
 
     def __str__(self) -> str:
-        return self.title or (f"{self.path}|layername={self.layer}" if self.layer else self.path)
+        parts = (("layername", self.layer), ("subset", self.subset))
+        return self.title or self.path + "".join(f"|{key}={text}" for key, text in parts if text)
 
     @classmethod
     def parse(cls, text: str) -> VectorSource:
-        """Read `path` or, as QGIS writes it, `path|layername=name`."""
+        """Read `path` or, as QGIS writes it, `path|layername=name|subset=filter`."""
+        text, _, subset = text.partition("|subset=")
         path, _, layer = text.partition("|layername=")
-        return cls(path, layer or None)
+        return cls(path, layer or None, subset=subset or None)
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import IO, Callable
 
-from ..errors import OutputError
+from .places import check_distinct, check_places, companions, writing
 
-# Files in which GDAL and QGIS describe a raster: stale once it is replaced.
-_SIDECARS = (".aux.xml", ".ovr", ".msk")
+__all__ = ["Stage", "check_distinct", "staged"]
+
+_PREFIX, _LOCK = ".krige-", "running"
 
 
 class Stage:
@@ -22,47 +25,106 @@ class Stage:
         self.folders: dict[str, Path] = {}
 
     def path(self, output: str) -> str:
-        return str(self.folders[output] / Path(output).name)
+        return str(self.folders[output] / "new" / Path(output).name)
 
 
 @contextmanager
 def staged(outputs: Sequence[str], inputs: Sequence[str]) -> Iterator[Stage]:
     """Check the outputs' places, and move the files there if the block ends without an error."""
-    check_distinct(outputs, inputs)
+    check_places(outputs, inputs)
     stage = Stage()
-    try:
+    with ExitStack() as stack:
         for output in outputs:
-            with _writing(output):
-                folder = tempfile.mkdtemp(prefix=".krige-", dir=Path(output).parent)
-                stage.folders[output] = Path(folder)
+            with writing(output):
+                stage.folders[output] = stack.enter_context(_workshop(_place(output).parent))
         yield stage
-        for output, written in stage.folders.items():
-            with _writing(output):
-                for file in written.iterdir():
-                    for sidecar in _SIDECARS:
-                        (written.parent / (file.name + sidecar)).unlink(missing_ok=True)
-                    os.replace(file, written.parent / file.name)
-    finally:
-        for written in stage.folders.values():
-            shutil.rmtree(written, ignore_errors=True)
+        with ExitStack() as undo:
+            for output, folder in stage.folders.items():
+                with writing(output):
+                    _move_in(output, folder, undo)
+            undo.pop_all()
 
 
-def check_distinct(outputs: Sequence[str], inputs: Sequence[str]) -> None:
-    taken = {os.path.realpath(path) for path in inputs}
-    for output in outputs:
-        if os.path.realpath(output) in taken:
-            raise OutputError(
-                f"'{output}' is also an input or another output. Choose another name."
-            )
-        taken.add(os.path.realpath(output))
+def _place(output: str) -> Path:
+    """Return the file to replace: a link keeps pointing at it."""
+    return Path(os.path.realpath(output))
 
 
 @contextmanager
-def _writing(output: str) -> Iterator[None]:
+def _workshop(parent: Path) -> Iterator[Path]:
+    """Yield a hidden folder, locked so that a later run can tell whether this one was killed."""
+    _sweep(parent)
+    folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
     try:
-        yield
-    except OSError as error:
-        raise OutputError(
-            f"'{output}' cannot be written: {error.strerror}. Choose a folder that exists and "
-            "that you may write to."
-        ) from error
+        with open(folder / _LOCK, "wb") as lock:
+            with suppress(OSError):  # some network disks have no locks
+                _hold(lock)
+            (folder / "new").mkdir()
+            (folder / "old").mkdir()
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _sweep(parent: Path) -> None:
+    """Remove what killed runs left."""
+    for folder in parent.glob(f"{_PREFIX}*"):
+        with suppress(OSError):
+            # A run makes `old` once it has its lock. Files in there may be a user's only copy.
+            if not any((folder / "old").iterdir()):
+                with open(folder / _LOCK, "r+b") as lock:
+                    _hold(lock)
+                shutil.rmtree(folder)
+
+
+def _hold(lock: IO[bytes]) -> None:
+    """Lock a file until it is closed or the process ends; raise OSError if it is locked."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _move_in(output: str, folder: Path, undo: ExitStack) -> None:
+    """Put an output's files in place, and push onto `undo` what brings the old ones back."""
+    given, place = Path(output), _place(output)
+    moves = {
+        file: place
+        if file.name == given.name
+        else place.with_name(file.name.replace(given.stem, place.stem, 1))
+        for file in (folder / "new").iterdir()
+    }
+    if not moves:
+        return
+    for file in moves:
+        with open(file, "r+b") as written:
+            os.fsync(written.fileno())
+    # What describes the old file goes first, so that it never describes the new one.
+    stale = {path for name in (given, place) for path in companions(name) if os.path.isfile(path)}
+    for number, path in enumerate(stale - set(moves.values())):
+        if path.is_file():  # not if it just went by another spelling
+            kept = folder / "old" / f"{number}-{path.name}"
+            shutil.move(path, kept)
+            undo.callback(_quietly, shutil.move, kept, path)
+    for file, target in moves.items():
+        kept = folder / "old" / target.name
+        if target.exists():
+            with suppress(OSError):
+                shutil.copymode(target, file)
+            try:
+                os.link(target, kept)
+            except OSError:
+                os.replace(target, kept)
+            undo.callback(_quietly, os.replace, kept, target)
+        else:
+            undo.callback(_quietly, os.unlink, target)
+        os.replace(file, target)
+
+
+def _quietly(action: Callable[..., object], *paths: Path) -> None:
+    with suppress(OSError):
+        action(*paths)

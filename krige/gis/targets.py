@@ -34,16 +34,15 @@ class TargetLayer:
 
 def read_targets(source: VectorSource, columns: Columns, feedback: Feedback) -> TargetLayer:
     """Read points, polygons, or a table with coordinate columns."""
-    features = read_features(source, feedback)
+    features = read_features(source, feedback, decimal=columns.decimal)
     if not len(features):
         raise InputError(f"'{source.name}' has no features. Choose other TARGETS.")
     xy, areas = np.full((len(features), 2), np.nan), False
     if not any(features.geometries or ()):
         names = {column.name.lower() for column in features.columns}
         named = {(columns.x or "").lower(), (columns.y or "").lower()} <= names
-        points = read_points(
-            source, Columns(x=columns.x, y=columns.y) if named else Columns(), feedback
-        )
+        x, y = (columns.x, columns.y) if named else (None, None)
+        points = read_points(source, Columns(x=x, y=y, decimal=columns.decimal), feedback)
         xy[points.rows] = points.xy
         places = Features.points(xy, points.crs)
         geometries = [
@@ -60,9 +59,9 @@ def read_targets(source: VectorSource, columns: Columns, feedback: Feedback) -> 
             areas = True
         elif geometry.GetDimension() == 1 or geometry.GetGeometryCount() > 1:
             raise InputError(
-                f"Feature {row + 1:,} of '{source.name}' is a line or several points. TARGETS "
-                "takes single points and polygons: run 'Points along geometry' or 'Multipart to "
-                "singleparts' first."
+                f"Feature {features.ids[row]} of '{source.name}' is a line or several points. "
+                "TARGETS takes single points and polygons: run 'Points along geometry' or "
+                "'Multipart to singleparts' first."
             )
         else:
             west, _, south, _ = geometry.GetEnvelope()

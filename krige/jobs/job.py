@@ -8,8 +8,10 @@ from typing import Any, Callable
 from ..blas import single_threaded
 from ..errors import InputError
 from ..feedback import Feedback, Relay
+from ..gis.places import check_raster_name
 from ..gis.sources import RasterSource, VectorSource
 from ..gis.staging import Stage, staged
+from ..gis.writing import driver_for
 from .options import OUTPUT_KINDS, Kind, Request, settings
 
 
@@ -23,9 +25,14 @@ class Job:
 
     def run(self, request: Request, feedback: Feedback) -> Any:
         """Do the job. Either every output is written whole, or none is."""
-        outputs = [v for option, v in settings(request) if option.kind in OUTPUT_KINDS and v]
+        outputs = [(o.kind, v) for o, v in settings(request) if o.kind in OUTPUT_KINDS and v]
         try:
-            with single_threaded(), staged(outputs, _input_paths(request)) as stage:
+            with single_threaded(), staged([v for _, v in outputs], input_paths(request)) as stage:
+                for kind, output in outputs:
+                    if kind is Kind.RASTER_OUTPUT:
+                        check_raster_name(output)
+                    elif kind is Kind.FEATURES_OUTPUT:
+                        driver_for(output)
                 result = self.function(request, stage, Relay(feedback))
                 feedback.check()
         except MemoryError as error:
@@ -37,11 +44,14 @@ class Job:
         return result
 
 
-def _input_paths(request: Request) -> list[str]:
+def input_paths(request: Request) -> list[str]:
+    """Return the files that a request reads, which no output may replace."""
     paths = []
     for option, value in settings(request):
         for item in value if isinstance(value, tuple) else (value,):
-            if isinstance(item, (VectorSource, RasterSource)):
+            if isinstance(item, VectorSource):
+                paths += [item.path, *item.origins]
+            elif isinstance(item, RasterSource):
                 paths.append(item.path)
             elif item and option.kind is Kind.FILE:
                 paths.append(item)

@@ -1,0 +1,53 @@
+"""Copies the features that QGIS shows to a GeoPackage, with the ids that it shows for them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsFeatureRequest, QgsField, QgsFields, QgsVectorFileWriter
+
+from ..krige.errors import CancelledError, InputError
+from ..krige.gis.sources import OWN_KEY, SEEN_ID
+from ..krige.gis.tables.names import unused
+from .compat import SKIP_VALIDITY_CHECKS, whole_number_field
+
+if TYPE_CHECKING:
+    from .sources import Call
+
+
+def write_copy(source: Any, path: str, call: Call) -> None:
+    """Write a feature source in its order."""
+    fields = QgsFields()
+    for own in source.fields():
+        field = QgsField(own)
+        field.setName(unused(own.name(), fields.names()))
+        field.setLength(0)
+        field.setConstraints(type(own.constraints())())
+        fields.append(field)
+    fields.append(whole_number_field(SEEN_ID))
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.fileEncoding = "GPKG", "UTF-8"
+    options.layerOptions = [
+        f"FID={unused(OWN_KEY, fields.names())}",
+        f"GEOMETRY_NAME={unused('geom', fields.names())}",
+        "SPATIAL_INDEX=NO",
+    ]
+    writer = QgsVectorFileWriter.create(
+        path, fields, source.wkbType(), source.sourceCrs(), call.context.transformContext(), options
+    )
+    try:
+        # Invalid polygons are repaired later, so Processing must neither drop nor refuse them.
+        for feature in source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY_CHECKS):
+            if call.feedback.isCanceled():
+                raise CancelledError
+            feature.setAttributes([*feature.attributes(), feature.id()])
+            if writer.hasError() or not writer.addFeature(feature):
+                break
+        reason = writer.errorMessage() if writer.hasError() else None
+    finally:
+        del writer  # closes the file
+    if reason is not None:
+        raise InputError(
+            f"'{source.sourceName()}' could not be copied to the temporary folder ({reason}). "
+            "Check that its disk has room, or save the layer as a GeoPackage."
+        )

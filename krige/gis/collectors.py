@@ -1,0 +1,98 @@
+"""Gathers one field of a layer, batch by batch, as numbers or as text."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Feedback
+from .library import ogr
+from .ogr_layer import NUMERIC
+from .records import Layer, shortened, value_text
+from .tables.dates import iso_readings
+from .tables.numerals import NumberColumn
+
+
+class Growing:
+    """An array that grows in place: joining its parts at the end would double the memory."""
+
+    def __init__(self, dtype: Any) -> None:
+        self._dtype, self._data = np.dtype(dtype), bytearray()
+
+    def __len__(self) -> int:
+        return len(self._data) // self._dtype.itemsize
+
+    def add(self, values: Array) -> None:
+        self._data += np.asarray(values, self._dtype).tobytes()
+
+    def array(self) -> Array:
+        return np.frombuffer(self._data, self._dtype) if self._data else np.empty(0, self._dtype)
+
+
+class Numbers:
+    """A field's values, with NaN for whatever is not a finite number."""
+
+    def __init__(self, layer: Layer, index: int, decimal: str) -> None:
+        self.index, self._field, self._noun = index, layer.fields[index], layer.noun
+        self._values, self._text = Growing(float), NumberColumn(layer.habit, decimal)
+        self._typed = layer.typed
+
+    def add(self, values: Any, ids: Array) -> None:
+        if self._field.type not in NUMERIC:
+            cells = list(map(value_text, values)) if self._typed else values
+            self._values.add(self._text.read(cells, ids))
+            return
+        if np.ma.isMaskedArray(values):
+            numbers = values.astype(float).filled(np.nan)
+        else:
+            numbers = np.array(values, float)
+        for row in np.flatnonzero(np.isinf(numbers)):
+            self._text.unread += 1
+            self._text.examples.setdefault(str(numbers[row]), int(ids[row]))
+            numbers[row] = np.nan
+        self._values.add(numbers)
+
+    def result(self, feedback: Feedback) -> Array:
+        values, name, examples = self._values.array(), self._field.name, self._text.examples
+        for guess in self._text.settle(values, name, self._noun):
+            feedback.warn(guess)
+        if examples:
+            listed = (f"'{shortened(text)}' ({self._noun} {at})" for text, at in examples.items())
+            advice = ""
+            if any(text.startswith(("<", ">", "≤", "≥")) for text in examples):
+                advice = " Leaving out values beyond a detection limit biases the map: consider "
+                advice += "putting a number in their place."
+            feedback.warn(
+                f"{self._text.unread:,} of {len(values):,} values in '{name}' are not numbers, "
+                f"and count as missing: {', '.join(listed)}.{advice}"
+            )
+        return values
+
+
+class Texts:
+    """A field's values as text. Each distinct one is held once, as classes and times repeat."""
+
+    def __init__(self, layer: Layer, index: int) -> None:
+        self.index, self._field = index, layer.fields[index]
+        self._codes = Growing(np.int32)
+        self._known: dict[str, int] = {}
+
+    def add(self, values: Any, ids: Array) -> None:
+        known = self._known
+        texts = map(value_text, values.tolist() if np.ma.isMaskedArray(values) else values)
+        self._codes.add([known.setdefault(text.strip(), len(known)) for text in texts])
+
+    def result(self, feedback: Feedback) -> Array:
+        texts = list(self._known)
+        readings = iso_readings(texts) if self._field.type == ogr.OFTString else []
+        if len(readings) == 1:
+            texts = [readings[0].get(text, "") for text in texts]
+        elif readings:
+            text = next(text for text in readings[0] if readings[0][text] != readings[1][text])
+            feedback.warn(
+                f"'{text}' in '{self._field.name}' could be {readings[0][text]} or "
+                f"{readings[1][text]}, so the column stays as it is. Write dates as year-month-day."
+            )
+        return np.array(texts, str)[self._codes.array()]

@@ -1,0 +1,133 @@
+"""Checks, before any work is done, that outputs can be written and would destroy nothing."""
+
+from __future__ import annotations
+
+import errno
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import InputError, OutputError
+from .library import gdal, guarded, present
+from .sources import TEXT_TABLES, WORKBOOKS
+
+# Files that describe a raster or hold a database's pending changes, by what follows its name.
+_APPENDED = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", "-wal", "-shm", "-journal")
+_SIBLINGS = {
+    ".shp": (".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx"),
+    ".csv": (".csvt",),
+}
+_REMEDIES = {
+    errno.ENOSPC: "Make room on its disk, or choose another.",
+    errno.ENAMETOOLONG: "Choose a shorter name.",
+}
+
+
+def companions(path: Path) -> list[Path]:
+    """Return the files that belong to a dataset, and are stale once it is replaced."""
+    siblings = _SIBLINGS.get(path.suffix.lower(), ())
+    return [
+        *(Path(f"{path}{ending}") for ending in _APPENDED),
+        *(path.with_suffix(e) for ending in siblings for e in (ending, ending.upper())),
+    ]
+
+
+def check_raster_name(output: str) -> None:
+    if Path(output).suffix.lower() not in (".tif", ".tiff"):
+        raise OutputError(
+            f"'{Path(output).name}' is not the name of a GeoTIFF, and rasters are written as "
+            "that. End it with .tif, and convert it afterwards if you need another format."
+        )
+
+
+def check_places(outputs: Sequence[str], inputs: Sequence[str]) -> None:
+    """Refuse outputs that cannot be written, or that would destroy more than an earlier result."""
+    for output in outputs:
+        with writing(output):
+            _check_place(output)
+    check_distinct(outputs, inputs)
+    for output in outputs:
+        if len(layers := layers_in(output)) > 1:
+            raise OutputError(
+                f"'{output}' holds several layers ({', '.join(layers)}), and all would be lost. "
+                "Choose another name, or delete the file first."
+            )
+
+
+def check_distinct(outputs: Sequence[str], inputs: Sequence[str]) -> None:
+    """Refuse outputs that are inputs, or each other, by any name."""
+    read = {key: path for path in inputs for file in _files_of(path) for key in _identities(file)}
+    written: set[object] = set()
+    for output in outputs:
+        files = [Path(output), *companions(Path(output))]
+        keys = {key for file in files for key in _identities(str(file))}
+        if shared := keys & read.keys():
+            raise OutputError(
+                f"'{output}' is also an input, or a part of one ('{read[shared.pop()]}'), and "
+                "would be overwritten. Choose another name."
+            )
+        if keys & written:
+            raise OutputError(f"'{output}' is also another output. Choose another name.")
+        written |= keys
+
+
+@contextmanager
+def writing(output: str) -> Iterator[None]:
+    """Turn the system's refusal into a message."""
+    try:
+        yield
+    except OSError as error:
+        remedy = _REMEDIES.get(
+            error.errno or 0,
+            "Choose a folder that you may write to, and close the file wherever it is open.",
+        )
+        raise OutputError(f"'{output}' cannot be written: {error.strerror}. {remedy}") from error
+
+
+def _check_place(output: str) -> None:
+    place = Path(os.path.realpath(output))
+    if place.is_dir() or output.endswith(("/", os.sep)):
+        raise OutputError(f"'{output}' is a folder. Give the name of a file in it.")
+    if not place.parent.is_dir():
+        raise OutputError(
+            f"'{output}' cannot be written: there is no folder '{place.parent}'. Create it, or "
+            "choose another."
+        )
+    if place.exists() and not place.is_file():
+        raise OutputError(f"'{output}' is not an ordinary file. Choose another name.")
+    if place.exists() and not os.access(place, os.W_OK):
+        raise OutputError(f"'{output}' is read-only. Choose another name, or allow writing to it.")
+
+
+def _identities(path: str) -> Iterator[object]:
+    """Yield what two names of one file share, through links of either kind."""
+    yield os.path.normcase(os.path.realpath(path))
+    with suppress(OSError):
+        status = os.stat(path)
+        if status.st_ino:
+            yield status.st_dev, status.st_ino
+
+
+def _files_of(path: str) -> list[str]:
+    """Return the files that an input is read from, such as those behind a VRT."""
+    # GDAL names a part of a file as GPKG:file:table or NETCDF:"file":variable.
+    part = re.fullmatch(r'\w{2,}:"?(.+?)"?:[^:]*', path)
+    files = [path, *([part[1]] if part else [])]
+    suffix = Path(path).suffix.lower()
+    if suffix not in (*TEXT_TABLES, *WORKBOOKS, ".json", ".geojson") and os.path.exists(path):
+        with suppress(InputError), guarded(""):
+            files += present(gdal.OpenEx(path)).GetFileList() or []
+    return files
+
+
+def layers_in(output: str) -> list[str]:
+    """Return the layers, rasters or sheets of an existing file that can hold several."""
+    names: list[str] = []
+    if Path(output).suffix.lower() in (".gpkg", *WORKBOOKS) and os.path.exists(output):
+        with suppress(InputError), guarded(""):
+            dataset = present(gdal.OpenEx(output))
+            names = [dataset.GetLayerByIndex(n).GetName() for n in range(dataset.GetLayerCount())]
+            names += ["a raster"] * (len(dataset.GetSubDatasets()) or bool(dataset.RasterCount))
+    return [name for name in names if name != "layer_styles"]

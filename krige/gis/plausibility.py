@@ -1,0 +1,102 @@
+"""Names what looks wrong in a layer: a CRS that its coordinates do not fit, and codes as values."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, chunks, evenly
+from ..errors import InputError
+from ..feedback import Feedback, counted
+from .crs import facts, reference, transform
+
+_REMEDY = "Give the layer its true CRS: in QGIS or, for the points to krige, with SOURCE_CRS."
+_SWAP = "Exchange X_FIELD and Y_FIELD for a table, or run 'Swap X and Y coordinates' on a layer."
+_FAR_DEGREES = 15
+_NINES = (99, 999, 9999, 99999, 999999, 9999999, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
+_CODES = np.array([*_NINES, 999.25, 888, 8888, 9998, 32767, 32768, 65535, 2**31 - 1, 2**31])
+
+
+def on_earth(xy: Array, crs: str | None) -> Array:
+    """Tell which coordinates can be in the CRS at all. Longitudes may run from 0 to 360."""
+    if not crs or not facts(crs).geographic:
+        return np.ones(len(xy), bool)
+    turn = facts(crs).full_turn * (1 + 1e-9)
+    x, y = xy.T
+    return (-turn <= x) & (x <= 1.5 * turn) & (-turn / 4 <= y) & (y <= turn / 4)
+
+
+def check_crs(xy: Array, crs: str | None, name: str, feedback: Feedback) -> None:
+    """Refuse coordinates that cannot be in their CRS, and warn of those that hardly are."""
+    if not len(xy) or not crs or not facts(crs).geodetic:
+        return
+    xy, known = xy[evenly(len(xy), 500)], facts(crs)
+    (west, south), (east, north) = xy.min(axis=0), xy.max(axis=0)
+    seen = f"The coordinates of '{name}' (x {west:.7g} to {east:.7g}, y {south:.7g} to {north:.7g})"
+    possible = on_earth(xy, crs).mean()
+    if possible < 0.8 and on_earth(xy[:, ::-1], crs).mean() > 0.98:
+        raise InputError(f"{seen} lie beyond the poles: x and y are probably swapped. {_SWAP}")
+    if possible < 0.5:
+        raise InputError(
+            f"{seen} are not degrees, though its CRS is {known.name}: they are probably metres "
+            f"or feet. {_REMEDY}"
+        )
+    area = reference(crs).GetAreaOfUse()
+    if area is not None and area.west_lon_degree < -180:
+        area = None  # PROJ's mark for bounds that are unknown
+
+    def beyond(places: Array) -> float:
+        """How many degrees the typical place lies outside the area that the CRS is meant for."""
+        degrees = transform(places, crs, known.geodetic) * np.degrees(facts(known.geodetic).unit)
+        return _outside(degrees, area)
+
+    distance = beyond(xy)
+    small = not known.geographic and on_earth(xy, "EPSG:4326").all()
+    if small and (area is None or distance > 0 or _outside(xy, area) == 0):
+        feedback.warn(
+            f"{seen} look like degrees, though the unit of {known.name} is the "
+            f"{known.unit_name}. If they are, distances and places are wrong. {_REMEDY}"
+        )
+    elif distance > 0.5 and area is not None and beyond(xy[:, ::-1]) == 0:
+        feedback.warn(f"{seen} fit {known.name} only if x and y are swapped. {_SWAP}")
+    elif distance > _FAR_DEGREES:
+        feedback.warn(
+            f"{seen} lie far outside the area that {known.name} is meant for, so that CRS is "
+            f"probably wrong. {_REMEDY}"
+        )
+
+
+def _outside(lonlat: Array, area: Any) -> float:
+    gaps = 0 * lonlat[:, 0]
+    if area is not None:
+        lon, lat = lonlat.T
+        span = (area.east_lon_degree - area.west_lon_degree) % 360 or 360
+        across = np.abs((lon - area.west_lon_degree - span / 2 + 180) % 360 - 180) - span / 2
+        along = np.maximum(area.south_lat_degree - lat, lat - area.north_lat_degree)
+        gaps = np.maximum(np.maximum(across, along), 0)
+    return float(np.median(np.nan_to_num(gaps, nan=360)))
+
+
+def check_codes(values: Array, name: str, feedback: Feedback) -> None:
+    """Warn of values such as −9999 that stand well apart from all others."""
+    low, high, suspects = np.inf, -np.inf, []
+    for part in chunks(len(values), 1 << 16):
+        some = values[part][np.isfinite(values[part])]
+        size = np.abs(some)
+        # The tolerance lets a code pass through float32.
+        coded = size >= 1e30
+        for code in _CODES[size.max(initial=0) * 1.001 >= _CODES]:
+            coded |= np.abs(size - code) <= 1e-7 * code
+        suspects.append(some[coded])
+        low, high = some[~coded].min(initial=low), some[~coded].max(initial=high)
+    if low > high:
+        return
+    for code, count in zip(*np.unique(np.concatenate(suspects), return_counts=True)):
+        gap = max(low - code, code - high)
+        if gap > high - low or (code < 0 <= low):
+            feedback.warn(
+                f"'{name}' has {counted(int(count), 'value')} of {code:.7g}, while the others run "
+                f"from {low:.4g} to {high:.4g}. That looks like a code for a missing value, but "
+                "was used as a number. If it is one, empty those cells or filter them out."
+            )

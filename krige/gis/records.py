@@ -1,0 +1,85 @@
+"""What every reader of vector data offers: fields, and features in batches."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from ..arrays import Array
+from ..errors import InputError
+from ..feedback import Feedback
+from .library import ogr
+from .tables.names import position
+from .tables.numerals import Habit
+
+
+class Field(NamedTuple):
+    name: str
+    type: int = ogr.OFTString
+    subtype: int = ogr.OFSTNone
+    key: bool = False  # a database's feature id, which QGIS shows as a field
+
+
+class Batch(NamedTuple):
+    """Features in their order. A field is Python's values, or a masked array of numbers."""
+
+    ids: Array
+    geometries: Any  # WKB or None for each feature, or one array of WKB of the same length
+    fields: Sequence[Any]
+
+
+class Layer:
+    """An open layer or table."""
+
+    name: str
+    crs: str | None
+    fields: list[Field]
+    geometry_type: int
+    habit = Habit()
+    noun = "feature"  # what its ids count
+    typed = True  # False where every field is text, whatever it holds
+
+    @property
+    def names(self) -> list[str]:
+        return [field.name for field in self.fields]
+
+    def find(self, wanted: str) -> int | None:
+        return position(self.names, wanted)
+
+    def index(self, wanted: str) -> int:
+        """Return the position of a field, whatever its letter case."""
+        found = self.find(wanted)
+        if found is None:
+            raise InputError(f"'{self.name}' has no field '{wanted}'. {self.choices()}")
+        return found
+
+    def choices(self) -> str:
+        """Say which fields there are."""
+        names = [shortened(name) for name in self.names[:60]] + ["…"] * (len(self.fields) > 60)
+        return f"Use one of: {', '.join(names)}." if names else "It has no fields at all."
+
+    def batches(
+        self, indices: Sequence[int], geometry: bool, feedback: Feedback
+    ) -> Iterator[Batch]:
+        """Yield every feature with the fields at `indices`, minding progress and cancelling."""
+        raise NotImplementedError
+
+
+def value_text(value: Any) -> str:
+    """Write any field's value as text, with nothing lost."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, (bool, list)):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, bytes):
+        return value.hex()
+    return "" if value is None else str(value)
+
+
+def shortened(text: str) -> str:
+    """Return a user's text, fit to be quoted in one line of a message."""
+    return "".join(c if c.isprintable() else " " for c in text[:60]) + "…" * (len(text) > 60)

@@ -1,0 +1,122 @@
+"""Reads the rows of a text file, whatever separates its cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from ...errors import InputError
+from .encodings import unicode_form
+from .header import Rows, find_header, is_datum, usual_width
+from .table import SAMPLE_ROWS, Block
+
+_SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "spaces"}
+_BLOCK_LETTERS = 1 << 18
+# A polygon's WKT outgrows the default. The limit is the process's, so it is only ever raised.
+csv.field_size_limit(max(csv.field_size_limit(), 1 << 24))
+
+
+class Delimited:
+    """The rows of an open file, numbered as a spreadsheet would show them."""
+
+    def __init__(self, file: io.BufferedReader, name: str) -> None:
+        self._name, self._size = name, os.fstat(file.fileno()).st_size
+        start = file.peek(4096)[:4096]
+        codec = unicode_form(start)
+        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SQLite format")):
+            raise InputError(
+                f"'{name}' is a workbook, a database or an archive, and not text. Give it its "
+                "true extension, or save it as CSV."
+            )
+        errors = "surrogateescape" if codec == "utf-8-sig" else "replace"
+        self._file = io.TextIOWrapper(file, codec, errors)
+        lines = list(itertools.islice(self._lines(self._file), SAMPLE_ROWS))
+        told = re.fullmatch(r'"?sep=([;\t,| ])"?\s*', lines[0], re.IGNORECASE) if lines else None
+        self.separator = told[1] if told else self._likely_separator(lines)
+        self.sample = self._rows(lines, self.separator)
+        self.description = f"with {_SEPARATORS[self.separator]} between cells"
+
+    def blocks(self, start: int, width: int) -> Iterator[Block]:
+        """Yield the rows from position `start` on."""
+        self._file.seek(0)
+        separator, number = self.separator, start + 1
+        for _ in itertools.islice(self._reader(self._lines(self._file), separator), start):
+            pass
+        while lines := self._file.readlines(_BLOCK_LETTERS):
+            done = self._file.buffer.tell() / max(self._size, 1)
+            columns = self._split(lines, width)
+            if columns:
+                yield Block(range(number, number + len(lines)), done, columns=columns)
+                number += len(lines)
+                continue
+            # A quoted line break may carry the last row on beyond these lines.
+            reader = self._reader(self._lines(itertools.chain(lines, self._file)), separator)
+            rows = []
+            for row in reader:
+                rows.append(row)
+                if reader.line_num >= len(lines):
+                    break
+            if reader.line_num > len(rows):
+                self._check_quotes(rows, number, width)
+            yield Block(range(number, number + len(rows)), done, rows=rows)
+            number += len(rows)
+
+    def _split(self, lines: list[str], width: int) -> list[list[str]] | None:
+        """Return the columns of lines that are regular and have no quotes, several times faster."""
+        separator = self.separator
+        if separator == " ":
+            lines = [" ".join(line.split()) + "\n" for line in lines]
+        text = "".join(lines)
+        if '"' in text or "\0" in text or not text.endswith("\n"):
+            return None
+        counts = set(map(str.count, lines, itertools.repeat(separator)))
+        if counts != {width - 1} or separator * (width - 1) + "\n" in lines:
+            return None
+        cells = text[:-1].replace("\n", separator).split(separator)
+        return [cells[column::width] for column in range(width)]
+
+    def _check_quotes(self, rows: Rows, first: int, width: int) -> None:
+        """Refuse a stray quote, which would swallow the rows after it."""
+        for number, row in enumerate(rows, first):
+            for line in (line for cell in row for line in cell.split("\n")[1:3]):
+                cells = line.split(self.separator)
+                if len(cells) == width and sum(map(is_datum, cells)) >= 2:
+                    raise InputError(
+                        f"A quote in row {number} of '{self._name}' is not closed, and hides the "
+                        "rows after it. Close it, or remove it."
+                    )
+
+    def _likely_separator(self, lines: Sequence[str]) -> str:
+        def merit(separator: str) -> tuple[bool, int]:
+            rows = self._rows(lines, separator)
+            width = usual_width(rows)
+            if width < 2:
+                return False, int(any(len(row) > 1 for row in rows))
+            header, _ = find_header(rows)
+            named = header is not None and len(rows[header]) == width
+            return named, sum(1 + sum(map(is_datum, row)) for row in rows if len(row) == width)
+
+        text = "".join(lines)
+        merits = {mark: merit(mark) for mark in ";\t,|" if mark in text}
+        # Spaces also stand inside cells, so they count only where nothing else makes a table.
+        if not any(named for named, _ in merits.values()) and (" " in text or not merits):
+            merits[" "] = merit(" ")
+        return max(merits, key=merits.__getitem__)
+
+    def _rows(self, lines: Sequence[str], separator: str) -> list[list[str]]:
+        return list(self._reader(lines, separator))
+
+    @staticmethod
+    def _lines(lines: Iterable[str]) -> Iterator[str]:
+        return (line.replace("\0", "") for line in lines)
+
+    @staticmethod
+    def _reader(lines: Iterable[str], separator: str) -> Any:
+        if separator == " ":
+            lines = (" ".join(line.split()) + "\n" for line in lines)
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True)

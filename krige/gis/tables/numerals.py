@@ -1,0 +1,152 @@
+"""Numbers that are written as text, with either decimal mark and any thousands separator."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+
+MARKS = {"point": ".", "comma": ","}
+ABSENT = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none"))
+
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d*)?")
+
+
+class Numeral(NamedTuple):
+    """A number, and the decimal mark that it shows. If `doubtful`, that may mark thousands."""
+
+    value: float
+    mark: str = ""
+    doubtful: bool = False
+
+
+def numeral(text: str) -> Numeral | None:
+    """Read one number; None for anything else."""
+    if not text.isascii():
+        if any(unicodedata.category(letter) == "No" for letter in text):
+            return None  # 10² is not 102
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    text = text.strip()
+    plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
+    if plain:
+        return Numeral(float(text.replace(",", ".")), plain[1] or plain[2] or "", bool(grouped))
+    if not grouped:
+        return None
+    mark = grouped[2] or {".": ",", ",": "."}.get(grouped[1], "")
+    return Numeral(float(text.replace(grouped[1], "").replace(",", ".")), mark)
+
+
+def marks_in(cells: Iterable[str]) -> set[str]:
+    """Return the decimal marks that cells show beyond doubt."""
+    return {n.mark for n in map(numeral, cells) if n and n.mark and not n.doubtful}
+
+
+class Habit(NamedTuple):
+    """What the rest of a layer says about numbers such as 1,234 and 1.234."""
+
+    marks: frozenset[str] = frozenset()  # the decimal marks that it shows
+    usual_point: bool = True  # False where decimal commas are just as likely
+    firm_point: bool = False  # a workbook stores its numbers with a point, whatever it shows
+
+
+class NumberColumn:
+    """Reads a column batch by batch, and settles at the end what its separators meant."""
+
+    def __init__(self, habit: Habit, decimal: str = "automatic") -> None:
+        self._habit, self._given = habit, MARKS.get(decimal)
+        self._marks = {"."} if habit.firm_point else set()
+        self._doubts: dict[str, list[Array]] = {".": [], ",": []}
+        self._first_doubt: dict[str, tuple[str, int]] = {}
+        self._count = 0
+        self._small_integers = False
+        self.unread = 0  # cells that are neither empty nor a finite number
+        self.examples: dict[str, int] = {}  # some of those, with their ids
+
+    def read(self, cells: Sequence[str], ids: Array) -> Array:
+        """Return a batch's values, NaN where there is none. `settle` may yet correct them."""
+        values = self._quickly(cells)
+        if values is None:
+            values = self._one_by_one(cells, ids)
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+            values[row] = np.nan
+            if text := cells[row].strip():
+                self.unread += 1
+                if len(self.examples) < 3:
+                    self.examples.setdefault(text, int(ids[row]))
+        self._count += len(cells)
+        return values
+
+    def _quickly(self, cells: Sequence[str]) -> Array | None:
+        joined = "".join(cells)
+        if "_" in joined or ("." in joined and "." not in self._marks):
+            return None
+        if "," in joined:
+            if self._marks != {","}:
+                return None
+            cells = [cell.replace(",", ".") for cell in cells]
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), float, len(cells))
+        return None
+
+    def _one_by_one(self, cells: Sequence[str], ids: Array) -> Array:
+        values = [math.nan] * len(cells)
+        doubts: dict[str, list[int]] = {".": [], ",": []}
+        for row, cell in enumerate(cells):
+            if "." in self._marks and "_" not in cell:
+                try:
+                    values[row] = float(cell)
+                    continue
+                except ValueError:
+                    pass
+            if not cell or (found := numeral(cell)) is None:
+                continue
+            values[row] = found.value
+            if found.doubtful:
+                doubts[found.mark].append(self._count + row)
+                if found.mark not in self._first_doubt:
+                    self._first_doubt[found.mark] = cell.strip(), int(ids[row])
+            elif found.mark:
+                self._marks.add(found.mark)
+            elif 100 <= abs(found.value) < 1000:
+                self._small_integers = True
+        for mark, rows in doubts.items():
+            if rows:
+                self._doubts[mark].append(np.array(rows))
+        return np.array(values, float)
+
+    def settle(self, values: Array, name: str, noun: str) -> list[str]:
+        """Correct all the values that were read, in place. Return what had to be guessed."""
+        guesses, unshown = [], {"."} if self._habit.firm_point else set()
+        for mark, (text, place) in self._first_doubt.items():
+            own, others = self._marks - unshown, self._habit.marks - unshown
+            marks = own if len(own) == 1 else {self._given} if self._given else own or others
+            plain = numeral(text).value  # type: ignore[union-attr]
+            doubt = (
+                f"'{text}' in '{name}' ({noun} {place}) could be {plain:g} or {1000 * plain:.0f}"
+            )
+            if len(marks) == 1:
+                if mark not in marks:
+                    rows = np.concatenate(self._doubts[mark])
+                    values[rows] = np.round(1000 * values[rows])
+                    if not (own or self._given):
+                        guesses.append(
+                            f"{doubt}. Going by the other columns, it was read as "
+                            f"{1000 * plain:.0f}: if that is wrong, set DECIMAL_MARK."
+                        )
+            elif mark == "," or not (self._habit.usual_point or "." in self._marks):
+                raise InputError(
+                    f"{doubt}, and the other numbers do not tell which. Set DECIMAL_MARK to the "
+                    "point or the comma."
+                )
+            elif self._small_integers and not marks:
+                guesses.append(f"{doubt}. It was read as {plain:g}: else set DECIMAL_MARK.")
+        return guesses
