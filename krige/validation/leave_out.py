@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Callable
+
 import numpy as np
 
 from ..arrays import Array, chunks, evenly
@@ -33,13 +35,23 @@ def leave_one_out(
 ) -> Comparison:
     """Predict each of the observations with these indices from all the others."""
 
-    def predict(part: slice, muted: Feedback) -> Prediction:
-        return estimator.left_out(points[part], observations.known[points[part]], muted)
+    def predict(some: Array, muted: Feedback) -> Prediction:
+        return estimator.left_out(some, observations.known[some], muted)
 
-    parts = list(chunks(len(points), min(20_000, max(500, len(points) // 4))))
+    kriged = left_out_in_parts(predict, points, feedback, threads)
+    return Comparison.of(observations.samples.values[points], kriged, estimator.mean.transform)
+
+
+def left_out_in_parts(
+    predict: Callable[[Array, Feedback], Prediction],
+    points: Array,
+    feedback: Feedback,
+    threads: int | None,
+) -> Prediction:
+    """Run `predict` on the indices `points`, a few at a time."""
+    parts = [points[part] for part in chunks(len(points), min(20_000, max(500, len(points) // 4)))]
     results = []
     for result in threaded_map(predict, parts, threads, feedback):
         results.append(result)
         feedback.progress(len(results) / len(parts))
-    observed = observations.samples.values[points]
-    return Comparison.of(observed, Prediction.joined(results), estimator.mean.transform)
+    return Prediction.joined(results)

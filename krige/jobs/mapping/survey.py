@@ -74,7 +74,7 @@ def survey_of(
     usable = _usable(np.isfinite(values), f"have no value in '{variable}'", feedback)
     noise = None
     if options.error_field:
-        noise = _error_variances(
+        noise = error_variances(
             points.numbers[options.error_field][usable], options.error_field, feedback
         )
     xy = points.xy[usable]
@@ -114,7 +114,7 @@ def _usable(keep: Array, reason: str, feedback: Feedback) -> Array | slice:
     return keep
 
 
-def _error_variances(deviations: Array, field: str, feedback: Feedback) -> Array:
+def error_variances(deviations: Array, field: str, feedback: Feedback) -> Array:
     if (deviations < 0).any():
         raise InputError(
             f"{np.count_nonzero(deviations < 0):,} values of '{field}' are negative. ERROR_FIELD "
