@@ -1,0 +1,93 @@
+"""The restricted likelihood of any covariance that can be listed lag by lag.
+
+On a grid, or at stations with regular times, few distinct lags fill large matrices. Each model
+is then evaluated once a lag, and several columns of values may share one matrix.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Callable
+
+import numpy as np
+
+from ..arrays import Array, diagonals, transposed
+from ..feedback import Feedback
+from ..kriging.samples import Samples
+from ..kriging.system import System
+from .likelihood import Evaluation, Likelihood
+from .parameters import Parameters
+from .reml import Fit, maximise
+
+# What each further value must gain in log L.
+_PRICE = 1.5
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Independent blocks of one size."""
+
+    samples: Samples  # a stack, with values of shape (blocks, n, k)
+    lags: Array  # (blocks, n, n): each pair's place in the list of lags
+
+
+class LagLikelihood(Likelihood):
+    """`listed(model)` gives the covariance at each lag; `white(model, samples)` the diagonal's."""
+
+    def __init__(
+        self,
+        blocks: Sequence[Blocks],
+        listed: Callable[[Any], Array],
+        white: Callable[[Any, Samples], Array],
+    ) -> None:
+        self.blocks, self._listed, self._white = blocks, listed, white
+        self.known_noise = any(block.samples.noise.any() for block in blocks)
+
+    def systems(self, model: Any) -> list[System]:
+        table = self._listed(model)
+        return [System(self._matrix(b, table, model), b.samples.drift) for b in self.blocks]
+
+    def __call__(self, model: Any) -> Evaluation:
+        solved: list[Any] = []
+        log_determinant, squares, freedom = 0.0, 0.0, 0
+        for block, system in zip(self.blocks, self.systems(model)):
+            values = block.samples.values
+            alpha, columns = system.solve(values), values.shape[-1]
+            solved.append((system, alpha))
+            log_determinant += columns * system.log_determinant().sum()
+            squares += np.vdot(values - system.Q @ (transposed(system.Q) @ values), alpha)
+            freedom += values.size - columns * system.rank.sum()
+        return Evaluation(model, float(log_determinant), float(squares), int(freedom), solved)
+
+    def derivatives(self, at: Evaluation, nudged: list[Any], step: float) -> tuple[Array, Array]:
+        gradient, information = np.zeros(len(nudged)), np.zeros((len(nudged), len(nudged)))
+        table = self._listed(at.model)
+        changes = [self._listed(model) - table for model in nudged]
+        for block, (system, alpha, *_) in zip(self.blocks, at.solved):
+            weight = alpha.shape[-1] * system.precision() - alpha @ transposed(alpha)
+            white, pushes = self._white(at.model, block.samples), []
+            for number, (model, change) in enumerate(zip(nudged, changes)):
+                matrix = change.take(block.lags)
+                diagonals(matrix)[...] += self._white(model, block.samples) - white
+                gradient[number] += np.vdot(weight, matrix) / 2
+                pushes.append(matrix @ alpha)
+            pushed = np.stack(pushes, axis=-1)
+            solved = system.solve(pushed.reshape(*alpha.shape[:2], -1))
+            information += pushed.reshape(-1, len(nudged)).T @ solved.reshape(-1, len(nudged)) / 2
+        return gradient / step, information / step**2
+
+    def _matrix(self, block: Blocks, table: Array, model: Any) -> Array:
+        matrix = table.take(block.lags)
+        diagonals(matrix)[...] += self._white(model, block.samples)
+        return matrix
+
+
+def likeliest(likelihood: Likelihood, candidates: Sequence[Parameters], feedback: Feedback) -> Fit:
+    """Fit each candidate, and return the likeliest for its number of values."""
+    fits = []
+    for parameters in candidates:
+        starts = list(parameters.starts(3))
+        fits.append(maximise(likelihood, parameters, starts, feedback, tolerance=0.02))
+        feedback.progress(len(fits) / len(candidates))
+    return min(fits, key=lambda fit: fit.value + _PRICE * len(fit.parameters.names))

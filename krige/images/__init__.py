@@ -1,0 +1,1 @@
+"""Kriging for images: finer cells from coarse ones, and displacements from control points."""
