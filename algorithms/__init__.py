@@ -1,13 +1,33 @@
 """The Processing algorithms: each names a job, and adds what the toolbox shows of it."""
 
+from .cokriging import Cokriging
 from .compare_fills import CompareFills
+from .cross_validate import CrossValidate
+from .disjunctive_kriging import DisjunctiveKriging
 from .fill_holes import FillHoles
 from .find_holes import FindHoles
+from .indicator_kriging import IndicatorKriging
+from .intrinsic_kriging import IntrinsicKriging
+from .kriging_mean import KrigingMean
+from .kriging_weights import KrigingWeights
 from .ordinary_kriging import OrdinaryKriging
+from .simple_kriging import SimpleKriging
 from .simulate import Simulate
+from .universal_kriging import UniversalKriging
+from .variogram import Variogram
 
 ALGORITHMS = (
     OrdinaryKriging,
+    SimpleKriging,
+    UniversalKriging,
+    IntrinsicKriging,
+    Variogram,
+    CrossValidate,
+    KrigingMean,
+    KrigingWeights,
+    Cokriging,
+    IndicatorKriging,
+    DisjunctiveKriging,
     FillHoles,
     FindHoles,
     CompareFills,

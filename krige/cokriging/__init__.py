@@ -1,0 +1,1 @@
+"""Cokriging: several variables in the one system, the primary first."""

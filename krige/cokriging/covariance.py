@@ -1,0 +1,125 @@
+"""C in blocks of cross-covariances. A sample's last coordinate is the number of its variable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..arrays import Array, squared_distances
+from ..kriging.covariance import Covariance
+from ..kriging.samples import Samples
+from ..models.coregionalisation import Coregionalisation, with_amplitude
+from ..models.formula import structure
+from ..models.model import Model, Term
+
+
+def stacked(variables: Sequence[Samples]) -> Samples:
+    """Return all variables' samples, one variable after the other, each with its own drift."""
+    numbers = np.repeat(np.arange(len(variables)), [len(samples) for samples in variables])
+    coords, values, drift, noise, repeats = (
+        np.concatenate([getattr(samples, name) for samples in variables])
+        for name in ("coords", "values", "drift", "noise", "repeats")
+    )
+    drift = own_columns(drift, np.eye(len(variables))[numbers])
+    return Samples(np.column_stack([coords, numbers]), values, drift, noise, repeats)
+
+
+def own_columns(drift: Array, shares: Array) -> Array:
+    """Give each drift term a column for each variable. The intercepts come first."""
+    columns = drift[:, :, None] * shares[..., None, :]
+    return columns.reshape(len(drift), drift.shape[1] * shares.shape[-1])
+
+
+def variable_of(coords: Array) -> Array:
+    return coords[..., -1].astype(np.intp)
+
+
+def between_variables(matrix: Array, a: Array, b: Array) -> Array:
+    """Return a matrix's entry for each pair of samples, from stacks of their coordinates."""
+    return matrix.take(variable_of(a)[..., :, None] * len(matrix) + variable_of(b)[..., None, :])
+
+
+def correlations(term: Term, a: Array, b: Array, tolerance: float) -> Array:
+    """Return a term's ρ between stacks of places: for a white one, whether they coincide."""
+    if term[0].white:
+        return squared_distances(a, b) <= a.shape[-1] * tolerance**2
+    return Covariance(Model((with_amplitude(term, 1.0),))).continuous(a, b)
+
+
+@dataclass(frozen=True)
+class CrossCovariance(Covariance):
+    """Targets have no variable's number: each stands for the `combination` of all variables."""
+
+    model: Coregionalisation
+    combination: Array = None
+
+    def continuous(self, a: Array, b: Array) -> Array:
+        """Return the covariances of samples with targets or, for a block's nodes, among them."""
+        total = np.zeros((*a.shape[:-1], b.shape[-2]))
+        for term, sills in self._terms(white=False):
+            shares = sills @ self.combination
+            if a.shape[-1] == b.shape[-1]:
+                total += shares @ self.combination * correlations(term, a, b, 0)
+            else:
+                total += shares[variable_of(a), None] * correlations(term, a[..., :-1], b, 0)
+        return total
+
+    def among(self, samples: Samples) -> Array:
+        return _Among(self.model, self.tolerance).among(samples)
+
+    def between(self, points: Array, targets: Array) -> Array:
+        return self._between(points, targets, Covariance.between)
+
+    def quickly_between(self, points: Array, targets: Array) -> Array:
+        return self._between(points, targets, Covariance.quickly_between)
+
+    def at(self, targets: Array) -> float:
+        terms = zip(self.model.terms, self.model.sills)
+        sills = sum(m for t, m in terms if t[0].family.bounded and t[0].name != "error")
+        return float(np.sum(np.outer(self.combination, self.combination) * sills))
+
+    def _terms(self, white: bool) -> Iterator[tuple[Term, Array]]:
+        pairs = zip(self.model.terms, self.model.sills)
+        return ((term, sills) for term, sills in pairs if term[0].white == white)
+
+    def _between(
+        self, points: Array, targets: Array, between: Callable[[Covariance, Array, Array], Array]
+    ) -> Array:
+        places, numbers = points[..., :-1], variable_of(points)
+        nugget = np.zeros(len(self.combination))
+        for term, sills in self._terms(white=True):
+            nugget += (term[0].name == "nugget") * sills @ self.combination
+        parts = [(Model((with_amplitude(t, 1.0),)), m) for t, m in self._terms(white=False)]
+        (first, sills), *others = parts or [(Model(()), np.zeros((len(nugget),) * 2))]
+        # A nugget of 1 on top of the first term shows which places coincide.
+        marked = Model.of(structure("nugget", sill=1.0)) + first
+        c = between(Covariance(marked, self.tolerance), places, targets)
+        hits = np.nonzero(c > first.partial_sill + 0.5)
+        c[hits] -= 1
+        c *= (sills @ self.combination).astype(c.dtype)[numbers, None]
+        c[hits] += nugget[numbers[hits[:2]]]
+        for unit, sills in others:
+            part = between(Covariance(unit), places, targets)
+            part *= (sills @ self.combination).astype(c.dtype)[numbers, None]
+            c += part
+        return c
+
+
+@dataclass(frozen=True)
+class _Among(Covariance):
+    """Variables that are measured at one place share their nuggets, off C's diagonal too."""
+
+    model: Coregionalisation
+
+    def continuous(self, a: Array, b: Array) -> Array:
+        return sum(
+            between_variables(sills, a, b)
+            * correlations(term, a[..., :-1], b[..., :-1], self.tolerance)
+            for term, sills in zip(self.model.terms, self.model.sills)
+        )
+
+    def white(self, samples: Samples) -> Array:
+        return samples.noise

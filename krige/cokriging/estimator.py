@@ -1,0 +1,212 @@
+"""Simple, ordinary and universal cokriging, with secondaries that may be known at the targets.
+
+A secondary that is known everywhere, as a raster is, counts at the primary's points and at the
+target itself. All such variables Y are cokriged along with the primary Z. With Σ the covariance
+of their errors, the target's own y then adds Σ_ZY·Σ_YY⁻¹·(y − Ŷ) to the estimate. That equals a
+system with y in it, and lets targets still share their systems.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, diagonals, evenly
+from ..estimation.blocks import NODES, WEIGHTS, Areas, area_mean, cell_means, in_units
+from ..estimation.estimator import Estimator, Mean, Sites
+from ..estimation.surface import Evaluated, LinearSurface
+from ..estimation.transforms import Transform
+from ..feedback import SILENT, Feedback
+from ..fitting.automatic import Fixed
+from ..fitting.choice import check_model
+from ..fitting.parameters import Scales
+from ..kriging.predictor import Predictor, factored
+from ..kriging.samples import Frame, Prediction, Samples
+from ..kriging.trend import Trend
+from ..models.coregionalisation import Coregionalisation
+from ..models.model import Model
+from ..neighbourhoods.plan import AllPoints
+from ..neighbourhoods.search import Search
+from ..parallel import interruptible
+from .covariance import CrossCovariance, own_columns, stacked
+from .fitting import fit_coregionalisation, rounded
+from .neighbourhoods import joint_neighbourhood
+
+_TREND_SAMPLES = 2400
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The primary, the secondaries at points, then those known everywhere."""
+
+    samples: tuple[Samples, ...]  # each transformed, less a known mean, with the trend's terms
+    frame: Frame
+    mean: Mean  # the primary's
+    # For each that is known everywhere, its known mean or 0. Their values end what sites know.
+    everywhere: tuple[float, ...] = ()
+
+    def factors(self) -> Array:
+        """Return what brings each to the primary's spread, which keeps the system well scaled."""
+        spreads = np.array([np.std(samples.values) for samples in self.samples])
+        return np.divide(
+            spreads[0], spreads, out=np.ones(len(spreads)), where=spreads * spreads[0] > 0
+        )
+
+    def scaled(self, factors: Array) -> list[Samples]:
+        return [s.replace(values=s.values * factor) for s, factor in zip(self.samples, factors)]
+
+
+def settle_coregionalisation(
+    variables: Variables, wanted: Coregionalisation | Fixed, alone: Model, feedback: Feedback
+) -> Coregionalisation:
+    """Return the model with all that is open fitted. `alone` is the primary's own model."""
+    if isinstance(wanted, Coregionalisation):
+        check_model(wanted, variables.samples[0], variables.frame, variables.mean.trend.degree)
+        if wanted.complete:
+            return wanted
+    spreads = np.sqrt([Scales.of(samples).variance for samples in variables.samples])
+    factors = spreads[0] / spreads
+    template = wanted if isinstance(wanted, Fixed) else wanted.rescaled(factors)
+    fitted = fit_coregionalisation(
+        variables.scaled(factors), template, alone, variables.frame.tolerance, feedback
+    )
+    given = [None] * len(fitted.terms) if isinstance(wanted, Fixed) else wanted.sills
+    return rounded(fitted.rescaled(1 / factors), given)
+
+
+@dataclass(frozen=True)
+class JointTrend(Trend):
+    """f for a combination of variables, each of which has its own coefficients."""
+
+    combination: Array = None
+
+    def matrix(self, coords: Array, known: Array) -> Array:
+        return own_columns(super().matrix(coords, known), self.combination)
+
+
+@dataclass(frozen=True)
+class Cokriger(Estimator):
+    """The primary's estimator."""
+
+    # For the primary and the variables known everywhere: an estimator of each, then of each
+    # pair's sum, whose variances give Σ.
+    probes: tuple[Estimator, ...] = ()
+    centres: Array = None  # from the values known everywhere to those in the system
+    factors: Array = None
+
+    def kriged(self, sites: Sites, feedback: Feedback = SILENT, quick: bool = False) -> Prediction:
+        if not self.probes:
+            return super().kriged(sites, feedback, quick)
+        # Σ is made of differences between variances, which float32 would spoil.
+        return self.conditioned([p.kriged(sites, feedback) for p in self.probes], sites.known)
+
+    def with_trend(self, residuals: Prediction, drift: Array, offset: Array | float) -> Prediction:
+        if len(self.mean.trend) <= 1:
+            # A secondary with no point in reach drops out with its mean, and does no harm.
+            residuals = dataclasses.replace(residuals, reduced=0)
+        return super().with_trend(residuals, drift, offset)
+
+    def conditioned(self, probed: Sequence[Prediction], known: Array) -> Prediction:
+        """Return the primary's prediction, given the targets' own secondary values."""
+        size = len(self.centres) + 1
+        errors, lagrange = (
+            _polarised([np.nan_to_num(getattr(p, name)) for p in probed], size)
+            for name in ("variance", "lagrange")
+        )
+        among = errors[:, 1:, 1:].copy()
+        # At a datum the errors vanish, and the target's value has nothing to add.
+        diagonals(among)[...] += 1e-9 * np.var(self.predictor.samples.values[:, 0]) + 1e-300
+        slopes = np.linalg.solve(among, errors[:, 1:, :1])[..., 0]
+        own = (known[:, 1 - size :] - self.centres) * self.factors
+        surprise = own - np.column_stack([p.estimate for p in probed[1:size]])
+        left = np.column_stack([np.ones(len(slopes)), -slopes])
+        variance, mu = (np.einsum("mi,mij,mj->m", left, s, left) for s in (errors, lagrange))
+        estimate = probed[0].estimate + (slopes * surprise).sum(axis=1)
+        variance = np.where(np.isnan(estimate), np.nan, np.maximum(variance, 0))
+        return dataclasses.replace(probed[0], estimate=estimate, variance=variance, lagrange=mu)
+
+
+def _polarised(squares: Sequence[Array], size: int) -> Array:
+    """Return the matrices of a quadratic form, from its values on axes and on their sums."""
+    matrix = np.empty((len(squares[0]), size, size))
+    diagonals(matrix)[...] = np.column_stack(squares[:size])
+    for (i, j), both in zip(itertools.combinations(range(size), 2), squares[size:]):
+        matrix[:, i, j] = matrix[:, j, i] = (both - squares[i] - squares[j]) / 2
+    return matrix
+
+
+def build_cokriger(
+    variables: Variables, model: Coregionalisation, search: Search, feedback: Feedback = SILENT
+) -> Cokriger:
+    """Set cokriging up. As in kriging, patches fit only the intercepts again."""
+    factors, frame, mean = variables.factors(), variables.frame, variables.mean
+    axes, samples = np.eye(len(factors)), stacked(variables.scaled(factors))
+    covariance = CrossCovariance(model.rescaled(factors), frame.tolerance, axes[0])
+    places = [own.coords for own in variables.samples]
+    neighbourhood = interruptible(
+        lambda: joint_neighbourhood(search, places, frame.axes, model), feedback
+    )
+    terms = samples.drift.shape[1]
+    exact = isinstance(neighbourhood, AllPoints)
+    local = terms if exact or search.kind == "nearest" else min(terms, len(axes))
+    coefficients, uncertainty = np.zeros(terms), np.zeros((terms, terms))
+    if not exact and terms > len(axes):
+        some = stacked([_spread(own, len(axes)) for own in variables.scaled(factors)])
+        found = factored(some, covariance, feedback).coefficients(some.values[None, :, None])
+        coefficients, uncertainty = found[0][0, :, 0], found[1][0]
+    values = np.column_stack(
+        [samples.values - samples.drift @ coefficients, samples.drift[:, local:]]
+    )
+    kriged = samples.replace(values=values, drift=samples.drift[:, :local])
+    predictor = Predictor.of(kriged, covariance, neighbourhood, feedback)
+
+    def parts(combination: Array, transform: Transform) -> tuple[Mean, Predictor, Array, Array]:
+        trend = JointTrend(**vars(mean.trend), combination=combination)
+        own = dataclasses.replace(covariance, combination=combination)
+        return (
+            Mean(trend, transform, combination[0] * mean.constant),
+            dataclasses.replace(predictor, covariance=own),
+            coefficients,
+            uncertainty[local:, local:],
+        )
+
+    first = len(axes) - len(variables.everywhere)
+    wanted = [axes[0], *axes[first:]] if variables.everywhere else []
+    sums = [a + b for a, b in itertools.combinations(wanted, 2)]
+    probes = tuple(Cokriger(*parts(combination, Transform())) for combination in wanted + sums)
+    centres = np.array(variables.everywhere)
+    return Cokriger(*parts(axes[0], mean.transform), probes, centres, factors[first:])
+
+
+def _spread(samples: Samples, shares: int) -> Samples:
+    """Return an even sample to fit the trend to, through which no rare class slips."""
+    extremes = [pick(samples.drift, axis=0) for pick in (np.argmin, np.argmax)]
+    some = evenly(len(samples), _TREND_SAMPLES // shares)
+    return samples.take(np.union1d(some, np.concatenate(extremes)))
+
+
+@dataclass(frozen=True)
+class CollocatedSurface(LinearSurface):
+    """For an area, it is the secondary's mean over that area that is known."""
+
+    estimator: Cokriger
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        if sites.halves is None:
+            return super().evaluate(sites, feedback, quick)
+        areas = Areas(sites.coords[:, None] + NODES @ sites.halves, sites.known, WEIGHTS)
+        probed = [cell_means(probe, sites, feedback, False) for probe in self.estimator.probes]
+        return self._of_areas(areas, probed, feedback)
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        probed = [area_mean(probe, nodes, weights, feedback) for probe in self.estimator.probes]
+        areas = Areas(nodes.coords[None], nodes.known[None], weights)
+        return self._of_areas(areas, probed, feedback)
+
+    def _of_areas(self, areas: Areas, probed: list[Prediction], feedback: Feedback) -> Evaluated:
+        kriged = self.estimator.conditioned(probed, areas.weights @ areas.known)
+        return self._of_means(in_units(self.estimator, areas, kriged, feedback, False))

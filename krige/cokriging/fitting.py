@@ -1,0 +1,249 @@
+"""Fits a linear model of coregionalisation by restricted likelihood.
+
+Each matrix of sills is LLᵀ, so every step of the fit is a valid model. The likelihood needs no
+pair of variables to share any place, as cross-variograms would.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, diagonals, evenly, transposed
+from ..feedback import Feedback
+from ..fitting.automatic import Fixed
+from ..fitting.likelihood import Evaluation, Likelihood
+from ..fitting.parameters import Parameters, Scales, residuals
+from ..fitting.reml import Fit, Prior, maximise
+from ..kriging.samples import Samples
+from ..kriging.system import System
+from ..models.coregionalisation import Coregionalisation, with_amplitude
+from ..models.formula import structure
+from ..models.model import Model
+from ..neighbourhoods.pyramid import nearest, search_tree, z_order
+from .covariance import between_variables, correlations, stacked, variable_of
+
+_EXACT_SAMPLES, _BLOCK_SAMPLES = 480, 160
+_FINE_BLOCKS, _COARSE_BLOCKS, _THINNING = 16, 3, 5
+# How hard each kind of value is drawn to its start: enough to steady a small set.
+_PULL = {"loading": 1.0, "own": 0.1, "sill": 0.1, "scale": 0.1}
+_OTHER_PULL = 0.5
+_SECOND_RANGES = (0.2, 5.0)
+
+
+def fit_coregionalisation(
+    variables: Sequence[Samples],
+    wanted: Coregionalisation | Fixed,
+    alone: Model,
+    tolerance: float,
+    feedback: Feedback,
+) -> Coregionalisation:
+    """Fit what is open, for variables of like variance. `alone` is the primary's own model.
+
+    The automatic model takes its structures, and a second one if the likelihood pays for it.
+    """
+    likelihood, scales = JointLikelihood(variables, tolerance), Scales.of(variables[0])
+    correlation = _correlation(variables)
+    candidates = [(wanted, [alone])] if isinstance(wanted, Model) else []
+    if isinstance(wanted, Fixed):
+        candidates = _candidates(wanted, alone, scales)
+    fits: list[Fit] = []
+    for template, guesses in candidates:
+        parameters = JointParameters(template, scales, guesses[0], len(variables))
+        starts = [parameters.start(guess, correlation) for guess in guesses]
+        pull = np.array([_PULL.get(name, _OTHER_PULL) for name in parameters.names])
+        prior = Prior(np.mean(starts, axis=0), pull)
+        fits.append(maximise(likelihood, parameters, starts, feedback, prior, tolerance=0.02))
+        feedback.progress(len(fits) / len(candidates))
+    return _joint(min(fits, key=lambda fit: fit.value + len(fit.parameters.names)).rounded)
+
+
+def rounded(model: Coregionalisation, given: Sequence[Array]) -> Coregionalisation:
+    """Round the sills but for those `given`, so that the printed formula is the very model."""
+    sills = []
+    for matrix, fixed in zip(model.sills, given):
+        # Correlations shrink by more than rounding can add, which keeps the matrix valid.
+        shrunk = matrix * (1 - 1e-5 * len(matrix) * (1 - np.eye(len(matrix))))
+        digits = np.array([[float(f"{value:.6g}") for value in row] for row in shrunk])
+        sills.append(digits if fixed is None else fixed)
+    return Coregionalisation.with_sills(model, sills)
+
+
+def _candidates(
+    fixed: Fixed, alone: Model, scales: Scales
+) -> list[tuple[Coregionalisation, list[Model]]]:
+    """Return templates, each with the primary's models to start from."""
+    terms = alone.spatial_terms or (
+        (structure("exponential", sill=0.2 * scales.variance, range=scales.extent / 5),),
+    )
+    nugget = Model.of(structure("nugget", sill=alone.nugget + alone.error))
+    first = nugget + Model(terms)
+    options = [[first]]
+    if len(terms) == 1 and fixed == Fixed() and "range" in terms[0][0].values:
+        half = terms[0][0].replace(sill=terms[0][0].amplitude / 2)
+        reach = min(half.value("range"), scales.extent)
+        pairs = (sorted([half.value("range"), reach * factor]) for factor in _SECOND_RANGES)
+        options.append([nugget + Model.of(*(half.replace(range=r) for r in p)) for p in pairs])
+
+    def opened(model: Model) -> Coregionalisation:
+        kept = []
+        for term in model.terms:
+            if (fixed.nugget if term[0].white else fixed.sill) is None:
+                term = with_amplitude(term, None)
+            if fixed.range is None and "range" in term[0].values:
+                term = (term[0].replace(range=None), *term[1:])
+            kept.append(term)
+        return Coregionalisation.open(Model(tuple(kept)))
+
+    return [(opened(guesses[0]), guesses) for guesses in options]
+
+
+def _correlation(variables: Sequence[Samples]) -> Array:
+    """Return a rough, valid correlation matrix, from the samples nearest to the primary's."""
+    places = variables[0].coords[evenly(len(variables[0]), 2000)]
+    found = (residuals(v)[nearest(search_tree(v.coords), places, 1)[1][:, 0]] for v in variables)
+    columns = np.array([values / (np.linalg.norm(values) or 1) for values in found])
+    matrix = 0.9 * columns @ columns.T
+    diagonals(matrix)[...] = 1
+    return matrix
+
+
+def _joint(model: Model) -> Coregionalisation:
+    return model if isinstance(model, Coregionalisation) else Coregionalisation.open(model)
+
+
+class JointParameters(Parameters):
+    """The primary's open values, then the rest of each open matrix's factor L.
+
+    Below its diagonal, L holds loadings; on it, the roots of each variable's own variance, which
+    go by their logarithm. Both are relative to the size of the primary's term in `guess`.
+    """
+
+    def __init__(
+        self, template: Coregionalisation, scales: Scales, guess: Model, count: int
+    ) -> None:
+        super().__init__(Model(template.terms), scales)
+        self._given, self._count, self._first = template.sills, count, len(self.names)
+        self._sizes = [
+            max(term[0].amplitude, 0.25 * scales.variance * term[0].family.bounded) or 1.0
+            for term in guess.terms
+        ]
+        self._rows, self._columns = (index[1:] for index in np.tril_indices(count))
+        self._own = self._rows == self._columns
+        own = np.tile(self._own, sum(matrix is None for matrix in self._given))
+        self.names = [*self.names, *np.where(own, "own", "loading").tolist()]
+        self.low = np.concatenate([self.low, np.where(own, -16.0, -100.0)])
+        self.high = np.concatenate([self.high, np.where(own, 9.0, 100.0)])
+
+    def model(self, vector: Array) -> Coregionalisation:
+        primary = super().model(vector[: self._first])
+        rest, sills = iter(vector[self._first :].reshape(-1, len(self._own))), []
+        for term, size, matrix in zip(primary.terms, self._sizes, self._given):
+            if matrix is None:
+                numbers, lower = next(rest), np.zeros((self._count, self._count))
+                lower[self._rows, self._columns] = np.where(self._own, np.exp(numbers / 2), numbers)
+                lower[0, 0] = math.sqrt(term[0].amplitude / size)
+                matrix = size * lower @ lower.T
+            sills.append(matrix)
+        return Coregionalisation.with_sills(primary, sills)
+
+    def start(self, guess: Model, correlation: Array) -> Array:
+        """Return the vector at which all variables share the primary's model."""
+        least = 0.03 * self.scales.variance
+        amplitudes = [max(t[0].amplitude, least * t[0].family.bounded) for t in guess.terms]
+        primary = Parameters(self.template, self.scales)
+        parts = [primary.vector(Model(tuple(map(with_amplitude, guess.terms, amplitudes))))]
+        lower = np.linalg.cholesky(correlation)[self._rows, self._columns]
+        for amplitude, size, matrix in zip(amplitudes, self._sizes, self._given):
+            if matrix is None:
+                scaled = lower * math.sqrt(amplitude / size)
+                parts.append(np.where(self._own, np.log(scaled**2 + 1e-6), scaled))
+        return np.concatenate(parts)
+
+    def rounded(self, model: Model) -> Coregionalisation:
+        return Coregionalisation.with_sills(super().rounded(model), list(_joint(model).sills))
+
+
+class JointLikelihood(Likelihood):
+    """Exact for a small set, and otherwise over blocks that each hold all variables."""
+
+    def __init__(self, variables: Sequence[Samples], tolerance: float) -> None:
+        samples = stacked(variables)
+        self._blocks = [samples.take(index) for index in _blocks(variables, samples.coords)]
+        self._tolerance, self._count = tolerance, len(variables)
+        self.known_noise = True  # no common factor on the sills is sought
+
+    def __call__(self, model: Model) -> Evaluation:
+        solved, log_determinant, squares, freedom = [], 0.0, 0.0, 0
+        for block in self._blocks:
+            coords, places = block.coords, block.coords[..., :-1]
+            shapes = [correlations(t, places, places, self._tolerance) * 1.0 for t in model.terms]
+            sills = (between_variables(matrix, coords, coords) for matrix in _joint(model).sills)
+            matrix = sum(map(np.multiply, shapes, sills))
+            diagonals(matrix)[...] += block.noise
+            system = System(matrix, block.drift)
+            values = block.values[..., None]
+            contrasts = values - system.Q @ (transposed(system.Q) @ values)
+            alpha = system.solve(contrasts)
+            solved.append((system, alpha, shapes))
+            log_determinant += system.log_determinant().sum()
+            squares += np.vdot(contrasts, alpha)
+            freedom += values.size - system.rank.sum()
+        return Evaluation(model, float(log_determinant), float(squares), int(freedom), solved)
+
+    def derivatives(self, at: Evaluation, nudged: list[Model], step: float) -> tuple[Array, Array]:
+        """As the base class's. A change of sills costs nothing that grows as a block's square."""
+        gradient, information = np.zeros(len(nudged)), np.zeros((len(nudged), len(nudged)))
+        here = _joint(at.model)
+        for block, (system, alpha, shapes) in zip(self._blocks, at.solved):
+            coords, places = block.coords, block.coords[..., :-1]
+            numbers = variable_of(coords)
+            member = np.eye(self._count)[numbers]
+            weight = system.precision() - alpha * transposed(alpha)
+            pushed = np.zeros((*numbers.shape, len(nudged)))
+            for t, (term, sills, shape) in enumerate(zip(here.terms, here.sills, shapes)):
+                slopes = (transposed(member) @ (weight * shape) @ member).sum(axis=0) / 2
+                pulls = shape @ (alpha * member)
+                for number, model in enumerate(nudged):
+                    change = _joint(model).sills[t] - sills
+                    if change.any():
+                        gradient[number] += np.vdot(slopes, change)
+                        pushed[..., number] += (change[numbers] * pulls).sum(axis=-1)
+                    if with_amplitude(model.terms[t], 1) != with_amplitude(term, 1):
+                        change = correlations(model.terms[t], places, places, 0) - shape
+                        change *= between_variables(sills, coords, coords)
+                        gradient[number] += np.vdot(weight, change) / 2
+                        pushed[..., number] += (change @ alpha)[..., 0]
+            information += (transposed(pushed) @ system.solve(pushed)).sum(axis=0) / 2
+        return gradient / step, information / step**2
+
+
+def _blocks(variables: Sequence[Samples], coords: Array) -> list[Array]:
+    """Return stacks of indices into the stacked samples, from close neighbours to far ones.
+
+    Each level holds some of the primary's samples, every other variable's nearest to them, and
+    as many of its others, so that a dense secondary cannot crowd the primary out.
+    """
+    if len(coords) <= _EXACT_SAMPLES:
+        return [np.arange(len(coords))[None]]
+    primary, size = variables[0].coords, max(_BLOCK_SAMPLES, 24 * len(variables))
+    offsets = np.cumsum([0, *map(len, variables)])
+    closest = [nearest(search_tree(v.coords), primary, 1)[1][:, 0] for v in variables]
+    stacks, count = [], len(primary)
+    while True:
+        chosen, parts = evenly(len(primary), count), []
+        for samples, offset, near in zip(variables, offsets, closest):
+            others = np.setdiff1d(np.arange(len(samples)), near)
+            share = len(others) * count // len(primary)
+            others = others[evenly(len(others), min(share, max(count, size // 4)))]
+            parts.append(offset + np.union1d(near[chosen], others))
+        index = np.concatenate(parts)
+        index = index[np.argsort(z_order(coords[index, :-1])[0], kind="stable")]
+        blocks = max(1, round(len(index) / size))
+        runs = index[: len(index) // blocks * blocks].reshape(blocks, -1)
+        stacks.append(runs[evenly(blocks, _COARSE_BLOCKS if stacks else _FINE_BLOCKS)])
+        if blocks == 1:
+            return stacks
+        count = max(1, count // min(_THINNING, blocks))

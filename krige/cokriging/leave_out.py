@@ -1,0 +1,75 @@
+"""Predicts the primary's samples from the rest, with or without the secondaries measured there."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, diagonals, transposed
+from ..estimation.estimator import Estimator
+from ..feedback import SILENT, Feedback
+from ..kriging.predictor import Predictor
+from ..kriging.samples import Prediction, Samples
+from ..kriging.system import System
+from ..neighbourhoods.pyramid import nearest, search_tree
+from .estimator import Variables
+
+
+def same_places(places: Array, others: Array, tolerance: float) -> Array:
+    """Return the index of the other place that coincides with each, or else −1."""
+    index = nearest(search_tree(others), places, 1, 2 * tolerance)[1][:, 0]
+    return np.where(index < len(others), index, -1)
+
+
+def companions(variables: Variables) -> Array:
+    """Return for each primary sample its index and each point secondary's there, or else −1."""
+    places, columns, offset = variables.samples[0].coords, [], 0
+    for samples in variables.samples[: len(variables.samples) - len(variables.everywhere)]:
+        index = same_places(places, samples.coords, variables.frame.tolerance)
+        columns.append(np.where(index < 0, -1, index + offset))
+        offset += len(samples)
+    return np.column_stack(columns)
+
+
+def leaving_out(estimator: Estimator, groups: Array) -> Estimator:
+    """Return the estimator whose `left_out` drops, with each primary sample, its row of groups."""
+    predictor = GroupPredictor(**vars(estimator.predictor), groups=groups)
+    return dataclasses.replace(estimator, predictor=predictor)
+
+
+@dataclass(frozen=True)
+class GroupPredictor(Predictor):
+    """The errors of a group g that is left out are Z_gg⁻¹·(Zz)_g, with the covariance Z_gg⁻¹."""
+
+    groups: Array = None
+
+    def leave_one_out(self, points: Array, feedback: Feedback = SILENT) -> Prediction:
+        places = self.samples.coords[points, :-1]
+        plan = self.neighbourhood.plan(places, 1, feedback, at_samples=True)
+        results = self._blank(plan)
+        for batch, stack, system in self._systems(plan, feedback):
+            pairs = np.concatenate([np.arange(*plan.starts[n : n + 2]) for n in batch])
+            rows = np.repeat(np.arange(len(batch)), plan.counts[batch])
+            members = plan.members[batch, : stack.coords.shape[1]][rows]
+            matches = members[:, None, :] == self.groups[points[plan.targets[pairs]], :, None]
+            at, present = matches.argmax(axis=-1), matches.any(axis=-1)
+            results[:, pairs] = _without(system, stack, rows[:, None], at, present).T
+        return Prediction(*self._blended(plan, results, len(points)))
+
+
+def _without(system: System, stack: Samples, rows: Array, at: Array, present: Array) -> Array:
+    """Return the estimates, variance and μᵀf of each group's first member."""
+    w, q, magnitude = transposed(system.W)[rows, at], system.Q[rows, at], system.magnitude[rows]
+    precision = w @ transposed(w) - q @ transposed(q) / system.s[rows[:, 0]]
+    precision *= present[:, :, None] & present[:, None, :]
+    diagonals(precision)[...] += np.where(present, 1e-13, 1) / magnitude
+    shares = np.linalg.inv(precision)[:, :1]
+    # Where the drift needs a point, nothing can be said without it.
+    shares[shares[:, 0, 0] > 1e9 * magnitude[:, 0]] = np.nan
+    first, terms = (rows[:, 0], at[:, 0]), stack.drift.shape[-1]
+    estimate = stack.values[first] - (shares @ system.solve(stack.values)[rows, at])[:, 0]
+    of_drift = system.weights(np.zeros(stack.drift.shape), np.eye(terms))[0][rows, at]
+    lagrange = -((shares @ of_drift)[:, 0] * stack.drift[first]).sum(axis=-1)
+    return np.column_stack([estimate, shares[:, 0, 0], lagrange])

@@ -1,0 +1,207 @@
+"""Fills the gaps of a classified raster, tile by tile, so that memory does not grow with it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, evenly
+from ...errors import InputError
+from ...estimation.estimator import Sites
+from ...estimation.observations import Observations, observe
+from ...estimation.surface import troubles
+from ...feedback import Feedback, Muted, counted
+from ...gis.geotiff import create_geotiff
+from ...gis.grid import Window
+from ...gis.raster import Raster
+from ...gis.space import Space, choose_space
+from ...kriging.samples import Frame, Prediction, Samples
+from ...models.model import Model
+from ...neighbourhoods.search import Search
+from ...parallel import threaded_map
+from ...probabilities.events import MOST_EVENTS, Events
+from ...probabilities.gaps import around_gaps, trial_gaps
+from ...probabilities.indicator import IndicatorSurface
+from ...validation.reliability import Forecasts
+from ...version import VERSION
+from ..mapping.canvas import Canvas
+from ..mapping.tiles import report_troubles
+
+# A tile is kriged from the cells within this many of it, and from a sample of all the others.
+_HALO = 64
+_SCATTERED_CELLS, _CLUSTERS, _CLUSTER_SIDE = 4000, 60, 10
+_TRIAL_TILES, _TRIAL_CELLS = 6, 4000
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What one pass over the raster found. Cells are rows of column, row and value."""
+
+    distinct: Array  # the values, unless there are more than classes can be
+    scattered: Array  # an even sample of the valid cells
+    clustered: Array  # small squares of them, which show the shortest lags
+    gaps: int
+    tiles_with_gaps: list[Window]
+
+
+def look_over(raster: Raster, canvas: Canvas, log: Feedback) -> Overview:
+    grid, random = raster.grid, np.random.default_rng(0)
+    distinct, gaps, with_gaps = np.empty(0), 0, []
+    scattered, clustered = np.empty((2, 0, 4))
+    for done, window in enumerate(grid.tiles(), 1):
+        log.check()
+        values = raster.read(window)
+        rows, columns = np.nonzero(~np.isnan(values))
+        found = np.column_stack([columns + window.column, rows + window.row, values[rows, columns]])
+        distinct = np.union1d(distinct, found[:, 2])[: MOST_EVENTS + 1]
+        # Whatever draws the lowest numbers is an even sample, however much there is.
+        scattered = _lowest(scattered, found, random.random(len(found)), _SCATTERED_CELLS)
+        draws = random.random(np.array(window.shape) // _CLUSTER_SIDE + 1)
+        keys = draws[rows // _CLUSTER_SIDE, columns // _CLUSTER_SIDE]
+        clustered = _lowest(clustered, found, keys, _CLUSTERS * _CLUSTER_SIDE**2)
+        if count := np.count_nonzero(_wanted(values, canvas.inside(window))):
+            gaps += count
+            with_gaps.append(window)
+        log.progress(done / grid.tile_count())
+    if not len(distinct):
+        raise InputError(f"'{raster.name}' has no valid cell. Check its BAND and NODATA.")
+    if not gaps:
+        log.warn(
+            f"'{raster.name}' has no gaps{' in the MASK' * bool(canvas.mask)}. If a value such as "
+            "the code for clouds marks them, give it as NODATA."
+        )
+    return Overview(distinct, scattered[:, :3], clustered[:, :3], gaps, with_gaps)
+
+
+def _lowest(kept: Array, found: Array, keys: Array, most: int) -> Array:
+    able = keys < (kept[-1, 3] if len(kept) == most else 1)
+    both = np.vstack([kept, np.column_stack([found[able], keys[able]])])
+    return both[np.argsort(both[:, 3], kind="stable")[:most]]
+
+
+def _wanted(values: Array, inside: Array | None) -> Array:
+    return np.isnan(values) if inside is None else np.isnan(values) & inside
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A raster's cells as observations of events."""
+
+    raster: Raster
+    space: Space
+    events: Events
+
+    @classmethod
+    def of(cls, raster: Raster, events: Events, distance: str) -> Cells:
+        grid, steps = raster.grid, np.linspace(0, 1, 9)
+        xy = grid.position(0.5 + steps * (grid.width - 1), 0.5 + steps[:, None] * (grid.height - 1))
+        return cls(raster, choose_space(xy.reshape(-1, 2), grid.crs, distance), events)
+
+    def places(self, columns: Array, rows: Array) -> Array:
+        grid = self.raster.grid
+        return self.space.place(grid.position(columns + 0.5, rows + 0.5), grid.crs)
+
+    def observed(self, cells: Array, log: Feedback) -> Observations:
+        """Return the observations for rows of column, row and value."""
+        coords, space = self.places(cells[:, 0], cells[:, 1]), self.space
+        placed = np.isfinite(coords[:, 0])
+        frame = Frame(2 if space.regional else 3, space.regional, space.unit)
+        return observe(coords[placed], self.events.indicators(cells[placed, 2]), frame, Muted(log))
+
+    def for_fitting(self, overview: Overview, log: Feedback) -> tuple[Samples, Frame]:
+        both = np.vstack([overview.scattered[: _SCATTERED_CELLS // 4], overview.clustered])
+        observations = self.observed(np.unique(both, axis=0), log)
+        return observations.samples, observations.frame
+
+
+@dataclass(frozen=True)
+class Filler:
+    """Kriges the gaps of any tile. It may be used from several threads at once."""
+
+    cells: Cells
+    overview: Overview
+    models: Sequence[Model]
+    search: Search
+
+    def write(
+        self,
+        path: str,
+        canvas: Canvas,
+        metadata: Mapping[str, str],
+        threads: int | None,
+        log: Feedback,
+    ) -> None:
+        """Write the raster's grid. A valid cell keeps its class, with a probability of 1."""
+        grid, events, tally = canvas.grid, self.cells.events, Counter[str]()
+
+        def fill(task: tuple[Window, Array], muted: Feedback) -> tuple[Window, Array, Counter[str]]:
+            window, values = task[0], self.cells.raster.read(task[0])
+            chances, gaps = events.indicators(values.ravel()), _wanted(values, task[1])
+            chances[np.isnan(values).ravel()] = np.nan
+            found: Counter[str] = Counter()
+            if gaps.any():
+                kriged = self._kriged(window, gaps, muted)
+                chances[gaps.ravel()], found = kriged.estimate, troubles(kriged)
+            return window, np.float32(events.shown(chances)).reshape(-1, *window.shape), found
+
+        tasks = ((window, canvas.inside(window)) for window in grid.tiles())
+        with create_geotiff(path, grid, events.bands) as file:
+            described = {"VERSION": VERSION, "DISTANCES": str(self.cells.space), **metadata}
+            file.describe({f"KRIGE_{key}": value for key, value in described.items()})
+            for done, (window, bands, found) in enumerate(
+                threaded_map(fill, tasks, threads, log), 1
+            ):
+                file.write(window, bands)
+                tally.update(found)
+                log.progress(done / grid.tile_count())
+        report_troubles(tally, "cell", log)
+        log.info(f"Filled {counted(self.overview.gaps - tally['unserved'], 'cell')}.")
+
+    def trial(self, canvas: Canvas, threads: int | None, log: Feedback) -> Forecasts:
+        """Hide valid cells under copies of the real gaps, and compare their fills with them."""
+        events, windows = self.cells.events, self.overview.tiles_with_gaps
+
+        def attempt(task: tuple[Window, Array], muted: Feedback) -> tuple[Array, Array]:
+            window, values = task[0], self.cells.raster.read(task[0])
+            hidden = trial_gaps(_wanted(values, task[1])) & ~np.isnan(values)
+            some = evenly(np.count_nonzero(hidden), _TRIAL_CELLS)
+            truth = events.indicators(values[hidden][some])
+            return self._kriged(window, hidden, muted, some).estimate if len(some) else truth, truth
+
+        def tasks() -> Iterator[tuple[Window, Array]]:
+            for number in evenly(len(windows), _TRIAL_TILES):
+                yield windows[number], canvas.inside(windows[number])
+
+        none = np.empty((0, len(events.names)))
+        stated, true = zip((none, none), *threaded_map(attempt, tasks(), threads, log))
+        return Forecasts.of(events, np.vstack(stated), np.vstack(true))
+
+    def _kriged(
+        self, window: Window, gaps: Array, log: Feedback, some: Array | slice = slice(None)
+    ) -> Prediction:
+        """Return the probabilities at a tile's `gaps`, which are not used even if they are valid."""
+        left, top = window.column - _HALO, window.row - _HALO
+        wide = Window(left, top, window.width + 2 * _HALO, window.height + 2 * _HALO)
+        values, grid = self.cells.raster.read(wide), self.cells.raster.grid
+        values[np.pad(gaps, _HALO)] = np.nan
+        rows, columns = np.ogrid[top : top + wide.height, left : left + wide.width]
+        within = (rows >= 0) & (rows < grid.height) & (columns >= 0) & (columns < grid.width)
+        rows, columns = np.nonzero(around_gaps(~np.isnan(values), np.isnan(values) & within))
+        near = np.column_stack([columns + left, rows + top, values[rows, columns]])
+        offsets = self.overview.scattered[:, :2] - [left, top]
+        beyond = ((offsets < 0) | (offsets >= [wide.width, wide.height])).any(axis=1)
+        known = np.vstack([near, self.overview.scattered[beyond]])
+        rows, columns = (index[some] for index in np.nonzero(gaps))
+        coords = self.cells.places(columns + window.column, rows + window.row)
+        placed = np.isfinite(coords[:, 0])
+        chances = np.full((len(coords), len(self.models)), np.nan)
+        if len(known) >= self.search.least and len(known) and placed.any():
+            data = self.cells.observed(known, log)
+            surface = IndicatorSurface.of(
+                data.samples, data.frame, self.cells.events, self.models, self.search, log
+            )
+            chances[placed] = surface.probabilities(Sites.at(coords[placed]), log, True).estimate
+        return Prediction(chances, chances[:, 0], chances[:, 0])

@@ -1,0 +1,163 @@
+"""Cokriging: related variables help to map the primary one."""
+
+from __future__ import annotations
+
+import dataclasses
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from ..cokriging.estimator import (
+    Cokriger,
+    CollocatedSurface,
+    Variables,
+    build_cokriger,
+    settle_coregionalisation,
+)
+from ..cokriging.leave_out import companions, leaving_out
+from ..errors import InputError
+from ..estimation.estimator import Estimator
+from ..estimation.method import KNOWN_MEAN, Method, fit_estimator
+from ..estimation.surface import LinearSurface
+from ..feedback import Feedback, Relay, Terse, counted
+from ..gis.sampling import Layers
+from ..gis.sources import VectorSource
+from ..gis.staging import Stage
+from ..models.model import Model
+from ..validation.benefit import benefit
+from ..validation.diagnosis import Diagnosis, diagnose
+from ..validation.leave_out import leave_one_out, routine_points
+from ..validation.scores import Comparison
+from .common_options import ComputeOptions, report_option
+from .coregional.options import JointModelOptions, MeanOptions, SecondaryOptions
+from .coregional.pages import JOINT, cokriging_page
+from .coregional.storage import WantedJoint, save_joint, wanted_joint
+from .coregional.variables import (
+    check_fitting,
+    check_secondaries,
+    load_surveys,
+    transforms_of,
+    variables_of,
+)
+from .job import Job
+from .mapping import options as shared
+from .mapping.delivery import Delivery
+from .mapping.linear import Kriged, linear_scene
+from .mapping.study import chosen_search, covariates_of, open_layers
+from .mapping.survey import Survey
+from .mapping.targets import check_outputs
+from .options import Request, group, listed_numbers
+from .reporting import write_report
+
+
+@dataclass(frozen=True)
+class Cokriging(Request):
+    """Make a map from points, with the help of related variables."""
+
+    algorithm = "cokriging"
+    command = "cokriging"
+
+    points: shared.PointOptions = group(shared.PointOptions)
+    secondaries: SecondaryOptions = group(SecondaryOptions)
+    mean: MeanOptions = group(MeanOptions)
+    model: JointModelOptions = group(JointModelOptions)
+    transform: str = shared.transform_option()
+    search: shared.SearchOptions = group(shared.SearchOptions)
+    grid: shared.GridOptions = group(shared.GridOptions)
+    targets: VectorSource | None = shared.targets_option()
+    bands: shared.BandOptions = group(shared.BandOptions)
+    compute: ComputeOptions = group(ComputeOptions)
+    outputs: shared.MapOutputs = group(shared.MapOutputs)
+    output_model: str | None = shared.output_model_option()
+    report: str | None = report_option()
+
+
+def cokriging(request: Cokriging, stage: Stage, log: Relay) -> Kriged:
+    check_secondaries(request.points, request.secondaries)
+    check_outputs(request.outputs, request.targets, log)
+    wanted = wanted_joint(request.model)
+    with ExitStack() as files:
+        rasters = request.mean.covariates + request.secondaries.secondary_rasters
+        return _cokrige(request, wanted, open_layers(files, rasters), stage, log)
+
+
+def _cokrige(
+    request: Cokriging, wanted: WantedJoint, layers: Layers, stage: Stage, log: Relay
+) -> Kriged:
+    surveys = load_surveys(request.points, request.secondaries, layers, log.part(0, 0.05))
+    primary, names = surveys.each[0], surveys.names
+    wanted.check(names, log)
+    method, means = _method(request.mean, layers, names)
+    delivery = Delivery.of(request, primary, stage, log)
+    transforms = transforms_of(surveys, wanted, request.transform, log)
+    search, fitting = chosen_search(request.search, log), Terse(log, 0.05, 0.1)
+    alone = fit_estimator(
+        primary.observations, method, wanted.primary, transforms[0], search, fitting
+    )
+    variables = variables_of(surveys, alone.mean, transforms, means)
+    if not (isinstance(wanted.model, Model) and wanted.model.complete):
+        check_fitting(variables, names)
+    model = settle_coregionalisation(variables, wanted.model, alone.model, log.part(0.1, 0.22))
+    log.info(f"Model of {', '.join(names)}: {model}")
+    cokriger = build_cokriger(variables, model, search, log)
+    log.info(f"Neighbourhood: {cokriger.predictor.neighbourhood}.")
+    threads = request.compute.threads
+    judged = _examine(primary, variables, (alone, cokriger), threads, log.part(0.22, 0.3))
+
+    surface = CollocatedSurface if surveys.rasters else LinearSurface
+    scene, metadata = linear_scene(cokriger, request.bands, primary.space, layers, surface)
+    metadata.update(MODEL=str(model), SECONDARIES=", ".join(names[1:]))
+    raster = delivery.write(scene, metadata, log.part(0.3, 0.95))
+    if request.output_model:
+        save_joint(stage.path(request.output_model), model, primary.space.unit, names, transforms)
+    if request.report:
+        page = cokriging_page(surveys, variables, model, judged, raster, log)
+        write_report(stage.path(request.report), page, request, log)
+    scores = judged[1][JOINT].scores()
+    return Kriged(str(model), scores.rmse, scores.coverage)
+
+
+def _method(options: MeanOptions, layers: Layers, names: list[str]) -> tuple[Method, list[float]]:
+    """Return what the primary's mean is taken to be, and any known means."""
+    means = listed_numbers(options.means, "MEANS")
+    if not means:
+        return Method(options.trend, covariates_of(layers)[: len(options.covariates)]), []
+    if options.trend or options.covariates:
+        raise InputError("MEANS conflicts with TREND and COVARIATES: give one or the other.")
+    if len(means) != len(names):
+        raise InputError(
+            f"MEANS holds {counted(len(means), 'number')}. Give one for each of "
+            f"{', '.join(names)}, in this order."
+        )
+    return Method(KNOWN_MEAN, mean=means[0]), means
+
+
+def _examine(
+    survey: Survey,
+    variables: Variables,
+    estimators: tuple[Estimator, Cokriger],
+    threads: int | None,
+    log: Feedback,
+) -> tuple[Diagnosis, dict[str, Comparison]]:
+    """Leave points out with and without the secondaries, and say what those gained."""
+    (alone, cokriger), observations = estimators, survey.observations
+    groups, checked = companions(variables), routine_points(len(observations))
+    ways = {"The primary alone": alone, JOINT: leaving_out(cokriger, groups)}
+    if (groups[:, 1:] >= 0).any():
+        ways["Cokriging, where the secondaries are measured"] = leaving_out(cokriger, groups[:, :1])
+    comparisons = {
+        name: leave_one_out(way, observations, checked, log.part(n / 3, (n + 1) / 3), threads)
+        for n, (name, way) in enumerate(ways.items())
+    }
+    ids = survey.ids[observations.rows[checked]]
+    diagnosis = diagnose(observations, alone, checked, comparisons[JOINT], ids)
+    diagnosis = dataclasses.replace(
+        diagnosis, verdict=[*benefit(*comparisons.values()), *diagnosis.verdict]
+    )
+    for sentence in diagnosis.verdict:
+        log.info(sentence)
+    for sentence in diagnosis.advice:
+        log.warn(sentence)
+    return diagnosis, comparisons
+
+
+JOB = Job(Cokriging, cokriging, Kriged)

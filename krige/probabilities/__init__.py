@@ -1,0 +1,1 @@
+"""Probabilities: indicator kriging and disjunctive kriging."""

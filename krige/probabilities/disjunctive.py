@@ -1,0 +1,231 @@
+"""Disjunctive kriging: any f(Z) is f₀ + Σ fₙ·Hₙ(Y), and each Hₙ is simple-kriged with ρⁿ.
+
+High orders weigh little and have much the same weights, so they are kriged in groups. The last
+group is all that the others leave of f. The series is thus never cut off: results honour the
+data, and probabilities do not ripple.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, diagonals
+from ..errors import ModelError
+from ..estimation.blocks import area_mean
+from ..estimation.estimator import Estimator, Mean, Sites
+from ..estimation.surface import Evaluated, troubles
+from ..estimation.transforms import Transform
+from ..feedback import SILENT, Feedback
+from ..fitting.automatic import Fixed
+from ..fitting.choice import settle_model
+from ..fitting.likelihood import Likelihood
+from ..fitting.parameters import Parameters, Scales
+from ..fitting.reml import maximise
+from ..kriging.covariance import Covariance
+from ..kriging.predictor import Predictor
+from ..kriging.samples import Frame, Prediction, Samples, Targets
+from ..kriging.trend import Trend
+from ..models.model import Model, Structure
+from ..neighbourhoods.search import Search
+from ..parallel import interruptible
+from .events import Thresholds
+from .hermite import Anamorphosis
+from .indicator import served_mean
+
+# Each group's power of ρ, and how many orders it holds.
+_GROUPS = ((1, 1), (2, 1), (3, 1), (4, 1), (5, 1), (7, 3), (11, 6))
+_POWER_OF_THE_REST = 24
+
+
+def score_model(scores: Samples, frame: Frame, wanted: Model | Fixed, feedback: Feedback) -> Model:
+    """Return the model of the normal scores, fitted so that its sills add up to 1.
+
+    Scaling a free fit down to that would lower the variogram at short lags too, where the data
+    are surest of it, and make every probability too bold.
+    """
+    if isinstance(wanted, Model) and wanted.order >= 0:
+        raise ModelError(
+            f"Disjunctive kriging needs a model with a sill, and '{wanted}' has none. Use a "
+            "family such as spherical, or use indicator kriging."
+        )
+    model = settle_model(wanted, scores, frame, -1, feedback)
+    template = _template(wanted, model)
+    parameters = _UnitSill(template, Scales.of(scores))
+    if "sill" in parameters.names and parameters.room > 0:
+        start = [parameters.vector(model)]
+        return maximise(Likelihood(scores), parameters, start, feedback, tolerance=0.01).rounded
+    if abs(_total(model) - 1) > 0.01:
+        feedback.warn(
+            f"The model's sills add up to {_total(model):.4g}. Normal scores have a variance of 1, "
+            "so each sill counts as its share of that sum."
+        )
+    return model
+
+
+def _template(wanted: Model | Fixed, fitted: Model) -> Model:
+    """Return the fitted model with the sills and ranges open that the user left open."""
+    if isinstance(wanted, Model):
+        return wanted
+
+    def opened(part: Structure) -> Structure:
+        held = {"sill": wanted.nugget if part.white else wanted.sill, "range": wanted.range}
+        return part.replace(**{k: None for k in held if k in part.values and held[k] is None})
+
+    return fitted.map(opened)
+
+
+def _total(model: Model) -> float:
+    return model.nugget + model.error + model.partial_sill
+
+
+class _UnitSill(Parameters):
+    """The open sills share the `room` that the given ones leave of 1."""
+
+    @property
+    def room(self) -> float:
+        return 1 - sum(term[0].values["sill"] or 0 for term in self.template.terms)
+
+    def model(self, vector: Array) -> Model:
+        model, patterns = super().model(vector), self.template.structures()
+        is_open = [term[0].values["sill"] is None for term in self.template.terms]
+        free = Model(tuple(itertools.compress(model.terms, is_open)))
+        factor = self.room / _total(free)
+
+        def scaled(part: Structure) -> Structure:
+            given = next(patterns).values.get("sill", 1) is not None
+            return part if given else part.replace(sill=part.amplitude * factor)
+
+        return model.map(scaled)
+
+
+@dataclass(frozen=True)
+class HermiteCovariance(Covariance):
+    """ρⁿ, where ρ is the model's covariance over its total sill."""
+
+    power: int = 1
+
+    def continuous(self, a: Array, b: Array) -> Array:
+        return self._raised(self._plain.continuous(a, b))
+
+    def among(self, samples: Samples) -> Array:
+        matrix = self._raised(self._plain.among(samples))
+        # A measurement's own error swamps its high orders; this keeps them finite.
+        diagonals(matrix)[...] = np.minimum(diagonals(matrix), 100)
+        return matrix
+
+    def between(self, points: Array, targets: Array) -> Array:
+        return self._raised(self._plain.between(points, targets))
+
+    def quickly_between(self, points: Array, targets: Array) -> Array:
+        return self._raised(self._plain.quickly_between(points, targets))
+
+    def at(self, targets: Array) -> float:
+        return 1.0
+
+    @property
+    def _plain(self) -> Covariance:
+        return Covariance(self.model.scaled(1 / _total(self.model)), self.tolerance)
+
+    def _raised(self, rho: Array) -> Array:
+        if self.power == 1:
+            return rho
+        # What would become a subnormal number slows all that follows a hundredfold.
+        rho *= np.abs(rho) > 1e-12 ** (1 / self.power)
+        raised = rho.copy()
+        # By squaring, which is many times as fast as a general power.
+        for bit in f"{self.power:b}"[1:]:
+            raised *= raised
+            if bit == "1":
+                raised *= rho
+        return raised
+
+
+@dataclass(frozen=True)
+class DisjunctiveSurface:
+    """The estimate, its variance, and the probability above each threshold."""
+
+    thresholds: Thresholds
+    predictors: tuple[Predictor, ...]  # each group's, of z's part and then each indicator's
+    means: Array  # f₀ of the same columns
+    variances: Array  # each group's share of Var Z
+    bounds: tuple[float, float]
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return ("estimate", "variance", *self.thresholds.bands)
+
+    def kriged(self, sites: Sites, feedback: Feedback, quick: bool = False) -> Prediction:
+        """Return z and then the probabilities as the estimate's columns, with z's variance."""
+        targets = Targets(sites.coords, np.empty((len(sites), 0)), sites.clump)
+        return self._summed([p.predict(targets, feedback, quick) for p in self.predictors])
+
+    def left_out(self, points: Array, feedback: Feedback = SILENT) -> Prediction:
+        """Return the same at these samples, each from the others."""
+        parts = [predictor.leave_one_out(points, feedback) for predictor in self.predictors]
+        return self._summed(
+            [dataclasses.replace(p, variance=np.minimum(p.variance, 1)) for p in parts]
+        )
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        return self._bands(self.kriged(sites, feedback, quick))
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        """An area's mean with its variance, and the share of the area above each threshold."""
+        means = served_mean(self.kriged(nodes, feedback).estimate, weights)
+        known_mean = Mean(Trend(-1, (), np.zeros(0), np.zeros(0)), Transform())
+        variance = np.zeros(1)
+        for predictor, share in zip(self.predictors, self.variances):
+            group = Estimator(known_mean, predictor, np.zeros(0), np.zeros((0, 0)))
+            variance += share * area_mean(group, nodes, weights, feedback).variance
+        return self._bands(Prediction(means, variance, np.zeros(1)))
+
+    def _bands(self, kriged: Prediction) -> Evaluated:
+        estimate, *probabilities = kriged.estimate.T
+        return [estimate, kriged.variance, *probabilities], troubles(kriged)
+
+    def _summed(self, parts: list[Prediction]) -> Prediction:
+        columns = self.means + sum(part.estimate for part in parts)
+        columns[:, 0] = np.clip(columns[:, 0], *self.bounds)
+        columns[:, 1:] = self.thresholds.corrected(columns[:, 1:])
+        variance = self.variances @ np.array([part.variance for part in parts])
+        return dataclasses.replace(parts[0], estimate=columns, variance=variance)
+
+
+def disjunctive_surface(
+    scores: Samples,
+    anamorphosis: Anamorphosis,
+    thresholds: Thresholds,
+    covariance: Covariance,
+    around: tuple[Search, int],
+    feedback: Feedback = SILENT,
+) -> DisjunctiveSurface:
+    """Expand z and its indicators, and set their kriging up. `around` is a search and its axes."""
+    values, shares, (search, axes) = anamorphosis.values, anamorphosis.shares, around
+    model = covariance.model
+    neighbourhood = interruptible(lambda: search.build(scores.coords, axes, model), feedback)
+
+    def predictor(power: int, part: Array) -> Predictor:
+        raised = HermiteCovariance(model, covariance.tolerance, power)
+        samples = scores.replace(values=part[anamorphosis.steps])
+        return Predictor.of(samples, raised, neighbourhood, feedback)
+
+    functions = np.column_stack([values, thresholds.indicators(values)])
+    means = shares @ functions
+    functions -= means
+    rest, polynomials = functions.copy(), anamorphosis.polynomials()
+    predictors, variances = [], []
+    for power, orders in _GROUPS:
+        basis = np.array(list(itertools.islice(polynomials, orders)))
+        coefficients = (basis * shares) @ functions
+        part = basis.T @ coefficients
+        rest -= part
+        predictors.append(predictor(power, part))
+        variances.append(coefficients[:, 0] @ coefficients[:, 0])
+    predictors.append(predictor(_POWER_OF_THE_REST, rest))
+    variances.append(max(shares @ functions[:, 0] ** 2 - sum(variances), 0))
+    bounds = float(values[0]), float(values[-1])
+    return DisjunctiveSurface(thresholds, tuple(predictors), means, np.array(variances), bounds)

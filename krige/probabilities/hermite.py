@@ -1,0 +1,63 @@
+"""The Gaussian anamorphosis z = φ(y) of a sample, and functions of z in Hermite polynomials."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..estimation.transforms import NormalScore
+
+
+@dataclass(frozen=True)
+class Anamorphosis:
+    """A step function: each distinct value stands for the slice of N(0, 1) that its share covers.
+
+    Tied values, such as many zeros, so need no arbitrary order.
+    """
+
+    values: Array  # distinct, rising
+    shares: Array
+    steps: Array  # for each sample, the position of its value
+
+    @classmethod
+    def of(cls, values: Array, weights: Array) -> Anamorphosis:
+        distinct, steps = np.unique(values, return_inverse=True)
+        return cls(distinct, np.bincount(steps, weights) / weights.sum(), steps)
+
+    def polynomials(self) -> Iterator[Array]:
+        """Yield the mean of H₁, H₂, … over each value's slice. The Hₙ are orthonormal.
+
+        With the normal density g, the integral of Hₙ·g is −Hₙ₋₁·g/√n.
+        """
+        edges = special.ndtri(np.clip(np.cumsum(self.shares)[:-1], 1e-15, 1 - 1e-15))
+        before, current = np.zeros(len(edges)), np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
+        for n in range(1, 1000):
+            yield -np.diff(current, prepend=0, append=0) / (math.sqrt(n) * self.shares)
+            before, current = current, (edges * current - math.sqrt(n - 1) * before) / math.sqrt(n)
+
+    def scores(self) -> NormalScore:
+        """Return the transform to each value's mean score."""
+        return NormalScore(self.values, next(self.polynomials()))
+
+
+def declustering_weights(coords: Array) -> Array:
+    """Return weights that keep crowded places from bending the histogram.
+
+    Points in one cell share its weight. A cell would hold four evenly spread points, and the
+    weights are the mean over several positions of the cells.
+    """
+    offsets = coords[:, :2] - coords[:, :2].min(axis=0)
+    sides = offsets.max(axis=0)
+    side = max(2 * math.sqrt(sides.prod() / len(coords)), 4 * sides.max() / len(coords)) or 1.0
+    weights = np.zeros(len(coords))
+    for shift in range(8):
+        cells = (offsets / side + [shift / 8, shift * 3 % 8 / 8]).astype(np.int64)
+        keys = cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1]
+        _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        weights += 1 / (counts[cell] * len(counts))
+    return weights

@@ -1,0 +1,136 @@
+"""Indicator kriging: ordinary kriging of each event's 0 and 1, made into probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, evenly
+from ..estimation.estimator import Sites
+from ..estimation.surface import Evaluated, troubles
+from ..feedback import SILENT, Feedback, Muted, Terse
+from ..fitting.automatic import Fixed
+from ..fitting.choice import settle_model
+from ..kriging.covariance import Covariance
+from ..kriging.predictor import Predictor
+from ..kriging.samples import Frame, Prediction, Samples, Targets
+from ..models.formula import structure
+from ..models.model import Model
+from ..neighbourhoods.search import Search
+from ..parallel import interruptible
+from .events import Events, Thresholds
+
+# An event with fewer points than this on one side borrows another's model.
+_FEWEST_TO_FIT = 12
+# Each model costs a map of its own. Beyond these, events share.
+MOST_MODELS = 5
+
+
+def indicator_models(
+    samples: Samples,
+    frame: Frame,
+    events: Events,
+    wanted: Sequence[Model | Fixed],
+    feedback: Feedback,
+    most: int = MOST_MODELS,
+) -> list[Model]:
+    """Return a model for each column of the samples' values.
+
+    `wanted` holds one for each or one for all, which is then fitted to at most `most` of them.
+    """
+    count = samples.values.shape[1]
+    rarer = np.minimum(samples.values.sum(axis=0), (1 - samples.values).sum(axis=0))
+    lenders = np.arange(count) if len(wanted) > 1 else _lenders(rarer, events, most)
+    fitted, own = {}, np.unique(lenders).tolist()
+    for done, column in enumerate(own):
+        model = wanted[column if len(wanted) > 1 else 0]
+        if not np.ptp(samples.values[:, column]) and not getattr(model, "complete", False):
+            # Any model gives the one probability that the points know.
+            model = Model.of(structure("nugget", sill=1.0))
+        one = samples.replace(values=samples.values[:, column])
+        fitted[column] = settle_model(model, one, frame, 0, Terse(Muted(feedback)))
+        feedback.progress((done + 1) / len(own))
+    return [fitted[column] for column in lenders.tolist()]
+
+
+def _lenders(rarer: Array, events: Events, most: int) -> Array:
+    """Return for each event the one whose model it takes, from the counts on its rarer side."""
+    best, columns = rarer.argmax(), np.arange(len(rarer))
+    able = np.flatnonzero(rarer >= _FEWEST_TO_FIT)
+    if most == 1 or not len(able):
+        return np.full(len(rarer), best)
+    if isinstance(events, Thresholds):
+        able = able[evenly(len(able), most) + (len(able) > most) * len(able) // (2 * most)]
+        return able[np.abs(columns[:, None] - able).argmin(axis=1)]
+    # Two classes mirror each other.
+    able = able[np.argsort(-rarer[able], kind="stable")[: most if len(rarer) > 2 else 1]]
+    return np.where(np.isin(columns, able), columns, able[-1])
+
+
+@dataclass(frozen=True)
+class IndicatorSurface:
+    """The events' probabilities. Events with the same model share their weights."""
+
+    events: Events
+    predictors: tuple[Predictor, ...]
+    order: Array  # from the predictors' columns, side by side, to the events
+
+    @classmethod
+    def of(
+        cls,
+        samples: Samples,
+        frame: Frame,
+        events: Events,
+        models: Sequence[Model],
+        search: Search,
+        feedback: Feedback = SILENT,
+    ) -> IndicatorSurface:
+        groups = np.unique([str(model) for model in models], return_inverse=True)[1]
+
+        def predictor(columns: Array) -> Predictor:
+            model, own = models[columns[0]], samples.replace(values=samples.values[:, columns])
+            around = interruptible(lambda: search.build(own.coords, frame.axes, model), feedback)
+            return Predictor.of(own, Covariance(model, frame.tolerance), around, feedback)
+
+        columns = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+        return cls(events, tuple(map(predictor, columns)), np.argsort(np.concatenate(columns)))
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return self.events.bands
+
+    def probabilities(self, sites: Sites, feedback: Feedback, quick: bool = False) -> Prediction:
+        """Return a column an event as the estimate."""
+        targets = Targets(sites.coords, np.broadcast_to(1.0, (len(sites), 1)), sites.clump)
+        return self._joined([p.predict(targets, feedback, quick) for p in self.predictors])
+
+    def left_out(self, points: Array, feedback: Feedback = SILENT) -> Prediction:
+        """Return the same at these samples, each from the others."""
+        return self._joined([p.leave_one_out(points, feedback) for p in self.predictors])
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        kriged = self.probabilities(sites, feedback, quick)
+        return self.events.shown(kriged.estimate), troubles(kriged)
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        """The mean probability over an area is the share of it where the event is expected."""
+        shares = served_mean(self.probabilities(nodes, feedback).estimate, weights)
+        none = np.zeros(1)
+        return self.events.shown(shares), troubles(Prediction(none, shares[:, 0], none))
+
+    def _joined(self, parts: list[Prediction]) -> Prediction:
+        kriged = np.hstack([part.estimate for part in parts])[:, self.order]
+        regularised = max(part.regularised for part in parts)
+        return Prediction(
+            self.events.corrected(kriged), parts[0].variance, parts[0].lagrange, regularised
+        )
+
+
+def served_mean(columns: Array, weights: Array) -> Array:
+    """Return one row: the weighted mean of the rows that have values."""
+    served = ~np.isnan(columns).any(axis=1)
+    if not served.any():
+        return columns[:1]
+    return np.average(columns[served], axis=0, weights=weights[served])[None]
