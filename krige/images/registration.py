@@ -1,0 +1,136 @@
+"""The displacement field of an image, kriged from control points.
+
+At a true place p, the displacement d(p) is p less the place where the image shows it. Its two
+components share one model and one linear drift. With the spline covariance and no error, that is
+the thin-plate spline; with nothing but error, the least-squares affine transform.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..estimation.estimator import Sites
+from ..estimation.observations import Observations
+from ..estimation.surface import Evaluated, troubles
+from ..feedback import SILENT, Feedback, counted
+from ..fitting.lags import Blocks, LagLikelihood, likeliest
+from ..fitting.likelihood import blocks
+from ..fitting.parameters import Parameters, Scales
+from ..kriging.covariance import Covariance
+from ..kriging.predictor import Predictor
+from ..kriging.samples import Prediction, Samples, Targets
+from ..kriging.trend import Trend, build_trend
+from ..models.formula import parse, structure
+from ..models.model import Model
+from ..neighbourhoods.search import Search
+
+_AUTOMATIC = ("error", "error + spline", "error + matern(smoothness=2.5)", "error + matern")
+_MOST_FOR_ALL = 1000
+# Points whose spread across their line is under this share of that along it fix no plane.
+_THINNEST = 1e-3
+
+
+@dataclass(frozen=True)
+class Displacement:
+    """A surface of both components, and the variance that each has."""
+
+    trend: Trend
+    affine: Array  # the trend's least-squares coefficients, (3, 2)
+    predictor: Predictor  # of what they leave
+
+    bands = ("dx", "dy", "variance")
+
+    @property
+    def model(self) -> Model:
+        return self.predictor.covariance.model
+
+    def at(self, coords: Array, feedback: Feedback, clump: int = 1) -> Prediction:
+        drift = self.trend.matrix(coords, coords[:, :0])
+        kriged = self.predictor.predict(Targets(coords, drift, clump), feedback)
+        return dataclasses.replace(kriged, estimate=kriged.estimate + drift @ self.affine)
+
+    def left_out(self, feedback: Feedback) -> Prediction:
+        """Predict each control point from the others."""
+        samples = self.predictor.samples
+        kriged = self.predictor.leave_one_out(np.arange(len(samples)), feedback)
+        return dataclasses.replace(kriged, estimate=kriged.estimate + samples.drift @ self.affine)
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        kriged = self.at(sites.coords, feedback, sites.clump)
+        return [*kriged.estimate.T, kriged.variance], troubles(kriged)
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        raise InputError("A displacement is kriged at points, not over areas. Give points.")
+
+
+def check_spread(xy: Array, where: str) -> None:
+    """Refuse control points that cannot fix an affine transform."""
+    distinct = np.unique(xy, axis=0)
+    if len(distinct) < 3:
+        raise InputError(
+            f"Registration takes at least 3 control points at different places {where}, and has "
+            f"{counted(len(distinct), 'place')}. Add points, out to the image's corners."
+        )
+    along, across = np.linalg.svd(distinct - distinct.mean(axis=0), compute_uv=False)
+    if across < _THINNEST * along:
+        raise InputError(
+            f"The control points lie on one line {where}, and say nothing of what is beside it. "
+            "Add points away from that line."
+        )
+
+
+def krige_displacement(
+    observations: Observations, wanted: Model | None, pixel: float, feedback: Feedback
+) -> Displacement:
+    """Fit what is open in the model. `pixel` is the image's, in the displacements' unit."""
+    samples = observations.samples
+    trend = build_trend(samples.coords, observations.known, 1, (), SILENT)
+    drift = trend.matrix(samples.coords, observations.known)
+    affine = np.linalg.lstsq(drift, samples.values, rcond=None)[0]
+    samples = samples.replace(values=samples.values - drift @ affine, drift=drift)
+    if wanted:
+        wanted.check(2, 1)
+    model = wanted if wanted and wanted.complete else _fitted(samples, wanted, pixel, feedback)
+    search = Search("all" if len(samples) <= _MOST_FOR_ALL else "automatic")
+    covariance = Covariance(model, observations.frame.tolerance)
+    neighbourhood = search.build(samples.coords, 2, model)
+    return Displacement(trend, affine, Predictor.of(samples, covariance, neighbourhood, feedback))
+
+
+def _fitted(samples: Samples, wanted: Model | None, pixel: float, feedback: Feedback) -> Model:
+    if len(samples) == 3:
+        feedback.warn(
+            "Three control points fix an affine transform, and leave nothing to check it by. The "
+            "variance assumes that each is off by one pixel. Add points."
+        )
+        return Model.of(structure("error", sill=float(f"{pixel**2:.3g}")))
+    variance = float(np.mean(samples.values**2))
+    if variance < (1e-6 * pixel) ** 2:
+        feedback.info("The control points follow an affine transform exactly.")
+        return Model.of(structure("error", sill=float(f"{(1e-6 * pixel) ** 2:.0e}")))
+    scales = Scales.of(samples.replace(values=samples.values[:, 0]))
+    scales = dataclasses.replace(scales, variance=variance)
+    templates = [wanted] if wanted else map(parse, _AUTOMATIC)
+    candidates = [Parameters(template, scales) for template in templates]
+    return likeliest(_likelihood(samples), candidates, feedback).rounded
+
+
+def _likelihood(samples: Samples) -> LagLikelihood:
+    stacks, lags = [], [np.zeros((1, 2))]
+    for index in blocks(len(samples), 0.5):
+        stack, (count, n) = samples.take(index), index.shape
+        first, second = np.triu_indices(n, 1)
+        pairs = sum(map(len, lags)) + np.arange(count * len(first)).reshape(count, -1)
+        places = np.zeros((count, n, n), np.intp)
+        places[:, first, second] = places[:, second, first] = pairs
+        stacks.append(Blocks(stack, places))
+        lags.append((stack.coords[:, first] - stack.coords[:, second]).reshape(-1, 2))
+    listed = np.vstack(lags)
+    return LagLikelihood(
+        stacks, lambda m: m.covariance(listed), lambda m, s: Covariance(m).white(s)
+    )
