@@ -4,6 +4,7 @@ from .cokriging import Cokriging
 from .compare_fills import CompareFills
 from .cross_validate import CrossValidate
 from .disjunctive_kriging import DisjunctiveKriging
+from .downscale import Downscale
 from .fill_holes import FillHoles
 from .find_holes import FindHoles
 from .indicator_kriging import IndicatorKriging
@@ -32,4 +33,5 @@ ALGORITHMS = (
     FindHoles,
     CompareFills,
     Simulate,
+    Downscale,
 )

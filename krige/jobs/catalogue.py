@@ -5,6 +5,7 @@ from . import (
     compare_fills,
     cross_validate,
     disjunctive_kriging,
+    downscale,
     fill_holes,
     find_holes,
     indicator_kriging,
@@ -34,4 +35,5 @@ JOBS = (
     find_holes.JOB,
     compare_fills.JOB,
     simulate.JOB,
+    downscale.JOB,
 )
