@@ -12,6 +12,7 @@ from .intrinsic_kriging import IntrinsicKriging
 from .kriging_mean import KrigingMean
 from .kriging_weights import KrigingWeights
 from .ordinary_kriging import OrdinaryKriging
+from .register import Register
 from .simple_kriging import SimpleKriging
 from .simulate import Simulate
 from .universal_kriging import UniversalKriging
@@ -34,4 +35,5 @@ ALGORITHMS = (
     CompareFills,
     Simulate,
     Downscale,
+    Register,
 )

@@ -13,6 +13,7 @@ from . import (
     kriging_mean,
     kriging_weights,
     ordinary_kriging,
+    register,
     simple_kriging,
     simulate,
     universal_kriging,
@@ -36,4 +37,5 @@ JOBS = (
     compare_fills.JOB,
     simulate.JOB,
     downscale.JOB,
+    register.JOB,
 )
