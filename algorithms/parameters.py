@@ -23,7 +23,8 @@ VECTOR_KINDS = (*_GEOMETRIES, Kind.LAYER)
 
 def parameter(option: Option) -> Any:
     """Return the Processing parameter for an option."""
-    optional = not option.required and option.default in (None, ())
+    # QGIS 3.22 refuses a mandatory band that is left out, although it has a default.
+    optional = not option.required and (option.default in (None, ()) or option.kind is Kind.BAND)
     result = _definition(option, optional)
     result.setHelp(tr(option.help))
     if option.advanced:
