@@ -83,3 +83,31 @@ class LinearSurface:
     def _bound(self, name: str, prediction: Prediction) -> Array:
         quantile = special.ndtri((1 + self.level) / 2) * (1 if name == "upper" else -1)
         return prediction.estimate + quantile * np.sqrt(prediction.variance)
+
+
+@dataclass(frozen=True)
+class AtDepth:
+    """A slice through a surface in three dimensions.
+
+    Without a `depth`, each site's own is the last of what is known there.
+    """
+
+    volume: Surface
+    depth: float | None
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return self.volume.bands
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        return self.volume.evaluate(self._lowered(sites), feedback, quick)
+
+    def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
+        return self.volume.average(self._lowered(nodes), weights, feedback)
+
+    def _lowered(self, sites: Sites) -> Sites:
+        depth, known = self.depth, sites.known
+        if depth is None:
+            depth, known = known[:, -1], known[:, :-1]
+        halves = None if sites.halves is None else np.insert(sites.halves, 2, 0, axis=-1)
+        return Sites(np.insert(sites.coords, 2, depth, axis=1), known, sites.clump, halves)

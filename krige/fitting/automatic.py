@@ -26,6 +26,9 @@ from .reml import Prior, maximise
 _ANISOTROPY, _FAMILY, _SECOND_STRUCTURE, _ANY_STRUCTURE = 5.0, 2.0, 1.0, 1.5
 # The prior standard deviations of the logarithms of an anisotropy's ratio and of a range.
 _RATIO_SPREAD, _RANGE_SPREAD = 0.5, 2.5
+# Likelihood can hardly tell long ranges apart, and they make the same map. Shorter ones keep
+# the model near the binned variogram, and the mean near the data.
+_LONG_RANGE_SPREAD = 0.7
 _FEW_POINTS = 10
 _TOLERANCE = 0.02
 
@@ -96,7 +99,10 @@ class _Search:
                     math.log(self.scales.span(pattern, name) / 4),
                     _RANGE_SPREAD,
                 )
-        return Prior(centre, spread**-2)
+        ranges = np.isin(parameters.names, ["range"]) & (
+            not self.frame.unrelated or self.frame.axes < 3
+        )
+        return Prior(centre, spread**-2, ranges / _LONG_RANGE_SPREAD**2)
 
 
 def automatic_model(samples: Samples, frame: Frame, fixed: Fixed, feedback: Feedback) -> Model:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import InputError, ModelError
@@ -9,11 +11,15 @@ from ..feedback import Feedback, counted
 from ..kriging.samples import Frame, Samples
 from ..models.formula import structure
 from ..models.model import Model, axis_of
+from ..variography.empirical import Empirical
 from .automatic import Fixed, automatic_model
+from .by_validation import fit_by_validation
+from .least_squares import fit_least_squares
 from .likelihood import Likelihood
 from .parameters import Parameters, Scales
 from .reml import maximise
 
+_CLASSICS = ("spherical", "exponential", "gaussian")
 # Two contrasts are the least that say anything of a variance.
 _LEAST_CONTRASTS = 2
 # Beyond this, the data's last digits decide the map.
@@ -41,6 +47,42 @@ def settle_model(
         starts = list(parameters.starts(3 if "azimuth" in parameters.names else 10))
         model = maximise(Likelihood(samples), parameters, starts, feedback).rounded
     return _stabilised(model, samples, feedback)
+
+
+def fit_model_by(
+    method: str,
+    wanted: Model | Fixed,
+    samples: Samples,
+    frame: Frame,
+    degree: int,
+    variograms: Sequence[Empirical],
+    feedback: Feedback,
+) -> Model:
+    """Fit by reml, by cv, or to the variograms by ols, wls or gls.
+
+    Without REML, the automatic family is the best of the three classic ones.
+    """
+    if method == "reml" or (isinstance(wanted, Model) and wanted.complete):
+        return settle_model(wanted, samples, frame, degree, feedback)
+    if isinstance(wanted, Model):
+        templates = [wanted.for_dimensions(frame.axes)]
+        check_model(templates[0], samples, frame, degree)
+    else:
+        nugget, held = (
+            structure("nugget", sill=wanted.nugget),
+            {"sill": wanted.sill, "range": wanted.range},
+        )
+        templates = [Model.of(nugget, structure(name, **held)) for name in _CLASSICS]
+    if (flat := model_without_variation(samples, feedback)) is not None:
+        return flat
+    scales, fits = Scales.of(samples), []
+    for template in templates:
+        parameters = Parameters(template, scales)
+        if method == "cv":
+            fits.append(fit_by_validation(Likelihood(samples, 0.5), parameters, feedback))
+        else:
+            fits.append(fit_least_squares(parameters, variograms, samples.coords, method, feedback))
+    return min(fits, key=lambda fit: fit[1])[0]
 
 
 def check_model(model: Model, samples: Samples, frame: Frame, degree: int) -> None:

@@ -10,7 +10,7 @@ from ..feedback import SILENT, Feedback
 from ..kriging.samples import Frame, Samples
 from ..kriging.trend import build_trend
 from ..models.formula import parse
-from ..models.model import Model
+from ..models.model import Model, Structure
 from .choice import model_without_variation
 from .likelihood import Likelihood
 from .parameters import Parameters, Scales
@@ -36,6 +36,11 @@ def intrinsic_model(
     """
     if (flat := model_without_variation(samples, feedback)) is not None:
         return order or 0, flat
+
+    def layered(structure: Structure) -> Structure:
+        vertical = frame.vertical and not structure.white
+        return structure.replace(vertical_ratio=None) if vertical else structure
+
     best: tuple[float, int, Model] | None = None
     for degree in range(3) if order is None else (order,):
         nothing = np.empty((len(samples), 0))
@@ -48,7 +53,7 @@ def intrinsic_model(
         likelihood, scales = Likelihood(drifting, effort=0.5), Scales.of(drifting)
         fits = []
         for formula in itertools.chain(*_CANDIDATES[: degree + 1]):
-            parameters = Parameters(parse(formula), scales)
+            parameters = Parameters(parse(formula).map(layered), scales)
             starts = list(parameters.starts(3))
             fits.append(maximise(likelihood, parameters, starts, feedback, tolerance=0.02))
         fit: Fit = min(fits, key=lambda fit: fit.value + len(fit.parameters.names))

@@ -123,6 +123,11 @@ class Parameters:
 
         return model.map(tidy)
 
+    @property
+    def scalable(self) -> bool:
+        """Whether every variance is open, so that the whole model may be multiplied."""
+        return sum(name in ("sill", "scale") for name in self.names) == len(self.template.terms)
+
     def starts(self, count: int) -> Iterator[Array]:
         """Yield vectors to start from, with ranges from a few spacings to the data's extent."""
         shortest = min(3 * self.scales.spacing, self.scales.extent / 4)
@@ -145,7 +150,10 @@ class Parameters:
                 "ratio": 0.7,
                 **({shape.name: shape.start} if shape else {}),
             }
-            return structure.replace(**{name: values.get(name, reach) for name in _open(structure)})
+            for name in _open(structure):
+                along = self.scales.span(structure, name) / self.scales.extent
+                values.setdefault(name, along if name == "vertical_ratio" else along * reach)
+            return structure.replace(**{name: values[name] for name in _open(structure)})
 
         return self.template.map(guess)
 

@@ -29,9 +29,13 @@ class Prior:
 
     centre: Array
     strength: Array
+    above: Array = 0.0  # adds to the strength above the centre
+
+    def pull(self, vector: Array) -> Array:
+        return self.strength + self.above * (vector > self.centre)
 
     def penalty(self, vector: Array) -> float:
-        return float(self.strength @ (vector - self.centre) ** 2) / 2
+        return float(self.pull(vector) @ (vector - self.centre) ** 2) / 2
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,8 @@ def maximise(
         feedback.check()
         nudged = [parameters.model(vector + step) for step in _NUDGE * np.eye(size)]
         gradient, information = likelihood.derivatives(here, nudged, _NUDGE)
-        gradient += prior.strength * (vector - prior.centre)
-        information += np.diag(prior.strength)
+        gradient += prior.pull(vector) * (vector - prior.centre)
+        information += np.diag(prior.pull(vector))
         pinned = np.where(gradient > 0, vector <= parameters.low, vector >= parameters.high)
         gradient[pinned], information[pinned], information[:, pinned] = 0, 0, 0
         for _ in range(8):
@@ -105,7 +109,7 @@ def _best_start(
 ) -> Array:
     """Return the likeliest start, each at its best overall scale if that is open."""
     amplitudes = np.isin(parameters.names, ("sill", "scale"))
-    scalable = amplitudes.sum() == len(parameters.template.terms) and not likelihood.known_noise
+    scalable = parameters.scalable and not likelihood.known_noise
 
     def judged(vector: Array) -> tuple[float, Array]:
         feedback.check()

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import OutputError
 from .crs import reference
 from .grid import TILE, Grid, Window
-from .library import gdal, guarded, present
+from .library import gdal, gdal_path, guarded, present
 
 _TYPES = {"float32": gdal.GDT_Float32, "float64": gdal.GDT_Float64}
 _FAILED = "The raster could not be written. Check that its disk has room and is writable."
@@ -59,7 +59,7 @@ def create_geotiff(
     with guarded(_FAILED, OutputError):
         create = gdal.GetDriverByName("GTiff").Create
         size = grid.width, grid.height, len(bands)
-        file = GeoTiff(present(create(path, *size, _TYPES[dtype], _OPTIONS)), dtype)
+        file = GeoTiff(present(create(gdal_path(path), *size, _TYPES[dtype], _OPTIONS)), dtype)
         file.dataset.SetGeoTransform(grid.geotransform)
         if grid.crs:
             file.dataset.SetSpatialRef(reference(grid.crs))
@@ -71,7 +71,7 @@ def create_geotiff(
     except BaseException:
         with suppress(OutputError), guarded(_FAILED, OutputError):
             # Closing would otherwise fill every tile that is still unwritten.
-            gdal.Unlink(path)
+            gdal.Unlink(gdal_path(path))
             file.dataset = None
         raise
     with guarded(_FAILED, OutputError):

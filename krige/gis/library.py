@@ -22,7 +22,7 @@ except ImportError as missing:
         "'conda install -c conda-forge gdal', or the Python that comes with QGIS."
     ) from missing
 
-__all__ = ["gdal", "guarded", "is_raster", "ogr", "osr", "present"]
+__all__ = ["gdal", "gdal_path", "guarded", "is_raster", "ogr", "osr", "present"]
 
 warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
 
@@ -59,13 +59,18 @@ def present(result: Any) -> Any:
     return result
 
 
+def gdal_path(path: str) -> str:
+    """Return a path as GDAL takes it: UTF-8, even where the locale made Python read it as ASCII."""
+    return path.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
 def is_raster(path: str) -> bool:
     """Tell whether a file that could be either is to be read as a raster."""
 
     def opens(kind: int) -> bool:
         try:
             with guarded(""):
-                dataset = present(gdal.OpenEx(path, kind))
+                dataset = present(gdal.OpenEx(gdal_path(path), kind))
                 return bool(dataset.RasterCount or dataset.GetLayerCount())
         except InputError:
             return False

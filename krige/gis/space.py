@@ -30,8 +30,18 @@ class Space:
 
     crs: str | None
     origin: Array | None = None  # geocentric; None on a plane
-    frame: Array | None = None  # columns: east, north and up at the origin
-    regional: bool = True
+    frame: Array = None  # columns: east, north and up at the origin
+    reach: float = 0.0  # in degrees, from the origin to the furthest of the data
+
+    @property
+    def regional(self) -> bool:
+        return self.reach < _REGIONAL_DEGREES
+
+    def without_curvature(self) -> Space:
+        """Return the tangent plane if it is true to scale over the data, and otherwise self."""
+        if self.planar or 1 - math.cos(math.radians(self.reach)) > _TRUE_SCALE:
+            return self
+        return Space(self.crs, self.origin, self.frame[:, :2], self.reach)
 
     @property
     def planar(self) -> bool:
@@ -105,8 +115,8 @@ def _on_ellipsoid(positions: Array, crs: str) -> Space:
     east = np.array([-math.sin(lon), math.cos(lon), 0])
     up = np.array([math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)])
     cosines = positions @ up / np.linalg.norm(positions, axis=1)
-    regional = bool(cosines.min() > math.cos(math.radians(_REGIONAL_DEGREES)))
-    return Space(crs, origin, np.column_stack([east, np.cross(up, east), up]), regional)
+    reach = math.degrees(math.acos(np.clip(cosines.min(), -1, 1)))
+    return Space(crs, origin, np.column_stack([east, np.cross(up, east), up]), reach)
 
 
 def _geocentric(lonlat: Array, crs: str) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,25 @@ class TargetLayer:
     xy: Array  # NaN for whatever is not a point
     polygons: dict[int, Any]  # by row
     known: Array = None  # (rows, q): what each feature adds to the rasters, such as its time
+
+    def numbers(self, name: str) -> Array:
+        """Return a field as numbers; NaN where it has none, or where there is no such field."""
+        result = np.full(len(self.features), np.nan)
+        for column in self.features.columns:
+            if column.name.strip().lower() == name.strip().lower():
+                for row, value in enumerate(column.values):
+                    with suppress(TypeError, ValueError):
+                        result[row] = float(value)
+        return result
+
+    def heights(self) -> Array:
+        """Return the middle of each feature's range in Z; NaN where it has none."""
+        result = np.full(len(self.features), np.nan)
+        for row, wkb in enumerate(self.features.geometries or ()):
+            geometry = ogr.CreateGeometryFromWkb(wkb) if wkb else None
+            if geometry is not None and geometry.Is3D() and not geometry.IsEmpty():
+                result[row] = np.mean(geometry.GetEnvelope3D()[4:])
+        return result
 
 
 def read_targets(source: VectorSource, columns: Columns, feedback: Feedback) -> TargetLayer:

@@ -22,11 +22,12 @@ class ComputeOptions:
     )
 
 
-def report_option() -> Any:
+def report_option(by_default: bool = False) -> Any:
     return option(
         Kind.FILE_OUTPUT,
         "Report",
         "One self-contained HTML page: a verdict in plain words, the figures behind it, and the "
         "command that repeats the run.",
         extension="html",
+        by_default=by_default,
     )

@@ -114,9 +114,10 @@ def listed_numbers(text: str | None, parameter: str) -> list[float]:
     return numbers
 
 
-def group(options: type) -> Any:
-    """Declare a dataclass field as a group of options."""
-    return dataclasses.field(default_factory=options, metadata={"group": options})
+def group(options: type, advanced: bool = False) -> Any:
+    """Declare a dataclass field as a group of options; with `advanced`, all of them are."""
+    metadata = {"group": options, "advanced": advanced}
+    return dataclasses.field(default_factory=options, metadata=metadata)
 
 
 def outcome(label: str, kind: Kind = Kind.NUMBER) -> Any:
@@ -140,7 +141,9 @@ def declared_options(holder: Any) -> Iterator[Option]:
     """Yield the options of a request, group or result class, in order."""
     for field in dataclasses.fields(holder):
         if "group" in field.metadata:
-            yield from declared_options(field.metadata["group"])
+            for member in declared_options(field.metadata["group"]):
+                hidden = member.advanced or field.metadata["advanced"]
+                yield dataclasses.replace(member, advanced=hidden)
         elif "option" in field.metadata:
             yield dataclasses.replace(field.metadata["option"], name=field.name)
 

@@ -203,6 +203,14 @@ class Model:
         """Return γ between two measurements at lags of shape (..., d), as they go to 0 too."""
         return self.nugget + self.error + self.partial_sill - self.covariance(lags)
 
+    def along(self, distances: Array, azimuth: float | None, dimensions: int) -> Array:
+        """Return γ toward an azimuth, or its mean over all directions on the map."""
+        every = np.arange(0, 180, 7.5) if self.anisotropic else [0.0]
+        angles = np.radians(every if azimuth is None else [azimuth])
+        directions = np.zeros((len(angles), max(dimensions, 2)))
+        directions[:, 0], directions[:, 1] = np.sin(angles), np.cos(angles)
+        return self.semivariance(distances[:, None, None] * directions).mean(axis=1)
+
     def check(self, dimensions: int, drift_degree: int) -> None:
         """Refuse a model that is not valid in this many dimensions, or with this drift."""
         for structure in self.structures():

@@ -19,14 +19,6 @@ _COLOURS = (BLUE, ORANGE, "#3c9d5d", "#a04fb0", "#b8a125", "#c2453f", "#4fb3c0",
 _MOST_DOTS = 5000
 
 
-def model_curve(model: Model, lags: Array, azimuth: float | None, dimensions: int) -> Array:
-    """Return γ along an azimuth, or its mean over all directions."""
-    angles = np.radians(np.arange(0, 180, 7.5) if azimuth is None else [azimuth])
-    directions = np.zeros((len(angles), max(dimensions, 2)))
-    directions[:, 0], directions[:, 1] = np.sin(angles), np.cos(angles)
-    return model.semivariance(lags[:, None, None] * directions).mean(axis=1)
-
-
 def variogram_plot(
     variograms: Sequence[Empirical], model: Model, unit: str, dimensions: int, caption: str
 ) -> Picture:
@@ -40,7 +32,7 @@ def variogram_plot(
             label = "all directions" if variogram.azimuth is None else f"{variogram.azimuth:g}°"
             sizes = 8 + 60 * variogram.pairs / most
             axes.scatter(variogram.distance, variogram.semivariance, sizes, colour, alpha=0.8)
-            curve = model_curve(model, lags, variogram.azimuth, dimensions)
+            curve = model.along(lags, variogram.azimuth, dimensions)
             axes.plot(lags, curve, color=colour, label=label)
         if len(variograms) > 1:
             axes.legend(frameon=False, loc="lower right")

@@ -10,7 +10,7 @@ from scipy import special
 from ..arrays import Array, evenly
 from ..estimation.estimator import Estimator
 from ..estimation.observations import Observations
-from ..feedback import counted, number
+from ..feedback import Feedback, counted, number
 from ..fitting.parameters import residuals
 from .scores import Comparison
 
@@ -26,6 +26,12 @@ class Diagnosis:
     advice: list[str]
     outliers: Array  # positions in the comparison, worst first
 
+    def tell(self, feedback: Feedback) -> None:
+        for sentence in self.verdict:
+            feedback.info(sentence)
+        for sentence in self.advice:
+            feedback.warn(sentence)
+
 
 def diagnose(
     observations: Observations,
@@ -33,8 +39,9 @@ def diagnose(
     checked: Array,
     comparison: Comparison,
     ids: Array,
+    held: str = "Points left out one at a time",
 ) -> Diagnosis:
-    """Judge the leave-one-out `comparison` of the observations `checked`, which have `ids`."""
+    """Judge the `comparison` of the observations `checked`, which have `ids`."""
     scores, none = comparison.scores(), np.empty(0, int)
     if not np.ptp(comparison.observed) and len(checked) > 1:
         return Diagnosis(["All values are equal, so the map is flat."], [], none)
@@ -50,7 +57,7 @@ def diagnose(
     sample = "" if len(checked) == count else f" (a sample of {len(checked):,})"
     verdict = [
         _headline(explained),
-        f"Points left out one at a time{sample} are missed by {number(scores.rmse)} (RMSE), where "
+        f"{held}{sample} are missed by {number(scores.rmse)} (RMSE), where "
         f"the values' own standard deviation is {number(comparison.observed.std(ddof=1))}.",
         _calibration(scores.coverage, scores.count),
     ]
@@ -166,6 +173,6 @@ def _outlier_advice(
     among = " in the sample" if sampled else ""
     return (
         f"{counted(len(outliers), 'possible outlier')}{among}, far from what the neighbours "
-        f"suggest: {listed}{more}. All were kept. Check them: 'Cross-validate' writes every "
-        "point's error to a layer."
+        f"suggest: {listed}{more}. All were kept: check them. The residuals of "
+        "'Cross-validate' mark every one."
     )

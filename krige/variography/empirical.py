@@ -42,6 +42,7 @@ class Empirical:
     """The lag classes of one direction that hold any pair."""
 
     azimuth: float | None
+    tolerance: float
     lower: Array
     upper: Array
     distance: Array  # the pairs' mean
@@ -132,7 +133,14 @@ def _finished(azimuth: float | None, sums: Array, binning: Binning, variance: fl
     edges = filled * binning.width, (filled + 1) * binning.width
     correlation = product / (variance or math.nan)
     return Empirical(
-        azimuth, *edges, distance, pairs.astype(int), semivariance, product, correlation
+        azimuth,
+        binning.tolerance,
+        *edges,
+        distance,
+        pairs.astype(int),
+        semivariance,
+        product,
+        correlation,
     )
 
 

@@ -69,9 +69,9 @@ def _template(options: GridOptions, crs: str | None) -> Grid:
 
 def _warn_if_far(canvas: Canvas, survey: Survey, feedback: Feedback) -> None:
     """Name an extent or a mask that is further from the points than they are from each other."""
-    coords, grid = survey.observations.samples.coords, canvas.grid
-    some = evenly(len(coords), 2000)
-    own = transform(survey.xy[survey.observations.rows[some]], survey.crs, grid.crs)
+    rows, grid = survey.observations.rows, canvas.grid
+    some = survey.xy[rows[evenly(len(rows), 2000)]]
+    coords, own = survey.space.place(some, survey.crs), transform(some, survey.crs, grid.crs)
     own = own[np.isfinite(own[:, 0])]
     steps = np.linspace(0, 1, 33)
     areas = {"extent": grid.position(steps * grid.width, steps[:, None] * grid.height)}
@@ -88,8 +88,8 @@ def _warn_if_far(canvas: Canvas, survey: Survey, feedback: Feedback) -> None:
         placed = placed[np.isfinite(placed[:, 0])]
         if not len(placed):
             raise InputError(f"The {name} lies outside what its CRS covers. Check it, and the CRS.")
-        gap = nearest(search_tree(coords[some]), placed, 1)[0].min()
-        if gap > max(np.linalg.norm(np.ptp(coords[some], axis=0)), 1e-3):
+        gap = nearest(search_tree(coords), placed, 1)[0].min()
+        if gap > max(np.linalg.norm(np.ptp(coords, axis=0)), 1e-3):
             unit = survey.space.unit
             far = f"{number(gap / 1000)} km" if unit == "metre" else f"{number(gap)} {unit}s"
             feedback.warn(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from ...gis.targets import TargetLayer, read_targets
 from .canvas import Canvas, lay_out
 from .survey import Survey, point_columns
 from .targets import write_targets
-from .tiles import Scene, write_map
+from .tiles import Scene, Slice, write_slices
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,13 @@ class Delivery:
             targets = read_targets(request.targets, point_columns(request.points), log)
         return cls(request, stage, survey.variable, canvas, targets)
 
-    def write(self, scene: Scene, metadata: Mapping[str, str], log: Feedback) -> str | None:
-        """Write both, and return the staged path of the map if there is one."""
+    def write(
+        self, scene: Scene, metadata: Mapping[str, str], log: Feedback, slices: Sequence[Slice] = ()
+    ) -> str | None:
+        """Write both, and return the staged path of the map if there is one.
+
+        The map is of `slices`, if there are any, and otherwise of the targets' `scene`.
+        """
         outputs, compute = self.request.outputs, self.request.compute
         if self.targets:
             path = self.stage.path(outputs.output_features)
@@ -44,5 +49,5 @@ class Delivery:
             return None
         described = {"ALGORITHM": self.request.algorithm, "VARIABLE": self.variable, **metadata}
         path, share = self.stage.path(outputs.output), log.part(0.15 if self.targets else 0, 1)
-        write_map(path, scene, self.canvas, described, compute, share)
+        write_slices(path, slices or [Slice(scene, "", {})], self.canvas, described, compute, share)
         return path

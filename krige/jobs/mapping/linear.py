@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,19 +10,43 @@ from ...estimation.estimator import Estimator
 from ...estimation.method import Method
 from ...estimation.surface import LinearSurface
 from ...feedback import Relay
-from ...gis.sampling import NO_LAYERS, Layers
+from ...gis.sampling import Layers
+from ...gis.sources import VectorSource
 from ...gis.space import Space
 from ...gis.staging import Stage
-from ..options import Kind, outcome
+from ..common_options import ComputeOptions, report_option
+from ..options import Kind, Request, group, outcome
 from ..reporting import write_report
+from . import options as shared
 from .delivery import Delivery
-from .modelling import Wanted, save_model
+from .depth import DepthOptions, sliced, with_depths
+from .kinds import KindOptions
+from .modelling import Wanted, save_model, wanted_model
 from .options import BandOptions
 from .pages import describe_trend, map_page
 from .study import estimator_for, examine
-from .survey import load_survey, with_known
+from .survey import with_known
 from .targets import check_outputs
 from .tiles import Scene
+
+
+@dataclass(frozen=True)
+class LinearRequest(Request):
+    """What all four kinds take. A kind's own options go in `own`, to follow the points."""
+
+    points: shared.PointOptions = group(shared.PointOptions)
+    own: Any = None
+    model: shared.ModelOptions = group(shared.ModelOptions)
+    transform: str = shared.transform_option()
+    search: shared.SearchOptions = group(shared.SearchOptions)
+    grid: shared.GridOptions = group(shared.GridOptions)
+    targets: VectorSource | None = shared.targets_option()
+    bands: shared.BandOptions = group(shared.BandOptions)
+    depth: DepthOptions = group(DepthOptions)
+    compute: ComputeOptions = group(ComputeOptions)
+    outputs: shared.MapOutputs = group(shared.MapOutputs)
+    output_model: str | None = shared.output_model_option()
+    report: str | None = report_option()
 
 
 @dataclass(frozen=True)
@@ -33,19 +58,21 @@ class Kriged:
     cv_coverage: float = outcome("Share of points within their 95% intervals")
 
 
-def krige_linear(
-    request: Any,
-    method: Method,
-    wanted: Wanted,
-    stage: Stage,
-    log: Relay,
-    layers: Layers = NO_LAYERS,
+def krige_linear(request: LinearRequest, kind: KindOptions, stage: Stage, log: Relay) -> Kriged:
+    """Make the map, the targets and whatever else the request asks for."""
+    wanted = request.depth.applied_to(wanted_model(request.model))
+    with ExitStack() as files:
+        return _krige(request, *kind.method(files), wanted, stage, log)
+
+
+def _krige(
+    request: LinearRequest, method: Method, layers: Layers, wanted: Wanted, stage: Stage, log: Relay
 ) -> Kriged:
-    """Run a request that has the fields of OrdinaryKriging."""
     outputs, threads = request.outputs, request.compute.threads
     check_outputs(outputs, request.targets, log)
-    survey = with_known(load_survey(request.points, log.part(0, 0.1)), layers, log)
+    survey = with_known(request.depth.load_survey(request.points, log.part(0, 0.1)), layers, log)
     delivery = Delivery.of(request, survey, stage, log)
+    delivery, depths = with_depths(delivery, survey, log)
     log.progress(0.1)
     estimator = estimator_for(
         survey, method, wanted, request.transform, request.search, log.part(0.1, 0.25)
@@ -54,7 +81,8 @@ def krige_linear(
     study = examine(survey, estimator, threads, log.part(0.25, 0.3))
 
     scene, metadata = linear_scene(estimator, request.bands, survey.space, layers)
-    raster = delivery.write(scene, metadata, log.part(0.3, 0.97))
+    scene, slices = sliced(scene, depths)
+    raster = delivery.write(scene, metadata, log.part(0.3, 0.97), slices)
     if request.output_model:
         save_model(
             stage.path(request.output_model), estimator.model, estimator.mean.transform, survey

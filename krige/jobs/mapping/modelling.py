@@ -25,6 +25,7 @@ class Wanted:
 
     model: Model | Fixed
     saved: SavedModel | None = None
+    written: bool = False  # whether it came as a formula or a file
 
     def transform(self, name: str, survey: Survey, feedback: Feedback) -> Transform:
         """Return the transform, which a saved model brings along."""
@@ -61,9 +62,9 @@ def wanted_model(options: ModelOptions) -> Wanted:
     refuse_conflicts(options)
     if options.model_file:
         saved = load_model(options.model_file)
-        return Wanted(saved.model, saved)
+        return Wanted(saved.model, saved, written=True)
     if options.model:
-        return Wanted(parse(options.model))
+        return Wanted(parse(options.model), written=True)
     if options.nugget == options.partial_sill == 0:
         raise ModelError("NUGGET and PARTIAL_SILL are both 0. Leave one blank to have it fitted.")
     if options.family == "automatic":

@@ -85,8 +85,5 @@ def examine(
     comparison = leave_one_out(estimator, survey.observations, checked, log, threads)
     ids = survey.ids[survey.observations.rows[checked]]
     diagnosis = diagnose(survey.observations, estimator, checked, comparison, ids)
-    for sentence in diagnosis.verdict:
-        log.info(sentence)
-    for sentence in diagnosis.advice:
-        log.warn(sentence)
+    diagnosis.tell(log)
     return Study(survey, estimator, checked, comparison, diagnosis)

@@ -11,9 +11,12 @@ from ...arrays import Array
 from ...errors import InputError
 from ...estimation.observations import Observations, observe
 from ...feedback import Feedback, counted
+from ...gis.features import Features
 from ...gis.points import Columns, Points, read_points
+from ...gis.raster import open_raster
+from ...gis.raster_points import raster_points
 from ...gis.sampling import Layers
-from ...gis.sources import VectorSource
+from ...gis.sources import RasterSource, VectorSource
 from ...gis.space import Space, choose_space
 from ...kriging.samples import Frame
 from .options import PointOptions
@@ -39,6 +42,17 @@ class Survey:
         """The observations' coordinates in the input's CRS."""
         return self.xy[self.observations.rows]
 
+    def features(self, chosen: Array | None = None, **columns: Array) -> Features:
+        """Return all or the `chosen` observations as a layer, in the input's order.
+
+        Each has its feature's `id`, its `value`, and the `columns`, which follow `chosen`.
+        """
+        observations = self.observations if chosen is None else self.observations.take(chosen)
+        rows, order = observations.rows, np.argsort(observations.rows)
+        columns = {"id": self.ids[rows], "value": observations.samples.values, **columns}
+        points = Features.points(self.xy[rows[order]], self.crs)
+        return points.with_columns({name: values[order] for name, values in columns.items()})
+
 
 def point_source(options: PointOptions) -> VectorSource:
     return dataclasses.replace(options.input, crs=options.source_crs or options.input.crs)
@@ -62,16 +76,28 @@ def load_survey(options: PointOptions, feedback: Feedback, space: Space | None =
     return survey_of(points, values, options, feedback, space)
 
 
+def raster_survey(
+    source: RasterSource, band: int, options: PointOptions, feedback: Feedback
+) -> Survey:
+    """Read a raster's cells as points, or a sample of them."""
+    with open_raster(source, band) as raster:
+        points = raster_points(raster, feedback)
+        variable = raster.description or f"band {band}"
+    named = dataclasses.replace(options, field=variable, error_field=None)
+    return survey_of(points, points.z, named, feedback)
+
+
 def survey_of(
     points: Points,
     values: Array,
     options: PointOptions,
     feedback: Feedback,
     space: Space | None = None,
+    depths: Array | None = None,
 ) -> Survey:
     """Return the survey of one variable, which is NaN where it is missing."""
     variable, layer = options.field or "Z", options.input.name
-    usable = _usable(np.isfinite(values), f"have no value in '{variable}'", feedback)
+    usable = usable_rows(np.isfinite(values), f"have no value in '{variable}'", feedback)
     noise = None
     if options.error_field:
         noise = error_variances(
@@ -80,11 +106,15 @@ def survey_of(
     xy = points.xy[usable]
     if space is None:
         space = choose_space(xy, points.crs, options.distance)
+        space = space if depths is None else space.without_curvature()
         feedback.info(f"Read {counted(len(xy), 'point')} of '{variable}' from '{layer}'.")
         feedback.info(f"Distances are {space}.")
     coords = space.place(xy, points.crs, feedback)
-    placed = _usable(np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback)
+    placed = usable_rows(np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback)
     frame = Frame(2 if space.regional else 3, space.regional, space.unit)
+    if depths is not None:
+        coords = np.insert(coords, 2, depths[usable], axis=1)
+        frame = dataclasses.replace(frame, axes=frame.axes + 1, vertical=True)
     noise = None if noise is None else noise[placed]
     observations = observe(coords[placed], values[usable][placed], frame, feedback, noise)
     return Survey(observations, space, xy[placed], points.ids[usable][placed], variable, layer)
@@ -99,11 +129,11 @@ def with_known(survey: Survey, layers: Layers, feedback: Feedback) -> Survey:
     for column, raster in enumerate(layers.rasters):
         covered = np.isfinite(observations.known[:, column])
         reason = f"lie outside '{raster.name}' or on its nodata"
-        observations = observations.take(_usable(covered, reason, feedback))
+        observations = observations.take(usable_rows(covered, reason, feedback))
     return dataclasses.replace(survey, observations=observations)
 
 
-def _usable(keep: Array, reason: str, feedback: Feedback) -> Array | slice:
+def usable_rows(keep: Array, reason: str, feedback: Feedback) -> Array | slice:
     if keep.all():
         return slice(None)
     if not keep.any():

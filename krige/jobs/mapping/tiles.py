@@ -27,7 +27,7 @@ from .canvas import Canvas
 _CLUMP_SIDE = 4
 _TROUBLES = {
     "unplaced": "lie outside what the CRS covers, and have no value.",
-    "unknown": "lie outside a raster that the estimate needs, or on its nodata, and have no value.",
+    "unknown": "lack something that the estimate needs, such as a covariate, and have no value.",
     "unserved": "have fewer than MIN_POINTS points within RADIUS, and have no value.",
     "regularised": "had a nearly singular system, which was regularised with a tiny nugget.",
     "reduced": "had neighbours that cannot tell all terms of the trend apart, such as a covariate "

@@ -1,0 +1,21 @@
+from ..krige.jobs import intrinsic_kriging
+from .base import KrigeAlgorithm
+from .styles import estimate
+
+
+class IntrinsicKriging(KrigeAlgorithm):
+    """Makes a map of a smooth surface that never levels off.
+
+    For terrain, water tables and geological horizons. It filters out local trends in place of
+    fitting one, and chooses the order and a power, spline or polynomial model by itself. With
+    the formula spline(scale=1) it is the thin-plate spline.
+
+    Use ordinary kriging for values that vary around a mean, and wherever the map reaches far
+    beyond the points: there, orders 1 and 2 carry a slope on without end.
+    """
+
+    job = intrinsic_kriging.JOB
+    title = "Intrinsic kriging"
+    section = "interpolate"
+    keywords = "interpolate, IRF-k, generalised covariance, thin-plate spline, terrain"
+    styles = {"OUTPUT": estimate}

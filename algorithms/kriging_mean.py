@@ -1,0 +1,18 @@
+from ..krige.jobs import kriging_mean
+from .base import KrigeAlgorithm
+
+
+class KrigingMean(KrigeAlgorithm):
+    """Estimates the mean from clustered points, with its standard error.
+
+    The plain mean counts a cluster many times, and its usual standard error is too small where
+    neighbours are alike. This weighs each point by what it adds, and writes the weights.
+
+    For the mean of one field or catchment, use ordinary kriging with its polygon as the
+    targets.
+    """
+
+    job = kriging_mean.JOB
+    title = "Kriging of the mean"
+    section = "explore"
+    keywords = "mean, average, standard error, declustering, weights"

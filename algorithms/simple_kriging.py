@@ -1,0 +1,21 @@
+from ..krige.jobs import simple_kriging
+from .base import KrigeAlgorithm
+from .styles import estimate
+
+
+class SimpleKriging(KrigeAlgorithm):
+    """Makes a map from points whose mean is known.
+
+    Give the mean as a number, or as a raster such as a climatology. The points correct it where
+    they are, and far from them the map returns to it. Band 1 is the estimate, and band 2 its
+    variance.
+
+    Use ordinary kriging if you do not know the mean. Use universal kriging if a raster only
+    resembles the values, as elevation resembles temperature.
+    """
+
+    job = simple_kriging.JOB
+    title = "Simple kriging"
+    section = "interpolate"
+    keywords = "interpolate, known mean, climatology, anomaly, residual, background"
+    styles = {"OUTPUT": estimate}

@@ -1,0 +1,18 @@
+from ..krige.jobs import variogram
+from .base import KrigeAlgorithm
+
+
+class Variogram(KrigeAlgorithm):
+    """Shows how values differ with distance, and fits a model to that.
+
+    It takes points or a raster. Open the report to see the variogram, its cloud, its map and
+    the model. The formula and the saved model both go into any interpolator.
+
+    You need not run this before kriging: every interpolator fits a model by itself. To adjust a
+    model by hand and see the map follow, open the variogram workbench.
+    """
+
+    job = variogram.JOB
+    title = "Variogram"
+    section = "explore"
+    keywords = "semivariogram, covariogram, correlogram, cloud, anisotropy, fit, model"

@@ -1,0 +1,28 @@
+"""Universal kriging: the mean follows a polynomial and covariates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..feedback import Relay
+from ..gis.staging import Stage
+from .job import Job
+from .mapping.kinds import KindOptions, TrendOptions
+from .mapping.linear import Kriged, LinearRequest, krige_linear
+from .options import group
+
+
+@dataclass(frozen=True)
+class UniversalKriging(LinearRequest):
+    """Make a map from points that follow a trend or other rasters."""
+
+    algorithm = command = "universalkriging"
+
+    own: TrendOptions = group(TrendOptions)
+
+
+def universal_kriging(request: UniversalKriging, stage: Stage, log: Relay) -> Kriged:
+    return krige_linear(request, KindOptions("universal", drift=request.own), stage, log)
+
+
+JOB = Job(UniversalKriging, universal_kriging, Kriged)

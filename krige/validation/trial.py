@@ -1,0 +1,109 @@
+"""Puts kriging models and plainer methods to the same test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..estimation.estimator import Estimator, Sites, build_estimator
+from ..estimation.method import Method, mean_of
+from ..estimation.observations import Observations
+from ..estimation.transforms import Transform
+from ..feedback import SILENT, Feedback, Muted
+from ..kriging.samples import Prediction, Samples
+from ..models.formula import parse
+from ..neighbourhoods.pyramid import nearest, search_tree
+from ..neighbourhoods.search import Search
+from ..parallel import interruptible, threaded_map
+from .folds import by_folds
+from .leave_out import leave_one_out
+from .scores import Comparison
+
+INVERSE_DISTANCE_POINTS = 12
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Predicts a `test` set, or else each of the `folds` from the rest, or else each point."""
+
+    observations: Observations
+    folds: Array | None = None
+    test: Observations | None = None
+    threads: int | None = None
+
+    @property
+    def scored(self) -> Observations:
+        return self.observations if self.test is None else self.test
+
+    def kriging(
+        self, estimator: Estimator, search: Search, trend_fit: str, feedback: Feedback
+    ) -> Comparison:
+        """Score an estimator of all the observations. Its model stays as it is in every fold."""
+        observations, scored = self.observations, self.scored
+        if self.folds is None and self.test is None:
+            every = np.arange(len(observations))
+            return leave_one_out(estimator, observations, every, feedback, self.threads)
+
+        def predict(kept: Array, held: Array) -> Prediction:
+            setup = estimator.mean, estimator.model, search, Muted(feedback), trend_fit
+            partial = build_estimator(observations.take(kept), *setup)
+            return self._measured(partial, observations.take(held), feedback)
+
+        if self.test is None:
+            kriged = by_folds(self.folds, predict, feedback)
+        else:
+            kriged = self._measured(estimator, scored, feedback)
+        return Comparison.of(scored.samples.values, kriged, estimator.mean.transform)
+
+    def rivals(self, feedback: Feedback) -> dict[str, Comparison]:
+        """Score the methods that people use in place of kriging."""
+        plain = self.observations.samples
+        exact = self.observations.replace(samples=Samples.of(plain.coords, plain.values))
+        mean = mean_of(exact, Method(1), Transform(), SILENT)
+        spline = build_estimator(exact, mean, parse("spline(scale=1)"), Search(), feedback)
+        trial = Trial(exact, self.folds, self.test, self.threads)
+        estimates = {
+            "Inverse distance": self._inverse_distance(INVERSE_DISTANCE_POINTS, feedback),
+            "Thin-plate spline": trial.kriging(spline, Search(), "local", feedback).estimate,
+            "Nearest neighbour": self._inverse_distance(1, feedback),
+        }
+        observed = self.scored.samples.values
+        return {name: Comparison.without_variance(observed, e) for name, e in estimates.items()}
+
+    def _measured(self, estimator: Estimator, held: Observations, feedback: Feedback) -> Prediction:
+        """Predict measurements, whose own error adds to the kriging variance."""
+        sites = Sites(held.samples.coords, held.known)
+
+        def predict(part: slice, muted: Feedback) -> Prediction:
+            return estimator.kriged(sites.take(part), muted)
+
+        kriged = Prediction.joined(
+            list(threaded_map(predict, chunks(len(sites), 5000), self.threads, feedback))
+        )
+        own = estimator.model.error / held.samples.repeats + estimator.mean.samples(held).noise
+        return Prediction(kriged.estimate, kriged.variance + own, kriged.lagrange)
+
+    def _inverse_distance(self, count: int, feedback: Feedback) -> Array:
+        """Weigh the `count` nearest points by their inverse squared distance."""
+        samples = self.observations.samples
+
+        def predict(kept: Array, targets: Array, skip: int = 0) -> Prediction:
+            tree = interruptible(lambda: search_tree(samples.coords[kept]), feedback)
+            values, estimate = samples.values[kept], np.empty(len(targets))
+            for part in chunks(len(targets), 50_000):
+                feedback.check()
+                distances, index = (a[:, skip:] for a in nearest(tree, targets[part], count + skip))
+                weights = np.maximum(distances, self.observations.frame.tolerance) ** -2
+                estimate[part] = (weights * values[index]).sum(axis=1) / weights.sum(axis=1)
+            return Prediction(estimate, estimate * np.nan, estimate * np.nan)
+
+        every = np.arange(len(samples))
+        if self.test is not None:
+            return predict(every, self.test.samples.coords).estimate
+        if self.folds is None:
+            return predict(every, samples.coords, skip=1).estimate
+        return by_folds(
+            self.folds, lambda kept, held: predict(kept, samples.coords[held]), SILENT
+        ).estimate
