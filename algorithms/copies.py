@@ -40,7 +40,10 @@ def write_copy(source: Any, path: str, call: Call) -> None:
         for feature in source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY_CHECKS):
             if call.feedback.isCanceled():
                 raise CancelledError
-            feature.setAttributes([*feature.attributes(), feature.id()])
+            values = feature.attributes()
+            if feature.id() < 0:
+                values = [_stored(field, value) for field, value in zip(fields, values)]
+            feature.setAttributes([*values, feature.id()])
             if writer.hasError() or not writer.addFeature(feature):
                 break
         reason = writer.errorMessage() if writer.hasError() else None
@@ -51,3 +54,12 @@ def write_copy(source: Any, path: str, call: Call) -> None:
             f"'{source.sourceName()}' could not be copied to the temporary folder ({reason}). "
             "Check that its disk has room, or save the layer as a GeoPackage."
         )
+
+
+def _stored(field: Any, value: Any) -> Any:
+    """An unsaved feature holds placeholders, such as 'Autogenerate' for its key."""
+    try:
+        field.convertCompatible(value)
+    except ValueError:
+        return None
+    return value

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array, chunks, evenly
 from ..errors import InputError
-from ..feedback import SILENT, Feedback, Muted
+from ..feedback import SILENT, Feedback, Relay
 from .layers import open_layer
 from .library import ogr
 from .plausibility import check_crs
@@ -26,7 +26,7 @@ from .tables.names import unused
 from .tables.numerals import ABSENT, NumberColumn
 from .writing import DRIVERS, write_features
 
-__all__ = ["DRIVERS", "Column", "Features", "read_features", "write_features"]
+__all__ = ["DRIVERS", "Aside", "Column", "Features", "read_features", "write_features"]
 
 # Digits that a number would not keep: leading zeros, a telephone's plus, or too many of them.
 _CODE = re.compile(r"[+-]?0\d+|\+\d+|-?\d{16,}")
@@ -94,7 +94,7 @@ def read_features(
     geometries: list[bytes | None] = []
     with open_layer(source, feedback, kinds=kinds) as layer:
         fields: list[list[Any]] = [[] for _ in layer.fields]
-        batches: Any = layer.batches(range(len(fields)), True, _WithoutProgress(feedback))
+        batches: Any = layer.batches(range(len(fields)), True, Aside(feedback))
         with closing(batches):
             for batch in batches:
                 ids += batch.ids.tolist()
@@ -115,14 +115,19 @@ def read_features(
     return Features(columns, geometries, layer.geometry_type, layer.crs, ids)
 
 
-class _WithoutProgress(Muted):
-    """Reading is a small part of whatever step holds a layer whole."""
+class Aside(Relay):
+    """For reading that is a small part of a step, and may be done twice: no progress, no echo."""
 
     def info(self, message: str) -> None:
-        self._parent.info(message)
+        if message not in self.notes:
+            super().info(message)
 
     def warn(self, message: str) -> None:
-        self._parent.warn(message)
+        if message not in self.warnings:
+            super().warn(message)
+
+    def progress(self, fraction: float) -> None:
+        pass
 
 
 def _listed(values: Any) -> Sequence[Any]:

@@ -6,14 +6,14 @@ import csv
 import dataclasses
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..feedback import Feedback
 from .crs import as_text
-from .library import gdal, guarded, is_raster, ogr, osr, present
+from .library import gdal, gdal_path, guarded, is_raster, ogr, osr, present
 from .ogr_layer import OgrLayer
 from .records import Layer
 from .sources import TEXT_TABLES, WORKBOOKS, VectorSource
@@ -45,7 +45,7 @@ def open_layer(
             yield table
         return
     failed = f"'{source.name}' cannot be read: it may be damaged or incomplete. Check the file."
-    with cells_as_text(), guarded(failed):
+    with cells_as_text() if extension in WORKBOOKS else nullcontext(), guarded(failed):
         dataset = _dataset(source)
         layers = [dataset.GetLayerByIndex(index) for index in range(dataset.GetLayerCount())]
         offered = _offered(layers, source, wanted, extension in WORKBOOKS)
@@ -75,8 +75,7 @@ def _crs_beside(path: str) -> str | None:
 
 
 def _dataset(source: VectorSource) -> Any:
-    # GDAL takes UTF-8, also where the locale made Python read the name as something else.
-    path = os.fsencode(source.path).decode("utf-8", "replace")
+    path = gdal_path(source.path)
     if path.lower().endswith(".zip") and not path.startswith("/vsi"):
         path = f"/vsizip/{path}"
     try:

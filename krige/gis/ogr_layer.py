@@ -39,7 +39,7 @@ class OgrLayer(Layer):
             self._columns.insert(0, _FID)
             self.fields.insert(0, Field(key, ogr.OFTInteger64, key=True))
         self.fields = [field._replace(name=_text(field.name)) for field in self.fields]
-        self._total = layer.GetFeatureCount(force=0)
+        self._total, self._filtered = layer.GetFeatureCount(force=0), bool(source.subset)
         if source.subset:
             with guarded(f"The filter of '{source.name}' is not valid. Correct it."):
                 present(layer.SetAttributeFilter(source.subset) == 0 or None)
@@ -79,7 +79,7 @@ class OgrLayer(Layer):
             yield shapes, [list(map(getter, some)) for getter in getters]
 
     def _can_stream(self, columns: list[int]) -> bool:
-        # Releases differ in how they stream dates, booleans and lists, and filter the stream.
+        # Releases differ in how they stream dates, booleans and lists.
         fields = [self._schema[column] for column in columns if column != _FID]
         names = [field.name for field in self._schema]
         return (
@@ -97,7 +97,8 @@ class OgrLayer(Layer):
     def _stream(self, columns: list[int], geometry: bool) -> Iterator[tuple[Any, list[Any]]]:
         key, shape = self._special_names()
         fields = [Field(key, ogr.OFTInteger64) if c == _FID else self._schema[c] for c in columns]
-        self._layer.SetIgnoredFields([f.name for f in self._schema if f not in fields])
+        if not self._filtered:  # a filter would see the ignored fields as NULL
+            self._layer.SetIgnoredFields([f.name for f in self._schema if f not in fields])
         self._layer.ResetReading()
         # Leaving the block releases the stream, which must not outlive its dataset.
         with self._layer.GetArrowStreamAsNumPy(["MAX_FEATURES_IN_BATCH=32768"]) as stream:

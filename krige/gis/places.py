@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError, OutputError
-from .library import gdal, guarded, present
+from .library import gdal, gdal_path, guarded, present
 from .sources import TEXT_TABLES, WORKBOOKS
 
 # Files that describe a raster or hold a database's pending changes, by what follows its name.
@@ -46,7 +46,7 @@ def check_places(outputs: Sequence[str], inputs: Sequence[str]) -> None:
     """Refuse outputs that cannot be written, or that would destroy more than an earlier result."""
     for output in outputs:
         with writing(output):
-            _check_place(output)
+            check_place(output)
     check_distinct(outputs, inputs)
     for output in outputs:
         if len(layers := layers_in(output)) > 1:
@@ -86,7 +86,8 @@ def writing(output: str) -> Iterator[None]:
         raise OutputError(f"'{output}' cannot be written: {error.strerror}. {remedy}") from error
 
 
-def _check_place(output: str) -> None:
+def check_place(output: str) -> None:
+    """Refuse a path that is neither free nor a file that may be replaced."""
     place = Path(os.path.realpath(output))
     if place.is_dir() or output.endswith(("/", os.sep)):
         raise OutputError(f"'{output}' is a folder. Give the name of a file in it.")
@@ -118,7 +119,7 @@ def _files_of(path: str) -> list[str]:
     suffix = Path(path).suffix.lower()
     if suffix not in (*TEXT_TABLES, *WORKBOOKS, ".json", ".geojson") and os.path.exists(path):
         with suppress(InputError), guarded(""):
-            files += present(gdal.OpenEx(path)).GetFileList() or []
+            files += present(gdal.OpenEx(gdal_path(path))).GetFileList() or []
     return files
 
 
@@ -127,7 +128,7 @@ def layers_in(output: str) -> list[str]:
     names: list[str] = []
     if Path(output).suffix.lower() in (".gpkg", *WORKBOOKS) and os.path.exists(output):
         with suppress(InputError), guarded(""):
-            dataset = present(gdal.OpenEx(output))
+            dataset = present(gdal.OpenEx(gdal_path(output)))
             names = [dataset.GetLayerByIndex(n).GetName() for n in range(dataset.GetLayerCount())]
             names += ["a raster"] * (len(dataset.GetSubDatasets()) or bool(dataset.RasterCount))
     return [name for name in names if name != "layer_styles"]

@@ -78,6 +78,18 @@ def _outside(lonlat: Array, area: Any) -> float:
     return float(np.median(np.nan_to_num(gaps, nan=360)))
 
 
+def check_origin(xy: Array, name: str, feedback: Feedback) -> None:
+    """Warn of points at 0, 0 far from all others, as receivers without a fix write."""
+    zero = (xy[:, 0] == 0) & (xy[:, 1] == 0)
+    if zero.any() and np.count_nonzero(~zero) >= 5:
+        others = xy[np.flatnonzero(~zero)[evenly(np.count_nonzero(~zero), 5000)]]
+        if np.hypot(*others.T).min() > 5 * np.hypot(*np.ptp(others, axis=0)):
+            feedback.warn(
+                f"'{name}' has {counted(np.count_nonzero(zero), 'point')} at 0, 0, far from all "
+                "others. If that stands for a missing place, remove them: they stretch the map."
+            )
+
+
 def check_codes(values: Array, name: str, feedback: Feedback) -> None:
     """Warn of values such as −9999 that stand well apart from all others."""
     low, high, suspects = np.inf, -np.inf, []
@@ -92,7 +104,8 @@ def check_codes(values: Array, name: str, feedback: Feedback) -> None:
         low, high = some[~coded].min(initial=low), some[~coded].max(initial=high)
     if low > high:
         return
-    for code, count in zip(*np.unique(np.concatenate(suspects), return_counts=True)):
+    codes, counts = np.unique(np.concatenate(suspects), return_counts=True)
+    for code, count in zip(codes[:10], counts):
         gap = max(low - code, code - high)
         if gap > high - low or (code < 0 <= low):
             feedback.warn(

@@ -17,7 +17,7 @@ from .collectors import Growing, Numbers, Texts
 from .crs import facts
 from .layers import POINTS, open_layer
 from .library import ogr
-from .plausibility import check_codes, check_crs, on_earth
+from .plausibility import check_codes, check_crs, check_origin, on_earth
 from .records import Layer
 from .sources import VectorSource
 from .tables.names import Axes, is_latitude, is_longitude, recognised_axes
@@ -73,6 +73,7 @@ def read_points(source: VectorSource, columns: Columns, feedback: Feedback) -> P
             f"latitude that cannot be, and were skipped ({_some(points.ids[~possible], layer)})."
         )
         points = points.take(possible)
+    check_origin(points.xy, source.name, feedback)
     for name, values in {**points.numbers, **({"Z": points.z} if columns.z else {})}.items():
         check_codes(values, name, feedback)
     return points

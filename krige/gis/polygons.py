@@ -70,7 +70,10 @@ def reprojected(polygon: Any, source: str | None, target: str | None) -> Any | N
 class Mask:
     """The area that a polygon layer covers, in `crs`. Use it from one thread."""
 
-    def __init__(self, source: VectorSource, crs: str | None, feedback: Feedback) -> None:
+    def __init__(
+        self, source: VectorSource, crs: str | None, feedback: Feedback, assumed: str | None = None
+    ) -> None:
+        """A layer without a CRS is taken to be in `assumed`, or else in `crs`."""
         features = read_features(source, feedback, POLYGONS)
         found = [p for p in polygons_of(features, source.name, feedback) if p is not None]
         if not found:
@@ -78,9 +81,10 @@ class Mask:
         if len(found) < len(features):
             skipped = counted(len(features) - len(found), "feature")
             feedback.warn(f"'{source.name}' has {skipped} with no area, skipped.")
-        if crs and not features.crs:
-            feedback.warn(f"'{source.name}' has no CRS, and was taken to be in {facts(crs).name}.")
-        moved = [reprojected(polygon, features.crs, crs) for polygon in found]
+        own = features.crs or assumed or crs
+        if own and not features.crs:
+            feedback.warn(f"'{source.name}' has no CRS, and was taken to be in {facts(own).name}.")
+        moved = [reprojected(polygon, own, crs) for polygon in found]
         self.polygons = [polygon for polygon in moved if polygon is not None]
         if len(self.polygons) < len(found):
             raise InputError(

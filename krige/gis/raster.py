@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..feedback import counted
 from .crs import as_text, facts
 from .grid import Grid, Window
-from .library import gdal, guarded, present
+from .library import gdal, gdal_path, guarded, present
 from .sources import RasterSource
 
 # GDAL would keep blocks until they fill a twentieth of the machine's memory.
@@ -111,7 +111,9 @@ def open_raster(source: RasterSource, band: int = 1, nodata: float | None = None
     if is_plain_path and not os.path.exists(source.path):
         raise InputError(f"There is no file '{source.path}'. Check its path.")
     with guarded(f"'{name}' cannot be opened as a raster. Give a GeoTIFF, or another GDAL format."):
-        dataset = present(gdal.OpenEx(source.path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR))
+        dataset = present(
+            gdal.OpenEx(gdal_path(source.path), gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR)
+        )
         if not dataset.RasterCount and (parts := dataset.GetSubDatasets()):
             raise InputError(f"'{name}' holds several rasters. Name one, such as {parts[0][0]}")
         if not 1 <= band <= dataset.RasterCount:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Callable
 
-from .places import check_distinct, check_places, companions, writing
+from .places import check_distinct, check_place, check_places, companions, writing
 
 __all__ = ["Stage", "check_distinct", "staged"]
 
@@ -100,7 +100,8 @@ def _move_in(output: str, folder: Path, undo: ExitStack) -> None:
     }
     if not moves:
         return
-    for file in moves:
+    for file, target in moves.items():
+        check_place(str(target))
         with open(file, "r+b") as written:
             os.fsync(written.fileno())
     # What describes the old file goes first, so that it never describes the new one.

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback
-from .features import Features, read_features
+from .features import Aside, Features, read_features
 from .grid import Grid
 from .library import ogr
 from .points import Columns, read_points
@@ -54,6 +54,7 @@ class TargetLayer:
 
 def read_targets(source: VectorSource, columns: Columns, feedback: Feedback) -> TargetLayer:
     """Read points, polygons, or a table with coordinate columns."""
+    feedback = Aside(feedback)
     features = read_features(source, feedback, decimal=columns.decimal)
     if not len(features):
         raise InputError(f"'{source.name}' has no features. Choose other TARGETS.")

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import OutputError
 from ..feedback import SILENT, Feedback, counted
 from .crs import facts, reference
-from .library import gdal, guarded, ogr, present
+from .library import gdal, gdal_path, guarded, ogr, present
 from .records import value_text
 from .sources import OWN_KEY
 from .tables.names import recognised_axes, unused
@@ -117,6 +117,9 @@ def _suited(columns: Sequence[Column], driver: str, feedback: Feedback) -> list[
                 f"A shapefile cuts {counted(cut, 'text')} in '{name}' at 254 bytes. A .gpkg would "
                 "keep them."
             )
+        limited = column.values if (driver, column.type) == ("ODS", ogr.OFTReal) else ()
+        if any(value and abs(value) < 1e-10 for value in limited):
+            feedback.warn(f"An .ods rounds '{name}' to 16 decimals. An .xlsx would keep it.")
         result.append(column)
     return result
 
@@ -190,9 +193,11 @@ def _write_layer(path: str, driver: str, features: Features, feedback: Feedback)
         _SHAPEFILE: ["ENCODING=UTF-8"],
         "GeoJSON": ["SIGNIFICANT_FIGURES=17"],
     }.get(driver, [])
-    dataset = present(gdal.GetDriverByName(driver).Create(path, 0, 0, 0, gdal.GDT_Unknown))
+    dataset = present(
+        gdal.GetDriverByName(driver).Create(gdal_path(path), 0, 0, 0, gdal.GDT_Unknown)
+    )
     try:
-        title, crs = _title(Path(path).stem, driver), reference(features.crs)
+        title, crs = _title(gdal_path(Path(path).stem), driver), reference(features.crs)
         layer = present(dataset.CreateLayer(title, crs, features.geometry_type, options))
         for column in features.columns:
             if column is not key:
@@ -267,7 +272,7 @@ def _read_back(path: str, driver: str, count: int) -> None:
             file.seek(max(0, Path(path).stat().st_size - 16))
             present(b"".join(file.read().split()).endswith(b"]}") or None)
     elif count or driver not in _TABLES:
-        dataset = present(gdal.OpenEx(path, gdal.OF_VECTOR))
+        dataset = present(gdal.OpenEx(gdal_path(path), gdal.OF_VECTOR))
         layer = present(dataset.GetLayerByIndex(0))
         if driver == _SHAPEFILE and count:
             present(layer.GetFeature(count - 1))

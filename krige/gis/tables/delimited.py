@@ -35,7 +35,8 @@ class Delimited:
             )
         errors = "surrogateescape" if codec == "utf-8-sig" else "replace"
         self._file = io.TextIOWrapper(file, codec, errors)
-        lines = list(itertools.islice(self._lines(self._file), SAMPLE_ROWS))
+        lines = list(itertools.islice(self._lines(self._file), 50))
+        lines += self._lines(self._file.readlines(1 << 16)[: SAMPLE_ROWS - 50])
         told = re.fullmatch(r'"?sep=([;\t,| ])"?\s*', lines[0], re.IGNORECASE) if lines else None
         self.separator = told[1] if told else self._likely_separator(lines)
         self.sample = self._rows(lines, self.separator)

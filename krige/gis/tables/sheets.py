@@ -25,15 +25,17 @@ _OGR_DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)(?: (\d\d:\d\d:[\d.]+))?")
 
 @contextmanager
 def cells_as_text() -> Iterator[None]:
-    """Have OGR give every row of a workbook as text, in this thread."""
-    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in _AS_TEXT}
+    """Have OGR give every row of a workbook as text: in this thread only, where GDAL allows."""
+    get = getattr(gdal, "GetThreadLocalConfigOption", gdal.GetConfigOption)
+    put = getattr(gdal, "SetThreadLocalConfigOption", gdal.SetConfigOption)
+    before = {key: get(key, None) for key in _AS_TEXT}
     for key, value in _AS_TEXT.items():
-        gdal.SetThreadLocalConfigOption(key, value)
+        put(key, value)
     try:
         yield
     finally:
         for key, value in before.items():
-            gdal.SetThreadLocalConfigOption(key, value)
+            put(key, value)
 
 
 class Sheet:

@@ -45,7 +45,7 @@ def canvas_for(options: GridOptions, xy: Array, crs: str | None, feedback: Feedb
         feedback.warn("The points have no CRS, and were taken to be in TARGET_CRS.")
     grid = _template(options, crs) if options.template else None
     target = grid.crs if grid else options.target_crs or crs
-    mask = Mask(options.mask, target, feedback) if options.mask else None
+    mask = Mask(options.mask, target, feedback, crs) if options.mask else None
     if grid is None and options.extent:
         grid = grid_within(moved_extent(options.extent, target), options.cell_size)
     elif grid is None:

@@ -1,0 +1,78 @@
+"""How fast points are read, beside a loop over OGR's features, as most plugins read them."""
+
+import os
+import sqlite3
+import struct
+import sys
+import tempfile
+
+import numpy as np
+from osgeo import gdal, ogr, osr
+
+from harness import ROOT, arguments, measure, print_table
+
+SIZES = {"gpkg": 5_000_000, "shp": 1_000_000, "csv": 1_000_000}
+PEER_POINTS = 200_000
+
+OURS = """
+import sys, time
+from krige.feedback import SILENT
+from krige.gis.points import Columns, read_points
+from krige.gis.sources import VectorSource
+start = time.process_time()
+points = read_points(VectorSource(sys.argv[1]), Columns(("v",)), SILENT)
+print(time.process_time() - start, points.numbers["v"].sum())
+"""
+PEER = """
+import itertools, sys, time
+from osgeo import gdal
+start = time.process_time()
+options = ["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y"] if sys.argv[1].endswith("csv") else []
+dataset = gdal.OpenEx(sys.argv[1], gdal.OF_VECTOR, open_options=options)
+features = itertools.islice(dataset.GetLayer(), int(sys.argv[2]))
+rows = [(f.GetGeometryRef().GetPoint_2D(), f.GetFieldAsDouble("v")) for f in features]
+print(time.process_time() - start)
+"""
+
+
+def write(path, table):
+    if path.endswith("csv"):
+        np.savetxt(path, table, "%.3f", ",", header="x,y,v", comments="")
+        return
+    if path.endswith("shp"):
+        write(f"{path}.gpkg", table)
+        gdal.VectorTranslate(path, f"{path}.gpkg")
+        return
+    crs = osr.SpatialReference()
+    crs.ImportFromEPSG(32633)
+    dataset = ogr.GetDriverByName("GPKG").CreateDataSource(path)
+    layer = dataset.CreateLayer("points", crs, ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
+    layer.CreateField(ogr.FieldDefn("v", ogr.OFTReal))
+    layer = dataset = None
+    # Through OGR, writing this file would take minutes.
+    blob = struct.Struct("<4siBIdd").pack
+    rows = ((blob(b"GP\0\1", 32633, 1, 1, x, y), v) for x, y, v in zip(*table.T.tolist()))
+    with sqlite3.connect(path) as database:
+        database.executemany("INSERT INTO points (geom, v) VALUES (?, ?)", rows)
+    database.close()
+
+
+def main():
+    rows = []
+    for extension in arguments(__doc__, SIZES).only:
+        count = SIZES[extension]
+        table = np.random.default_rng(0).uniform([45e4, 5e6, 0], [55e4, 51e5, 50], (count, 3))
+        with tempfile.TemporaryDirectory() as folder:
+            path = os.path.join(folder, f"points.{extension}")
+            write(path, table.round(3))
+            ours = measure([sys.executable, "-c", OURS, path], cwd=ROOT)
+            peer = measure([sys.executable, "-c", PEER, path, PEER_POINTS])
+        seconds, total = map(float, ours.output.split()[-2:])
+        np.testing.assert_allclose(total, table[:, 2].round(3).sum(), rtol=1e-10)
+        ratio = (count / seconds) / (PEER_POINTS / float(peer.output.split()[-1]))
+        rows.append([extension, f"{count:,}", seconds, round(ours.megabytes), ratio])
+    print_table(["format", "points", "CPU seconds", "peak MB", "times the loop's rate"], rows)
+
+
+if __name__ == "__main__":
+    main()
