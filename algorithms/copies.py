@@ -35,9 +35,18 @@ def write_copy(source: Any, path: str, call: Call) -> None:
     writer = QgsVectorFileWriter.create(
         path, fields, source.wkbType(), source.sourceCrs(), call.context.transformContext(), options
     )
+    total = source.featureCount()
+    if total > 100_000:
+        call.feedback.pushInfo(
+            f"Copying {total:,} features of '{source.sourceName()}' as QGIS shows them. A plain "
+            "GeoPackage, or the path of a table, is read many times faster."
+        )
     try:
         # Invalid polygons are repaired later, so Processing must neither drop nor refuse them.
-        for feature in source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY_CHECKS):
+        features = source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY_CHECKS)
+        for done, feature in enumerate(features, 1):
+            if done % 20_000 == 0 and total > 0:
+                call.feedback.setProgress(100 * done / total)
             if call.feedback.isCanceled():
                 raise CancelledError
             values = feature.attributes()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import re
 import shutil
@@ -27,6 +28,8 @@ from .copies import write_copy
 
 # Formats whose features, ids and filters are the same in QGIS as in OGR alone.
 _PLAIN = (".gpkg", ".shp", ".geojson", ".fgb")
+# From here on, picking features out of the whole file is faster than copying them.
+_MANY_SELECTED = 20_000
 # What may follow a path, without the layer being more than a part of a file.
 _UNDERSTOOD = re.compile(
     r"[^|]+(\|layername=[^|]+)?(\|subset=(?!\s*select\b)[^|]+)?", re.IGNORECASE
@@ -64,19 +67,25 @@ def is_path(given: Any) -> bool:
 
 def vector_source(name: str, call: Call) -> VectorSource:
     """Return the file itself where it holds just what QGIS shows, and otherwise a copy."""
-    given, restricted = _unwrapped(call.parameters[name])
-    if not restricted and is_path(given) and not _in_project(given, call):
+    given, selection, restricted = _unwrapped(call.parameters[name])
+    if not (selection or restricted) and is_path(given) and not _in_project(given, call):
         return VectorSource.parse(given)
     layer = given
     if not isinstance(given, QgsVectorLayer):
         layer = call.algorithm.parameterAsVectorLayer({name: given}, name, call.context)
     if layer is None or not layer.isValid():
         raise InputError(f"{name} is no vector layer that QGIS can open. Check its path.")
-    if not restricted and _is_plain(layer):
+    few = selection and layer.selectedFeatureCount() < _MANY_SELECTED
+    if not (restricted or few) and _is_plain(layer):
         source = VectorSource.parse(layer.source())
-        # Unless it is told which, QGIS shows a file's first layer.
-        shown = source.layer or _first_of_several(layer)
-        return VectorSource(source.path, shown, crs_text(layer.crs()), subset=source.subset)
+        return dataclasses.replace(
+            source,
+            # Unless it is told which, QGIS shows a file's first layer.
+            layer=source.layer or _first_of_several(layer),
+            crs=crs_text(layer.crs()),
+            title=layer.name() if selection else None,
+            selected=tuple(layer.selectedFeatureIds()) if selection else None,
+        )
     path = call.scratch("layer.gpkg")
     write_copy(call.algorithm.parameterAsSource(*call.where(name)), path, call)
     joined = (join.joinLayer() for join in layer.vectorJoins())
@@ -91,13 +100,13 @@ def file_of(layer: Any) -> str | None:
     return parts.get("path") or None
 
 
-def _unwrapped(given: Any) -> tuple[Any, bool]:
-    """Return the layer or its name, and whether only some of its features are wanted."""
+def _unwrapped(given: Any) -> tuple[Any, bool, bool]:
+    """Return the layer or its name, and whether its selection or any other limit applies."""
     if not isinstance(given, QgsProcessingFeatureSourceDefinition):
-        return given, False
+        return given, False, False
     expression = getattr(given, "filterExpression", "")  # from QGIS 3.32 on
-    restricted = given.selectedFeaturesOnly or given.featureLimit >= 0 or expression
-    return given.source.staticValue() or given.source, bool(restricted)
+    restricted = bool(given.featureLimit >= 0 or expression)
+    return given.source.staticValue() or given.source, given.selectedFeaturesOnly, restricted
 
 
 def _in_project(text: str, call: Call) -> bool:

@@ -18,6 +18,7 @@ from .ogr_layer import OgrLayer
 from .records import Layer
 from .sources import TEXT_TABLES, WORKBOOKS, VectorSource
 from .tables.delimited import Delimited
+from .tables.encodings import beside
 from .tables.names import position, recognised_axes
 from .tables.sheets import Sheet, cells_as_text
 from .tables.table import Table
@@ -67,9 +68,9 @@ def _text_table(source: VectorSource, wanted: Sequence[str]) -> Iterator[Table]:
 
 
 def _crs_beside(path: str) -> str | None:
-    with suppress(OSError, InputError), guarded(""):
-        crs = osr.SpatialReference()
-        if crs.ImportFromESRI([Path(path).with_suffix(".prj").read_text("latin-1")]) == 0:
+    with suppress(InputError), guarded(""):
+        crs, text = osr.SpatialReference(), beside(path, ".prj")
+        if text and crs.ImportFromESRI(text.splitlines()) == 0:
             return as_text(crs)
     return None
 

@@ -8,6 +8,7 @@ from typing import Any, Callable
 
 import numpy as np
 
+from ..arrays import Array
 from ..feedback import Feedback
 from .crs import as_text
 from .library import gdal, guarded, ogr, present
@@ -39,6 +40,7 @@ class OgrLayer(Layer):
             self._columns.insert(0, _FID)
             self.fields.insert(0, Field(key, ogr.OFTInteger64, key=True))
         self.fields = [field._replace(name=_text(field.name)) for field in self.fields]
+        self._selected = None if source.selected is None else np.sort([*source.selected, -1])
         self._total, self._filtered = layer.GetFeatureCount(force=0), bool(source.subset)
         if source.subset:
             with guarded(f"The filter of '{source.name}' is not valid. Correct it."):
@@ -56,7 +58,11 @@ class OgrLayer(Layer):
         done = 0
         for shapes, (ids, *fields) in self._read(columns, geometry):
             feedback.check()
-            yield Batch(np.array(ids, np.int64), shapes, fields)
+            batch = Batch(np.array(ids, np.int64), shapes, fields)
+            if self._selected is not None:
+                batch = _among(batch, self._selected)
+            if len(batch.ids):
+                yield batch
             done += len(ids)
             if self._total > 0:
                 feedback.progress(min(done / self._total, 1))
@@ -107,6 +113,18 @@ class OgrLayer(Layer):
                     _shapes(batch[shape]) if geometry else None,
                     [_streamed(batch[field.name], field) for field in fields],
                 )
+
+
+def _among(batch: Batch, ids: Array) -> Batch:
+    """Return the features of a batch that have one of some sorted ids."""
+    keep = ids[np.searchsorted(ids, batch.ids, "right") - 1] == batch.ids
+
+    def kept(values: Any) -> Any:
+        if isinstance(values, np.ndarray):
+            return values[keep]
+        return None if values is None else list(itertools.compress(values, keep))
+
+    return Batch(batch.ids[keep], kept(batch.geometries), list(map(kept, batch.fields)))
 
 
 def _shapes(array: Any) -> Any:

@@ -12,6 +12,7 @@ from pathlib import Path
 from ..errors import InputError, OutputError
 from .library import gdal, gdal_path, guarded, present
 from .sources import TEXT_TABLES, WORKBOOKS
+from .tables.encodings import beside
 
 # Files that describe a raster or hold a database's pending changes, by what follows its name.
 _APPENDED = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", "-wal", "-shm", "-journal")
@@ -117,6 +118,8 @@ def _files_of(path: str) -> list[str]:
     part = re.fullmatch(r'\w{2,}:"?(.+?)"?:[^:]*', path)
     files = [path, *([part[1]] if part else [])]
     suffix = Path(path).suffix.lower()
+    if suffix in TEXT_TABLES:
+        files += [str(Path(path).with_suffix(e)) for e in (".prj", ".cpg") if beside(path, e)]
     if suffix not in (*TEXT_TABLES, *WORKBOOKS, ".json", ".geojson") and os.path.exists(path):
         with suppress(InputError), guarded(""):
             files += present(gdal.OpenEx(gdal_path(path))).GetFileList() or []

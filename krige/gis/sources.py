@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePath
 
 TEXT_TABLES = (".csv", ".tsv", ".txt", ".psv", ".dat", ".prn", ".xyz")
@@ -18,9 +18,10 @@ class VectorSource:
     path: str
     layer: str | None = None
     crs: str | None = None
-    title: str | None = None  # the layer's name in QGIS, where `path` is a temporary copy
+    title: str | None = None  # the layer's name in QGIS, where that is not simply the file
     subset: str | None = None  # a filter, as the WHERE clause of SQL
     origins: tuple[str, ...] = ()  # the files that a temporary copy was made from
+    selected: tuple[int, ...] | None = field(default=None, repr=False)  # ids; None for all
 
     @property
     def name(self) -> str:

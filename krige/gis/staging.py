@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
+import secrets
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -54,7 +54,9 @@ def _place(output: str) -> Path:
 def _workshop(parent: Path) -> Iterator[Path]:
     """Yield a hidden folder, locked so that a later run can tell whether this one was killed."""
     _sweep(parent)
-    folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
+    # Not mkdtemp: on Windows its private permissions would stay with the outputs.
+    folder = parent / f"{_PREFIX}{secrets.token_hex(6)}"
+    folder.mkdir()
     try:
         with open(folder / _LOCK, "wb") as lock:
             with suppress(OSError):  # some network disks have no locks

@@ -71,7 +71,8 @@ def write_features(path: str, features: Features, feedback: Feedback = SILENT) -
     if driver in _FORMULAS:
         columns = _defused(columns, _FORMULAS[driver], name, feedback)
     features = dataclasses.replace(features, columns=tuple(columns))
-    failed = f"'{name}' could not be written. Check that its disk has room."
+    failed = f"'{name}' could not be written. Check that its disk has room"
+    failed += ", and that all geometries are of one kind." if driver == _SHAPEFILE else "."
     try:
         if driver == "CSV":
             _write_csv(path, features, feedback)

@@ -193,6 +193,14 @@ def test_every_way_of_reading_gives_the_same_points(large, tmp_path, monkeypatch
     assert points.texts["t"].tolist() == np.where(null, "", [f"é{i % 3}" for i in ids]).tolist()
 
 
+def test_selected_ids_are_picked_out_of_a_large_layer(large):
+    source = VectorSource(large, selected=(35999, 9, 5, 7))
+    points = read_points(source, Columns(("v",), ("t",)), Log())
+    assert (points.ids.tolist(), points.texts["t"].tolist()) == ([7, 9, 35999], ["", "é0", "é2"])
+    np.testing.assert_array_equal(points.numbers["v"], [np.nan, 4.5, 17999.5])
+    assert points.xy.tolist() == [[1, 0], [8, 9], [1, 0]]
+
+
 def test_a_large_layer_is_held_whole_with_its_nulls(large):
     features = read_features(VectorSource(large))
     row = features.ids.index(34000)

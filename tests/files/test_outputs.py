@@ -113,6 +113,15 @@ def test_attributes_and_places_survive_in_a_table(tmp_path, name):
     }
 
 
+@pytest.mark.parametrize("extension", DRIVERS)
+def test_a_layer_without_features_is_written_with_its_fields(tmp_path, extension):
+    empty = Features.points(np.empty((0, 2)), "EPSG:28992").with_columns({"v": np.empty(0)})
+    write_features(str(tmp_path / f"o{extension}"), empty)
+    assert (tmp_path / f"o{extension}").stat().st_size > 0
+    if extension in (".gpkg", ".shp"):
+        assert attributes(tmp_path / f"o{extension}") == {"v": ("Real", [])}
+
+
 def test_a_geopackages_ids_stay_its_ids(tmp_path):
     path = write_points(tmp_path / "t.gpkg", scattered(5), None, n=np.arange(5))
     write_features(str(tmp_path / "o.gpkg"), read_features(VectorSource(path, subset="n % 2 = 1")))

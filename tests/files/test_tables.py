@@ -171,6 +171,8 @@ def test_files_beside_a_table_give_its_code_page_and_crs(tmp_path):
     (tmp_path / "t.prj").write_text(spatial_reference("EPSG:28992").ExportToWkt())
     points = read(tmp_path, "x,y,zinc,t\n181000,333000,3,Цинк\n".encode("cp1251"), texts=("t",))
     assert (points.texts["t"][0], facts(points.crs).name) == ("Цинк", "EPSG:28992")
+    (tmp_path / "t.shp").touch()
+    assert read(tmp_path, "lon,lat,zinc\n5,52,3\n").crs == "EPSG:4326"
 
 
 @pytest.mark.parametrize(

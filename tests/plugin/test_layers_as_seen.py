@@ -64,7 +64,9 @@ def selected(core, layer, ids):
     return core.QgsProcessingFeatureSourceDefinition(layer.id(), selectedFeaturesOnly=True)
 
 
-def test_a_selection_with_the_ids_that_qgis_shows(krige, core, load, tmp_path):
+@pytest.mark.parametrize("many", [1, 100])
+def test_a_selection_with_the_ids_that_qgis_shows(krige, core, load, tmp_path, monkeypatch, many):
+    monkeypatch.setattr("krige_qgis.algorithms.sources._MANY_SELECTED", many)
     texts = [*map(str, DATA[:8]), "<0.5", "1", "2", "3"]
     layer = load(write_points(tmp_path / "t.gpkg", PLACES, RD, v=texts))
     found = krige(INPUT=selected(core, layer, [3, 4, 6, 9]))
@@ -256,3 +258,21 @@ def test_tables_through_qgis_process(qgis_process, tmp_path):
     assert found["name"].tolist() == ["=a"]
     done = qgis_process("krige:ordinarykriging", INPUT=tmp_path / "none.csv", **parameters)
     assert done.code == 1 and "There is no file" in done.text and "Traceback" not in done.text
+
+
+def test_names_stay_text_in_the_dialogs_log(processing, core, load, tmp_path):
+    from qgis.gui import QgsProcessingAlgorithmDialogBase
+    from qgis.PyQt.QtWidgets import QTextEdit
+
+    class Dialog(QgsProcessingAlgorithmDialogBase):
+        pass
+
+    dialog, name = Dialog(), "<script>a</script> & 'b'"
+    values = {name: ["<0.5", *map(str, DATA[1:])]}
+    layer = load(write_points(tmp_path / "p.gpkg", PLACES, RD, **values))
+    parameters = {"INPUT": layer, "FIELD": name, "MODEL": MODEL, "CELL_SIZE": 200}
+    parameters["OUTPUT"] = str(tmp_path / "o.tif")
+    feedback = dialog.createFeedback()
+    processing.run("krige:ordinarykriging", parameters, feedback=feedback)
+    shown = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    assert f"Read 11 points of '{name}'" in shown and "'<0.5' (feature 1)" in shown

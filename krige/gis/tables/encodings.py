@@ -43,13 +43,23 @@ def decoded(text: str, page: str = WESTERN) -> str:
     return text.encode("utf-8", "surrogateescape").decode(page, "replace")
 
 
+def beside(path: str, extension: str) -> str:
+    """Return the text of a table's .prj or .cpg; empty if there is none, or it is a shapefile's."""
+    try:
+        if not Path(path).with_suffix(".shp").exists():
+            return Path(path).with_suffix(extension).read_text("latin-1").strip()
+    except OSError:
+        pass
+    return ""
+
+
 def declared_page(path: str) -> str | None:
     """Return the code page that a .cpg file beside a table names."""
     try:
-        name = Path(path).with_suffix(".cpg").read_text("ascii").split()[-1]
+        name = beside(path, ".cpg").split()[-1]
         name = f"cp{name}" if name.isdigit() else name
         b"\xe9,".decode(name, "replace")
-    except (OSError, ValueError, LookupError, IndexError):
+    except (ValueError, LookupError):
         return None
     return name
 
