@@ -83,11 +83,39 @@ class LagLikelihood(Likelihood):
         return matrix
 
 
-def likeliest(likelihood: Likelihood, candidates: Sequence[Parameters], feedback: Feedback) -> Fit:
-    """Fit each candidate, and return the likeliest for its number of values."""
-    fits = []
-    for parameters in candidates:
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """Return a table's distinct rows and each row's index in them, faster than `np.unique`."""
+    order = np.lexsort(rows.T)
+    first = np.concatenate([[True], np.diff(rows[order], axis=0).any(axis=1)])
+    index = np.empty(len(rows), np.intp)
+    index[order] = np.cumsum(first) - 1
+    return rows[order[first]], index
+
+
+def listed_blocks(samples: Samples, stacks: Sequence[Array]) -> tuple[list[Blocks], Array]:
+    """Return the blocks with these stacks of indices, and the distinct lags within them."""
+    taken, lags = [samples.take(index) for index in stacks], [0 * samples.coords[:1]]
+    uppers = [np.triu_indices(index.shape[1], 1) for index in stacks]
+    for stack, (first, second) in zip(taken, uppers):
+        lags.append(np.vstack(stack.coords[:, first] - stack.coords[:, second]))
+    distinct, inverse = distinct_rows(np.vstack(lags))
+    zero, *pairs = np.split(inverse, np.cumsum([len(some) for some in lags[:-1]]))
+    blocks = []
+    for stack, (first, second), own in zip(taken, uppers, pairs):
+        count, n = stack.coords.shape[:2]
+        places = np.full((count, n, n), zero[0])
+        places[:, first, second] = places[:, second, first] = own.reshape(count, -1)
+        blocks.append(Blocks(stack, places))
+    return blocks, distinct
+
+
+def likeliest(
+    likelihood: Likelihood, candidates: Sequence[Parameters], feedback: Feedback, *rivals: Fit
+) -> Fit:
+    """Fit each candidate, and return the likeliest fit for its number of values."""
+    fits = list(rivals)
+    for done, parameters in enumerate(candidates, 1):
         starts = list(parameters.starts(3))
         fits.append(maximise(likelihood, parameters, starts, feedback, tolerance=0.02))
-        feedback.progress(len(fits) / len(candidates))
+        feedback.progress(done / len(candidates))
     return min(fits, key=lambda fit: fit.value + _PRICE * len(fit.parameters.names))

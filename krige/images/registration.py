@@ -18,7 +18,7 @@ from ..estimation.estimator import Sites
 from ..estimation.observations import Observations
 from ..estimation.surface import Evaluated, troubles
 from ..feedback import SILENT, Feedback, counted
-from ..fitting.lags import Blocks, LagLikelihood, likeliest
+from ..fitting.lags import LagLikelihood, likeliest, listed_blocks
 from ..fitting.likelihood import blocks
 from ..fitting.parameters import Parameters, Scales
 from ..kriging.covariance import Covariance
@@ -121,16 +121,5 @@ def _fitted(samples: Samples, wanted: Model | None, pixel: float, feedback: Feed
 
 
 def _likelihood(samples: Samples) -> LagLikelihood:
-    stacks, lags = [], [np.zeros((1, 2))]
-    for index in blocks(len(samples), 0.5):
-        stack, (count, n) = samples.take(index), index.shape
-        first, second = np.triu_indices(n, 1)
-        pairs = sum(map(len, lags)) + np.arange(count * len(first)).reshape(count, -1)
-        places = np.zeros((count, n, n), np.intp)
-        places[:, first, second] = places[:, second, first] = pairs
-        stacks.append(Blocks(stack, places))
-        lags.append((stack.coords[:, first] - stack.coords[:, second]).reshape(-1, 2))
-    listed = np.vstack(lags)
-    return LagLikelihood(
-        stacks, lambda m: m.covariance(listed), lambda m, s: Covariance(m).white(s)
-    )
+    stacks, lags = listed_blocks(samples, blocks(len(samples), 0.5))
+    return LagLikelihood(stacks, lambda m: m.covariance(lags), lambda m, s: Covariance(m).white(s))

@@ -1,0 +1,96 @@
+"""The kriging system's covariances under a space-time model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..arrays import Array, chunks, diagonals
+from ..fitting.lags import distinct_rows
+from ..kriging.covariance import Covariance
+from ..kriging.samples import Samples
+from .model import SpaceTimeModel
+
+TIME = 2
+
+_Method = Callable[[Covariance, Array, Array], Array]
+
+
+def places(coords: Array) -> Array:
+    """Return coordinates without their time."""
+    return coords[..., :TIME] if coords.shape[-1] == TIME + 1 else np.delete(coords, TIME, axis=-1)
+
+
+@dataclass(frozen=True)
+class SpaceTimeCovariance(Covariance):
+    """A nugget in space is shared by a station's records, and one in time by those of a moment."""
+
+    model: SpaceTimeModel
+
+    def continuous(self, a: Array, b: Array) -> Array:
+        """Leave out what averages away over an area, which a nugget in time does not."""
+        return self._combined(a, b, Covariance.continuous)
+
+    def shared(self, a: Array, b: Array) -> Array:
+        """Return the covariances between records, less each one's own nugget and error."""
+        return self._combined(a, b, Covariance.between)
+
+    def among(self, samples: Samples) -> Array:
+        coords = samples.coords
+        matrix = np.empty((*coords.shape[:2], coords.shape[1]))
+        for rows in chunks(coords.shape[1], (1 << 20) // coords.shape[1]):
+            matrix[:, rows] = self._combined(coords[:, rows], coords, _between_repeated)
+        diagonals(matrix)[...] += self.white(samples)
+        return matrix
+
+    def between(self, points: Array, targets: Array) -> Array:
+        return self._with_nugget(self.shared(points, targets), points, targets)
+
+    def quickly_between(self, points: Array, targets: Array) -> Array:
+        c = self._combined(points, targets, Covariance.quickly_between)
+        return self._with_nugget(c, points, targets)
+
+    def at(self, targets: Array) -> float:
+        sills = {name: part.partial_sill + part.nugget for name, part in self.model.parts.items()}
+        return float(self.model.combined(**sills)) + self.model.nugget
+
+    def _combined(self, a: Array, b: Array, how: _Method) -> Array:
+        found = {}
+        for name, part in self.model.parts.items():
+            if name == "time":
+                # The cells of a map all have one time.
+                times = b[..., TIME, None]
+                times = times[:, :1] if (times == times[:, :1]).all() else times
+                exact = how if how is _between_repeated else Covariance.between
+                c = exact(Covariance(part), a[..., TIME, None], times)
+                found[name] = c.astype(np.float32) if how is Covariance.quickly_between else c
+            elif name == "space":
+                found[name] = how(Covariance(part, self.tolerance), places(a), places(b))
+            else:
+                scale = np.where(np.arange(a.shape[-1]) == TIME, self.model.coupling, 1)
+                found[name] = how(Covariance(part, self.tolerance), a * scale, b * scale)
+        return self.model.combined(**found)
+
+    def _with_nugget(self, c: Array, points: Array, targets: Array) -> Array:
+        if self.model.nugget:
+            # The nugget counts only where a target is a record, so one axis rules most out.
+            near = np.abs(points[:, :, None, 0] - targets[:, None, :, 0]) <= self.tolerance
+            if near.any():
+                system, point, target = suspects = np.nonzero(near)
+                gap = np.abs(points[system, point] - targets[system, target])
+                same = (places(gap).max(axis=-1) <= self.tolerance) & (gap[:, TIME] == 0)
+                c[suspects] += self.model.nugget * same
+        return c
+
+
+def _between_repeated(covariance: Covariance, a: Array, b: Array) -> Array:
+    """Return c, working each pair of stations, or of times, out once for the whole stack."""
+    every = np.concatenate([a, b], axis=1)
+    distinct, index = distinct_rows(every.reshape(-1, a.shape[-1]))
+    if 2 * len(distinct) ** 2 > a[..., 0].size * b.shape[1]:
+        return covariance.between(a, b)
+    rows, columns = np.split(index.reshape(every.shape[:2]), [a.shape[1]], axis=1)
+    table = covariance.between(distinct[None], distinct[None])
+    return table.take(rows[:, :, None] * len(distinct) + columns[:, None])

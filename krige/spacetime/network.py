@@ -1,0 +1,161 @@
+"""How records are spread in space and time, and which of them serve a target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, chunks, evenly
+from ..feedback import Feedback
+from ..fitting.lags import distinct_rows
+from ..neighbourhoods.nearest import Nearest
+from ..neighbourhoods.patches import Patches
+from ..neighbourhoods.plan import AllPoints, Neighbourhood, Plan
+from ..neighbourhoods.pyramid import nearest, search_tree
+from ..neighbourhoods.search import Search
+from .covariance import TIME, places
+from .model import SpaceTimeModel
+
+ALL_RECORDS_IS_CHEAP, PATCH_RECORDS = 400, 128
+# A target at a station: its nearest records, the station's own, and the company of each of those.
+_NEAREST, _OWN, _COMPANY = 24, 16, 6
+
+
+@dataclass(frozen=True)
+class Network:
+    """The places that have records."""
+
+    places: Array
+    station: Array  # each record's row in `places`
+    spacing: float  # the usual distance to the nearest other place
+    step: float  # the usual time between a station's records, or else between any
+    extent: float
+    duration: float
+
+    @classmethod
+    def of(cls, coords: Array) -> Network:
+        distinct, station = distinct_rows(places(coords))
+        times = coords[:, TIME]
+        order = np.lexsort((times, station))
+        steps = np.diff(times[order])[np.diff(station[order]) == 0]
+        if 2 * len(distinct) > len(coords):
+            steps = np.diff(np.unique(times))
+        gaps = nearest(search_tree(distinct), distinct[evenly(len(distinct), 5000)], 2)[0][:, -1]
+        spacing, step = (
+            float(np.median(gaps)) or 1.0,
+            float(np.median(steps)) if len(steps) else 1.0,
+        )
+        extent = float(np.linalg.norm(np.ptp(distinct, axis=0)))
+        return cls(
+            distinct, station, spacing, step, extent or spacing, float(np.ptp(times)) or step
+        )
+
+    @property
+    def fixed(self) -> bool:
+        """Whether these are stations, rather than places that are each visited once."""
+        return 2 * len(self.places) <= len(self.station)
+
+    def pace(self, model: SpaceTimeModel | None = None) -> float:
+        """Return the distance that a unit of time counts as, in a search for neighbours.
+
+        For stations, one step counts as one spacing. By the model alone, hourly records would
+        crowd out all other stations, though the nearest few of them screen off the rest.
+        """
+        if self.fixed:
+            return self.spacing / self.step
+        if model and "joint" in model.parts:
+            return float(model.coupling or 1)
+        if model and all(part.spatial_terms for part in model.parts.values()):
+            space, time = (
+                min(term[0].value("range") for term in model.parts[name].spatial_terms)
+                for name in ("space", "time")
+            )
+            return min(space, self.extent) / min(time, self.duration)
+        return self.extent / self.duration
+
+
+def paced(dimensions: int, pace: float) -> Array:
+    """Return the projection that turns time into distance."""
+    return np.diag(np.where(np.arange(dimensions) == TIME, pace, 1.0))
+
+
+def neighbourhood_for(
+    coords: Array, regional: bool, network: Network, model: SpaceTimeModel, search: Search
+) -> tuple[Neighbourhood, float | None]:
+    """Return the neighbourhood, and its pace if it has one."""
+    search.check(len(coords))
+    if search.kind == "nearest":
+        # A joint model says by itself which records are nearest.
+        pace = float(model.coupling or 1) if "joint" in model.parts else network.pace(model)
+        settings = search.most, search.least, search.radius, search.sectors
+        return Nearest(coords, *settings, paced(coords.shape[1], pace)), pace
+    if search.kind == "all" or len(coords) <= ALL_RECORDS_IS_CHEAP:
+        return AllPoints(len(coords)), None
+    pace = network.pace(model)
+    projection = paced(coords.shape[1], pace)[:, : TIME + 1 if regional else None]
+    if network.fixed:
+        return Stations(coords, projection, network), pace
+    return Patches(coords, projection, PATCH_RECORDS), pace
+
+
+class Stations(Patches):
+    """Blended patches between the stations, and a system of its own for a target at one.
+
+    A station differs from its neighbours in much the same way for long. So a gap is filled from
+    its own records, however far off in time, each with the neighbours' records of that time.
+    """
+
+    def __init__(self, coords: Array, projection: Array, network: Network) -> None:
+        super().__init__(coords, projection, PATCH_RECORDS)
+        self._coords, self._places = coords, search_tree(network.places)
+        self._tolerance = 1e-6 * network.spacing
+        stretches = (1e-6 * network.step / network.duration, 2, 20)
+        self._metrics = [paced(coords.shape[1], network.pace() * s) for s in stretches]
+        self._trees = [search_tree(coords @ metric) for metric in self._metrics]
+
+    def plan(
+        self, targets: Array, clump: int, feedback: Feedback, at_samples: bool = False
+    ) -> Plan:
+        distances = nearest(self._places, places(targets), 1, self._tolerance)[0][:, 0]
+        at, between = np.flatnonzero(distances < np.inf), np.flatnonzero(distances == np.inf)
+        patches = super().plan(targets[between], clump, feedback)
+        if not len(at):
+            return patches
+        own = [self._history(targets[at[part]], feedback) for part in chunks(len(at), 1000)]
+        width = max(own[0].shape[1], patches.members.shape[1])
+        rows = [
+            np.pad(m, ((0, 0), (0, width - m.shape[1])), constant_values=-1)
+            for m in (patches.members, *own)
+        ]
+        return Plan(
+            np.vstack(rows),
+            np.concatenate([patches.starts, patches.starts[-1] + 1 + np.arange(len(at))]),
+            np.concatenate([between[patches.targets], at]),
+            np.concatenate([patches.shares(), np.ones(len(at))]),
+        )
+
+    def _history(self, targets: Array, feedback: Feedback) -> Array:
+        feedback.check()
+
+        def near(level: int, coords: Array, count: int) -> Array:
+            found = nearest(self._trees[level], coords @ self._metrics[level], count)[1]
+            return found.reshape(len(targets), -1)
+
+        own = near(0, targets, _OWN)
+        company = near(2, self._coords[own.ravel()], _COMPANY)
+        members = np.sort(np.hstack([near(1, targets, _NEAREST), company]), axis=1)
+        members[:, 1:][np.diff(members, axis=1) == 0] = -1
+        return -np.sort(-members, axis=1)
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}, and at a station its own record too"
+
+
+def without_own_station(coords: Array, network: Network, records: Array) -> Plan:
+    """Plan to predict the records with these indices from other stations alone."""
+    scaled = coords @ paced(coords.shape[1], 2 * network.pace())
+    found = nearest(search_tree(scaled), scaled[records], 80)[1]
+    found[network.station[found] == network.station[records, None]] = -1
+    served = np.flatnonzero(found.max(axis=1) >= 0)
+    return Plan(-np.sort(-found[served], axis=1), np.arange(len(served) + 1), served)
