@@ -15,6 +15,7 @@ from .ordinary_kriging import OrdinaryKriging
 from .register import Register
 from .simple_kriging import SimpleKriging
 from .simulate import Simulate
+from .space_time_kriging import SpaceTimeKriging
 from .universal_kriging import UniversalKriging
 from .variogram import Variogram
 
@@ -36,4 +37,5 @@ ALGORITHMS = (
     Simulate,
     Downscale,
     Register,
+    SpaceTimeKriging,
 )

@@ -16,6 +16,7 @@ from . import (
     register,
     simple_kriging,
     simulate,
+    space_time_kriging,
     universal_kriging,
     variogram,
 )
@@ -38,4 +39,5 @@ JOBS = (
     simulate.JOB,
     downscale.JOB,
     register.JOB,
+    space_time_kriging.JOB,
 )
