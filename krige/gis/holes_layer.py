@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import functools
+import operator
+import struct
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..feedback import Feedback
+from ..parallel import interruptible
 from ..terrain import inventory
 from ..terrain.ground import Ground
 from ..terrain.task import Fills
 from .dem import Dem
 from .features import Column, Features
+from .grid import Grid
 from .holes import TileHoles
-from .library import gdal, guarded, ogr
+from .library import gdal, guarded, ogr, present
 from .polygons import MEMORY_DRIVER
 
 _FAILED = "The outlines of the holes could not be traced. Run without the polygon output."
@@ -28,7 +32,8 @@ class Ledger:
     def __init__(self, dem: Dem, with_polygons: bool) -> None:
         self._dem, self._with_polygons = dem, with_polygons
         self._parts = [np.zeros(0, inventory.HOLE)]
-        self._rings: defaultdict[int, list[bytes]] = defaultdict(list)
+        # By hole, and by whether they touch a tile's border.
+        self._pieces: defaultdict[tuple[int, bool], list[bytes]] = defaultdict(list)
         self._formulas: dict[int, str] = {}
 
     def add(self, tile: TileHoles, cells: Array | None = None, fills: Fills | None = None) -> None:
@@ -46,8 +51,8 @@ class Ledger:
             for number, formula in fills.formulas.items():
                 self._formulas.setdefault(keys[number - 1], formula)
         self._parts.append(holes)
-        for number, polygon in _traced(tile) if self._with_polygons else ():
-            self._rings[keys[number - 1]].append(polygon)
+        for number, bordering, polygon in _traced(tile) if self._with_polygons else ():
+            self._pieces[keys[number - 1], bordering].append(polygon)
 
     def holes(self) -> Array:
         """Return the table, in the order of the holes' first cells."""
@@ -64,11 +69,7 @@ class Ledger:
 
     def features(self, holes: Array, ground: Ground, feedback: Feedback) -> Features:
         """Return the polygons of these holes, with an id, their size and whether at the edge."""
-        geometries = []
-        with guarded(_FAILED):
-            for key in holes["first"].tolist():
-                feedback.check()
-                geometries.append(self._polygon(self._rings[key]))
+        geometries = [self._polygon(key, feedback) for key in holes["first"].tolist()]
         columns = (
             Column.of("id", np.arange(1, len(holes) + 1)),
             Column.of("cells", holes["cells"]),
@@ -77,19 +78,36 @@ class Ledger:
         )
         return Features(columns, geometries, ogr.wkbMultiPolygon, self._dem.grid.crs)
 
-    def _polygon(self, pieces: list[bytes]) -> bytes:
-        """Join pieces, in whole cells where that is exact, and place them on the map."""
+    def _polygon(self, key: int, feedback: Feedback) -> bytes:
+        """Join a hole's pieces, in whole cells where that is exact, and place them on the map."""
+        inner, bordering = self._pieces[key, False], self._pieces[key, True]
+        if len(bordering) > 1:
+            bordering = interruptible(functools.partial(_joined, bordering), feedback)
+        parts = [struct.pack("<BII", 1, ogr.wkbMultiPolygon, len(inner) + len(bordering))]
+        for piece in inner + bordering:
+            feedback.check()
+            parts.append(_placed(piece, self._dem.grid))
+        return b"".join(parts)
+
+
+def _joined(pieces: list[bytes]) -> list[bytes]:
+    with guarded(_FAILED):
         whole = ogr.Geometry(ogr.wkbMultiPolygon)
         for piece in pieces:
             whole.AddGeometry(ogr.CreateGeometryFromWkb(piece))
-        if len(pieces) > 1:
-            whole = ogr.ForceToMultiPolygon(whole.UnionCascaded())
-        for polygon in whole:
-            for ring in polygon:
-                places = self._dem.grid.position(*np.array(ring.GetPoints())[:, :2].T)
-                for index, (x, y) in enumerate(places.tolist()):
-                    ring.SetPoint_2D(index, x, y)
-        return bytes(whole.ExportToWkb())
+        union = ogr.ForceToMultiPolygon(present(whole.UnionCascaded()))
+        return [bytes(polygon.ExportToWkb(ogr.wkbNDR)) for polygon in union]
+
+
+def _placed(polygon: bytes, grid: Grid) -> bytes:
+    """Move a little-endian WKB polygon from columns and rows to the map."""
+    data, offset = bytearray(polygon), 9
+    while offset < len(data):
+        (count,) = struct.unpack_from("<I", data, offset)
+        ring = np.frombuffer(data, "<f8", 2 * count, offset + 4).reshape(-1, 2)
+        ring[:] = grid.position(*ring.T)
+        offset += 4 + ring.nbytes
+    return bytes(data)
 
 
 def areas(holes: Array, ground: Ground) -> Array:
@@ -101,9 +119,13 @@ def areas(holes: Array, ground: Ground) -> Array:
     )
 
 
-def _traced(tile: TileHoles) -> Iterator[tuple[int, bytes]]:
-    """Yield labels with polygons in columns and rows. Cells that share only a corner are apart."""
+def _traced(tile: TileHoles) -> list[tuple[int, bool, bytes]]:
+    """Return polygons in columns and rows, each with its label and whether it is on the border.
+
+    Cells that share only a corner are apart, as valid polygons need.
+    """
     window = tile.window
+    border = window.column, window.column + window.width, window.row, window.row + window.height
     with guarded(_FAILED):
         raster = gdal.GetDriverByName("MEM").Create("", *window.shape[::-1], 1, gdal.GDT_Int32)
         raster.SetGeoTransform((window.column, 1, 0, window.row, 0, 1))
@@ -114,5 +136,9 @@ def _traced(tile: TileHoles) -> Iterator[tuple[int, bytes]]:
         layer = store.CreateLayer("holes")
         layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))
         gdal.Polygonize(band, band.GetMaskBand(), layer, 0)
-        traced = [(f.GetField(0), bytes(f.GetGeometryRef().ExportToWkb())) for f in layer]
-    yield from traced
+        traced = []
+        for feature in layer:
+            polygon = feature.GetGeometryRef()
+            bordering = any(map(operator.eq, polygon.GetEnvelope(), border))
+            traced.append((feature.GetField(0), bordering, bytes(polygon.ExportToWkb(ogr.wkbNDR))))
+    return traced

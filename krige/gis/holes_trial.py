@@ -37,7 +37,7 @@ def with_trial_holes(census: Census, seed: int, feedback: Feedback) -> Dem:
         shapes = [lobed(radius, random) for radius in np.geomspace(0.8, widest, 2 * _LEAST_HOLES)]
     shapes.sort(key=lambda shape: -shape.size)
     windows = _tiles_for_trials(census, feedback)
-    trials, placed = {}, 0
+    trials, placed = [], 0
     for index, window in enumerate(windows):
         feedback.check()
         heights, own = dem.read(window)[0], shapes[index :: len(windows)]
@@ -45,7 +45,8 @@ def with_trial_holes(census: Census, seed: int, feedback: Feedback) -> Dem:
         while len(own) > 1 and sum(map(np.count_nonzero, own)) > room:
             own = own[1::2]
         numbers = cut(heights, own, random)
-        trials[window], placed = numbers > 0, placed + int(numbers.max())
+        trials.append(np.add(np.argwhere(numbers), (window.row, window.column)))
+        placed += int(numbers.max())
     if not placed:
         raise InputError(
             f"'{dem.name}' has no stretch of valid, uneven terrain that is wide enough for a trial "
@@ -53,13 +54,11 @@ def with_trial_holes(census: Census, seed: int, feedback: Feedback) -> Dem:
         )
     feedback.info(f"Cut {counted(placed, 'trial hole')} into valid terrain, {kind}.")
 
+    cells = np.concatenate(trials)
+
     def inside(window: Window) -> Array:
-        result = np.zeros(window.shape, bool)
-        for tile, cells in trials.items():
-            rows, columns = np.nonzero(cells)
-            rows, columns = rows + tile.row - window.row, columns + tile.column - window.column
-            seen = (rows >= 0) & (rows < window.height) & (columns >= 0) & (columns < window.width)
-            result[rows[seen], columns[seen]] = True
+        result, local = np.zeros(window.shape, bool), cells - (window.row, window.column)
+        result[tuple(local[((local >= 0) & (local < window.shape)).all(axis=1)].T)] = True
         return result
 
     return dataclasses.replace(dem, voids=inside, mask=inside)

@@ -140,7 +140,8 @@ class Filler:
         part = np.s_[skip:-skip, skip:-skip]
         labels[part] = label(self._missing[part])
         chosen, found = np.unique(labels[wanted]), ndimage.find_objects(labels)
-        boxes = np.array([[(s.start, s.stop) for s in found[number - 1]] for number in chosen])
+        boxes = np.array([(r.start, r.stop, c.start, c.stop) for r, c in found])[chosen - 1]
+        boxes = boxes.reshape(-1, 2, 2)
         classes = np.searchsorted(_BOXES, np.ptp(boxes, axis=2).max(axis=1))
         for index, box in enumerate(_BOXES.tolist()):
             alike, size = np.flatnonzero(classes == index), box + 2 * min(3 + box // 2, 24)

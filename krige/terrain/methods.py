@@ -29,9 +29,10 @@ _SPLINE = Model.of(Structure("spline", {"scale": 1.0}))
 _ENTRIES = 1 << 18
 # Level ground is known by this share of the rim lying at exactly one height.
 _LEVEL_SHARE, _LEVEL_CELLS = 0.15, 8
+# A hole's scale is that of its rim, drawn this far towards that of the wider terrain.
 _STENCIL_SHARE = 0.4
+# The model is itself estimated, which the kriging variance leaves out.
 _WIDEN = 1.15
-_DEGREE = 1
 
 Between = Callable[[Array, Array], Array]
 
@@ -69,7 +70,7 @@ def predict(
     values = np.stack([around.heights - base, doubt], axis=-1)
     measured = (doubt == 0) | doubt.all(axis=1, keepdims=True)
     between = _covariance(kernels, points, targets)
-    sloping = kernels[0].model.order > 0 if method.model else sloping and _DEGREE > 0
+    sloping = kernels[0].model.order > 0 if method.model else sloping
     covariance = between(points, points)
     diagonals(covariance)[...] += kernels[0].model.error
     at_zero = between(points[:, :1], points[:, :1])[:, 0]

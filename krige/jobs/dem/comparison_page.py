@@ -49,7 +49,7 @@ def example_of(
     )
     box = Window(left, top, right - left + 1, bottom - top + 1)
     grid = filling.census.dem.grid.cropped(tile.window)
-    view = grid.clipped(grown(box, 10 + max(box.shape) // 3))
+    view = grid.clipped(grown(box, 8 + min(box.shape) // 3))
     part = np.s_[view.row : view.row + view.height, view.column : view.column + view.width]
     return Example(
         int(counts.max()),
@@ -65,12 +65,12 @@ def summary(scores: Sequence[Score]) -> list[str]:
     """Say which method is best, and by how much."""
     best, second, *_ = ranked = sorted(_of_size(scores, ALL_SIZES), key=lambda score: score.rmse)
     lines = [f"{FILLERS[best.method]} is best here, with an RMSE of {number(best.rmse)}."]
+    if not math.isnan(best.coverage):
+        lines.append(f"Its 95% intervals held {best.coverage:.0%} of the true heights.")
     if second.rmse <= _CLOSE * best.rmse:
         lines.append(f"{FILLERS[second.method]} is about as good: other holes may swap the two.")
     others = (f"{FILLERS[score.method]} {number(score.rmse)}" for score in ranked[1:])
     lines.append(f"The others, over the same {counted(best.cells, 'cell')}: {'; '.join(others)}.")
-    if not math.isnan(best.coverage):
-        lines.append(f"Its 95% intervals held {best.coverage:.0%} of the true heights.")
     return lines
 
 

@@ -15,7 +15,7 @@ from ...gis.holes_layer import Ledger
 from ...gis.preview import preview
 from ...gis.raster import open_raster
 from ...gis.sources import RasterSource
-from ...report.figures import ORANGE, Picture, draw_map, picture
+from ...report.figures import Picture, draw_map, picture
 from ...report.page import Page
 from ...report.plots import map_plot
 from ...report.relief import hillshade, relief_plot
@@ -81,8 +81,10 @@ def _overview(path: str, holes: Array) -> Picture:
 
     def draw(axes: Any) -> None:
         draw_map(axes, values, grid, "Height", cmap="gist_earth")
-        sizes = np.minimum(3 + 2 * np.sqrt(shown["cells"]), 200)
-        axes.scatter(*grid.position(*middles).T, sizes, "none", edgecolors=ORANGE, linewidths=0.8)
+        sizes = np.minimum(8 + 6 * np.sqrt(shown["cells"]), 250)
+        axes.scatter(
+            *grid.position(*middles).T, sizes, facecolors="none", edgecolors="red", linewidths=0.8
+        )
 
     return picture(draw, "The filled DEM. Rings mark the filled holes.", (6.5, 4.8))
 

@@ -32,8 +32,6 @@ def ordinary_model(wanted: Wanted, census: Census, ground: Ground, feedback: Fee
             )
     if isinstance(wanted.model, Model):
         wanted.model.check(2, 1)
-        if wanted.model.complete:
-            return wanted.model
     random = np.random.default_rng(0)
     cells, heights = [], []
     for first in census.sample["first"][:_PLACES].tolist():
@@ -55,6 +53,8 @@ def ordinary_model(wanted: Wanted, census: Census, ground: Ground, feedback: Fee
         heights.append(values[tuple(chosen.T)])
     places, once = np.unique(np.concatenate(cells), axis=0, return_index=True)
     if len(places) < 5:
+        if isinstance(wanted.model, Model) and wanted.model.complete:
+            return wanted.model
         raise ModelError(
             "There are too few valid cells beside the holes to fit a model to. Give a complete "
             "MODEL, or use automatic kriging."

@@ -1,0 +1,214 @@
+"""Hole filling beside gdal_fillnodata, SAGA's Close Gaps with Spline and GRASS's r.fillnulls.
+
+accuracy: lobed holes and the Pyrenees tile's real void shapes, cut into each DEM.
+speed:    the Pyrenees tile's own voids, each program as a whole process.
+hard:     single cells by the hundred thousand, stripes, and a hole of a million cells.
+memory:   a 20,000 × 20,000 DEM.
+"""
+
+import hashlib
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+from scipy import ndimage
+
+from harness import arguments, geometric_mean, krige, measure, print_table, rms
+from krige.gis.raster import open_raster
+from krige.gis.sources import RasterSource
+from krige.terrain.cutting import cut, lobed
+from krige.terrain.inventory import SIZE_NAMES, label, size_class
+
+SEED = 2024  # the method's constants were chosen on other holes
+NODATA = -9999.0
+PYRENEES = "srtm3_pyrenees_realvoids"
+# GRASS takes a minute for a million cells, so a square is used: the middle, unless that is sea.
+SIDE = 700
+CORNERS = {"srtm1_olympic_coast_halfvoid": (2850, 2400), "newzealand_1km_sea_nodata": (680, 60)}
+PEERS = ("GDAL", "SAGA", "GRASS")
+# The peers take minutes, and their fills depend only on the input.
+CACHE = Path(tempfile.gettempdir()) / "krige-benchmark-peers"
+
+
+def read(path, band=1):
+    with open_raster(RasterSource(str(path)), band) as raster:
+        return raster.read(raster.grid.whole)
+
+
+def write(path, heights):
+    """Write square cells with no CRS, so that every program measures the same distances."""
+    height, width = heights.shape
+    dataset = gdal.GetDriverByName("GTiff").Create(str(path), width, height, 1, gdal.GDT_Float32)
+    dataset.SetGeoTransform((0, 1, 0, height, 0, -1))
+    dataset.GetRasterBand(1).SetNoDataValue(NODATA)
+    values = np.nan_to_num(heights, nan=NODATA).astype(np.float32)
+    dataset.WriteRaster(0, 0, width, height, values.tobytes())
+    return path
+
+
+def run_peer(name, source, folder):
+    """Fill with a peer's defaults, but bicubic for GRASS, and return the measurement and path."""
+    target = folder / ("saga.sdat" if name == "SAGA" else f"{name}.tif")
+    target.unlink(missing_ok=True)
+    script = (
+        f"r.in.gdal -o input={source} output=dem && g.region raster=dem && "
+        "r.fillnulls input=dem output=filled method=bicubic && "
+        f"r.out.gdal -f input=filled output={target} type=Float32"
+    )
+    command = {
+        "GDAL": [shutil.which("gdal_fillnodata.py") or "gdal_fillnodata", source, target],
+        "SAGA": ["saga_cmd", "grid_tools", "25", "-GRID", source, "-CLOSED", target],
+        "GRASS": [
+            "env",
+            "OMP_NUM_THREADS=1",
+            "grass",
+            "--tmp-location",
+            "XY",
+            "--exec",
+            "sh",
+            "-c",
+            script,
+        ],
+    }[name]
+    return measure(command), target
+
+
+def peer_fill(name, source, folder):
+    kept = CACHE / f"{name}-{hashlib.sha256(source.read_bytes()).hexdigest()[:16]}.npy"
+    if not kept.exists():
+        CACHE.mkdir(exist_ok=True)
+        np.save(kept, read(run_peer(name, source, folder)[1]).astype(np.float32))
+    return np.load(kept)
+
+
+def trial(truth, shapes, random, folder):
+    """Yield each kind of shape with a row a cut cell: hole size, Krige's variance, four errors."""
+    heights, numbers = truth.copy(), {}
+    for kind in shapes:
+        numbers[kind] = cut(heights, shapes[kind], random)
+        heights[numbers[kind] > 0] = np.nan
+    # Only the cut holes are missing: the sea would cost the peers hours.
+    nearest = ndimage.distance_transform_edt(np.isnan(truth), None, False, True)
+    source = write(folder / "cut.tif", np.where(np.isnan(truth), truth[tuple(nearest)], heights))
+    peers = [peer_fill(name, source, folder) for name in PEERS]
+    krige("fill", source, "-o", folder / "krige.tif")
+    estimate, variance = (read(folder / "krige.tif", band) for band in (1, 2))
+    for kind, number in numbers.items():
+        sizes = np.bincount(number.ravel())[number]
+        errors = [fill - truth for fill in (estimate, *peers)]
+        yield kind, np.stack([sizes, variance, *errors], axis=-1)[number > 0]
+
+
+def ratios(rows):
+    """Return Krige's RMSE, its ratio to each peer's and to the best one's, and its coverage."""
+    ours, *peers = (rms(errors[np.isfinite(errors)]) for errors in rows[:, 2:].T)
+    coverage = float(np.mean(np.abs(rows[:, 2]) <= 1.96 * np.sqrt(rows[:, 1])))
+    return [ours, *(ours / peer for peer in peers), ours / min(peers), coverage]
+
+
+def means(tables):
+    _, *columns, coverage = zip(*map(ratios, tables))
+    return [*map(geometric_mean, columns), float(np.mean(coverage))]
+
+
+def accuracy(dems, folder):
+    labels = label(np.isnan(read(dems / f"{PYRENEES}.tif")))
+    voids = [labels[box] == n for n, box in enumerate(ndimage.find_objects(labels), 1)]
+    voids.sort(key=np.count_nonzero, reverse=True)
+    results = {}
+    for index, path in enumerate(sorted(dems.glob("*.tif"))):
+        truth = read(path)
+        row, column = CORNERS.get(path.stem, np.maximum(np.subtract(truth.shape, SIDE) // 2, 0))
+        truth = truth[row : row + SIDE, column : column + SIDE]
+        random = np.random.default_rng([SEED, index])
+        lobes = [lobed(radius, random) for radius in np.geomspace(3, 30, 50)]
+        shapes = {"lobed": lobes, "real": voids[:20] + voids[20::3]}
+        for kind, table in trial(truth, shapes, random, folder):
+            results[path.stem, kind] = table
+    header = [*(f"÷ {name}" for name in (*PEERS, "best")), "coverage"]
+    rows = [[*key, *ratios(table)] for key, table in results.items()]
+    for kind in ("lobed", "real", "both"):
+        tables = [table for key, table in results.items() if kind in (key[1], "both")]
+        rows.append(["geometric mean", kind, "", *means(tables)])
+    print_table(["DEM", "holes", "RMSE", *header], rows)
+    names = dict.fromkeys(name for name, _ in results)
+    pooled = [np.vstack([results[name, "lobed"], results[name, "real"]]) for name in names]
+    rows = []
+    for index, size in enumerate(SIZE_NAMES):
+        tables = [table[size_class(table[:, 0]) == index] for table in pooled]
+        if tables := [table for table in tables if len(table)]:
+            coverages = [ratios(table)[-1] for table in tables]
+            rows.append([size, *means(tables), f"{min(coverages):.2f} to {max(coverages):.2f}"])
+    print_table(["cells in the hole", *header, "by DEM"], rows)
+
+
+def speed(dems, folder):
+    source = dems / f"{PYRENEES}.tif"
+    runs = {"Krige": lambda: krige("fill", source, "-o", folder / "krige.tif")}
+    runs.update({n: lambda n=n: run_peer(n, source, folder)[0] for n in ("GDAL", "SAGA")})
+    seconds = {name: min(run().seconds for _ in range(3)) for name, run in runs.items()}
+    print_table(
+        ["program", "seconds", "÷ SAGA"], [[n, s, s / seconds["SAGA"]] for n, s in seconds.items()]
+    )
+
+
+def hard(dems, folder):
+    truth = read(dems / "srtm3_white_mountains.tif")
+    rows, columns = np.indices(truth.shape)
+    inner = np.pad(np.ones(np.subtract(truth.shape, 2), bool), 1)
+    cases = {
+        "single cells": np.random.default_rng(SEED).random(truth.shape) < 0.1,
+        "stripes, 6 cells wide": (rows + columns // 6) % 64 < 6,
+        "one round hole": np.hypot(rows - 600, columns - 600) < 565,
+    }
+    table = []
+    for name, holes in cases.items():
+        holes &= inner
+        source = write(folder / "hard.tif", np.where(holes, np.nan, truth))
+        ours = krige("fill", source, "-o", folder / "krige.tif")
+        error = (read(folder / "krige.tif") - truth)[holes]
+        coverage = float(
+            np.mean(np.abs(error) <= 1.96 * read(folder / "krige.tif", 2)[holes] ** 0.5)
+        )
+        theirs = measure(
+            ["gdal_fillnodata.py", "-md", "1200", source, folder / f"{len(table)}.tif"]
+        )
+        ratio = rms(error) / rms((read(folder / f"{len(table)}.tif") - truth)[holes])
+        counts = (f"{n:,}" for n in (label(holes).max(), holes.sum()))
+        table.append([name, *counts, ours.seconds, theirs.seconds, ratio, coverage])
+    print_table(["case", "holes", "cells", "seconds", "GDAL's", "RMSE ÷ GDAL", "coverage"], table)
+
+
+def memory(dems, folder, side=20_000):
+    """Mirror one DEM over and over, with a thousand lobed holes and one of a million cells."""
+    tile = read(dems / "srtm3_white_mountains.tif")[:1000, :1000].astype(np.int16)
+    random = np.random.default_rng(SEED)
+    source = folder / "large.tif"
+    dataset = gdal.GetDriverByName("GTiff").Create(str(source), side, side, 1, gdal.GDT_Int16)
+    dataset.SetGeoTransform((0, 1, 0, side, 0, -1))
+    dataset.GetRasterBand(1).SetNoDataValue(NODATA)
+    for row in range(0, side, 1000):
+        strip = np.hstack([tile, tile[:, ::-1]] * (side // 2000))[:: -1 if row % 2000 else 1]
+        shapes = [lobed(radius, random) for radius in np.geomspace(1, 20, 50)]
+        holes = cut(strip.astype(float), shapes, random) > 0
+        holes |= np.hypot(np.arange(row, row + 1000)[:, None] - 5000, np.arange(side) - 5000) < 565
+        dataset.WriteRaster(0, row, side, 1000, np.where(holes, np.int16(NODATA), strip).tobytes())
+    dataset = None
+    ours = krige("fill", source, "-o", folder / "krige.tif")
+    print(next(line for line in ours.output.splitlines() if line.startswith("Filled")), end="\n\n")
+    print_table(
+        ["cells", "seconds", "peak MB"], [[f"{side:,}²", ours.seconds, round(ours.megabytes)]]
+    )
+
+
+PARTS = {"accuracy": accuracy, "speed": speed, "hard": hard, "memory": memory}
+
+if __name__ == "__main__":
+    options = arguments(__doc__, list(PARTS))
+    if not options.data:
+        raise SystemExit("This benchmark needs --data, the folder with dem/ in it.")
+    for part in options.only:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[part](options.data.resolve() / "dem", Path(scratch))
