@@ -35,7 +35,7 @@ class Errors:
         return np.maximum(self.covariance.model.partial_sill - explained, 0)
 
     def with_those_of(self, other: Errors) -> Array:
-        """Return the errors' covariance C(a, b) − wₐᵀc_b − μₐᵀf_b, with a row for each own place."""
+        """Return the errors' covariance, C − wᵀc − μᵀf, with a row for each own place."""
         prior = self.covariance.continuous(self.coords[None], other.coords[None])[0]
         prior -= self.solution.T @ other.right
         return prior

@@ -102,10 +102,11 @@ def spread_cells(
 ) -> tuple[Array, Array]:
     """Return the centres of at most `count` wanted cells, in the grid's CRS and in the space.
 
-    Each stands for an equal area on the ground, and so does each of the first few.
+    Each stands for an equal area on the ground, and so does each of any run of them.
     """
     grid = _thinned(canvas.grid)
     kept = np.empty((0, 3 + (2 if space.planar else 3)))
+    largest = 0.0
     for window in grid.tiles(512):
         feedback.check()
         inside = canvas.mask.inside(grid, window) if canvas.mask else np.ones(window.shape, bool)
@@ -115,7 +116,8 @@ def spread_cells(
         rows, columns = np.indices(window.shape)
         draws = ((columns + window.column) * _DITHER[0] + (rows + window.row) * _DITHER[1]) % 1
         if not space.planar:
-            draws /= np.maximum(_areas(space, grid, window), 1e-30)
+            areas = np.maximum(_areas(space, grid, window), 1e-30)
+            draws, largest = draws / areas, max(largest, np.nanmax(areas[inside], initial=0))
         inside &= np.isfinite(coords[..., 0] + draws)
         kept = np.vstack([kept, np.dstack([draws, grid.centres(window), coords])[inside]])
         if len(kept) > count:
@@ -126,6 +128,8 @@ def spread_cells(
             "smaller CELL_SIZE."
         )
     kept = kept[np.argsort(kept[:, 0], kind="stable")]
+    # Beyond this, the largest cells are used up and small ones would count for too much.
+    kept = kept[: max(1, np.count_nonzero(kept[:, 0] * largest < 1.02))]
     return kept[:, 1:3], kept[:, 3:]
 
 

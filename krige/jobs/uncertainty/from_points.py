@@ -10,9 +10,9 @@ import numpy as np
 
 from ...arrays import Array, evenly
 from ...errors import ModelError
-from ...estimation.estimator import trend_coefficients
+from ...estimation.estimator import Sites, trend_coefficients
 from ...estimation.method import KNOWN_MEAN, Method
-from ...feedback import Feedback
+from ...feedback import Feedback, number
 from ...fitting.choice import check_model
 from ...fitting.parameters import Scales
 from ...gis.points import Columns
@@ -101,7 +101,29 @@ def _from_points(request: Simulate, wanted: Wanted, log: Feedback) -> _Setting:
         samples = survey.observations.samples
         spacing = Scales.of(samples).spacing if len(samples) > 1 else 1.0
         simulation = Simulation(model, estimator, min(cell, spacing / 2), (seed,))
+        if canvas:
+            _warn_of_wild_values(study, canvas, log)
     return _Setting(simulation, survey, canvas, study)
+
+
+def _warn_of_wild_values(study: Study, canvas: Canvas, log: Feedback) -> None:
+    """Name the part of a map where realisations will go far beyond anything that was measured."""
+    values, transform = study.survey.observations.samples.values, study.estimator.mean.transform
+    places = spread_cells(canvas, study.survey.space, CHECKED_CELLS // 4, log)[1]
+    kriged, spread = study.estimator.kriged(Sites.at(places), log), np.ptp(values)
+    low, high = transform.inverse(kriged.estimate + np.sqrt(kriged.variance) * [[-2], [2]])
+    wild = np.mean((low < values.min() - spread) | (high > values.max() + spread))
+    if wild > 0.02 and len(values) >= 10:
+        log.warn(
+            f"In {wild:.0%} of the map, far from the points, realisations go well beyond the "
+            f"measured {number(values.min())} to {number(values.max())}. Give a MASK that keeps "
+            "to the surveyed area, or use the normal score TRANSFORM, which stays in that range."
+        )
+    elif values.min() >= 0 and transform.name == "none" and np.mean(low < 0) > 0.02:
+        log.warn(
+            "Some simulated values are negative, and no measured one is. If none can be, use the "
+            "logarithm or the normal score as TRANSFORM."
+        )
 
 
 def _mean(study: Study, log: Feedback) -> float:

@@ -131,7 +131,7 @@ def add_summary(page: Page, path: str, summary: Summary) -> None:
 def _examples(raster: str, count: int, survey: Survey | None) -> list[Picture]:
     maps = [preview(raster, band) for band in (1, 2)[:count]]
     first, grid = maps[0]
-    known = first[np.isfinite(first)]
+    known = survey.observations.samples.values if survey else first[np.isfinite(first)]
     style = dict(zip(("vmin", "vmax"), np.percentile(known, [1, 99]))) if len(known) else {}
     few = survey and len(survey.xy) < 5000
     xy = transform(survey.places, survey.crs, grid.crs) if survey and few else None
@@ -163,7 +163,7 @@ def _histogram(trial: Trial, survey: Survey) -> Picture:
     simulated = trial.simulation.estimator.mean.transform.inverse(trial.scores).ravel()
 
     def draw(axes: Any) -> None:
-        ends = np.percentile(np.concatenate([simulated, measured]), [0.2, 99.5])
+        ends = np.percentile(measured, [0.2, 99.8]) + np.ptp(measured) * np.array([-0.15, 0.15])
         shared = {"bins": 30, "range": tuple(ends), "density": True}
         axes.hist(measured, color=BLUE, alpha=0.6, label="points", **shared)
         axes.hist(simulated, color=ORANGE, histtype="step", lw=2, label="realisations", **shared)
@@ -171,8 +171,8 @@ def _histogram(trial: Trial, survey: Survey) -> Picture:
         axes.set(xlabel=plain(survey.variable), yticks=[])
 
     caption = (
-        "The values of the points and of the realisations. Where the shapes differ much, and the "
-        "points are not clustered, try a TRANSFORM."
+        "The values of the points, and of the realisations all over the map. Where the shapes "
+        "differ much, and the points are not clustered, try a TRANSFORM."
     )
     return picture(draw, caption)
 
@@ -188,10 +188,10 @@ def terrain_verdict(filling: Filling, roughness: Roughness, count: int) -> list[
     beside, smooth, simulated = roughness.curvatures
     if beside > 0:
         lines.append(
-            f"A realisation is {number(simulated / beside, 2)} times as rough as the ground beside "
-            f"the holes, and their mean, which is the kriged fill, {number(smooth / beside, 2)} "
-            "times. Take realisations for slopes, sight lines and flow, and 'Fill holes' for the "
-            "likeliest heights."
+            f"Cells lie {number(beside, 2)} above or below their four neighbours beside the holes "
+            f"(root mean square), {number(simulated, 2)} in a realisation, and {number(smooth, 2)} "
+            "in the kriged fill, which is the realisations' mean. Take realisations for slopes, "
+            "sight lines and flow, and 'Fill holes' for the likeliest heights."
         )
     return [*lines, _precision(count)]
 

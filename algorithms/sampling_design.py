@@ -1,0 +1,35 @@
+from typing import Any
+
+from qgis.core import QgsPalLayerSettings, QgsVectorLayerSimpleLabeling
+
+from ..krige.jobs import sampling_design
+from .base import KrigeAlgorithm
+
+
+def _ranks(layer: Any) -> None:
+    labels = QgsPalLayerSettings()
+    labels.fieldName = "rank"
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
+
+
+class SamplingDesign(KrigeAlgorithm):
+    """Finds where the next samples lower the error of a kriged map most, and ranks them.
+
+    Choose the points that you have, the field, and a mask for the area that matters. Ask for a
+    number of samples, or for as many as reach a target error. The report shows what each one
+    gains, and so where more are no longer worth their cost. For a first survey, leave the points
+    out and give a complete model, such as one saved from a similar site.
+
+    The samples serve the whole map evenly, whatever their values. To outline where a limit is
+    exceeded, first map its probability with indicator kriging, and use the doubtful zone as the
+    mask. To learn the variogram itself, add some samples close to others.
+    """
+
+    job = sampling_design.JOB
+    title = "Sampling design"
+    section = "uncertainty"
+    keywords = (
+        "sample, survey, infill, network, monitoring, optimise, optimize, plan, where to drill"
+    )
+    styles = {"OUTPUT": _ranks}

@@ -1,0 +1,1 @@
+"""Sampling design: where new samples lower the kriging variance most."""

@@ -1,0 +1,109 @@
+"""The errors that today's points leave, at any places of the area."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, chunks, diagonals
+from ..estimation.estimator import Estimator, Sites
+from ..feedback import Feedback
+from ..kriging.covariance import Covariance
+from ..kriging.posterior import Errors
+from ..kriging.predictor import factored
+from ..kriging.samples import Samples
+from ..kriging.system import System
+from ..kriging.trend import Trend
+from ..models.model import Model
+from ..neighbourhoods.pyramid import nearest, search_tree, spacings
+from ..parallel import threaded_map
+
+MOST_POINTS = 1500
+# Without points, the mean is all but unknown: one sample with this many times the area's variance.
+_VAGUE = 1e3
+_PLACES_AT_ONCE = 600
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """One system that stands for the points. Where they are too many, `exact` corrects it."""
+
+    model: Model
+    trend: Trend
+    points: Array
+    system: System
+    exact: Estimator | None = None
+    measured: bool = True
+
+    @classmethod
+    def after(cls, estimator: Estimator, area: Array, feedback: Feedback) -> Doubt:
+        """Return what the estimator's points leave open at the places `area`."""
+        samples, trend = estimator.predictor.samples, estimator.mean.trend
+        thinned = len(samples) > MOST_POINTS
+        if thinned:
+            # Those that serve the area, evenly spread, with its doubtful parts' neighbours first.
+            near = nearest(search_tree(samples.coords), area, 4)[1]
+            rank = np.log2(spacings(samples.coords))
+            rank += 0.5 * np.log2(1e-3 + np.bincount(near.ravel(), minlength=len(samples)))
+            samples = samples.take(np.sort(np.argsort(-rank, kind="stable")[:MOST_POINTS]))
+        samples = samples.replace(drift=_drift(trend, samples.coords))
+        system = factored(samples, Covariance(estimator.model), feedback)
+        return cls(estimator.model, trend, samples.coords, system, estimator if thinned else None)
+
+    @classmethod
+    def before_any(cls, model: Model, trend: Trend, area: Array) -> Doubt:
+        """Return what is open at the places `area` when nothing has been measured."""
+        points = area[: 2 * len(trend) - 1]
+        lags = np.diag(np.ptp(area, axis=0) + 1e-9)
+        noise = np.full(len(points), _VAGUE * np.abs(model.semivariance(lags)).max())
+        vague = Samples.of(points, noise).replace(drift=_drift(trend, points), noise=noise)
+        return cls(model, trend, points, factored(vague, Covariance(model)), measured=False)
+
+    def matrices(
+        self, candidates: Array, nodes: Array, threads: int | None, feedback: Feedback
+    ) -> tuple[Array, Array, float]:
+        """Return the K and G of `gains.Design`, and today's mean variance at the nodes."""
+        own, stretch, _ = self._errors(candidates, feedback)
+
+        def against(places: Array, muted: Feedback) -> tuple[Array, Array]:
+            errors, factors, variance = self._errors(places, muted)
+            block = errors.with_those_of(own)
+            block *= factors[:, None]
+            block *= stretch
+            return block, variance
+
+        def pieces(places: Array) -> list[Array]:
+            return [places[part] for part in chunks(len(places), _PLACES_AT_ONCE)]
+
+        blocks = threaded_map(against, pieces(candidates), threads, feedback)
+        covariance = np.vstack([block for block, _ in blocks])
+        gram, total, parts = np.zeros_like(covariance), 0.0, pieces(nodes)
+        for done, (block, variance) in enumerate(threaded_map(against, parts, threads, feedback)):
+            gram += block.T @ block
+            total += variance.sum()
+            feedback.progress(done / len(parts))
+        # The small share keeps samples of a very smooth field from being the same sample twice.
+        diagonals(covariance)[...] += 1e-7 * np.abs(diagonals(covariance)).max() + 1e-300
+        diagonals(covariance)[...] += self.model.nugget + self.model.error
+        return covariance, gram / len(nodes), total / len(nodes) + self.model.nugget
+
+    def standard_errors(self, places: Array, feedback: Feedback) -> Array:
+        parts = [self._errors(places[part], feedback)[2] for part in chunks(len(places), 2000)]
+        return np.sqrt(np.concatenate(parts) + self.model.nugget)
+
+    def _errors(self, places: Array, feedback: Feedback) -> tuple[Errors, Array, Array]:
+        """Return the errors, what each is to be multiplied by, and their variances after that."""
+        feedback.check()
+        drift, covariance = _drift(self.trend, places), Covariance(self.model)
+        errors = Errors.at(places, drift, self.points, self.system, covariance)
+        variance = errors.variance()
+        if self.exact is None:
+            return errors, np.ones(len(places)), variance
+        exact = self.exact.kriged(Sites.at(places), feedback).variance - self.model.nugget
+        exact = np.clip(exact, 0, variance)
+        return errors, np.sqrt(exact / np.maximum(variance, 1e-300)), exact
+
+
+def _drift(trend: Trend, places: Array) -> Array:
+    return trend.matrix(places, np.empty((len(places), 0)))

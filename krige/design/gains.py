@@ -1,0 +1,79 @@
+"""What a sample at each candidate place would take off the mean kriging variance.
+
+With K the covariance of today's errors, a sample at s lowers the variance at x by K(x, s)² over
+K(s, s) plus its noise. The mean over the area needs only G(s, t), the mean of K(x, s)·K(x, t).
+Adding or removing a sample changes both by one rank, so no system is ever solved again.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, diagonals
+
+
+class Design:
+    """Some candidates that are chosen, with the gain of each further one.
+
+    `covariance` is K with the noise on its diagonal, and `gram` is G.
+    """
+
+    def __init__(self, covariance: Array, gram: Array, room: int) -> None:
+        self._k, self._g = covariance, gram
+        self.chosen: list[int] = []
+        self.gain = 0.0  # of all chosen together
+        self._rows = np.empty((2, room + 1, len(gram)))  # K's and G's for the chosen
+        self._inverse = np.zeros((0, 0))  # of K among the chosen
+        self._variance, self._squares = diagonals(covariance).copy(), diagonals(gram).copy()
+
+    def of(self, chosen: list[int]) -> Design:
+        """Return another design among the same candidates."""
+        design = Design(self._k, self._g, self._rows.shape[1] - 1)
+        for candidate in chosen:
+            design.add(candidate)
+        return design
+
+    def gains(self) -> Array:
+        """Return what each candidate would gain; −1 for the chosen."""
+        gains = self._squares / np.maximum(self._variance, 1e-9 * diagonals(self._k))
+        gains[self.chosen] = -1
+        return gains
+
+    def add(self, candidate: int) -> None:
+        count = len(self.chosen)
+        self._rows[:, count] = self._k[candidate], self._g[candidate]
+        known = self._rows[0, :count, candidate]
+        weights = self._inverse @ known
+        own = self._k[candidate, candidate]
+        direction = np.append(-weights, 1) / np.sqrt(max(own - known @ weights, 1e-12 * own))
+        self.chosen.append(candidate)
+        self._inverse = np.pad(self._inverse, (0, 1))
+        self._change(direction, 1)
+        self._inverse += np.outer(direction, direction)
+
+    def remove(self, position: int) -> None:
+        """Drop one of `chosen`. The last takes its position."""
+        direction = self._inverse[position] / np.sqrt(self._inverse[position, position])
+        self._change(direction, -1)
+        self._inverse -= np.outer(direction, direction)
+        last = len(self.chosen) - 1
+        self._rows[:, position], self.chosen[position] = self._rows[:, last], self.chosen[last]
+        self._inverse[position] = self._inverse[last]
+        self._inverse[:, position] = self._inverse[:, last]
+        self._inverse = self._inverse[:last, :last]
+        self.chosen.pop()
+
+    def losses(self) -> Array:
+        """Return what dropping each of the chosen would cost."""
+        gram = self._g[np.ix_(self.chosen, self.chosen)]
+        return (self._inverse @ gram * self._inverse).sum(axis=1) / diagonals(self._inverse)
+
+    def _change(self, direction: Array, sign: int) -> None:
+        """Condition on the chosen samples' combination `direction` (+1), or undo that (−1)."""
+        k, g = self._rows[:, : len(self.chosen)]
+        v, raw = direction @ k, direction @ g
+        among = raw[self.chosen]
+        crossed, square = raw - (self._inverse @ among) @ k, float(among @ direction)
+        self._variance -= sign * v * v
+        self._squares += v * (square * v - 2 * sign * crossed)
+        self.gain += sign * square

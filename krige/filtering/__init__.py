@@ -1,0 +1,1 @@
+"""Factorial kriging: the parts of a field that belong to the structures of its model."""

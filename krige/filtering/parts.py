@@ -1,0 +1,160 @@
+"""Splits a model into noise, a short and a long part, whose covariances add up to its own.
+
+Kriging a part leaves C as it is and puts that part alone into c. The mean goes with the long part,
+so the others have f = 0. As the weights are linear in c and f, the estimates add up too.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, squared_distances
+from ..errors import ModelError
+from ..estimation.estimator import Estimator
+from ..feedback import Feedback, number
+from ..fitting.parameters import Scales
+from ..kriging.covariance import Covariance, summed
+from ..kriging.predictor import Predictor
+from ..kriging.samples import Samples
+from ..kriging.trend import Trend
+from ..models.families import NUGGET
+from ..models.model import Model, Term
+from ..neighbourhoods.patches import Patches
+from ..neighbourhoods.plan import AllPoints, Neighbourhood
+from ..neighbourhoods.search import isotropic
+from ..parallel import interruptible
+
+PARTS = {
+    "signal": "All but the noise",
+    "short": "The short structure",
+    "long": "The long structure, with the mean",
+    "noise": "The noise",
+}
+# A shift of s leaves half of a wave whose length is about this many times s.
+_SHIFTS_IN_A_SCALE = 4
+# Fitted ranges that differ by less are one scale, described twice.
+_DISTINCT_RANGES = 2.0
+_MOST_FOR_ALL_POINTS, _MOST_FOR_LARGE_PATCHES = 1200, 50_000
+
+
+@dataclass(frozen=True)
+class Part(Covariance):
+    """Data that follow `whole`, and targets that hold only `model`.
+
+    With a `shift` s, the model is cut in two: C(√(h² + s²)) is its smooth side, as if seen from a
+    height, and the rest is its rough side. Both are valid for any mixture of Gaussians.
+    """
+
+    whole: Model = Model(())
+    with_mean: bool = True
+    shift: float = 0.0
+
+    def among(self, samples: Samples) -> Array:
+        return Covariance(self.whole, self.tolerance).among(samples)
+
+    def continuous(self, a: Array, b: Array) -> Array:
+        if not self.shift:
+            return super().continuous(a, b)
+        a, b = a - a[:, :1], b - a[:, :1]
+
+        def lifted(metric: Array) -> Array:
+            height = self.shift**2 * abs(np.linalg.det(metric[:2, :2]))
+            return squared_distances(a @ metric, b @ metric) + height
+
+        smooth = summed(self.model, a.shape[-1], lifted, (a, b))
+        return smooth if self.with_mean else super().continuous(a, b) - smooth
+
+    def quickly_between(self, points: Array, targets: Array) -> Array:
+        if self.shift:
+            return self.between(points, targets).astype(np.float32)
+        return super().quickly_between(points, targets)
+
+    def at(self, targets: Array) -> float:
+        place = np.zeros((1, 1, targets.shape[-1]))
+        return float(self.continuous(place, place).item()) + self.model.nugget
+
+
+@dataclass(frozen=True)
+class Split:
+    """Where a model's short part ends: after some of its terms, or at a scale."""
+
+    model: Model
+    short: tuple[Term, ...] = ()
+    scale: float = 0.0
+
+    @classmethod
+    def of(cls, model: Model, scale: float | None, sizes: Scales, fitted: bool) -> Split:
+        """Split at `scale`, or else at the widest gap between the structures' ranges.
+
+        One structure alone is cut halfway, by ratio, between the data's spacing and its reach. So
+        is an automatically `fitted` model whose structures are not a short and a long one.
+        """
+        terms = sorted((t for t in model.spatial_terms if t[0].amplitude), key=_reach)
+        if scale or not terms:
+            return cls(model, (), scale or 0.0)
+        reaches = [_reach(term) for term in terms]
+        longest_short = sizes.extent / 3 if fitted else math.inf
+        gaps = [far / near for near, far in zip(reaches, reaches[1:]) if near < longest_short]
+        if gaps and max(gaps) > (_DISTINCT_RANGES if fitted else 1):
+            return cls(model, tuple(terms[: gaps.index(max(gaps)) + 1]))
+        middle = 2 * math.sqrt(sizes.spacing * min(reaches[-1], sizes.extent))
+        return cls(model, (), float(f"{middle:.2g}"))
+
+    def __str__(self) -> str:
+        if self.scale:
+            return f"at a wavelength of {number(self.scale)}"
+        return f"after {Model(self.short)}" if self.short else "nowhere, as all of it is noise"
+
+    def part(self, name: str, tolerance: float = 0.0) -> Part:
+        """Return the covariance of one of PARTS."""
+        terms, shift = self.model.spatial_terms, 0.0
+        if name == "noise":
+            terms = tuple(term for term in self.model.terms if term[0].family is NUGGET)
+        elif name != "signal" and self.scale:
+            if self.model.order > 0:
+                raise ModelError(
+                    f"'{self.model}' is too smooth to be cut at a scale. Add a short structure to "
+                    "it, such as spherical, and leave SCALE blank."
+                )
+            shift = self.scale / _SHIFTS_IN_A_SCALE
+        elif name != "signal":
+            terms = tuple(term for term in terms if (term in self.short) == (name == "short"))
+        return Part(Model(terms), tolerance, self.model, name in ("signal", "long"), shift)
+
+
+def _reach(term: Term) -> float:
+    """Return a term's range, as the geometric mean over its axes."""
+    if not term[0].family.bounded:
+        return math.inf
+    return min(s.value("range") * math.sqrt(s.value("ratio")) for s in term)
+
+
+class _NoTrend(Trend):
+    def matrix(self, coords: Array, known: Array) -> Array:
+        return np.zeros((len(coords), len(self)))
+
+
+def estimator_of(part: Part, whole: Estimator) -> Estimator:
+    """Return the estimator of a part, which shares its systems with that of the whole."""
+    mean = whole.mean
+    if not part.with_mean:
+        mean = dataclasses.replace(mean, trend=_NoTrend(**vars(mean.trend)))
+    predictor = dataclasses.replace(whole.predictor, covariance=part)
+    return dataclasses.replace(whole, mean=mean, predictor=predictor)
+
+
+def widened(whole: Estimator, axes: int, feedback: Feedback) -> Estimator:
+    """Give an estimator larger patches: near points alone cannot tell short from long."""
+    samples, covariance = whole.predictor.samples, whole.predictor.covariance
+    if not isinstance(whole.predictor.neighbourhood, Patches):
+        return whole
+    wider: Neighbourhood = AllPoints(len(samples))
+    if len(samples) > _MOST_FOR_ALL_POINTS:
+        projection = isotropic(samples.coords, axes, whole.model)
+        size = 256 if len(samples) <= _MOST_FOR_LARGE_PATCHES else 128
+        wider = interruptible(lambda: Patches(samples.coords, projection, size), feedback)
+    return dataclasses.replace(whole, predictor=Predictor.of(samples, covariance, wider, feedback))

@@ -1,0 +1,83 @@
+"""The report of a filter."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...errors import InputError
+from ...estimation.estimator import Estimator
+from ...feedback import Feedback, number
+from ...filtering.parts import PARTS, Split
+from ...gis.grid import Grid
+from ...models.model import Model
+from ...report import plots
+from ...report.figures import Picture
+from ...report.page import Page
+from ..mapping.pages import model_pictures
+from ..mapping.survey import Survey
+from .rasters import Example
+
+
+def verdict(split: Split, keep: str, survey: Survey) -> list[str]:
+    """Say what was kept, and how much of the variation each part is."""
+    model, values = split.model, survey.observations.samples.values
+    noise, unit = model.nugget + model.error, survey.space.unit
+    share = min(noise / (values.var() or np.inf), 1)
+    if not model.spatial_terms:
+        sizes = "The values show no spatial structure: all of their variation counts as noise."
+    elif not noise:
+        sizes = (
+            "The model has no noise to remove: a continuous surface explains how neighbouring "
+            "values differ. If you know the noise's variance, give it as NUGGET. To smooth all "
+            "the same, keep the long structure with a small SCALE."
+        )
+    else:
+        sizes = (
+            f"The noise has a standard deviation of {number(noise**0.5)}, which is "
+            f"{'under 1%' if share < 0.01 else format(share, '.0%')} of the values' variance."
+        )
+    lines = [f"Kept: {PARTS[keep].lower()}.", sizes]
+    if keep in ("short", "long") and split.scale:
+        lines.append(
+            f"Short and long part at a wavelength of about {number(split.scale)} {unit}s, "
+            "gradually. SCALE moves that."
+        )
+    elif keep in ("short", "long") and split.short:
+        long = Model(tuple(term for term in model.spatial_terms if term not in split.short))
+        lines.append(f"The short structure is {Model(split.short)}, and the long one is {long}.")
+    return lines
+
+
+def filter_page(
+    page: Page, pictures: list[Picture], survey: Survey, whole: Estimator, log: Feedback
+) -> Page:
+    """Complete a page that has its verdict."""
+    page.paragraph(
+        "The noise, the short structure and the long one add up to the whole, as long as the "
+        "model and the SCALE are the same. Band 2 is the error variance of what was kept."
+    )
+    if pictures:
+        page.heading("The result")
+        page.pictures(*pictures)
+    page.heading("The model")
+    page.code(str(whole.model))
+    with suppress(InputError):  # too few pairs to plot
+        page.pictures(*model_pictures(survey, whole, log))
+    return page
+
+
+def example_pictures(example: Example, grid: Grid, label: str, with_mean: bool) -> list[Picture]:
+    """Return a tile before and after, cell for cell, and what was taken out of it."""
+    part, before, after = grid.cropped(example.window), example.before, example.after
+    where = "The raster" if example.window == grid.whole else "A part of the raster"
+    low, high = np.nanpercentile(before, [0.5, 99.5])
+    maps = [(before, f"{where}.", True), (after, "What was kept.", with_mean)]
+    pictures = []
+    for values, caption, level in (*maps, (before - after, "What was taken out.", not with_mean)):
+        most = np.nanpercentile(np.abs(values), 99.5) or 1.0
+        style = {"vmin": low, "vmax": high} if level else {"vmin": -most, "vmax": most}
+        colours = "viridis" if level else "RdBu_r"
+        pictures.append(plots.map_plot(values, part, label, caption, None, cmap=colours, **style))
+    return pictures

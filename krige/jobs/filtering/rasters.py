@@ -1,0 +1,104 @@
+"""Streams a raster through the filter."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback
+from ...filtering.parts import Part
+from ...filtering.stencil import HALO, Stencil
+from ...gis.dem import ground_of, grown
+from ...gis.geotiff import create_geotiff
+from ...gis.grid import Grid, Window
+from ...gis.raster import Raster
+from ...gis.space import Space
+from ...parallel import threaded_map
+from ...terrain.ground import Ground
+from ..mapping.canvas import Canvas
+
+_TILE = 512
+# Tiles whose cells differ by less than this share of their side have one system.
+_SAME_CELLS = 0.01
+
+_Task = tuple[Window, Array, Array, Stencil]
+
+
+@dataclass
+class Example:
+    """The tile with the most filtered cells, for the report."""
+
+    cells: int = 0
+    window: Window = Window(0, 0, 0, 0)
+    before: Array = field(default=None)
+    after: Array = field(default=None)
+
+
+def write_filtered(
+    path: str,
+    raster: Raster,
+    canvas: Canvas,
+    ground: Ground,
+    part: Part,
+    metadata: Mapping[str, str],
+    threads: int | None,
+    feedback: Feedback,
+) -> Example:
+    """Write a part's estimate and variance at the valid cells, on the raster's own grid."""
+    grid, example = raster.grid, Example()
+    # Where Float32 would round the values, the parts would not add up to them.
+    dtype = "float32" if np.can_cast(raster.stored_type, np.float32) else "float64"
+    with create_geotiff(path, grid, ("estimate", "variance"), dtype) as file:
+        file.describe(metadata)
+        results = threaded_map(_filtered, _tasks(raster, canvas, ground, part), threads, feedback)
+        for done, (window, before, bands) in enumerate(results, 1):
+            file.write(window, np.clip(bands, np.finfo(dtype).min, np.finfo(dtype).max))
+            if (cells := int(np.isfinite(bands[0]).sum())) > example.cells:
+                example = Example(cells, window, before, bands[0])
+            feedback.progress(done / grid.tile_count(_TILE))
+        if not example.cells:
+            raise InputError("The MASK covers the centre of no valid cell. Check its CRS.")
+    return example
+
+
+def _tasks(raster: Raster, canvas: Canvas, ground: Ground, part: Part) -> Iterator[_Task]:
+    middle = middle_cell(ground)
+    step = _SAME_CELLS * np.abs(middle).max()
+
+    @functools.lru_cache(maxsize=8)
+    def stencil(steps: tuple[float, ...]) -> Stencil:
+        cell = middle + step * np.reshape(steps, (2, 2))
+        return Stencil.of(part, cell)
+
+    for window in raster.grid.tiles(_TILE):
+        inside = canvas.inside(window)
+        values = np.full(np.add(window.shape, 2 * HALO), np.nan)
+        if inside is None or inside.any():
+            values = raster.read(grown(window, HALO))
+        cell = ground.at(np.array([window.row, window.column]) + np.array(window.shape) // 2)
+        yield window, values, inside, stencil(tuple(np.round((cell - middle) / step).ravel()))
+
+
+def middle_cell(ground: Ground) -> Array:
+    return ground.at(np.array([ground.height, ground.width]) // 2)
+
+
+def ground_in(space: Space, grid: Grid) -> Ground:
+    """Measure the cells as the model's distances are measured."""
+    if not space.planar:
+        return ground_of(grid)
+    corner, below, beside = space.place(grid.position(*np.eye(3)[[2, 1]]), grid.crs)
+    return Ground(np.array([[[below - corner, beside - corner]]]), grid.height, grid.width)
+
+
+def _filtered(task: _Task, feedback: Feedback) -> tuple[Window, Array, Array]:
+    window, values, inside, stencil = task
+    bands = np.array(stencil.filter(values, feedback))
+    if inside is not None:
+        bands[:, ~inside] = np.nan
+    return window, values[HALO:-HALO, HALO:-HALO], bands
