@@ -6,6 +6,7 @@ from .cross_validate import CrossValidate
 from .disjunctive_kriging import DisjunctiveKriging
 from .downscale import Downscale
 from .fill_holes import FillHoles
+from .filter import Filter
 from .find_holes import FindHoles
 from .indicator_kriging import IndicatorKriging
 from .intrinsic_kriging import IntrinsicKriging
@@ -13,6 +14,7 @@ from .kriging_mean import KrigingMean
 from .kriging_weights import KrigingWeights
 from .ordinary_kriging import OrdinaryKriging
 from .register import Register
+from .sampling_design import SamplingDesign
 from .simple_kriging import SimpleKriging
 from .simulate import Simulate
 from .space_time_kriging import SpaceTimeKriging
@@ -38,4 +40,6 @@ ALGORITHMS = (
     Downscale,
     Register,
     SpaceTimeKriging,
+    Filter,
+    SamplingDesign,
 )

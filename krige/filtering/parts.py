@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, squared_distances
+from ..arrays import Array
 from ..errors import ModelError
 from ..estimation.estimator import Estimator
 from ..feedback import Feedback, number
 from ..fitting.parameters import Scales
-from ..kriging.covariance import Covariance, summed
+from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor
 from ..kriging.samples import Samples
 from ..kriging.trend import Trend
@@ -59,13 +59,9 @@ class Part(Covariance):
     def continuous(self, a: Array, b: Array) -> Array:
         if not self.shift:
             return super().continuous(a, b)
-        a, b = a - a[:, :1], b - a[:, :1]
-
-        def lifted(metric: Array) -> Array:
-            height = self.shift**2 * abs(np.linalg.det(metric[:2, :2]))
-            return squared_distances(a @ metric, b @ metric) + height
-
-        smooth = summed(self.model, a.shape[-1], lifted, (a, b))
+        another_axis = ((0, 0), (0, 0), (0, 1))
+        lifted = np.pad(b, another_axis, constant_values=self.shift)
+        smooth = super().continuous(np.pad(a, another_axis), lifted)
         return smooth if self.with_mean else super().continuous(a, b) - smooth
 
     def quickly_between(self, points: Array, targets: Array) -> Array:

@@ -7,6 +7,7 @@ from . import (
     disjunctive_kriging,
     downscale,
     fill_holes,
+    filter,
     find_holes,
     indicator_kriging,
     intrinsic_kriging,
@@ -14,6 +15,7 @@ from . import (
     kriging_weights,
     ordinary_kriging,
     register,
+    sampling_design,
     simple_kriging,
     simulate,
     space_time_kriging,
@@ -40,4 +42,6 @@ JOBS = (
     downscale.JOB,
     register.JOB,
     space_time_kriging.JOB,
+    filter.JOB,
+    sampling_design.JOB,
 )
