@@ -97,7 +97,7 @@ class CrossCovariance(Covariance):
         # A nugget of 1 on top of the first term shows which places coincide.
         marked = Model.of(structure("nugget", sill=1.0)) + first
         c = between(Covariance(marked, self.tolerance), places, targets)
-        hits = np.nonzero(c > first.partial_sill + 0.5)
+        hits = np.unravel_index(np.flatnonzero(c > first.partial_sill + 0.5), c.shape)
         c[hits] -= 1
         c *= (sills @ self.combination).astype(c.dtype)[numbers, None]
         c[hits] += nugget[numbers[hits[:2]]]

@@ -6,6 +6,8 @@ import dataclasses
 from contextlib import ExitStack
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..cokriging.estimator import (
     Cokriger,
     CollocatedSurface,
@@ -28,7 +30,7 @@ from ..validation.diagnosis import Diagnosis, diagnose
 from ..validation.leave_out import leave_one_out, routine_points
 from ..validation.scores import Comparison
 from .common_options import ComputeOptions, report_option
-from .coregional.options import JointModelOptions, MeanOptions, SecondaryOptions
+from .coregional.options import JointMeanOptions, JointModelOptions, SecondaryOptions
 from .coregional.pages import JOINT, cokriging_page
 from .coregional.storage import WantedJoint, save_joint, wanted_joint
 from .coregional.variables import (
@@ -58,7 +60,7 @@ class Cokriging(Request):
 
     points: shared.PointOptions = group(shared.PointOptions)
     secondaries: SecondaryOptions = group(SecondaryOptions)
-    mean: MeanOptions = group(MeanOptions)
+    mean: JointMeanOptions = group(JointMeanOptions, advanced=True)
     model: JointModelOptions = group(JointModelOptions)
     transform: str = shared.transform_option()
     search: shared.SearchOptions = group(shared.SearchOptions)
@@ -76,8 +78,14 @@ def cokriging(request: Cokriging, stage: Stage, log: Relay) -> Kriged:
     check_outputs(request.outputs, request.targets, log)
     wanted = wanted_joint(request.model)
     with ExitStack() as files:
-        rasters = request.mean.covariates + request.secondaries.secondary_rasters
-        return _cokrige(request, wanted, open_layers(files, rasters), stage, log)
+        covariates = open_layers(
+            files, request.mean.covariates, request.mean.categorical_covariates
+        )
+        rasters = open_layers(files, request.secondaries.secondary_rasters)
+        layers = Layers(
+            [*covariates.rasters, *rasters.rasters], [*covariates.categorical, *rasters.categorical]
+        )
+        return _cokrige(request, wanted, layers, stage, log)
 
 
 def _cokrige(
@@ -116,12 +124,15 @@ def _cokrige(
     return Kriged(str(model), scores.rmse, scores.coverage)
 
 
-def _method(options: MeanOptions, layers: Layers, names: list[str]) -> tuple[Method, list[float]]:
+def _method(
+    options: JointMeanOptions, layers: Layers, names: list[str]
+) -> tuple[Method, list[float]]:
     """Return what the primary's mean is taken to be, and any known means."""
     means = listed_numbers(options.means, "MEANS")
+    covariates = covariates_of(layers)[: len(options.covariates + options.categorical_covariates)]
     if not means:
-        return Method(options.trend, covariates_of(layers)[: len(options.covariates)]), []
-    if options.trend or options.covariates:
+        return Method(options.trend, covariates), []
+    if options.trend or covariates:
         raise InputError("MEANS conflicts with TREND and COVARIATES: give one or the other.")
     if len(means) != len(names):
         raise InputError(
@@ -150,13 +161,11 @@ def _examine(
     }
     ids = survey.ids[observations.rows[checked]]
     diagnosis = diagnose(observations, alone, checked, comparisons[JOINT], ids)
-    diagnosis = dataclasses.replace(
-        diagnosis, verdict=[*benefit(*comparisons.values()), *diagnosis.verdict]
-    )
-    for sentence in diagnosis.verdict:
-        log.info(sentence)
-    for sentence in diagnosis.advice:
-        log.warn(sentence)
+    shared_places = np.count_nonzero(groups >= 0, axis=0)
+    spare = any(len(s) > 1.1 * count for s, count in zip(variables.samples, shared_places))
+    gained = benefit(*comparisons.values(), spare=spare)
+    diagnosis = dataclasses.replace(diagnosis, verdict=gained + diagnosis.verdict)
+    diagnosis.tell(log)
     return diagnosis, comparisons
 
 

@@ -195,7 +195,8 @@ def _fill(
     log.info(f"'{raster.name}' has {counted(overview.gaps, 'cell')} to fill.")
     events: Events = given or classes_of(overview.distinct, raster.name)
     cells = Cells.of(raster, events, request.points.distance)
-    samples, frame = cells.for_fitting(overview, log)
+    observations = cells.observed(overview.sample, log)
+    samples, frame = observations.samples, observations.frame
     asked = wanted.of(events, frame.unit, log)
     models = indicator_models(samples, frame, events, asked, log.part(0.1, 0.2), most=1)
     metadata = {"ALGORITHM": request.algorithm, **_described(events, models, log)}

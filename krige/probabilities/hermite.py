@@ -51,13 +51,13 @@ def declustering_weights(coords: Array) -> Array:
     Points in one cell share its weight. A cell would hold four evenly spread points, and the
     weights are the mean over several positions of the cells.
     """
-    offsets = coords[:, :2] - coords[:, :2].min(axis=0)
-    sides = offsets.max(axis=0)
+    offsets = coords - coords.min(axis=0)
+    sides = np.sort(offsets.max(axis=0))[-2:]
     side = max(2 * math.sqrt(sides.prod() / len(coords)), 4 * sides.max() / len(coords)) or 1.0
-    weights = np.zeros(len(coords))
+    weights, strides = np.zeros(len(coords)), 2 * np.arange(coords.shape[1]) + 1
     for shift in range(8):
-        cells = (offsets / side + [shift / 8, shift * 3 % 8 / 8]).astype(np.int64)
-        keys = cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1]
+        cells = (offsets / side + shift * strides % 8 / 8).astype(np.int64)
+        keys = np.ravel_multi_index(cells.T, cells.max(axis=0) + 1)
         _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
         weights += 1 / (counts[cell] * len(counts))
     return weights

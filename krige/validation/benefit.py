@@ -11,30 +11,43 @@ from .scores import Comparison
 _WORTHWHILE = 0.02
 
 
-def benefit(alone: Comparison, joint: Comparison, on_site: Comparison | None = None) -> list[str]:
-    """Compare kriging with cokriging: away from the secondaries' points and, if given, at them."""
+def benefit(
+    alone: Comparison, joint: Comparison, on_site: Comparison | None = None, *, spare: bool
+) -> list[str]:
+    """Compare kriging with cokriging: away from the secondaries' points and, if given, at them.
+
+    `spare` says whether the secondaries have places where the primary is not measured.
+    """
     change, sure = _change(alone, joint)
     if not np.isfinite(change):
         return ["Too few points can be left out to tell whether the secondaries helped."]
-    figures = (
-        f"the RMSE is {number(joint.scores().rmse)}, against {number(alone.scores().rmse)} from "
-        "the primary alone"
-    )
+    outcome = "did not help"
     if change < -_WORTHWHILE:
-        helped = "helped" if sure else "helped a little, though that may be chance"
-        sentences = [f"The secondaries {helped}: {figures} ({-change:.0%} less)."]
+        outcome = "helped" if sure else "seem to have helped, though it may be chance"
     elif change > _WORTHWHILE and sure:
-        sentences = [f"The secondaries did harm: {figures}. Use ordinary kriging."]
-    else:
-        sentences = [f"The secondaries did not help between their points: {figures}."]
+        outcome = "did harm, so use ordinary kriging"
+    between = _figures(alone, joint, change)
     gain, sure = _change(alone, on_site) if on_site else (0.0, False)
-    if on_site and sure and gain < min(change, 0) - _WORTHWHILE:
-        sentences.append(
-            f"Where they are measured and the primary is not, the RMSE falls to "
-            f"{number(on_site.scores().rmse)} ({-gain:.0%} less). So they pay most at places of "
-            "their own: sample them more densely than the primary."
-        )
-    return sentences
+    if not (on_site and sure and gain < min(change, 0) - _WORTHWHILE):
+        return [f"The secondaries {outcome}: {between}."]
+    there = _figures(alone, on_site, gain)
+    if spare:
+        return [
+            f"The secondaries helped. Where they are measured and the primary is not, {there}.",
+            f"Between their points, {between}.",
+        ]
+    return [
+        f"The secondaries {outcome}: {between}.",
+        f"They would help at places of their own: with them measured at the spot, {there}. Sample "
+        "them more densely than the primary.",
+    ]
+
+
+def _figures(alone: Comparison, joint: Comparison, change: float) -> str:
+    return (
+        f"the RMSE is {number(joint.scores().rmse)}, against {number(alone.scores().rmse)} from "
+        f"the primary alone ({abs(change):.0%} {'more' if change > 0 else 'less'})"
+    )
 
 
 def _change(before: Comparison, after: Comparison) -> tuple[float, bool]:

@@ -9,17 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array, evenly
-from ...errors import InputError
 from ...estimation.estimator import Sites
 from ...estimation.observations import Observations, observe
 from ...estimation.surface import troubles
-from ...feedback import Feedback, Muted, counted
+from ...feedback import Feedback, Muted, Terse, counted
 from ...gis.geotiff import create_geotiff
 from ...gis.grid import Window
 from ...gis.raster import Raster
+from ...gis.raster_points import raster_points
 from ...gis.space import Space, choose_space
-from ...kriging.samples import Frame, Prediction, Samples
+from ...kriging.samples import Frame, Prediction
 from ...models.model import Model
+from ...neighbourhoods.pyramid import spacings
 from ...neighbourhoods.search import Search
 from ...parallel import threaded_map
 from ...probabilities.events import MOST_EVENTS, Events
@@ -32,54 +33,41 @@ from ..mapping.tiles import report_troubles
 
 # A tile is kriged from the cells within this many of it, and from a sample of all the others.
 _HALO = 64
-_SCATTERED_CELLS, _CLUSTERS, _CLUSTER_SIDE = 4000, 60, 10
+_FITTED_CELLS, _SCATTERED_CELLS = 40_000, 3000
 _TRIAL_TILES, _TRIAL_CELLS = 6, 4000
 
 
 @dataclass(frozen=True)
 class Overview:
-    """What one pass over the raster found. Cells are rows of column, row and value."""
+    """What is known of the whole raster. Cells are rows of column, row and value."""
 
     distinct: Array  # the values, unless there are more than classes can be
-    scattered: Array  # an even sample of the valid cells
-    clustered: Array  # small squares of them, which show the shortest lags
+    sample: Array  # the cells that models are fitted to
+    scattered: Array  # a few of them, spread evenly
     gaps: int
     tiles_with_gaps: list[Window]
 
 
 def look_over(raster: Raster, canvas: Canvas, log: Feedback) -> Overview:
-    grid, random = raster.grid, np.random.default_rng(0)
+    grid, points = raster.grid, raster_points(raster, Terse(log, 0, 0.5), _FITTED_CELLS)
+    sample = np.column_stack([points.ids % grid.width, points.ids // grid.width, points.z])
+    scattered = sample[np.argsort(-spacings(sample[:, :2]), kind="stable")[:_SCATTERED_CELLS]]
     distinct, gaps, with_gaps = np.empty(0), 0, []
-    scattered, clustered = np.empty((2, 0, 4))
     for done, window in enumerate(grid.tiles(), 1):
         log.check()
         values = raster.read(window)
-        rows, columns = np.nonzero(~np.isnan(values))
-        found = np.column_stack([columns + window.column, rows + window.row, values[rows, columns]])
-        distinct = np.union1d(distinct, found[:, 2])[: MOST_EVENTS + 1]
-        # Whatever draws the lowest numbers is an even sample, however much there is.
-        scattered = _lowest(scattered, found, random.random(len(found)), _SCATTERED_CELLS)
-        draws = random.random(np.array(window.shape) // _CLUSTER_SIDE + 1)
-        keys = draws[rows // _CLUSTER_SIDE, columns // _CLUSTER_SIDE]
-        clustered = _lowest(clustered, found, keys, _CLUSTERS * _CLUSTER_SIDE**2)
+        new = values[~np.isin(values, distinct) & ~np.isnan(values)]
+        distinct = np.union1d(distinct, new)[: MOST_EVENTS + 1]
         if count := np.count_nonzero(_wanted(values, canvas.inside(window))):
             gaps += count
             with_gaps.append(window)
-        log.progress(done / grid.tile_count())
-    if not len(distinct):
-        raise InputError(f"'{raster.name}' has no valid cell. Check its BAND and NODATA.")
+        log.progress(0.5 + 0.5 * done / grid.tile_count())
     if not gaps:
         log.warn(
             f"'{raster.name}' has no gaps{' in the MASK' * bool(canvas.mask)}. If a value such as "
             "the code for clouds marks them, give it as NODATA."
         )
-    return Overview(distinct, scattered[:, :3], clustered[:, :3], gaps, with_gaps)
-
-
-def _lowest(kept: Array, found: Array, keys: Array, most: int) -> Array:
-    able = keys < (kept[-1, 3] if len(kept) == most else 1)
-    both = np.vstack([kept, np.column_stack([found[able], keys[able]])])
-    return both[np.argsort(both[:, 3], kind="stable")[:most]]
+    return Overview(distinct, sample, scattered, gaps, with_gaps)
 
 
 def _wanted(values: Array, inside: Array | None) -> Array:
@@ -110,11 +98,6 @@ class Cells:
         placed = np.isfinite(coords[:, 0])
         frame = Frame(2 if space.regional else 3, space.regional, space.unit)
         return observe(coords[placed], self.events.indicators(cells[placed, 2]), frame, Muted(log))
-
-    def for_fitting(self, overview: Overview, log: Feedback) -> tuple[Samples, Frame]:
-        both = np.vstack([overview.scattered[: _SCATTERED_CELLS // 4], overview.clustered])
-        observations = self.observed(np.unique(both, axis=0), log)
-        return observations.samples, observations.frame
 
 
 @dataclass(frozen=True)
@@ -182,7 +165,7 @@ class Filler:
     def _kriged(
         self, window: Window, gaps: Array, log: Feedback, some: Array | slice = slice(None)
     ) -> Prediction:
-        """Return the probabilities at a tile's `gaps`, which are not used even if they are valid."""
+        """Return the probabilities at a tile's `gaps`, whose own values are never used."""
         left, top = window.column - _HALO, window.row - _HALO
         wide = Window(left, top, window.width + 2 * _HALO, window.height + 2 * _HALO)
         values, grid = self.cells.raster.read(wide), self.cells.raster.grid

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...gis.sources import RasterSource, VectorSource
+from ..mapping.kinds import TrendOptions
 from ..mapping.options import ModelOptions, formula_option
 from ..options import Kind, option
 
@@ -37,31 +38,23 @@ class SecondaryOptions:
 
 
 @dataclass(frozen=True)
-class MeanOptions:
+class JointMeanOptions(TrendOptions):
     """Ordinary cokriging, unless one of these is given."""
 
     trend: int = option(
         Kind.INTEGER,
         "Degree of the trend",
-        "For universal cokriging: 1 is a plane, 2 a quadric. Each variable has its own.",
+        "For universal cokriging: 1 is a plane, 2 a curved surface. Each variable has its own.",
         default=0,
         least=0,
         most=2,
-        advanced=True,
     )
-    covariates: tuple[RasterSource, ...] = option(
-        Kind.RASTERS,
-        "Covariates",
-        "For universal cokriging: rasters that each variable's mean follows.",
-        default=(),
-        advanced=True,
-    )
+    trend_fit: str = "automatic"  # not offered
     means: str | None = option(
         Kind.TEXT,
         "Known means",
         "For simple cokriging: one for each variable, with commas between, in the data's units. "
         "The order is the primary, the secondary fields, the secondary rasters.",
-        advanced=True,
     )
 
 

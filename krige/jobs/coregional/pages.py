@@ -96,7 +96,7 @@ def _pictures(
     lags = np.linspace(0, binning.cutoff, 200)
     for first, second in itertools.combinations_with_replacement(range(len(names)), 2):
         pair, (places, a, b) = model.pair(first, second), _shared(variables, first, second)
-        curve = plots.model_curve(pair, lags, None, coords.shape[1])
+        curve = pair.along(lags, None, coords.shape[1])
         title = names[first] if first == second else f"{names[first]} × {names[second]}"
         if first == second or len(places) >= _SHARED_PLACES:
             with suppress(InputError):  # too few pairs to plot
