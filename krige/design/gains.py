@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, diagonals
+from ..feedback import SILENT, Feedback
 
 
 class Design:
@@ -26,10 +27,11 @@ class Design:
         self._inverse = np.zeros((0, 0))  # of K among the chosen
         self._variance, self._squares = diagonals(covariance).copy(), diagonals(gram).copy()
 
-    def of(self, chosen: list[int]) -> Design:
+    def of(self, chosen: list[int], feedback: Feedback = SILENT) -> Design:
         """Return another design among the same candidates."""
         design = Design(self._k, self._g, self._rows.shape[1] - 1)
         for candidate in chosen:
+            feedback.check()
             design.add(candidate)
         return design
 

@@ -18,9 +18,8 @@ from ..fitting.automatic import Fixed
 from ..fitting.parameters import Scales
 from ..gis.polygons import Mask
 from ..gis.raster import open_raster
-from ..gis.raster_points import raster_points
 from ..gis.sources import RasterSource, VectorSource
-from ..gis.staging import Stage, check_distinct
+from ..gis.staging import Stage
 from ..models.model import Model, Structure
 from ..neighbourhoods.search import Search
 from ..report.figures import Picture
@@ -39,14 +38,13 @@ from .mapping.linear import Kriged
 from .mapping.modelling import Wanted, save_model, wanted_model
 from .mapping.pages import map_pictures, titled
 from .mapping.study import chosen_search
-from .mapping.survey import Survey, load_survey, survey_of
+from .mapping.survey import Survey, load_survey, raster_survey
 from .mapping.targets import check_outputs
 from .mapping.tiles import Scene
 from .options import POSITIVE, Kind, Request, group, option, outcome
 from .refusals import refuse_given
 from .reporting import write_report
 
-_FITTED_CELLS = 100_000
 _FOR_RASTERS = (
     *("input", "band", "source_crs", "distance", "keep", "scale", "mask"),
     *("output", "output_model", "report"),
@@ -185,11 +183,8 @@ def _of_raster(request: Filter, wanted: Wanted, stage: Stage, log: Relay) -> _Do
     given = request.points
     source = dataclasses.replace(given.input, crs=given.source_crs or given.input.crs)
     with open_raster(source, given.band) as raster:
-        check_distinct(list(stage.folders), raster.files[1:])
         mask = request.grid.mask and Mask(request.grid.mask, raster.grid.crs, log)
-        cells = raster_points(raster, log.part(0, 0.1), _FITTED_CELLS)
-        named = dataclasses.replace(given, field=raster.description or f"band {given.band}")
-        survey = survey_of(cells, cells.z, named, log)
+        survey = raster_survey(source, given.band, given, log.part(0, 0.1))
         whole = _fitted(wanted, survey, Search(), log.part(0.1, 0.3))
         ground = ground_in(survey.space, raster.grid)
         split = _split(request, wanted, whole.model, survey, cell_side(middle_cell(ground)))

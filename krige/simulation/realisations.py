@@ -68,14 +68,14 @@ class Simulation:
         field = Field.draw(self.model, origin, self.finest, (*self.seed, _WAVES), numbers)
         parts = [samples.coords[part] for part in chunks(len(samples), 10_000)]
         free = np.hstack(list(threaded_map(field.at, parts, threads, feedback)))
-        misfit = samples.values.T - free
-        if self.conditional:
-            keys, nugget = keys_of(samples.coords), self.model.nugget
-            add_noise(misfit, nugget**0.5, keys, (*self.seed, _NUGGET), numbers)
-            free = samples.values.T - misfit
-            error = np.maximum(Covariance(self.model).white(samples) - nugget, 0)
-            add_noise(misfit, np.sqrt(error), keys, (*self.seed, _ERROR), numbers)
-        residuals = samples.replace(values=np.ascontiguousarray(misfit.T))
+        keys, nugget = keys_of(samples.coords), self.model.nugget
+        if self.conditional and nugget:
+            add_noise(free, nugget**0.5, keys, (*self.seed, _NUGGET), numbers)
+        misfit = np.subtract(samples.values, free.T, order="C")
+        error = np.maximum(Covariance(self.model).white(samples) - nugget, 0)
+        if self.conditional and error.any():
+            add_noise(misfit.T, np.sqrt(error), keys, (*self.seed, _ERROR), numbers)
+        residuals = samples.replace(values=misfit)
         predictor = dataclasses.replace(predictor, samples=residuals)
         return Realisations(self, numbers, field, predictor, free)
 

@@ -12,7 +12,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ..arrays import Array, chunks
 from ..models.families import FAMILIES
@@ -109,7 +109,9 @@ def _transformed(name: str, shape: float, dimensions: int) -> tuple[Array, Array
         correlation = FAMILIES[name].function(x / k[part, None], shape)
         # A constant has no variance at k > 0, and leaving it out keeps the digits.
         density[part] = (correlation - correlation[:, -1:]) @ weights
-    mass = np.where(density > 1e-11, density, 0) * np.diff(edges)
+    # No variance is negative, so negative results show the size of the quadrature's own error.
+    floor = 1e-11 + 3 * ndimage.maximum_filter1d(np.maximum(-density, 0), 9)
+    mass = np.where(density > floor, density, 0) * np.diff(edges)
     # Very rough or far-reaching structures have variance beyond the bands, at one end or both.
     ends = FAMILIES[name].function(np.exp(-edges[[0, -1]]), shape)
     beyond = np.clip([ends[0], 1 - ends[1]], 0, None)

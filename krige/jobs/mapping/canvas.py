@@ -19,6 +19,11 @@ from ...neighbourhoods.pyramid import nearest, search_tree
 from .options import GridOptions
 from .survey import Survey
 
+EMPTY_MASK = (
+    "No cell's centre lies inside the MASK. Check its CRS and the extent, or use a smaller "
+    "CELL_SIZE."
+)
+
 
 @dataclass(frozen=True)
 class Canvas:

@@ -18,7 +18,7 @@ from ...gis.sources import VectorSource
 from ...gis.space import Space, choose_space
 from ...kriging.samples import Frame
 from ...models.model import Model
-from ..mapping.canvas import Canvas, canvas_for
+from ..mapping.canvas import EMPTY_MASK, Canvas, canvas_for
 from ..mapping.modelling import Wanted
 from ..mapping.options import GridOptions, PointOptions
 from ..mapping.survey import Survey
@@ -123,10 +123,7 @@ def spread_cells(
         if len(kept) > count:
             kept = kept[np.argpartition(kept[:, 0], count)[:count]]
     if not len(kept):
-        raise InputError(
-            "No cell's centre lies inside the MASK. Check its CRS and the extent, or use a "
-            "smaller CELL_SIZE."
-        )
+        raise InputError(EMPTY_MASK)
     kept = kept[np.argsort(kept[:, 0], kind="stable")]
     # Beyond this, the largest cells are used up and small ones would count for too much.
     kept = kept[: max(1, np.count_nonzero(kept[:, 0] * largest < 1.02))]

@@ -23,7 +23,7 @@ from ...simulation.fields import GROUP
 from ...simulation.noise import keys_of
 from ...simulation.realisations import Realisations, Simulation, band_names
 from ...simulation.summary import Summary
-from ..mapping.canvas import Canvas
+from ..mapping.canvas import EMPTY_MASK, Canvas
 from ..mapping.linear import Kriged
 from ..mapping.tiles import Tile, report_troubles
 
@@ -81,10 +81,7 @@ def write_realisations(
                 done += len(numbers)
                 feedback.progress(done / (count * grid.tile_count()))
             if not +tally:
-                raise InputError(
-                    "No cell's centre lies inside the MASK. Check its CRS and the extent, or use "
-                    "a smaller CELL_SIZE."
-                )
+                raise InputError(EMPTY_MASK)
     report_troubles(tally, "cell", feedback)
 
 
