@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Callable
 
@@ -10,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..terrain.ground import Ground
 from .crs import facts
-from .grid import Grid, Window
+from .grid import TILE, Grid, Window
 from .space import choose_space
 
 Reader = Callable[[Window], Array]
@@ -21,6 +22,25 @@ _ZONES = 64
 def grown(window: Window, cells: int) -> Window:
     width, height = window.width + 2 * cells, window.height + 2 * cells
     return Window(window.column - cells, window.row - cells, width, height)
+
+
+def in_blocks(inside: Reader) -> Reader:
+    """Ask `inside` about fixed blocks only.
+
+    Whether a cell's centre on a polygon's very edge is inside depends on rounding, and so on the
+    window. Every pass over the DEM must see the same holes.
+    """
+    block = functools.lru_cache(maxsize=64)(inside)
+
+    def read(window: Window) -> Array:
+        rows, columns = (
+            range(first - first % TILE, first + length, TILE)
+            for first, length in zip((window.row, window.column), window.shape)
+        )
+        cells = np.block([[block(Window(c, r, TILE, TILE)) for c in columns] for r in rows])
+        return cells[window.row % TILE :, window.column % TILE :][: window.height, : window.width]
+
+    return read
 
 
 @dataclass(frozen=True)

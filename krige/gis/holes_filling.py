@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..feedback import Feedback
-from ..parallel import all_cores, threaded_map
+from ..parallel import Runner, all_cores, run_tasks
 from ..terrain.filler import HALO
 from ..terrain.ground import Ground
 from ..terrain.interior import Outline
@@ -85,21 +85,23 @@ class Filling:
             with_formulas=self.with_formulas,
         )
 
-    def tiles(self, threads: int | None, feedback: Feedback) -> Iterator[FilledTile]:
+    def tiles(
+        self, threads: int | None, feedback: Feedback, run: Runner = run_tasks
+    ) -> Iterator[FilledTile]:
         """Yield every tile, row by row, with its holes filled."""
         waiting: deque[tuple[TileHoles, Array]] = deque()
 
-        def tasks() -> Iterator[FillTask | None]:
+        def tasks() -> Iterator[FillTask | _Idle]:
             for window in self.census.windows:
                 feedback.check()
                 tile = self.census.tile(window)
                 waiting.append((tile, cells_to_fill(self.census, tile)))
                 task = self.task(*waiting[-1])
-                yield from (task and replace(task, method=method) for method in self.methods)
+                yield from (replace(task, method=m) if task else _Idle() for m in self.methods)
 
         threads = min(threads or all_cores(), _MOST_THREADS)
         fills = []
-        for done, result in enumerate(threaded_map(_run, tasks(), threads, feedback), 1):
+        for done, result in enumerate(run(tasks(), threads, feedback), 1):
             feedback.progress(done / (len(self.census.windows) * len(self.methods)))
             fills.append(result)
             if len(fills) == len(self.methods):
@@ -107,5 +109,8 @@ class Filling:
                 fills = []
 
 
-def _run(task: FillTask | None, feedback: Feedback) -> Fills:
-    return task.run(feedback) if task else Fills(np.zeros(0), np.zeros(0), {})
+class _Idle:
+    """The task of a tile without holes."""
+
+    def run(self, feedback: Feedback) -> Fills:
+        return Fills(np.zeros(0), np.zeros(0), {})

@@ -20,7 +20,7 @@ from ..gis.staging import Stage
 from ..terrain.inventory import mean_variance
 from ..terrain.methods import METHODS, Method
 from ..version import VERSION
-from .common_options import ComputeOptions, report_option
+from .common_options import ClusterOptions, report_option
 from .dem.fill_page import fill_page
 from .dem.modelling import ordinary_model
 from .dem.opening import opened, report_fates, take_census
@@ -54,7 +54,7 @@ class FillHoles(Request):
         "are left out are fitted, and so is the whole model if this is blank."
     )
     model_file: str | None = model_file_option()
-    compute: ComputeOptions = group(ComputeOptions)
+    compute: ClusterOptions = group(ClusterOptions)
     output: str = option(
         Kind.RASTER_OUTPUT,
         "Filled DEM",
@@ -108,7 +108,7 @@ def _write(
     filling: Filling,
     raster: Raster,
     ledger: Ledger | None,
-    compute: ComputeOptions,
+    compute: ClusterOptions,
     feedback: Feedback,
 ) -> int:
     """Write the filled DEM, and return how many cells were filled."""
@@ -126,7 +126,7 @@ def _write(
             file.describe({"AREA_OR_POINT": raster.metadata["AREA_OR_POINT"]})
         if raster.unit:
             file.dataset.GetRasterBand(1).SetUnitType(raster.unit)
-        for done in filling.tiles(compute.threads, feedback):
+        for done in filling.tiles(compute.threads, feedback, compute.runner):
             heights, (fills,) = done.tile.heights, done.fills
             bands = (
                 done.spread(_storable(fills.estimate, dtype), heights),

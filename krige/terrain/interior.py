@@ -134,7 +134,7 @@ def fill_interior(
             level = field[0]
             fine = smooth @ (field - level).reshape(len(nodes), -1) @ smooth.T
             result[own] = level + fine[rows, columns]
-    return estimate, variance, float(np.mean(scales))
+    return estimate, np.maximum(variance, 0), float(np.mean(scales))
 
 
 def _grouped(keys: Array) -> tuple[Array, list[Array]]:

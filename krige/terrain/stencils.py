@@ -36,11 +36,8 @@ _OFF_PLANE = (np.eye(len(_STENCIL)) - _PLANE @ np.linalg.pinv(_PLANE))[1:]
 
 # Stencils overlap and terrain is not Gaussian, so each counts as this share of an observation.
 _WORTH = 0.1
-_LEAST_STENCILS = 12
-_TILT_SPREAD = 0.5
-_ROBUST = 0.5
-_NEAR = (3.0, 0.4, 0.6)
-_TOP = 1.0
+_LEAST_STENCILS = 12  # fewer whole ones at a step are not heeded
+_TILT_SPREAD = 0.5  # of the prior on log(ratio)
 
 
 class Shape(NamedTuple):
@@ -104,11 +101,12 @@ def fit(
     library = _library(ground.proportions)
     result = []
     for part in chunks(len(anchors), 2048 // anchors.shape[1]):
-        near = _NEAR[0] + _NEAR[1] * depth[part, None] + _NEAR[2] * STEPS
+        # How far from the rim stencils lie: further for deep holes and for long steps.
+        near = 3 + 0.4 * depth[part, None] + 0.6 * STEPS
         products, found = _products(heights, anchors[part], near)
         area = near * (rim[part, None] + 2 * math.pi * near)
         found[found * anchors.shape[1] < _LEAST_STENCILS] = 0
-        counts = _WORTH * area * found / (1 + (STEPS / (_TOP * depth[part, None] + 1)) ** 4)
+        counts = _WORTH * area * found / (1 + (STEPS / (depth[part, None] + 1)) ** 4)
         for product, count, cell in zip(products, counts, cells[part]):
             shape, tilt, scale = library.best(product, count)
             result.append(Fitted(Kernel(_model(shape, tilt, cell), cell), scale))
@@ -161,7 +159,7 @@ def _products(heights: Array, anchors: Array, near: Array) -> tuple[Array, Array
     # A few cliffs would otherwise speak for all the terrain. The total roughness is kept.
     roughness = np.square(_OFF_PLANE.T @ differences).sum(axis=2)
     mean = roughness.sum(axis=-1, keepdims=True) / found + 1e-200
-    weights = (roughness / mean + 0.1) ** -_ROBUST
+    weights = (roughness / mean + 0.1) ** -0.5
     weights *= mean / ((weights * roughness).sum(axis=-1, keepdims=True) + 1e-200)
     products = (differences * weights[:, :, None]) @ transposed(differences)
     return products[..., _PAIRS[0], _PAIRS[1]], whole.mean(axis=-1)

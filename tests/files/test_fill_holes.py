@@ -142,6 +142,25 @@ def test_any_grid_is_kept(fill, geotransform, crs):
     assert np.std((done.bands[0] - TRUTH)[LAKE]) < 0.4 * np.std(TRUTH[LAKE])
 
 
+def test_heights_at_points_stay_where_they_are(fill, tmp_path):
+    plain = write_raster(tmp_path / "plain.tif", HEIGHTS, UTM)
+    gdal.Translate(points := str(tmp_path / "points.tif"), plain, options="-mo AREA_OR_POINT=Point")
+    done = fill(points)
+    assert (done.geotransform, done.metadata["AREA_OR_POINT"]) == (UTM, "Point")
+
+
+def test_voids_whose_edges_run_through_cell_centres(fill, tmp_path):
+    step = 1 / 1200
+    squares = [
+        box(1 + n * step, 1 + (n + 3) * step, 43 - 40 * step, 43 - 37 * step)
+        for n in range(3, 70, 7)
+    ]
+    voids = write_layer(tmp_path / "voids.gpkg", squares, "EPSG:4326")
+    done = fill(TRUTH, (1 - step / 2, step, 0, 43 + step / 2, 0, -step), "EPSG:4326", voids=voids)
+    assert done.counts == (10, 0, np.count_nonzero(done.bands[1]))
+    assert np.abs(done.bands[0] - TRUTH).max() < 20
+
+
 def test_a_models_range_is_in_metres_whatever_the_cells_are_in(fill):
     options = {
         "method": "ordinary",

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ...feedback import Feedback, counted
-from ...gis.dem import Dem, Reader
+from ...gis.dem import Dem, Reader, in_blocks
 from ...gis.holes import Census
 from ...gis.polygons import Mask
 from ...gis.raster import Raster, open_raster
@@ -31,7 +31,8 @@ def opened(
         def area(polygons: VectorSource | None) -> Reader | None:
             if polygons is None:
                 return None
-            return functools.partial(Mask(polygons, raster.grid.crs, feedback).inside, raster.grid)
+            mask = Mask(polygons, raster.grid.crs, feedback)
+            return in_blocks(functools.partial(mask.inside, raster.grid))
 
         rules = area(holes.voids), area(holes.mask), holes.fill_edges, holes.max_hole_cells
         yield raster, Dem(raster.name, raster.grid, raster.read, *rules)
