@@ -21,6 +21,13 @@ def diagonals(stack: Array) -> Array:
     return np.einsum("...ii->...i", stack)
 
 
+def rows_of(array: Array, index: Array) -> Array:
+    """Return `array[index]`; through `take`, which is many times as fast, where that applies."""
+    if array.flags.c_contiguous and isinstance(index, np.ndarray) and index.dtype.kind == "i":
+        return array.take(index, axis=0)
+    return array[index]
+
+
 def chunks(total: int, size: int) -> Iterator[slice]:
     """Cut `range(total)` into slices of at most `size`."""
     size = max(1, size)

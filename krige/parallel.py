@@ -7,13 +7,16 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent import futures
-from typing import Any, Callable, TypeVar
+from typing import Any, Callable, Optional, TypeVar
 
 from .blas import single_threaded
 from .feedback import Feedback, Muted
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# `run_tasks`, or whatever does the same on a cluster.
+Runner = Callable[[Iterable[Any], Optional[int], Feedback], Iterator[Any]]
 
 _POLL_SECONDS = 0.1
 
@@ -43,6 +46,11 @@ def threaded_map(
             yield from in_order(submitted, 3 * threads, feedback)
         finally:
             muted.stopped = True
+
+
+def run_tasks(tasks: Iterable[Any], threads: int | None, feedback: Feedback) -> Iterator[Any]:
+    """Yield `task.run(feedback)` for each task, in order."""
+    return threaded_map(lambda task, muted: task.run(muted), tasks, threads, feedback)
 
 
 def in_order(submitted: Iterable[Any], ahead: int, feedback: Feedback) -> Iterator[Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, evenly
+from ..arrays import Array, evenly, rows_of
 from ..feedback import SILENT, Feedback
 from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor, factored
@@ -42,7 +42,7 @@ class Sites:
 
     def take(self, index: Array) -> Sites:
         halves = None if self.halves is None else self.halves[index]
-        return Sites(self.coords[index], self.known[index], self.clump, halves)
+        return Sites(rows_of(self.coords, index), self.known[index], self.clump, halves)
 
 
 @dataclass(frozen=True)

@@ -100,12 +100,13 @@ class AtDepth:
         return self.volume.bands
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
-        return self.volume.evaluate(self._lowered(sites), feedback, quick)
+        return self.volume.evaluate(self.lowered(sites), feedback, quick)
 
     def average(self, nodes: Sites, weights: Array, feedback: Feedback) -> Evaluated:
-        return self.volume.average(self._lowered(nodes), weights, feedback)
+        return self.volume.average(self.lowered(nodes), weights, feedback)
 
-    def _lowered(self, sites: Sites) -> Sites:
+    def lowered(self, sites: Sites) -> Sites:
+        """Return the sites in three dimensions."""
         depth, known = self.depth, sites.known
         if depth is None:
             depth, known = known[:, -1], known[:, :-1]

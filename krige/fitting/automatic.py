@@ -195,7 +195,7 @@ def _no_structure(search: _Search, best: _Candidate) -> _Candidate:
 
 def _without_idle_nugget(model: Model, search: _Search) -> Model:
     """Write a nugget that the fit drove toward 0 as 0, where no smoothness depends on it."""
-    rough = any(s.name in ("exponential", "spherical") for s in model.structures())
+    rough = any(term[0].family.rough for term in model.spatial_terms)
     lags = search.scales.spacing * np.eye(search.likelihood.dimensions)
     if (
         search.fixed.nugget is None

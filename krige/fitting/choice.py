@@ -126,7 +126,7 @@ def _stabilised(model: Model, samples: Samples, feedback: Feedback) -> Model:
     A Gaussian model with no nugget takes close points to be all but equal. Where they differ,
     the map swings far beyond the data, although the system still solves.
     """
-    rough = all(s.name in _ROUGH for s in model.structures())
+    rough = all(structure.family.rough for structure in model.structures())
     if rough or len(samples) <= samples.drift.shape[1] + 1:
         return model
     likelihood = Likelihood(samples, effort=0.5)
@@ -149,7 +149,3 @@ def _stabilised(model: Model, samples: Samples, feedback: Feedback) -> Model:
         "a nugget."
     )
     return Model.of(structure("error", sill=error)) + model
-
-
-# Families that rise linearly from the origin, whose maps stay near the data however close they lie.
-_ROUGH = ("nugget", "error", "spherical", "exponential", "linear", "circular", "pentaspherical")

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from ..parallel import Runner, run_tasks
+from .cluster import cluster_map
 from .options import Kind, option
 
 
@@ -20,6 +23,27 @@ class ComputeOptions:
         most=1024,
         advanced=True,
     )
+
+    @property
+    def runner(self) -> Runner:
+        return run_tasks
+
+
+@dataclass(frozen=True)
+class ClusterOptions(ComputeOptions):
+    """The same, for jobs whose tiles can be sent away."""
+
+    scheduler: str | None = option(
+        Kind.TEXT,
+        "Dask scheduler",
+        "The address of a trusted Dask cluster that has this version of Krige, such as "
+        "tcp://HOST:8786. Left blank, the work runs on this machine.",
+        advanced=True,
+    )
+
+    @property
+    def runner(self) -> Runner:
+        return partial(cluster_map, self.scheduler.strip()) if self.scheduler else run_tasks
 
 
 def report_option(by_default: bool = False) -> Any:

@@ -74,7 +74,7 @@ def kriging_mean(request: KrigingMean, stage: Stage, log: Relay) -> Means:
     )
     verdict = [
         f"The mean is {number(result.mean, 5)}, with a standard error of {number(error)}.",
-        f"The plain mean of the points is {number(plain, 5)}: it gives a cluster more weight than its due.",
+        f"The plain mean of the points is {number(plain, 5)}. It gives clusters too much weight.",
         "This is the mean around which the values vary, here and beyond. For the mean of one "
         "field or catchment, which is known far better, krige with its polygon as TARGETS.",
     ]
@@ -108,10 +108,11 @@ def _levelling_model(
     if wanted.written or options.range or reach <= 1.5 * longest:
         return model
     log.warn(
-        "The values do not level off within the area, so they tell little of any mean beyond it. "
+        "The values do not level off within the area, and tell little of a mean beyond it. "
         f"The range was held at {longest:g}, a third of the way across. Give RANGE to choose."
     )
-    held = wanted_model(dataclasses.replace(options, range=longest))
+    family = "spherical" if options.family == "automatic" else options.family
+    held = wanted_model(dataclasses.replace(options, family=family, range=longest))
     return settle_model(held.model, samples, frame, 0, log)
 
 

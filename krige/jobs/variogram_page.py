@@ -41,11 +41,16 @@ def variogram_page(explored: Explored, log: Feedback) -> Page:
     page = titled("Variogram", survey)
     page.verdict(
         *_in_words(model, coords, unit),
-        f"Kriged with this model: {diagnosis.verdict[0]}",
+        diagnosis.verdict[0].replace("The map", "A map from this model", 1),
         *diagnosis.advice,
     )
     page.heading("The model")
     page.code(str(model))
+    page.paragraph(
+        f"Transform: {explored.mean.transform}. Trend removed: "
+        f"{', '.join(explored.mean.trend.names()[1:]) or 'none'}. Short distances decide a map, so "
+        "a model fitted by likelihood follows them, and may leave the dots further out."
+    )
     caption = (
         "Half the mean squared difference of pairs (dots, larger for more pairs), and the model."
     )
@@ -74,7 +79,7 @@ def _in_words(model: Model, coords: Array, unit: str) -> list[str]:
     if reach > extent:
         sentences = ["Values grow more different with distance all the way across the area."]
     else:
-        sentences = [f"Values are alike up to about {number(reach, 2)} {unit}s apart."]
+        sentences = [f"Values are alike up to about {number(float(f'{reach:.2g}'))} {unit}s apart."]
     total = model.along(np.array([min(reach, extent / 2)]), None, coords.shape[1])[0]
     sentences.append(
         f"{(model.nugget + model.error) / total:.0%} of their variation is there even between the "

@@ -8,7 +8,8 @@ from typing import Callable
 import numpy as np
 
 from ..arrays import Array, chunks, diagonals, squared_distances, transposed
-from ..models.model import Model
+from ..models.model import Model, Structure
+from ..models.tables import look_up, tabulated
 from .samples import Samples
 
 # Elements in one temporary array, so that a large C needs little memory beside itself.
@@ -29,9 +30,17 @@ class Covariance:
 
     def continuous(self, a: Array, b: Array) -> Array:
         """Return the covariances between places, less the nugget and the error."""
+        if not self.model.spatial_terms:
+            return np.zeros((*a.shape[:-1], b.shape[-2]))
         origin = a[:, :1]
         a, b = a - origin, b - origin
-        return summed(self.model, a.shape[-1], lambda m: squared_distances(a @ m, b @ m), (a, b))
+
+        def correlation(structure: Structure) -> Array:
+            metric = structure.metric(a.shape[-1])
+            h = squared_distances(_scaled(a, metric), _scaled(b, metric))
+            return structure.correlation(np.sqrt(h, out=h))
+
+        return _summed(self.model, correlation)
 
     def white(self, samples: Samples) -> Array:
         """Return what each sample adds to C's diagonal."""
@@ -53,9 +62,10 @@ class Covariance:
     def between(self, points: Array, targets: Array) -> Array:
         """Return c, of shape (systems, n, targets)."""
         c = self.continuous(points, targets)
-        if self.model.nugget:
-            # Whatever coincides also has about the largest covariance that there is.
-            suspects = np.nonzero(c >= self._covariance_at_tolerance(points.shape[-1]))
+        # Whatever coincides also has about the largest covariance that there is.
+        top = self._covariance_at_tolerance(points.shape[-1]) if self.model.nugget else np.inf
+        if top < np.inf and c.max(initial=-np.inf) >= top:
+            suspects = np.unravel_index(np.flatnonzero(c >= top), c.shape)
             system, point, target = suspects
             gap = np.abs(points[system, point] - targets[system, target]).max(axis=-1, initial=0)
             c[suspects] += self.model.nugget * (gap <= self.tolerance)
@@ -67,29 +77,32 @@ class Covariance:
         All squared distances come from one matrix product, |p|² − 2p·x + |x|². That loses
         digits where a target nearly meets a point, so those targets are done again exactly.
         """
+        if not self.model.spatial_terms:
+            return self.between(points, targets).astype(np.float32)
         origin = points[:, :1]
         near, offsets = points - origin, transposed(targets) - transposed(origin)
         systems, dimensions, count = offsets.shape
         close = np.zeros((systems, count), bool)
 
-        def squared(metric: Array) -> Array:
-            p = near @ metric
+        def correlation(structure: Structure) -> Array:
+            metric = structure.metric(dimensions)
+            p = _scaled(near, metric)
             left = np.empty((*p.shape[:2], dimensions + 2), np.float32)
             left[..., :-2], left[..., -2], left[..., -1] = -2 * p, (p * p).sum(axis=-1), 1
             right = np.empty((systems, dimensions + 2, count), np.float32)
             x = right[:, :-2]
-            x[...], right[:, -2] = metric.T @ offsets, 1
+            x[...], right[:, -2] = transposed(_scaled(transposed(offsets), metric)), 1
             np.einsum("bim,bim->bm", x, x, out=right[:, -1])
-            result = left @ right
-            hits = result.min(axis=1) <= _TOO_CLOSE * right[:, -1] + 1e-30
+            squared = left @ right
+            hits = squared.min(axis=1) <= _TOO_CLOSE * right[:, -1] + 1e-30
             if hits.any():
                 close[hits] = True
-                transposed(result)[hits] = 1
-            return result
+                transposed(squared)[hits] = 1
+            if tabulated(structure, self.model):
+                return look_up(structure, squared)
+            return structure.correlation(np.sqrt(squared, out=squared))
 
-        if not self.model.spatial_terms:
-            return self.between(points, targets).astype(np.float32)
-        c = summed(self.model, dimensions, squared, (points, targets))
+        c = _summed(self.model, correlation)
         if close.any():
             system, target = np.nonzero(close)
             exact = self.between(points[system], targets[system, target, None])
@@ -106,18 +119,21 @@ class Covariance:
         return float(top - 4 * dimensions * drop - 1e-12 * top)
 
 
-def summed(
-    model: Model, dimensions: int, squared: Callable[[Array], Array], places: tuple[Array, Array]
-) -> Array:
-    """Add up a model's spatial terms, given the squared distances under any metric."""
+def _scaled(coords: Array, metric: Array) -> Array:
+    # A matrix product with so few terms is slow.
+    diagonal = np.diagonal(metric)
+    if np.count_nonzero(metric) > len(metric) or not diagonal.all():
+        return coords @ metric
+    return coords * (diagonal if np.ptp(diagonal) else diagonal[0])
+
+
+def _summed(model: Model, correlation: Callable[[Structure], Array]) -> Array:
+    """Add up a model's spatial terms, in place in the arrays that `correlation` returns."""
     total = None
-    for term in model.spatial_terms:
-        product = None
-        for structure in term:
-            h = squared(structure.metric(dimensions))
-            factor = structure.correlation(np.sqrt(h, out=h))
-            product = factor if product is None else np.multiply(product, factor, out=product)
-        product = np.multiply(product, term[0].amplitude, out=product)
+    for first, *others in model.spatial_terms:
+        product = correlation(first)
+        product *= first.amplitude
+        for structure in others:
+            product *= correlation(structure)
         total = product if total is None else np.add(total, product, out=total)
-    a, b = places
-    return np.zeros((*a.shape[:-1], b.shape[-2])) if total is None else total
+    return total

@@ -18,8 +18,8 @@ from .system import Operator, System
 # Elements of C in one batch, and of c in one product: large enough that the time goes to
 # calls that release the GIL, small enough for the cache.
 _BATCH_ELEMENTS = 1 << 18
-_PRODUCT_ELEMENTS = 1 << 18
-# Up to this condition, float32 errs by under 1e-4 of the data's standard deviation.
+_PRODUCT_ELEMENTS = 1 << 17
+# Up to this condition, float32 errs by about 1e-4 of the data's standard deviation.
 _FLOAT32_CONDITION = 2000
 
 
@@ -55,6 +55,8 @@ class Predictor:
         if targets.support is not None:
             coords = np.vstack([coords, targets.support.T])
         results = self._blank(plan)
+        # Changing a system's precision costs as much as a few targets do.
+        quick = quick and (plan.blended or len(plan.targets) > 16 * len(plan.members))
         regularised, reduced = np.zeros((2, len(plan.members)), bool)
         for batch, stack, system in self._systems(plan, feedback):
             regularised[batch], reduced[batch] = system.regularised, system.rank < len(drift)
@@ -64,7 +66,7 @@ class Predictor:
                 points = stack.coords[chosen]
                 for some, pairs in _products(plan, batch[chosen], points.shape[1]):
                     feedback.check()
-                    index = plan.targets.take(pairs)
+                    index = np.atleast_2d(plan.targets[pairs])
                     places = np.moveaxis(coords.take(index, axis=1), 0, -1)
                     estimate, variance, lagrange = operator.take(some).apply(
                         between(points[some], places),
@@ -175,7 +177,7 @@ def _columns(stack: Samples) -> Array:
     return stack.values.reshape(*stack.coords.shape[:2], -1)
 
 
-def _products(plan: Plan, numbers: Array, n: int) -> Iterator[tuple[slice, Array]]:
+def _products(plan: Plan, numbers: Array, n: int) -> Iterator[tuple[slice, Array | slice]]:
     """Cut systems, given most targets first, into products of a cache-friendly size.
 
     Yields some of the systems and their (target, system) pairs, padded by repeating the last.
@@ -190,6 +192,9 @@ def _products(plan: Plan, numbers: Array, n: int) -> Iterator[tuple[slice, Array
         waste = np.cumsum(most - counts[first:last])
         some = slice(first, first + int(np.searchsorted(waste, room // 8, side="right")))
         for part in chunks(most, -(-most // -(-most // room))):
+            if some.stop == first + 1:
+                yield some, slice(starts[first] + part.start, starts[first] + part.stop)
+                continue
             steps = np.minimum(np.arange(part.start, part.stop), counts[some, None] - 1)
             yield some, starts[some, None] + steps
         first = some.stop

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, rows_of
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Samples:
         return len(self.coords)
 
     def take(self, index: Array) -> Samples:
-        return Samples(*(getattr(self, field.name)[index] for field in dataclasses.fields(self)))
+        return Samples(*(rows_of(getattr(self, f.name), index) for f in dataclasses.fields(self)))
 
     def replace(self, **changes: Array) -> Samples:
         return dataclasses.replace(self, **changes)

@@ -20,11 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, diagonals, transposed
+from ..arrays import Array, chunks, diagonals, transposed
 from .factors import cholesky, invert_lower, orthonormalise
-
-# Rows of W in one product: fewer waste less on its zeros, more keep BLAS efficient.
-_BAND_ROWS = 96
 
 
 class System:
@@ -137,11 +134,11 @@ class Operator(NamedTuple):
         variance = c0 + _column_products(qc, qc)
         c = c.astype(self.W.dtype, copy=False)
         n = c.shape[-2]
-        bands = max(1, round(n / max(_BAND_ROWS, n / 16)))
-        for band in range(bands):
-            first, last = band * n // bands, (band + 1) * n // bands
-            y = self.W[:, first:last, :last] @ c[:, :last]
-            variance = variance - _column_products(y, y)
+        y = np.empty(c.shape, c.dtype)
+        # Bands of rows skip most of W's zeros, where there are targets enough to pay for calls.
+        for rows in chunks(n, n if c.shape[-1] < 64 else 16 * max(1, round(n**0.5 / 5) - 1)):
+            np.matmul(self.W[:, rows, : rows.stop], c[:, : rows.stop], out=y[:, rows])
+        variance = variance - _column_products(y, y)
         g = _small_product(self.T, f)
         lagrange = _column_products(g, ac - _small_product(self.M, g))
         variance = variance - lagrange - _column_products(g, ac)

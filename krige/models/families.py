@@ -39,6 +39,7 @@ class Family:
     shape: Shape | None = None
     bounded: bool = True
     most_dimensions: float = math.inf
+    rough: bool = False  # falls at least linearly from the origin, so close points do no harm
 
     @property
     def amplitude(self) -> str:
@@ -80,7 +81,7 @@ def _compact(*coefficients: float) -> Callable[[Array, float], Array]:
     """Return the polynomial with these coefficients, highest first, cut off at h = 1."""
 
     def polynomial(h: Array, _: float) -> Array:
-        np.clip(h, 0, 1, out=h)
+        np.minimum(h, 1, out=h)
         total = h * coefficients[0]
         for coefficient in coefficients[1:-1]:
             if coefficient:
@@ -94,7 +95,7 @@ def _compact(*coefficients: float) -> Callable[[Array, float], Array]:
 
 def _circular(h: Array, _: float) -> Array:
     """2/π·(arccos h − h·√(1 − h²)) up to h = 1"""
-    np.clip(h, 0, 1, out=h)
+    np.minimum(h, 1, out=h)
     return (np.arccos(h) - h * np.sqrt(1 - h * h)) * (2 / math.pi)
 
 
@@ -135,23 +136,25 @@ def _spline(h: Array, _: float) -> Array:
     return h * h * np.log(np.maximum(h, np.finfo(h.dtype).tiny))
 
 
-NUGGET = Family("nugget", _white)
-ERROR = Family("error", _white)
+NUGGET = Family("nugget", _white, rough=True)
+ERROR = Family("error", _white, rough=True)
 
 FAMILIES = {
     family.name: family
     for family in (
         NUGGET,
         ERROR,
-        Family("spherical", _compact(0.5, 0, -1.5, 1), most_dimensions=3),
-        Family("exponential", _exponential),
+        Family("spherical", _compact(0.5, 0, -1.5, 1), most_dimensions=3, rough=True),
+        Family("exponential", _exponential, rough=True),
         Family("gaussian", _gaussian),
         Family("matern", matern, Shape("smoothness", (0.05, 20), (0.2, 5), 1.0)),
         Family("power", _power, Shape("exponent", (0.01, 5.99), (0.05, 1.95), 1.0), bounded=False),
-        Family("linear", _linear, bounded=False),
+        Family("linear", _linear, bounded=False, rough=True),
         Family("cubic", _compact(0.75, 0, -3.5, 0, 8.75, -7, 0, 1), most_dimensions=3),
-        Family("circular", _circular, most_dimensions=2),
-        Family("pentaspherical", _compact(-0.375, 0, 1.25, 0, -1.875, 1), most_dimensions=5),
+        Family("circular", _circular, most_dimensions=2, rough=True),
+        Family(
+            "pentaspherical", _compact(-0.375, 0, 1.25, 0, -1.875, 1), most_dimensions=5, rough=True
+        ),
         Family("stable", _stable, Shape("exponent", (0.05, 2), (0.3, 2), 1.2)),
         Family(
             "rational_quadratic",
@@ -159,7 +162,7 @@ FAMILIES = {
             Shape("exponent", (0.1, 100), (0.2, 10), 1.0),
         ),
         Family("hole_effect", _hole_effect, most_dimensions=3),
-        Family("bounded_linear", _compact(-1, 1), most_dimensions=1),
+        Family("bounded_linear", _compact(-1, 1), most_dimensions=1, rough=True),
         Family("spline", _spline, bounded=False),
     )
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..arrays import Array, chunks
 from ..feedback import Feedback
 from .plan import Plan
-from .pyramid import nearest, search_tree
+from .pyramid import nearest, runs, search_tree
 
 # A sector's points are sought among this many times MAX_POINTS nearest ones.
 _SECTOR_SEARCH = 16
@@ -31,22 +32,27 @@ class Nearest:
         sectors: int = 1,
         projection: Array | None = None,
     ) -> None:
-        self._projection = projection
-        self._tree = search_tree(self._project(coords))
+        random = np.random.default_rng(0)
+        self._origin, self._projection = coords[0], projection
+        flat = self._project(coords)
+        # A tiny shift settles ties between equally near points, the same way in any tree.
+        self._shift = 1e-12 * np.abs(flat).max()
+        self._tree = search_tree(flat + random.uniform(-self._shift, self._shift, flat.shape))
         self.most, self.least, self.radius = min(most, len(coords)), max(least, 1), radius
         self.sectors = sectors if coords.shape[1] > 1 else 1
         # A set of points is known by the sum of its members' random keys.
-        self._keys = np.random.default_rng(0).integers(0, 2**64, len(coords) + 1, np.uint64)
+        self._keys = random.integers(0, 2**64, len(coords) + 1, np.uint64)
 
     def plan(
         self, targets: Array, clump: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
         missing, own, targets = self._tree.n, int(at_samples), self._project(targets)
-        searched = self.most * (_SECTOR_SEARCH if self.sectors > 1 else 1)
+        searched = self._searched
+        radius = self.radius + 4 * self._shift
         found = np.empty((len(targets), min(self.most + own, missing)), np.int32)
         for part in chunks(len(targets), 400_000 // searched):
             feedback.check()
-            index = nearest(self._tree, targets[part], searched + own, self.radius)[1]
+            index = nearest(self._tree, targets[part], searched + own, radius)[1]
             if self.sectors > 1:
                 spread = self._by_sector(targets[part], index[:, own:])
                 index = np.hstack([index[:, :own], spread])
@@ -61,7 +67,27 @@ class Nearest:
         starts = np.concatenate([[0], np.cumsum(np.bincount(numbers))]).astype(np.intp)
         return Plan(members, starts, served[np.argsort(numbers, kind="stable")])
 
+    def near(self, targets: Array, reach: float, feedback: Feedback) -> tuple[Array, Nearest]:
+        """Return the points that serve places within `reach` of targets, and their search."""
+        low, high = runs(self._project(targets))
+        stretch = 1 if self._projection is None else np.linalg.norm(self._projection, 2)
+        centres, radii = (low + high) / 2, np.linalg.norm(high - low, axis=1) / 2 + reach * stretch
+        furthest = nearest(self._tree, centres, self._searched)[0][:, -1]
+        balls = self._tree.query_ball_point(centres, (furthest + 2 * radii) * 1.001)
+        used = np.unique(np.concatenate(balls))
+        excerpt = copy.copy(self)
+        excerpt._tree, excerpt._keys = (
+            search_tree(self._tree.data[used]),
+            self._keys[: len(used) + 1],
+        )
+        return used, excerpt
+
+    @property
+    def _searched(self) -> int:
+        return self.most * (_SECTOR_SEARCH if self.sectors > 1 else 1)
+
     def _project(self, coords: Array) -> Array:
+        coords = coords - self._origin
         return coords if self._projection is None else coords @ self._projection
 
     def _by_sector(self, targets: Array, index: Array) -> Array:

@@ -8,6 +8,7 @@ depend on the data alone, and are worked out only where there are targets.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,12 +16,12 @@ import numpy as np
 from ..arrays import Array, chunks
 from ..feedback import Feedback
 from .plan import Plan
-from .pyramid import Pyramid
+from .pyramid import Excerpt, Pyramid, runs
 
 # The margin, as a share of a piece's half width.
-MARGIN = 0.25
+_MARGIN = 0.25
 # The share of a system's points that may lie in the ball around its window.
-INNER_SHARE = 0.6
+_INNER_SHARE = 0.6
 # The first box is this many times the data's size. Beyond it, its outer patches go on.
 _OUTREACH = 8
 _MOST_HALVINGS = 45
@@ -33,7 +34,7 @@ class Patches:
         self._origin = (coords.min(axis=0) + coords.max(axis=0)) / 2
         self._projection = projection
         flat = self._project(coords)
-        self._pyramid = Pyramid(flat)
+        self._pyramid: Pyramid | Excerpt = Pyramid(flat)
         self.size = min(size, len(coords))
         axes = flat.shape[1]
         # With sides in this ratio, as paper sizes have, every piece has the same shape.
@@ -45,11 +46,13 @@ class Patches:
         count = len(targets)
         if not count:
             return Plan(np.empty((0, 1), int), np.zeros(1, int), np.empty(0, int))
-        flat = np.clip(self._project(targets).T, -self._half[:, None], self._half[:, None])
+        flat = self._within(self._project(targets).T)
         clumps = np.pad(flat, ((0, 0), (0, -count % clump)), "edge").reshape(len(flat), -1, clump)
         centres, radii, counts, served, weights = [], [], [], [], []
-        for leaves, half, leaf, under in self._leaves(clumps, feedback):
-            weight = _window(clumps[:, under] - leaves.T[:, leaf, None], half)
+        for leaves, half, leaf, under in self._leaves(
+            clumps.min(axis=2), clumps.max(axis=2), feedback
+        ):
+            weight = _window(clumps.take(under, axis=1) - leaves.T[:, leaf, None], half)
             index = under[:, None] * clump + np.arange(clump)
             inside = (weight > 0) & (index < count)
             tally = np.bincount(leaf, inside.sum(axis=1), len(leaves)).astype(np.intp)
@@ -74,31 +77,50 @@ class Patches:
         )
         return distances[0][:, 0] <= radii
 
+    def near(self, targets: Array, reach: float, feedback: Feedback) -> tuple[Array, Patches]:
+        """Return the points that serve places within `reach` of targets, and patches of those."""
+        low, high = runs(self._project(targets))
+        margin = reach * np.linalg.norm(self._projection, 2)
+        found = list(
+            self._leaves(self._within(low.T - margin), self._within(high.T + margin), feedback)
+        )
+        centres = np.concatenate([leaves for leaves, *_ in found])
+        radii = np.concatenate([np.full(len(leaves), _radius(half)) for leaves, half, *_ in found])
+        used, members = np.unique(self._members(centres, radii, feedback), return_inverse=True)
+        excerpt = copy.copy(self)
+        members = members.astype(np.int32).reshape(len(centres), -1)
+        excerpt._pyramid = Excerpt(self._pyramid.tree.data[used], centres, members)
+        return used, excerpt
+
+    def _within(self, flat: Array) -> Array:
+        if np.abs(flat).max() <= self._half.min():
+            return flat
+        return np.clip(flat, -self._half[:, None], self._half[:, None])
+
     def _project(self, coords: Array) -> Array:
-        return (coords - self._origin) @ self._projection
+        # Axis by axis, as numpy is slow on rows this short.
+        return np.einsum("ij,im->jm", self._projection, (coords.T - self._origin[:, None]).copy()).T
 
     def _leaves(
-        self, clumps: Array, feedback: Feedback
+        self, low: Array, high: Array, feedback: Feedback
     ) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """Yield, size by size, the centres and half widths of the patches that clumps touch.
+        """Yield, size by size, the centres and half widths of the patches that boxes touch.
 
-        With them come the pairs that touch: the patch's number, in order, and the clump's.
+        With them come the pairs that touch: the patch's number, in order, and the box's.
         """
-        low, high = clumps.min(axis=2), clumps.max(axis=2)
-        axes, tree = len(low), self._pyramid.tree
-        limit = max(2, int(INNER_SHARE * self.size))
+        axes, limit = len(low), max(2, int(_INNER_SHARE * self.size))
         centres, half = np.zeros((1, axes)), self._half.copy()
         under = np.arange(low.shape[1])
         node = np.zeros_like(under)
         for depth in range(_MOST_HALVINGS * axes + 1):
             feedback.check()
-            reach = _radius(half)
-            crowded = tree.query(centres, [limit], distance_upper_bound=reach)[0][:, 0] < np.inf
+            crowded = self._pyramid.holds(centres, _radius(half), limit)
             crowded &= depth < _MOST_HALVINGS * axes
             if not crowded.all():
                 done = ~crowded[node]
                 order = np.argsort(node[done], kind="stable")
-                yield centres, half.copy(), node[done][order], under[done][order]
+                leaf = (np.cumsum(~crowded) - 1).take(node[done][order])
+                yield centres[~crowded], half.copy(), leaf, under[done][order]
                 node, under = node[~done], under[~done]
                 if not len(node):
                     return
@@ -106,7 +128,7 @@ class Patches:
             half[axis] /= 2
             middle = centres[:, axis].take(node)
             below, above = low[axis].take(under) - middle, high[axis].take(under) - middle
-            near, far = MARGIN * half[axis], (2 + MARGIN) * half[axis]
+            near, far = _MARGIN * half[axis], (2 + _MARGIN) * half[axis]
             left, right = (below < near) & (above > -far), (above > -near) & (below < far)
             node = np.concatenate([2 * node[left], 2 * node[right] + 1])
             under = np.concatenate([under[left], under[right]])
@@ -127,16 +149,17 @@ class Patches:
 
 
 def _radius(half: Array) -> float:
-    return float(np.linalg.norm(half)) * (1 + MARGIN)
+    return float(np.linalg.norm(half)) * (1 + _MARGIN)
 
 
 def _window(offsets: Array, half: Array) -> Array:
     """Return weights that fall smoothly from 1, a margin inside a piece, to 0, a margin outside."""
-    weight = 1.0
-    for offset, width in zip(offsets, half):
-        t = np.abs(offset, out=offset)
-        t *= -1 / (2 * MARGIN * width)
-        t += (1 + MARGIN) / (2 * MARGIN)
-        np.clip(t, 0, 1, out=t)
-        weight = weight * t * t * (3 - 2 * t)
-    return weight
+    t = np.abs(offsets, out=offsets)
+    t *= (-1 / (2 * _MARGIN * half))[:, None, None]
+    t += (1 + _MARGIN) / (2 * _MARGIN)
+    t[t > 1] = 1
+    t[t < 0] = 0
+    smooth = 3 - 2 * t
+    smooth *= t
+    smooth *= t
+    return smooth.prod(axis=0)

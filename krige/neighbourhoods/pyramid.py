@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array
+
+# How `Pyramid.around` ranks points: set by the gap to exact kriging on even points, clusters,
+# tracks and wide gaps, which changes little around these values.
+_FINEST, _OFFSET, _POWER, _LAYER_SHARE = 0.25, 0.25, 0.7, 4
 
 
 def search_tree(coords: Array) -> Any:
@@ -21,6 +27,12 @@ def nearest(tree: Any, places: Array, count: int, radius: float = math.inf) -> t
     count = min(count, tree.n)
     distances, index = tree.query(places, count, distance_upper_bound=np.nextafter(radius, np.inf))
     return distances.reshape(-1, count), index.reshape(-1, count)
+
+
+def runs(coords: Array, length: int = 256) -> tuple[Array, Array]:
+    """Return the lower and upper corners of the boxes around runs of places."""
+    starts = np.arange(0, len(coords), length)
+    return np.minimum.reduceat(coords, starts), np.maximum.reduceat(coords, starts)
 
 
 def z_order(coords: Array) -> tuple[Array, float, int]:
@@ -74,6 +86,10 @@ class Pyramid:
             index = np.flatnonzero((self.spacing >= low) & (self.spacing < high))
             self._layers.append((search_tree(coords[index]), index))
 
+    def holds(self, centres: Array, radius: float, count: int) -> Array:
+        """Tell which centres have `count` points within `radius`."""
+        return self.tree.query(centres, [count], distance_upper_bound=radius)[0][:, 0] < np.inf
+
     def around(self, centres: Array, inner: Array, count: int) -> Array:
         """Return `count` points for each centre: all within `inner`, then some on every side.
 
@@ -83,18 +99,38 @@ class Pyramid:
         distances, index = nearest(self.tree, centres, count)
         reach = distances[:, -1:]
         # Among evenly spread points nothing is gained by thinning below their own spacing.
-        finest = FINEST * (reach - distances[:, :1]) + 1e-6 * reach
+        finest = _FINEST * (reach - distances[:, :1]) + 1e-6 * reach
         all_distances, all_index = [distances], [index]
         for tree, members in self._layers:
-            distances, index = nearest(tree, centres, count // LAYER)
+            distances, index = nearest(tree, centres, count // _LAYER_SHARE)
             all_distances.append(np.where(distances > reach, distances, np.inf))
             all_index.append(members[index])
         distances, index = np.hstack(all_distances), np.hstack(all_index)
         inner = inner[:, None]
-        rank = (distances - OFFSET * inner) / np.maximum(self.spacing[index], finest) ** POWER
+        rank = (distances - _OFFSET * inner) / np.maximum(self.spacing[index], finest) ** _POWER
         rank = np.where(distances <= inner, -1 / (distances + inner), rank)
         best = np.argsort(rank, axis=1, kind="stable")[:, :count]
         return np.take_along_axis(index, best, axis=1)
 
 
-FINEST, LAYER, OFFSET, POWER = 0.25, 4, 0.25, 0.7
+@dataclass(frozen=True)
+class Excerpt:
+    """What a pyramid said of some patches: it stands in where the other points are not at hand."""
+
+    coords: Array
+    centres: Array
+    members: Array
+
+    @cached_property
+    def tree(self) -> Any:
+        return search_tree(self.coords)
+
+    @cached_property
+    def _rows(self) -> dict[bytes, int]:
+        return {centre.tobytes(): row for row, centre in enumerate(self.centres)}
+
+    def holds(self, centres: Array, radius: float, count: int) -> Array:
+        return np.array([centre.tobytes() not in self._rows for centre in centres], bool)
+
+    def around(self, centres: Array, inner: Array, count: int) -> Array:
+        return self.members[[self._rows[centre.tobytes()] for centre in centres]]

@@ -22,7 +22,7 @@ h2 { margin: 2rem 0 .6rem; font-size: 1.2rem; border-bottom: 1px solid #d5dae2; 
 .verdict p:first-child { font-size: 1.15rem; font-weight: 600; }
 .figures { display: grid; gap: 1rem; grid-template-columns: repeat(auto-fit, minmax(22rem, 1fr)); }
 figure { margin: 0; break-inside: avoid; }
-img { display: block; max-width: 100%; max-height: 34rem; }
+img { display: block; max-width: 100%; max-height: 27rem; }
 table { border-collapse: collapse; margin: .6rem 0; }
 th, td { padding: .25rem .8rem; border-bottom: 1px solid #e3e7ed; text-align: left;
   vertical-align: top; overflow-wrap: anywhere; }

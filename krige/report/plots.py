@@ -35,7 +35,7 @@ def variogram_plot(
             curve = model.along(lags, variogram.azimuth, dimensions)
             axes.plot(lags, curve, color=colour, label=label)
         if len(variograms) > 1:
-            axes.legend(frameon=False, loc="lower right")
+            axes.legend(frameon=False, loc="upper left")
         lag_axes(axes, unit, "Semivariance")
         axes.set_ylim(bottom=0)
 

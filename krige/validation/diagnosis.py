@@ -16,7 +16,7 @@ from .scores import Comparison
 
 # With fewer points, none of the figures below means much.
 _ENOUGH = 10
-_NO_STRUCTURE, _STRONG_TREND, _SKEWED = 0.05, 0.5, 1.5
+_NO_STRUCTURE, _STRONG_TREND, _SKEWED = 0.05, 0.5, 1.0
 _LISTED = 10
 
 
@@ -80,11 +80,11 @@ def _headline(explained: float) -> str:
 
 
 def _calibration(coverage: float, count: int) -> str:
-    slack = 0.025 + 2 * np.sqrt(0.95 * 0.05 / count)
-    judgement = "can be trusted"
+    slack = 0.015 + 2 * np.sqrt(0.95 * 0.05 / count)
+    judgement = "is about right"
     if abs(coverage - 0.95) > slack:
         judgement = "is too small" if coverage < 0.95 else "is on the safe side"
-    return f"The stated error {judgement}: {coverage:.0%} of them lie within their 95% intervals."
+    return f"The stated error {judgement}: {coverage:.0%} of values are in their 95% intervals."
 
 
 def _structure(explained: float, estimator: Estimator) -> str | None:
@@ -145,7 +145,7 @@ def _skew(observations: Observations, estimator: Estimator) -> str | None:
             "the chance of exceeding a threshold, suits such data better."
         )
     return (
-        f"The values are strongly skewed (skewness {skewness:.1f}), so one variance cannot fit "
+        f"The values are skewed (skewness {skewness:.1f}), so one variance cannot fit "
         f"both low and high ground. Try the {remedy} as TRANSFORM."
     )
 
@@ -173,6 +173,5 @@ def _outlier_advice(
     among = " in the sample" if sampled else ""
     return (
         f"{counted(len(outliers), 'possible outlier')}{among}, far from what the neighbours "
-        f"suggest: {listed}{more}. All were kept: check them. The residuals of "
-        "'Cross-validate' mark every one."
+        f"suggest: {listed}{more}. Nothing was dropped: check the values."
     )

@@ -14,7 +14,7 @@ from ...gis.sampling import Layers
 from ...gis.sources import VectorSource
 from ...gis.space import Space
 from ...gis.staging import Stage
-from ..common_options import ComputeOptions, report_option
+from ..common_options import ClusterOptions, report_option
 from ..options import Kind, Request, group, outcome
 from ..reporting import write_report
 from . import options as shared
@@ -43,7 +43,7 @@ class LinearRequest(Request):
     targets: VectorSource | None = shared.targets_option()
     bands: shared.BandOptions = group(shared.BandOptions)
     depth: DepthOptions = group(DepthOptions)
-    compute: ComputeOptions = group(ComputeOptions)
+    compute: ClusterOptions = group(ClusterOptions)
     outputs: shared.MapOutputs = group(shared.MapOutputs)
     output_model: str | None = shared.output_model_option()
     report: str | None = report_option()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,13 +14,13 @@ from ...arrays import Array
 from ...errors import InputError
 from ...estimation.blocks import NODES
 from ...estimation.estimator import Sites
+from ...estimation.portable import Blank, near
 from ...estimation.surface import Surface
 from ...feedback import Feedback, counted
 from ...gis.geotiff import create_geotiff
 from ...gis.grid import Grid, Window
 from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.space import Space
-from ...parallel import threaded_map
 from ...version import VERSION
 from ..common_options import ComputeOptions
 from .canvas import Canvas
@@ -93,6 +94,14 @@ class Tile:
                 band.ravel()[index] = np.clip(values, -3.4e38, 3.4e38)
         return self.window, bands, tally
 
+    def portable(self, feedback: Feedback) -> Tile:
+        """Return this tile with only the points that it needs."""
+        empty = self.inside is not None and not self.inside.any()
+        sites = None if empty else self.sites()[0]
+        if sites is None or not len(sites):
+            return dataclasses.replace(self, surface=Blank(self.surface.bands))
+        return dataclasses.replace(self, surface=near(self.surface, sites, feedback))
+
     def _cells(self, columns: float, rows: float) -> Array:
         coords = self.space.cells(self.grid.shifted(columns, rows), self.window)
         return coords.reshape(-1, coords.shape[-1])
@@ -141,7 +150,7 @@ def write_slices(
         for band in range(len(names)):
             file.describe(slices[band // each].metadata, band + 1)
         tiles = (tile for part in slices for tile in _tiles(part.scene, canvas))
-        results = threaded_map(Tile.run, tiles, compute.threads, feedback)
+        results = compute.runner(tiles, compute.threads, feedback)
         for done, (window, bands, troubles) in enumerate(results):
             file.write(window, bands, done // count * each + 1)
             tally.update(troubles)

@@ -1,0 +1,49 @@
+"""Cuts a surface down to the points that some sites need, so that it is cheap to send."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..feedback import Feedback
+from ..kriging.predictor import Predictor
+from ..neighbourhoods.nearest import Nearest
+from ..neighbourhoods.patches import Patches
+from .estimator import Sites
+from .surface import AtDepth
+
+
+@dataclass(frozen=True)
+class Blank:
+    """Stands in for a surface where there are no sites."""
+
+    bands: tuple[str, ...]
+
+
+def near(part: Any, sites: Sites, feedback: Feedback) -> Any:
+    """Return a surface, or any part of one, that gives the same results at these sites."""
+    if isinstance(part, Predictor):
+        return _predictor_near(part, sites, feedback)
+    if type(part) in (tuple, list):
+        return type(part)(near(item, sites, feedback) for item in part)
+    if not dataclasses.is_dataclass(part) or isinstance(part, type):
+        return part
+    sites = part.lowered(sites) if isinstance(part, AtDepth) else sites
+    fields = (field.name for field in dataclasses.fields(part))
+    return dataclasses.replace(part, **{n: near(getattr(part, n), sites, feedback) for n in fields})
+
+
+def _predictor_near(predictor: Predictor, sites: Sites, feedback: Feedback) -> Predictor:
+    samples, neighbourhood = predictor.samples, predictor.neighbourhood
+    local = isinstance(neighbourhood, (Nearest, Patches))
+    if local and samples.coords.shape[1] == sites.coords.shape[1]:
+        reach = (
+            0.0 if sites.halves is None else np.linalg.norm(sites.halves, axis=2).sum(axis=1).max()
+        )
+        used, neighbourhood = neighbourhood.near(sites.coords, reach, feedback)  # type: ignore[attr-defined]
+        samples = samples.take(used)
+    # Factoring again costs a worker less than receiving the factors.
+    return Predictor(samples, predictor.covariance, neighbourhood)
