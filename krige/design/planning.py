@@ -15,13 +15,14 @@ import numpy as np
 from ..arrays import Array
 from ..feedback import Feedback
 from ..neighbourhoods.pyramid import nearest, search_tree
-from ..neighbourhoods.search import isotropic
+from .covering import Cover
 from .doubt import Doubt
 from .gains import Design
 
 MOST_SAMPLES = 1000
 PLACES = 60_000  # how many of an area's cells are worth having
 _CANDIDATES = (1200, 3000)
+_FINER_CANDIDATES = 900
 _NODES_FOR_A_CANDIDATE = 3
 _RANKING_NODES = 20_000
 # Moves in one search: each takes a time that grows with the number of samples.
@@ -56,9 +57,8 @@ class Planner:
         if not design.chosen:
             return Plan(np.empty(0, int), np.array([today]))
         _improve(design, feedback.part(0.3, 0.45))
-        spread = design.of(
-            _covering(self.area[:size], self.doubt, design.chosen, feedback), feedback
-        )
+        cover = Cover.of(self.area, self.doubt)
+        spread = design.of(cover.evened(design.chosen, size, feedback), feedback)
         _improve(spread, feedback.part(0.45, 0.6))
         design = design if design.gain > spread.gain else spread
         while goal and len(design.chosen) > 1 and today - design.gain < goal:
@@ -72,7 +72,10 @@ class Planner:
             if today - fewer.gain > goal:
                 break
             design = fewer
-        return self._finished(np.array(design.chosen), size, most, goal, feedback.part(0.6, 1))
+        # Candidates are too coarse to form a true grid, which can be best where nothing is known.
+        rivals = [np.array(design.chosen), np.array(cover.gridded(design.chosen, feedback))]
+        chosen = rivals[int(self.curves(rivals, feedback.part(0.6, 0.7))[:, -1].argmin())]
+        return self._finished(chosen, size, most, goal, feedback.part(0.7, 1))
 
     def curves(self, designs: list[Array], feedback: Feedback) -> Array:
         """Return the mean variance today and after each place, for designs of one size."""
@@ -116,11 +119,12 @@ class Planner:
         self, chosen: Array, size: int, most: int, goal: float, feedback: Feedback
     ) -> Plan:
         """Move each sample among the places next to it, and rank them on more nodes."""
-        each = int(np.clip(_CANDIDATES[0] // len(chosen), 3, 2 * PLACES // size))
+        each = int(np.clip(_FINER_CANDIDATES // len(chosen), 3, 2 * PLACES // size))
         finer = self.area[: size * each // 2]
         near = nearest(search_tree(finer), self.area[chosen], each)[1]
         # The first places are there for samples that a goal may still need.
-        places = np.unique(np.concatenate([chosen, near.ravel(), np.arange(min(200, len(finer)))]))
+        spare = min(200 if goal else 0, len(finer))
+        places = np.unique(np.concatenate([chosen, near.ravel(), np.arange(spare)]))
         nodes = _RANKING_NODES if len(places) < 2000 else _RANKING_NODES // 2
         design, today = self._design(places, nodes, feedback.part(0, 0.5))
         design = design.of(np.searchsorted(places, chosen).tolist(), feedback)
@@ -163,21 +167,3 @@ def _improve(design: Design, feedback: Feedback, sweeps: int = 30) -> None:
         feedback.progress((sweep + 1) / sweeps)
         if set(before) == set(design.chosen):
             return
-
-
-def _covering(places: Array, doubt: Doubt, start: list[int], feedback: Feedback) -> list[int]:
-    """Return places that cover the area evenly together with today's points: k-means."""
-    projection = isotropic(places, len(doubt.trend.centre), doubt.model)
-    flat, centres = places @ projection, places[start] @ projection
-    served = math.inf
-    if doubt.measured:
-        served = nearest(search_tree(doubt.points @ projection), flat, 1)[0][:, 0]
-    for _ in range(60):
-        feedback.check()
-        distance, owner = (found[:, 0] for found in nearest(search_tree(centres), flat, 1))
-        own = distance < served
-        counts = np.bincount(owner[own], minlength=len(centres))[:, None]
-        sums = np.column_stack([np.bincount(owner[own], x, len(centres)) for x in flat[own].T])
-        centres = np.where(counts > 0, sums / np.maximum(counts, 1), centres)
-    chosen = dict.fromkeys(nearest(search_tree(flat), centres, 1)[1][:, 0].tolist())
-    return list({**chosen, **dict.fromkeys(start)})[: len(start)]

@@ -8,17 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, diagonals
+from ..arrays import Array, diagonals, evenly
 from ..estimation.estimator import Sites, build_estimator
 from ..estimation.method import Method, mean_of
 from ..estimation.observations import observe
 from ..estimation.transforms import Transform
-from ..feedback import SILENT, Feedback
+from ..feedback import SILENT, Feedback, Muted
+from ..fitting.choice import settle_model
 from ..kriging.covariance import Covariance
 from ..kriging.factors import cholesky
 from ..kriging.posterior import Errors
 from ..kriging.predictor import factored
 from ..kriging.samples import Frame, Samples
+from ..models.formula import parse
 from ..models.model import Model
 from ..neighbourhoods.search import Search
 from ..terrain.ground import cell_side
@@ -27,6 +29,8 @@ from .realisations import Simulation
 
 # Up to these sizes, the errors' own covariance matrix is quicker than waves.
 MOST_EXACT_CELLS, _MOST_EXACT_RIM = 1000, 600
+_TWO_SCALES = "nugget + matern(smoothness=1.5) + matern(smoothness=1.5)"
+_RUNS, _RUN = 24, 20  # runs of neighbours on a wide hole's rim, and the cells in each
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,17 @@ class Hole:
         mean = mean_of(rim, Method(max(self.model.order, 0)), Transform(), SILENT)
         estimator = build_estimator(rim, mean, self.model, Search(), trend_fit="local")
         return Simulation(self.model, estimator, cell_side(self.cell), self.seed)
+
+
+def rim_model(rim: Array, heights: Array, cell: Array, feedback: Feedback) -> Model:
+    """Fit a model that holds from one cell to a wide hole's width.
+
+    The fill's own is for lags of many cells, and can be far too rough below them.
+    """
+    observed = observe((rim - rim[0]) @ cell, np.clip(heights, -1e39, 1e39), Frame(2, True), SILENT)
+    runs = evenly(max(len(rim) // _RUN, 1), _RUNS)[:, None] * _RUN + np.arange(min(_RUN, len(rim)))
+    samples = observed.samples.take(runs.ravel())
+    return settle_model(parse(_TWO_SCALES), samples, observed.frame, 0, Muted(feedback))
 
 
 def lone_errors(cells: Array, seed: int, numbers: range) -> Array:

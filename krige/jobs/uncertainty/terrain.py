@@ -15,13 +15,14 @@ from ...gis.geotiff import create_geotiff
 from ...gis.grid import Window
 from ...gis.holes_filling import FilledTile, Filling
 from ...models.formula import parse
-from ...simulation.holes import MOST_EXACT_CELLS, Hole, lone_errors
+from ...simulation.holes import MOST_EXACT_CELLS, Hole, lone_errors, rim_model
 from ...simulation.realisations import band_names
 from ...terrain import inventory
 from .realisation_maps import groups
 from .simulation_options import DrawOptions
 
 _RIM = 2
+_LEAST_FITTED = 40
 _NEARBY = 6  # cells from a hole, for the roughness around it
 
 
@@ -142,13 +143,14 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
     top, left, bottom, right = (int(row[side]) for side in ("top", "left", "bottom", "right"))
     box = grown(Window(left, top, right - left + 1, bottom - top + 1), _RIM)
     small = row["cells"] <= MOST_EXACT_CELLS
-    rim, cells = [], None
+    rims, heights, cells = [], [], None
     for part in dem.grid.cropped(box).tiles(2 * MOST_EXACT_CELLS):
         feedback.check()
         window = grown(
             Window(box.column + part.column, box.row + part.row, *part.shape[::-1]), _RIM
         )
-        empty, corner = np.isnan(dem.read(window)[0]), np.array([window.row, window.column])
+        values = dem.read(window)[0]
+        empty, corner = np.isnan(values), np.array([window.row, window.column])
         rows, columns = (first + np.arange(n) for first, n in zip(corner, empty.shape))
         missing = empty & ((rows >= top) & (rows <= bottom))[:, None]
         missing &= (columns >= left) & (columns <= right)
@@ -157,6 +159,11 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
             missing = labels == labels[tuple(divmod(key, dem.grid.width) - corner)]
             cells = np.argwhere(missing) + corner
         beside = ndimage.maximum_filter(missing, 2 * _RIM + 1) & ~empty
-        rim.append(np.argwhere(beside[_RIM:-_RIM, _RIM:-_RIM]) + corner + _RIM)
+        found = np.argwhere(beside[_RIM:-_RIM, _RIM:-_RIM]) + _RIM
+        rims.append(found + corner)
+        heights.append(values[tuple(found.T)])
     cell = filling.ground.at(np.array([top + bottom, left + right]) // 2)
-    return Hole(parse(formula), cell, np.concatenate(rim), cells, (seed, key))
+    rim, model = np.concatenate(rims), parse(formula)
+    if key in filling.outlines and not filling.methods[0].model and len(rim) >= _LEAST_FITTED:
+        model = rim_model(rim, np.concatenate(heights), cell, feedback)
+    return Hole(model, cell, rim, cells, (seed, key))

@@ -1,0 +1,82 @@
+"""Designs that cover an area evenly, by distance alone: starts for the search."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..feedback import Feedback
+from ..neighbourhoods.pyramid import nearest, search_tree
+from ..neighbourhoods.search import isotropic
+from .doubt import Doubt
+
+_ROUNDS, _GRIDS = 25, 6
+
+
+@dataclass(frozen=True)
+class Cover:
+    """An area's places, stretched so that the model is alike in all directions."""
+
+    flat: Array
+    served: Array  # each place's distance from today's points
+
+    @classmethod
+    def of(cls, area: Array, doubt: Doubt) -> Cover:
+        projection = isotropic(area[:1000], len(doubt.trend.centre), doubt.model)
+        flat, served = area @ projection, np.full(len(area), np.inf)
+        if doubt.measured:
+            served = nearest(search_tree(doubt.points @ projection), flat, 1)[0][:, 0]
+        return cls(flat, served)
+
+    def evened(self, start: list[int], among: int, feedback: Feedback) -> list[int]:
+        """Return a design spread out by k-means, among the first places."""
+        return self._snapped(self._settled(self.flat[start], feedback)[1], start, among)
+
+    def gridded(self, start: list[int], feedback: Feedback) -> list[int]:
+        """Return the most even design that k-means makes of a few grids, or else of `start`."""
+        starts = [self.flat[start], *self._grids(len(start))]
+        _, centres = min((self._settled(s, feedback) for s in starts), key=lambda found: found[0])
+        return self._snapped(centres, start, len(self.flat))
+
+    def _settled(self, centres: Array, feedback: Feedback) -> tuple[float, Array]:
+        """Return the mean squared distance to the nearest sample after k-means, and the samples."""
+        some = slice(max(3000, 20 * len(centres)))
+        flat, served = self.flat[some], self.served[some]
+        for _ in range(_ROUNDS):
+            feedback.check()
+            distance, owner = (found[:, 0] for found in nearest(search_tree(centres), flat, 1))
+            own = distance < served
+            counts = np.bincount(owner[own], minlength=len(centres))[:, None]
+            sums = np.column_stack([np.bincount(owner[own], x, len(centres)) for x in flat[own].T])
+            centres = np.where(counts > 0, sums / np.maximum(counts, 1), centres)
+        return float(np.mean(np.minimum(distance, served) ** 2)), centres
+
+    def _snapped(self, centres: Array, spare: list[int], among: int) -> list[int]:
+        chosen = nearest(search_tree(self.flat[:among]), centres, 1)[1][:, 0].tolist()
+        return list(dict.fromkeys(chosen + spare))[: len(spare)]
+
+    def _grids(self, count: int) -> Iterator[Array]:
+        """Yield square and staggered grids over a plane that have about `count` places inside."""
+        flat = self.flat
+        if flat.shape[1] != 2 or len(flat) < 10 * count or not np.ptp(flat, axis=0).all():
+            return
+        tree, low, sides = search_tree(flat), flat.min(axis=0), np.ptp(flat, axis=0)
+        step = np.median(nearest(tree, flat[:200], 13)[0][:, -1]) * math.sqrt(math.pi / 13)
+        ideal = np.round(sides / (step * math.sqrt(len(flat) / count))).astype(int)
+        if ideal.prod() > 100 * count:
+            return
+        grids = []
+        for *change, stagger in itertools.product((0, -1, 1, 2), (0, -1, 1, 2), (0, 0.5)):
+            shape = np.maximum(ideal + change, 1)
+            places = np.argwhere(np.ones(shape)) + 0.5
+            places[:, 0] += stagger * (np.floor(places[:, 1]) % 2 - 0.5)
+            places = low + places / shape * sides
+            grids.append(places[np.isfinite(nearest(tree, places, 1, step)[0][:, 0])])
+        for places in sorted(grids, key=lambda grid: abs(len(grid) - count))[:_GRIDS]:
+            kept = np.random.default_rng(0).permutation(places)
+            yield np.vstack([kept, flat[:count]])[:count]
