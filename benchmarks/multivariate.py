@@ -142,10 +142,8 @@ def calibration():
         for tool, parts in stated.items():
             forecasts = Forecasts.of(events, np.vstack(parts), np.vstack(happened) * 1.0)
             bins = np.digitize(forecasts.stated, [0.1, 0.3, 0.7, 0.9])
-            pairs = [
-                f"{forecasts.stated[bins == b].mean():.0%} → {forecasts.happened[bins == b].mean():.0%}"
-                for b in range(5)
-            ]
+            sides = forecasts.stated, forecasts.happened
+            pairs = [" → ".join(f"{s[bins == b].mean():.0%}" for s in sides) for b in range(5)]
             rows.append(
                 [name, tool, f"{rms(forecasts.stated - forecasts.happened) ** 2:.4f}", *pairs]
             )

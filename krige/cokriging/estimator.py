@@ -171,7 +171,7 @@ def build_cokriger(
             Mean(trend, transform, combination[0] * mean.constant),
             dataclasses.replace(predictor, covariance=own),
             coefficients,
-            uncertainty[local:, local:],
+            uncertainty,
         )
 
     first = len(axes) - len(variables.everywhere)

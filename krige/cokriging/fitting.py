@@ -18,7 +18,6 @@ from ..fitting.likelihood import Evaluation, Likelihood
 from ..fitting.parameters import Parameters, Scales, residuals
 from ..fitting.reml import Fit, Prior, maximise
 from ..kriging.samples import Samples
-from ..kriging.system import System
 from ..models.coregionalisation import Coregionalisation, with_amplitude
 from ..models.formula import structure
 from ..models.model import Model
@@ -26,7 +25,7 @@ from ..neighbourhoods.pyramid import nearest, search_tree, z_order
 from .covariance import between_variables, correlations, stacked, variable_of
 
 _EXACT_SAMPLES, _BLOCK_SAMPLES = 480, 160
-_FINE_BLOCKS, _COARSE_BLOCKS, _THINNING = 16, 3, 5
+_FINE_BLOCKS, _COARSE_BLOCKS, _THINNING, _MOST_AROUND = 16, 3, 5, 6
 # How hard each kind of value is drawn to its start: enough to steady a small set.
 _PULL = {"loading": 1.0, "own": 0.1, "sill": 0.1, "scale": 0.1}
 _OTHER_PULL = 0.5
@@ -176,22 +175,15 @@ class JointLikelihood(Likelihood):
         self.known_noise = True  # no common factor on the sills is sought
 
     def __call__(self, model: Model) -> Evaluation:
-        solved, log_determinant, squares, freedom = [], 0.0, 0.0, 0
-        for block in self._blocks:
+        def parts(block: Samples) -> tuple[Samples, Array, Array]:
             coords, places = block.coords, block.coords[..., :-1]
             shapes = [correlations(t, places, places, self._tolerance) * 1.0 for t in model.terms]
             sills = (between_variables(matrix, coords, coords) for matrix in _joint(model).sills)
             matrix = sum(map(np.multiply, shapes, sills))
             diagonals(matrix)[...] += block.noise
-            system = System(matrix, block.drift)
-            values = block.values[..., None]
-            contrasts = values - system.Q @ (transposed(system.Q) @ values)
-            alpha = system.solve(contrasts)
-            solved.append((system, alpha, shapes))
-            log_determinant += system.log_determinant().sum()
-            squares += np.vdot(contrasts, alpha)
-            freedom += values.size - system.rank.sum()
-        return Evaluation(model, float(log_determinant), float(squares), int(freedom), solved)
+            return block, matrix, shapes
+
+        return Evaluation.of(model, map(parts, self._blocks))
 
     def derivatives(self, at: Evaluation, nudged: list[Model], step: float) -> tuple[Array, Array]:
         """As the base class's. A change of sills costs nothing that grows as a block's square."""
@@ -230,20 +222,26 @@ def _blocks(variables: Sequence[Samples], coords: Array) -> list[Array]:
         return [np.arange(len(coords))[None]]
     primary, size = variables[0].coords, max(_BLOCK_SAMPLES, 24 * len(variables))
     offsets = np.cumsum([0, *map(len, variables)])
-    closest = [nearest(search_tree(v.coords), primary, 1)[1][:, 0] for v in variables]
-    stacks, count = [], len(primary)
-    while True:
+    # A much denser secondary shows its short lags only in several samples about each primary one.
+    depths = [int(np.clip(len(v) // len(primary), 1, _MOST_AROUND)) for v in variables]
+    closest = [nearest(search_tree(v.coords), primary, d)[1] for v, d in zip(variables, depths)]
+
+    def level(count: int, depth: int) -> Array:
         chosen, parts = evenly(len(primary), count), []
         for samples, offset, near in zip(variables, offsets, closest):
-            others = np.setdiff1d(np.arange(len(samples)), near)
+            others = np.setdiff1d(np.arange(len(samples)), near[:, 0])
             share = len(others) * count // len(primary)
             others = others[evenly(len(others), min(share, max(count, size // 4)))]
-            parts.append(offset + np.union1d(near[chosen], others))
+            parts.append(offset + np.union1d(near[chosen, :depth], others))
         index = np.concatenate(parts)
         index = index[np.argsort(z_order(coords[index, :-1])[0], kind="stable")]
         blocks = max(1, round(len(index) / size))
-        runs = index[: len(index) // blocks * blocks].reshape(blocks, -1)
-        stacks.append(runs[evenly(blocks, _COARSE_BLOCKS if stacks else _FINE_BLOCKS)])
-        if blocks == 1:
-            return stacks
-        count = max(1, count // min(_THINNING, blocks))
+        return index[: len(index) // blocks * blocks].reshape(blocks, -1)
+
+    count = len(primary)
+    levels = [(level(count, _MOST_AROUND), _FINE_BLOCKS // 2)] if max(depths) > 2 else []
+    levels.append((level(count, 1), _FINE_BLOCKS))
+    while len(levels[-1][0]) > 1 and count > 1:
+        count = max(1, count // min(_THINNING, len(levels[-1][0])))
+        levels.append((level(count, 1), _COARSE_BLOCKS))
+    return [runs[evenly(len(runs), most)] for runs, most in levels]

@@ -7,6 +7,7 @@ For contrasts with precision Z and α = Zz, −log L = ½(log det + zᵀα). Its
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +59,20 @@ class Evaluation:
     squares: float  # zᵀZz
     freedom: int
     solved: list[tuple[System, Array, Array]]  # each stack's system, α and pair covariances
+
+    @classmethod
+    def of(cls, model: Model, stacks: Iterable[tuple[Samples, Array, Array]]) -> Evaluation:
+        """Solve each stack of samples with its C. What comes third is kept for derivatives."""
+        solved, log_determinant, squares, freedom = [], 0.0, 0.0, 0
+        for samples, matrix, kept in stacks:
+            system, values = System(matrix, samples.drift), samples.values[..., None]
+            contrasts = values - system.Q @ (transposed(system.Q) @ values)
+            alpha = system.solve(contrasts)
+            solved.append((system, alpha, kept))
+            log_determinant += system.log_determinant().sum()
+            squares += np.vdot(contrasts, alpha)
+            freedom += values.size - system.rank.sum()
+        return cls(model, float(log_determinant), float(squares), int(freedom), solved)
 
     @property
     def value(self) -> float:
@@ -132,17 +147,11 @@ class Likelihood:
         self.known_noise = bool(samples.noise.any())
 
     def __call__(self, model: Model) -> Evaluation:
-        solved, log_determinant, squares, freedom = [], 0.0, 0.0, 0
-        for stack in self.stacks:
-            pairs, values = stack.pairs(model), stack.samples.values[..., None]
-            system = System(stack.matrix(pairs, stack.diagonal(model)), stack.samples.drift)
-            contrasts = values - system.Q @ (transposed(system.Q) @ values)
-            alpha = system.solve(contrasts)
-            solved.append((system, alpha, pairs))
-            log_determinant += system.log_determinant().sum()
-            squares += np.vdot(contrasts, alpha)
-            freedom += values.size - system.rank.sum()
-        return Evaluation(model, float(log_determinant), float(squares), int(freedom), solved)
+        def parts(stack: _Stack) -> tuple[Samples, Array, Array]:
+            pairs = stack.pairs(model)
+            return stack.samples, stack.matrix(pairs, stack.diagonal(model)), pairs
+
+        return Evaluation.of(model, map(parts, self.stacks))
 
     def derivatives(self, at: Evaluation, nudged: list[Model], step: float) -> tuple[Array, Array]:
         """Return the gradient and the information, given models a small `step` along each axis."""

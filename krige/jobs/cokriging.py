@@ -29,7 +29,7 @@ from ..validation.benefit import benefit
 from ..validation.diagnosis import Diagnosis, diagnose
 from ..validation.leave_out import leave_one_out, routine_points
 from ..validation.scores import Comparison
-from .common_options import ComputeOptions, report_option
+from .common_options import ClusterOptions, report_option
 from .coregional.options import JointMeanOptions, JointModelOptions, SecondaryOptions
 from .coregional.pages import JOINT, cokriging_page
 from .coregional.storage import WantedJoint, save_joint, wanted_joint
@@ -67,7 +67,7 @@ class Cokriging(Request):
     grid: shared.GridOptions = group(shared.GridOptions)
     targets: VectorSource | None = shared.targets_option()
     bands: shared.BandOptions = group(shared.BandOptions)
-    compute: ComputeOptions = group(ComputeOptions)
+    compute: ClusterOptions = group(ClusterOptions)
     outputs: shared.MapOutputs = group(shared.MapOutputs)
     output_model: str | None = shared.output_model_option()
     report: str | None = report_option()

@@ -24,7 +24,7 @@ from ..validation.reliability import Forecasts
 from ..validation.scores import Comparison
 from .chances.events import given_thresholds, settle_thresholds, thresholds_option
 from .chances.pages import add_reliability, probability_pictures, variogram_pictures
-from .common_options import ComputeOptions, report_option
+from .common_options import ClusterOptions, report_option
 from .job import Job
 from .mapping import options as shared
 from .mapping.delivery import Delivery
@@ -62,7 +62,7 @@ class DisjunctiveKriging(Request):
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)
     targets: VectorSource | None = shared.targets_option()
-    compute: ComputeOptions = group(ComputeOptions)
+    compute: ClusterOptions = group(ClusterOptions)
     outputs: shared.MapOutputs = group(shared.MapOutputs)
     output_model: str | None = shared.output_model_option()
     report: str | None = report_option()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -34,7 +33,7 @@ from .chances.models import (
     wanted_models,
 )
 from .chances.pages import add_reliability, probability_pictures, variogram_pictures
-from .common_options import ComputeOptions, report_option
+from .common_options import ClusterOptions, report_option
 from .job import Job
 from .mapping import options as shared
 from .mapping.canvas import Canvas
@@ -44,8 +43,14 @@ from .mapping.study import chosen_search
 from .mapping.survey import Survey
 from .mapping.targets import check_outputs
 from .mapping.tiles import Scene
-from .options import Kind, Request, group, option, outcome, settings
+from .options import Kind, Request, group, option, outcome
+from .refusals import refuse_given
 from .reporting import write_report
+
+_ALSO_FOR_RASTERS = (
+    *("thresholds", "categorical", "distance", "mask", "threads"),
+    *("output", "output_model", "report"),
+)
 
 
 @dataclass(frozen=True)
@@ -104,7 +109,7 @@ class IndicatorKriging(Request):
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)
     targets: VectorSource | None = shared.targets_option()
-    compute: ComputeOptions = group(ComputeOptions)
+    compute: ClusterOptions = group(ClusterOptions)
     outputs: shared.MapOutputs = group(shared.MapOutputs)
     output_model: str | None = shared.output_model_option()
     report: str | None = report_option()
@@ -137,7 +142,9 @@ def indicator_kriging(request: IndicatorKriging, stage: Stage, log: Relay) -> In
     if given and request.categorical:
         raise InputError("THRESHOLDS and CATEGORICAL conflict: classes have no order. Give one.")
     if gaps.raster:
-        _refuse_point_options(request)
+        when = "with a RASTER, which is filled on its own grid"
+        usable = (gaps, request.model, request.search)
+        refuse_given(request, when, usable, _ALSO_FOR_RASTERS)
     check_outputs(request.outputs, request.targets, log)
     if gaps.raster:
         with open_raster(gaps.raster, gaps.band, gaps.nodata) as raster:
@@ -201,30 +208,22 @@ def _fill(
     models = indicator_models(samples, frame, events, asked, log.part(0.1, 0.2), most=1)
     metadata = {"ALGORITHM": request.algorithm, **_described(events, models, log)}
     filler = Filler(cells, overview, models, chosen_search(request.search, log))
-    forecasts, path = filler.trial(canvas, threads, log), stage.path(request.outputs.output)
+    forecasts, path = filler.trial(canvas, threads, log), stage.path(request.outputs.output or "")
     filler.write(path, canvas, metadata, threads, log.part(0.25, 0.95))
     return _Findings(samples, models, frame.unit, forecasts, path)
 
 
-def _refuse_point_options(request: IndicatorKriging) -> None:
-    groups = (
-        dataclasses.replace(request.points, distance="automatic"),
-        dataclasses.replace(request.grid, mask=None),
-    )
-    unused = [o.parameter for g in groups for o, value in settings(g) if value != o.default]
-    if unused := unused + ["TARGETS"] * bool(request.targets):
-        raise InputError(
-            f"A RASTER is filled on its own grid, so {', '.join(unused)} cannot be used with it. "
-            "Leave that blank; a MASK limits what is filled."
-        )
+def _sharing(models: Sequence[Model]) -> dict[str, list[int]]:
+    """Return each distinct formula, with the events that have it."""
+    texts = [str(model) for model in models]
+    return {text: [n for n, own in enumerate(texts) if own == text] for text in texts}
 
 
 def _described(events: Events, models: Sequence[Model], log: Feedback) -> dict[str, str]:
     """Log the models, and return the map's metadata."""
     metadata = {"MODEL": formulas(models)}
-    for text in dict.fromkeys(map(str, models)):
-        names = ", ".join(name for name, m in zip(events.names, models) if str(m) == text)
-        log.info(f"Model for {names}: {text}")
+    for text, numbers in _sharing(models).items():
+        log.info(f"Model for {', '.join(events.names[n] for n in numbers)}: {text}")
     if isinstance(events, Classes):
         metadata.update({f"CLASS_{shortest(c)}": n for c, n in zip(events.codes, events.names)})
         if events.legend:
@@ -247,9 +246,18 @@ def _page(request: IndicatorKriging, found: _Findings, verdict: list[str], log: 
         page.pictures(*probability_pictures(found.raster, events, 1, found.survey))
     add_reliability(page, found.forecasts, how)
     page.heading("The models")
-    page.table(["", "Model"], list(zip(events.names, map(str, found.models))))
-    captions = [f"The indicator of '{name}' (dots), and its model (line)." for name in events.names]
-    page.pictures(*variogram_pictures(found.samples, found.models, captions, found.unit, log))
+    sharing = _sharing(found.models)
+    listed = [", ".join(events.names[n] for n in numbers) for numbers in sharing.values()]
+    page.table(["For", "Model"], list(zip(listed, sharing)))
+    # Only its shape counts, so a shared model is shown with the event that varies most.
+    spreads = found.samples.values.var(axis=0)
+    shown = [numbers[spreads[numbers].argmax()] for numbers in sharing.values()]
+    samples = found.samples.replace(values=found.samples.values[:, shown])
+    captions = [
+        f"The indicator of '{events.names[n]}' (dots), and its model (line)." for n in shown
+    ]
+    models = [found.models[n] for n in shown]
+    page.pictures(*variogram_pictures(samples, models, captions, found.unit, log))
     return page
 
 

@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
 
 _COARSEST = 16
+# Neighbouring tiles' fills fade into each other over this many cells.
+_FADE = 16
+
+
+def tile_shares(cells: Array, tile: int, length: int) -> Iterator[tuple[int, Array]]:
+    """Yield the start of each tile that serves one tile's cells along an axis, and its weights."""
+    start = int(cells[0]) // tile * tile
+    before = np.maximum(0.5 - (cells + 0.5 - start) / _FADE, 0) * (start > 0)
+    after = np.maximum(0.5 + (cells + 0.5 - start - tile) / _FADE, 0) * (start + tile < length)
+    yield from zip((start - tile, start, start + tile), (before, 1 - before - after, after))
 
 
 def around_gaps(valid: Array, gaps: Array) -> Array:

@@ -41,8 +41,9 @@ class Anamorphosis:
             before, current = current, (edges * current - math.sqrt(n - 1) * before) / math.sqrt(n)
 
     def scores(self) -> NormalScore:
-        """Return the transform to each value's mean score."""
-        return NormalScore(self.values, next(self.polynomials()))
+        """Return the transform to each value's mean score, scaled to undo what ties take away."""
+        means = next(self.polynomials())
+        return NormalScore(self.values, means / math.sqrt(self.shares @ means**2))
 
 
 def declustering_weights(coords: Array) -> Array:

@@ -4,8 +4,10 @@ from scipy import ndimage
 
 from gis_support import box, read_layer, read_raster, run, write_layer, write_points, write_raster
 from krige.errors import CancelledError, KrigeError
+from krige.jobs.cokriging import JOB as COKRIGING
 from krige.jobs.disjunctive_kriging import JOB as DISJUNCTIVE
 from krige.jobs.indicator_kriging import JOB as INDICATOR
+from krige.jobs.parcels import pack, unpack
 from support import MEUSE, Log, exponential, meuse, scattered, textbook
 
 MODEL = "nugget(0.03) + exponential(sill=0.2, range=900)"
@@ -122,6 +124,36 @@ def test_a_rasters_clouds_are_filled_and_its_other_cells_kept(clouded, tmp_path)
     assert f"Filled {clouds.sum():,} cells" in log.text
 
 
+def test_tiles_leave_no_seam_in_a_wide_gap(tmp_path):
+    rows, columns = np.indices((90, 400))
+    classes = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=rows.shape), 4) > 0
+    gap = np.hypot(rows - 45, (columns - 256) / 2) < 35
+    path = write_raster(tmp_path / "c.tif", np.where(gap, np.nan, classes), GRID)
+    run(INDICATOR, raster=path, model=MODEL, output=tmp_path / "f.tif")
+    steps = np.abs(np.diff(read_raster(tmp_path / "f.tif").bands[2, 20:70])).mean(axis=0)
+    assert steps[255] < 1.5 * np.median(steps[240:270])
+
+
+@pytest.mark.parametrize(
+    ("job", "options"),
+    [(INDICATOR, {}), (DISJUNCTIVE, {}), (COKRIGING, {"secondary_fields": ("y",)})],
+)
+def test_tiles_can_travel_to_a_cluster(job, options, tmp_path, monkeypatch):
+    def in_place_of_a_cluster(address, tasks, threads, feedback):
+        return (unpack(pack(task.portable(feedback))).run(feedback) for task in tasks)
+
+    monkeypatch.setattr("krige.jobs.common_options.cluster_map", in_place_of_a_cluster)
+    xy = scattered(310)
+    points = write_points(tmp_path / "p.gpkg", xy + ORIGIN, z=np.sin(xy[:, 0] / 90), y=xy[:, 1])
+    sill = "[1; 0.5, 1]" if options else 1
+    options = {"input": points, "field": "z", "cell_size": 100, **options}
+    for name, scheduler in (("here.tif", None), ("there.tif", "none")):
+        model = f"exponential(sill={sill}, range=300)"
+        run(job, model=model, scheduler=scheduler, output=tmp_path / name, **options)
+    here, there = (read_raster(tmp_path / name).bands for name in ("here.tif", "there.tif"))
+    np.testing.assert_array_equal(here, there)
+
+
 def test_a_mask_limits_what_is_filled(clouded, tmp_path):
     path, _, clouds = clouded
     mask = write_layer(tmp_path / "m.gpkg", [box(502_560, 503_000, 5_000_000, 5_003_000)])
@@ -145,7 +177,7 @@ def test_a_raster_without_gaps_is_copied_with_a_hint(clouded, tmp_path):
         (INDICATOR, {"categorical": True}, "over 64 classes"),
         (INDICATOR, {"thresholds": "1, 2, 3", "model": "nugget; nugget"}, "holds 2 formulas"),
         (INDICATOR, {"input": None}, "either points as INPUT, or a RASTER"),
-        (INDICATOR, {"input": None, "raster": "cover.tif"}, "FIELD, CELL_SIZE cannot be used"),
+        (INDICATOR, {"input": None, "raster": "cover.tif"}, "FIELD and CELL_SIZE cannot be used"),
         (DISJUNCTIVE, {"thresholds": "nan"}, "give numbers"),
         (DISJUNCTIVE, {"family": "power"}, "needs a model with a sill"),
     ],

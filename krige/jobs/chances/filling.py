@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,20 +12,19 @@ import numpy as np
 from ...arrays import Array, evenly
 from ...estimation.estimator import Sites
 from ...estimation.observations import Observations, observe
-from ...estimation.surface import troubles
 from ...feedback import Feedback, Muted, Terse, counted
 from ...gis.geotiff import create_geotiff
-from ...gis.grid import Window
+from ...gis.grid import TILE, Window
 from ...gis.raster import Raster
 from ...gis.raster_points import raster_points
 from ...gis.space import Space, choose_space
-from ...kriging.samples import Frame, Prediction
+from ...kriging.samples import Frame
 from ...models.model import Model
 from ...neighbourhoods.pyramid import spacings
 from ...neighbourhoods.search import Search
 from ...parallel import threaded_map
 from ...probabilities.events import MOST_EVENTS, Events
-from ...probabilities.gaps import around_gaps, trial_gaps
+from ...probabilities.gaps import around_gaps, tile_shares, trial_gaps
 from ...probabilities.indicator import IndicatorSurface
 from ...validation.reliability import Forecasts
 from ...version import VERSION
@@ -126,8 +126,8 @@ class Filler:
             chances[np.isnan(values).ravel()] = np.nan
             found: Counter[str] = Counter()
             if gaps.any():
-                kriged = self._kriged(window, gaps, muted)
-                chances[gaps.ravel()], found = kriged.estimate, troubles(kriged)
+                chances[gaps.ravel()] = filled = self._blended(window, gaps, muted)
+                found["unserved"] = int(np.isnan(filled[:, 0]).sum())
             return window, np.float32(events.shown(chances)).reshape(-1, *window.shape), found
 
         tasks = ((window, canvas.inside(window)) for window in grid.tiles())
@@ -152,7 +152,9 @@ class Filler:
             hidden = trial_gaps(_wanted(values, task[1])) & ~np.isnan(values)
             some = evenly(np.count_nonzero(hidden), _TRIAL_CELLS)
             truth = events.indicators(values[hidden][some])
-            return self._kriged(window, hidden, muted, some).estimate if len(some) else truth, truth
+            rows, columns = (index[some] for index in np.nonzero(hidden))
+            cells = columns + window.column, rows + window.row
+            return self._kriged((window.column, window.row), cells, muted, hidden), truth
 
         def tasks() -> Iterator[tuple[Window, Array]]:
             for number in evenly(len(windows), _TRIAL_TILES):
@@ -162,29 +164,50 @@ class Filler:
         stated, true = zip((none, none), *threaded_map(attempt, tasks(), threads, log))
         return Forecasts.of(events, np.vstack(stated), np.vstack(true))
 
+    def _blended(self, window: Window, gaps: Array, log: Feedback) -> Array:
+        """Return the probabilities at a tile's gaps, with no seams toward its neighbours."""
+        grid, (rows, columns) = self.cells.raster.grid, np.nonzero(gaps)
+        columns, rows = columns + window.column, rows + window.row
+        chances = np.zeros((len(rows), len(self.models)))
+        for (left, across), (top, down) in itertools.product(
+            tile_shares(columns, TILE, grid.width), tile_shares(rows, TILE, grid.height)
+        ):
+            some = np.flatnonzero(across * down)
+            kriged = self._kriged((left, top), (columns[some], rows[some]), log)
+            chances[some] += (across * down)[some, None] * kriged
+        return chances
+
     def _kriged(
-        self, window: Window, gaps: Array, log: Feedback, some: Array | slice = slice(None)
-    ) -> Prediction:
-        """Return the probabilities at a tile's `gaps`, whose own values are never used."""
-        left, top = window.column - _HALO, window.row - _HALO
-        wide = Window(left, top, window.width + 2 * _HALO, window.height + 2 * _HALO)
-        values, grid = self.cells.raster.read(wide), self.cells.raster.grid
-        values[np.pad(gaps, _HALO)] = np.nan
-        rows, columns = np.ogrid[top : top + wide.height, left : left + wide.width]
-        within = (rows >= 0) & (rows < grid.height) & (columns >= 0) & (columns < grid.width)
-        rows, columns = np.nonzero(around_gaps(~np.isnan(values), np.isnan(values) & within))
-        near = np.column_stack([columns + left, rows + top, values[rows, columns]])
-        offsets = self.overview.scattered[:, :2] - [left, top]
-        beyond = ((offsets < 0) | (offsets >= [wide.width, wide.height])).any(axis=1)
-        known = np.vstack([near, self.overview.scattered[beyond]])
-        rows, columns = (index[some] for index in np.nonzero(gaps))
-        coords = self.cells.places(columns + window.column, rows + window.row)
+        self,
+        corner: tuple[int, int],
+        cells: tuple[Array, Array],
+        log: Feedback,
+        hidden: Array = None,
+    ) -> Array:
+        """Return the probabilities at columns and rows, as the tile at `corner` sees them."""
+        chances = np.full((len(cells[0]), len(self.models)), np.nan)
+        if not len(chances):
+            return chances
+        known, coords = self._known(corner, hidden), self.cells.places(*cells)
         placed = np.isfinite(coords[:, 0])
-        chances = np.full((len(coords), len(self.models)), np.nan)
-        if len(known) >= self.search.least and len(known) and placed.any():
+        if len(known) >= max(self.search.least, 1) and placed.any():
             data = self.cells.observed(known, log)
             surface = IndicatorSurface.of(
                 data.samples, data.frame, self.cells.events, self.models, self.search, log
             )
             chances[placed] = surface.probabilities(Sites.at(coords[placed]), log, True).estimate
-        return Prediction(chances, chances[:, 0], chances[:, 0])
+        return chances
+
+    def _known(self, corner: tuple[int, int], hidden: Array | None) -> Array:
+        """Return the cells that serve a tile, without those of its own that are `hidden`."""
+        left, top, side = corner[0] - _HALO, corner[1] - _HALO, TILE + 2 * _HALO
+        values, grid = self.cells.raster.read(Window(left, top, side, side)), self.cells.raster.grid
+        if hidden is not None:
+            values[_HALO:, _HALO:][np.nonzero(hidden)] = np.nan
+        rows, columns = np.ogrid[top : top + side, left : left + side]
+        within = (rows >= 0) & (rows < grid.height) & (columns >= 0) & (columns < grid.width)
+        rows, columns = np.nonzero(around_gaps(~np.isnan(values), np.isnan(values) & within))
+        near = np.column_stack([columns + left, rows + top, values[rows, columns]])
+        offsets = self.overview.scattered[:, :2] - [left, top]
+        beyond = ((offsets < 0) | (offsets >= side)).any(axis=1)
+        return np.vstack([near, self.overview.scattered[beyond]])

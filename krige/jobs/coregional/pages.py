@@ -56,6 +56,10 @@ def cokriging_page(
         f"Each sill is a matrix, row by row up to its diagonal, of {', '.join(surveys.names)}."
     )
     page.code(str(model))
+    page.paragraph(
+        "A model fitted by likelihood follows the short distances, which decide the map. It may "
+        "leave the dots at long ones."
+    )
     page.pictures(*itertools.islice(_pictures(surveys, variables, model, log), _MOST_PLOTS))
     if comparisons[JOINT].scores().count:
         page.heading("How well it predicts")
