@@ -11,7 +11,6 @@ from scipy import sparse
 from ..arrays import Array, chunks, evenly
 from ..feedback import Feedback
 from ..kriging.covariance import Covariance
-from ..kriging.predictor import Predictor
 from ..kriging.samples import Prediction, Samples, Targets
 from ..models.model import Model
 from ..neighbourhoods.patches import Patches
@@ -153,9 +152,8 @@ def _residuals(
     covariance = BlockCovariance(estimator.model, points.covariance.tolerance, weights, own)
     support = nodes.reshape(len(nodes), nodes.shape[1] * nodes.shape[2])
     targets = Targets(weights @ nodes, drift[:, : estimator.local_terms], 1, support)
-    return Predictor(points.samples, covariance, neighbourhood, points.whole).predict(
-        targets, feedback, quick
-    )
+    blocks = dataclasses.replace(points, covariance=covariance, neighbourhood=neighbourhood)
+    return blocks.predict(targets, feedback, quick)
 
 
 def _surroundings(neighbourhood: Neighbourhood, nodes: Array, feedback: Feedback) -> Neighbourhood:

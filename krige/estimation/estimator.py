@@ -21,7 +21,7 @@ from .observations import Observations
 from .transforms import Transform
 
 # The trend of a larger set is estimated from an even sample of this size.
-_TREND_POINTS = 2500
+_TREND_POINTS = 1500
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Estimator:
     mean: Mean
     predictor: Predictor
     coefficients: Array
-    uncertainty: Array  # the covariance of those coefficients that are not fitted again
+    uncertainty: Array  # the coefficients' covariance
 
     @property
     def model(self) -> Model:
@@ -110,16 +110,26 @@ class Estimator:
         drift = self.mean.trend.matrix(site.coords, site.known)
         return self.predictor.weights(Targets(site.coords, drift[:, : self.local_terms]))
 
+    def fitted_trend(self) -> tuple[Array, Array]:
+        """Return the whole data's drift coefficients, and their covariance."""
+        if self.predictor.whole is None:
+            return self.coefficients, self.uncertainty
+        coefficients, covariance = self.predictor.whole.coefficients(
+            self.predictor.samples.values[None]
+        )
+        return coefficients[0, :, 0], covariance[0]
+
     def with_trend(self, residuals: Prediction, drift: Array, offset: Array | float) -> Prediction:
         """Add the trend, and its uncertainty, to what the predictor returned."""
         estimate = residuals.estimate[:, 0] + offset
         if self.coefficients.any():
             estimate += drift @ self.coefficients
-        if not len(self.uncertainty):
+        local = self.local_terms
+        if local >= len(self.uncertainty):
             return dataclasses.replace(residuals, estimate=estimate)
-        fixed = drift[:, self.local_terms :]
+        fixed = drift[:, local:]
         missed = fixed - residuals.estimate[:, 1:]
-        spread = missed @ self.uncertainty
+        spread = missed @ self.uncertainty[local:, local:]
         return dataclasses.replace(
             residuals,
             estimate=estimate,
@@ -159,7 +169,10 @@ def build_estimator(
         )
     kriged = samples.replace(values=values, drift=samples.drift[:, :local])
     predictor = Predictor.of(kriged, covariance, neighbourhood, feedback)
-    return Estimator(mean, predictor, coefficients, uncertainty[local:, local:])
+    needed = sum(len(axes) <= max(model.order, 0) for axes in mean.trend.monomials)
+    if not exact and needed < min(local, len(mean.trend.monomials)):
+        predictor = dataclasses.replace(predictor, sturdy_terms=needed)
+    return Estimator(mean, predictor, coefficients, uncertainty)
 
 
 def trend_coefficients(

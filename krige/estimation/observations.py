@@ -42,7 +42,9 @@ def observe(
     The result is ordered along a space-filling curve: it does not depend on the input's order,
     and every k-th point of it is an even sample.
     """
-    tolerance = max(1e-10 * np.ptp(coords, axis=0).max(), 8 * np.spacing(np.abs(coords).max()))
+    spans = np.ptp(coords, axis=0)
+    span = spans[spans > 0].min() if frame.unrelated and spans.any() else spans.max()
+    tolerance = max(1e-9 * span, 8 * np.spacing(np.abs(coords).max()))
     if frame.unit == "metre":
         tolerance = max(tolerance, 2e-8)  # the rounding of geocentric coordinates
     order, first = _in_order(coords, tolerance)

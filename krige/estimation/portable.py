@@ -46,4 +46,4 @@ def _predictor_near(predictor: Predictor, sites: Sites, feedback: Feedback) -> P
         used, neighbourhood = neighbourhood.near(sites.coords, reach, feedback)  # type: ignore[attr-defined]
         samples = samples.take(used)
     # Factoring again costs a worker less than receiving the factors.
-    return Predictor(samples, predictor.covariance, neighbourhood)
+    return dataclasses.replace(predictor, samples=samples, neighbourhood=neighbourhood, whole=None)

@@ -19,12 +19,16 @@ def fit_by_validation(
     """Return the model with the least mean squared leave-one-out error, and that error.
 
     The errors say nothing of the total sill, so that is set to make their stated size right.
+    Where a variance is held and that cannot be done, the errors' own likelihood is maximised.
     """
+    scalable = parameters.scalable and not likelihood.known_noise
 
     def criterion(vector: Array) -> float:
         feedback.check()
-        errors = likelihood.left_out(likelihood(parameters.model(vector)))[0]
-        return float(np.log(np.mean(errors**2) + 1e-300))
+        errors, variances = likelihood.left_out(likelihood(parameters.model(vector)))
+        if scalable:
+            return float(np.log(np.mean(errors**2) + 1e-300))
+        return float(np.mean(errors**2 / variances + np.log(variances)))
 
     likeliest = maximise(
         likelihood, parameters, list(parameters.starts(5)), feedback, tolerance=0.05
@@ -38,6 +42,6 @@ def fit_by_validation(
     )
     model = parameters.model(result.x)
     errors, variances = likelihood.left_out(likelihood(model))
-    if parameters.scalable and not likelihood.known_noise:
+    if scalable:
         model = model.scaled(float(np.mean(errors**2 / variances)))
     return parameters.rounded(model), float(np.mean(errors**2))

@@ -17,13 +17,15 @@ from .by_validation import fit_by_validation
 from .least_squares import fit_least_squares
 from .likelihood import Likelihood
 from .parameters import Parameters, Scales
-from .reml import maximise
+from .reml import Fit, maximise
 
 _CLASSICS = ("spherical", "exponential", "gaussian")
 # Two contrasts are the least that say anything of a variance.
 _LEAST_CONTRASTS = 2
 # Beyond this, the data's last digits decide the map.
 _WORST_CONDITION = 1e6
+# A loss of log-likelihood that no chance explains.
+_RULED_OUT = 15
 
 
 def settle_model(
@@ -43,10 +45,28 @@ def settle_model(
     if isinstance(wanted, Fixed):
         model = automatic_model(samples, frame, wanted, feedback)
     else:
-        parameters = Parameters(wanted, Scales.of(samples))
-        starts = list(parameters.starts(3 if "azimuth" in parameters.names else 10))
-        model = maximise(Likelihood(samples), parameters, starts, feedback).rounded
+        model = _fitted(wanted, samples, feedback)
     return _stabilised(model, samples, feedback)
+
+
+def _fitted(template: Model, samples: Samples, feedback: Feedback) -> Model:
+    """Fit by REML; with a measurement error too, if the data rule a smooth model out without."""
+    likelihood, scales = Likelihood(samples), Scales.of(samples)
+
+    def fit(model: Model) -> Fit:
+        parameters = Parameters(model, scales)
+        starts = list(parameters.starts(3 if "azimuth" in parameters.names else 10))
+        return maximise(likelihood, parameters, starts, feedback)
+
+    plain = fit(template)
+    noisy = any(s.white and s.values["sill"] != 0 for s in template.structures())
+    if noisy or any(term[0].family.rough for term in template.spatial_terms):
+        return plain.rounded
+    other = fit(Model.of(structure("error")) + template)
+    if plain.value - other.value < _RULED_OUT:
+        return plain.rounded
+    _say_regularised(other.rounded.error, feedback)
+    return other.rounded
 
 
 def fit_model_by(
@@ -143,9 +163,13 @@ def _stabilised(model: Model, samples: Samples, feedback: Feedback) -> Model:
     if errors[0] < 4 * min(errors.values()):
         return model
     error = min(e for e, squares in errors.items() if squares <= 1.2 * min(errors.values()))
+    _say_regularised(error, feedback)
+    return Model.of(structure("error", sill=error)) + model
+
+
+def _say_regularised(error: float, feedback: Feedback) -> None:
     feedback.warn(
         "The model is too smooth for points that lie this close and differ, and would swing far "
         f"beyond the data. It was regularised with error({error:g}). To choose for yourself, add "
         "a nugget."
     )
-    return Model.of(structure("error", sill=error)) + model

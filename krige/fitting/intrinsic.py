@@ -6,6 +6,7 @@ import itertools
 
 import numpy as np
 
+from ..arrays import Array
 from ..feedback import SILENT, Feedback
 from ..kriging.samples import Frame, Samples
 from ..kriging.trend import build_trend
@@ -22,8 +23,6 @@ _CANDIDATES = (
     ("nugget + spline", "nugget + linear + spline", "nugget + linear + power(exponent=3)"),
     ("nugget + linear + power(exponent=3) + power(exponent=5)",),
 )
-# A higher order must lower the mean squared error of points left out by this share.
-_WORTH_AN_ORDER = 0.02
 
 
 def intrinsic_model(
@@ -41,7 +40,7 @@ def intrinsic_model(
         vertical = frame.vertical and not structure.white
         return structure.replace(vertical_ratio=None) if vertical else structure
 
-    best: tuple[float, int, Model] | None = None
+    best: tuple[Array, int, Model] | None = None
     for degree in range(3) if order is None else (order,):
         nothing = np.empty((len(samples), 0))
         trend = build_trend(samples.coords[:, : frame.axes], nothing, degree, (), SILENT)
@@ -57,9 +56,15 @@ def intrinsic_model(
             starts = list(parameters.starts(3))
             fits.append(maximise(likelihood, parameters, starts, feedback, tolerance=0.02))
         fit: Fit = min(fits, key=lambda fit: fit.value + len(fit.parameters.names))
-        error = float(np.mean(likelihood.left_out(likelihood(fit.model))[0] ** 2))
-        if best is None or error < (1 - _WORTH_AN_ORDER) * best[0]:
-            best = error, degree, fit.rounded
+        squares = likelihood.left_out(likelihood(fit.model))[0] ** 2
+        if best is None or _clearly_lower(squares, best[0]):
+            best = squares, degree, fit.rounded
     _, degree, model = best  # type: ignore[misc]
     feedback.info(f"Intrinsic kriging of order {degree}.")
     return degree, model
+
+
+def _clearly_lower(squares: Array, others: Array) -> bool:
+    """Tell whether squared errors at the same points are halved, or lower beyond chance."""
+    gain = others - squares
+    return bool(gain.mean() > min(2 * gain.std() / np.sqrt(len(gain)), others.mean() / 2))

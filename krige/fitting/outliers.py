@@ -21,6 +21,8 @@ def tamed(samples: Samples, likelihood: Likelihood, model: Model) -> Samples | N
     each block.
     """
     values, changed = samples.values.copy(), False
+    if np.mean(values == np.median(values)) > 0.5:
+        return None  # where most values are one and the same, the others are all there is to map
     for index, (system, _, _) in zip(likelihood.indices, likelihood(model).solved):
         deviation = 1 / np.sqrt(
             np.maximum(system.precision_diagonal(), 1e-9 / system.magnitude[:, None])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, evenly
 from ..errors import InputError
+from ..feedback import number
 from .crs import facts, same, transform
 from .grid import Grid
 from .sources import Extent
@@ -89,9 +90,9 @@ def check_size(width: float, height: float, extent: Extent) -> None:
     if cells > MOST_CELLS or max(width, height) > _MOST_ACROSS:
         unit = f" ({facts(extent.crs).unit_name})" if extent.crs else ""
         raise InputError(
-            f"This CELL_SIZE makes {width:,.0f} × {height:,.0f} = {cells:.2g} cells, and the limit "
+            f"This CELL_SIZE makes {number(width)} × {number(height)} = {cells:.2g} cells, and the limit "
             f"is {MOST_CELLS:.0e}. It is in the units of the output's CRS{unit}: "
-            f"{10**-1 * _round_cell(extent):g} would give some {10 * CELLS_ACROSS:,} cells across."
+            f"{_round_cell(extent) / 10:g} would give some {10 * CELLS_ACROSS:,} cells across."
         )
 
 

@@ -15,6 +15,7 @@ from .crs import facts, same, transform
 from .features import Features, read_features
 from .grid import Grid, Window
 from .layers import POLYGONS
+from .layout import extent_of
 from .library import gdal, guarded, ogr
 from .sources import Extent, VectorSource
 
@@ -96,8 +97,10 @@ class Mask:
 
     @property
     def extent(self) -> Extent:
-        low, high = self._boxes.min(axis=0).tolist(), self._boxes.max(axis=0).tolist()
-        return Extent(low[0], high[1], low[2], high[3], self.crs)
+        # Part by part, as a country may lie on both sides of the antimeridian.
+        boxes = np.array([part.GetEnvelope() for polygon in self.polygons for part in polygon])
+        diagonals = np.linspace(boxes[:, ::2], boxes[:, 1::2], 9)
+        return extent_of(diagonals.reshape(-1, 2), self.crs, self.crs)
 
     def inside(self, grid: Grid, window: Window) -> Array:
         """Tell for each cell of a window whether its centre lies in a polygon."""

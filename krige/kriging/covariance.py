@@ -94,7 +94,8 @@ class Covariance:
             x[...], right[:, -2] = transposed(_scaled(transposed(offsets), metric)), 1
             np.einsum("bim,bim->bm", x, x, out=right[:, -1])
             squared = left @ right
-            hits = squared.min(axis=1) <= _TOO_CLOSE * right[:, -1] + 1e-30
+            coincident = float((2 * self.tolerance * np.linalg.norm(metric)) ** 2) + 1e-30
+            hits = squared.min(axis=1) <= _TOO_CLOSE * right[:, -1] + coincident
             if hits.any():
                 close[hits] = True
                 transposed(squared)[hits] = 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, chunks
+from ..arrays import Array, chunks, transposed
 from ..feedback import SILENT, Feedback
 from ..neighbourhoods.plan import AllPoints, Neighbourhood, Plan
 from ..parallel import interruptible
@@ -21,6 +21,8 @@ _BATCH_ELEMENTS = 1 << 18
 _PRODUCT_ELEMENTS = 1 << 17
 # Up to this condition, float32 errs by about 1e-4 of the data's standard deviation.
 _FLOAT32_CONDITION = 2000
+# Points whose cloud is narrower than this share of its length lie on a line.
+_THINNEST = 0.05
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Predictor:
     covariance: Covariance
     neighbourhood: Neighbourhood
     whole: System | None = None  # the one system of all points, factored beforehand
+    # If given, only this many leading drift terms are fitted to points that cannot carry more.
+    sturdy_terms: int | None = None
 
     @classmethod
     def of(
@@ -136,7 +140,17 @@ class Predictor:
                 batch = numbers[part][np.argsort(-plan.counts[numbers[part]], kind="stable")]
                 members = plan.members[batch, :n]
                 stack = self.samples.take(members)
-                yield batch, stack, System(self._among(members, stack), stack.drift)
+                yield batch, stack, System(self._among(members, stack), self._drift(stack))
+
+    def _drift(self, stack: Samples) -> Array:
+        """Return F, less the terms that too few points, or points on a line, would tilt."""
+        _, n, terms = stack.drift.shape
+        if self.sturdy_terms is None:
+            return stack.drift
+        plan = stack.coords[..., :2] - stack.coords[..., :2].mean(axis=1, keepdims=True)
+        spreads = np.linalg.eigvalsh(transposed(plan) @ plan)
+        weak = (n <= terms) | (spreads[:, 0] <= _THINNEST**2 * spreads[:, -1])
+        return stack.drift * ~(weak[:, None, None] & (np.arange(terms) >= self.sturdy_terms))
 
     def _among(self, members: Array, stack: Samples) -> Array:
         """Return C; from one matrix for the whole batch, where its systems share most points."""

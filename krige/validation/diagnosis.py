@@ -12,12 +12,13 @@ from ..estimation.estimator import Estimator
 from ..estimation.observations import Observations
 from ..feedback import Feedback, counted, number
 from ..fitting.parameters import residuals
+from ..neighbourhoods.pyramid import nearest, search_tree
 from .scores import Comparison
 
 # With fewer points, none of the figures below means much.
 _ENOUGH = 10
 _NO_STRUCTURE, _STRONG_TREND, _SKEWED = 0.05, 0.5, 1.0
-_LISTED = 10
+_LISTED, _NEIGHBOURS = 10, 12
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def diagnose(
         f"the values' own standard deviation is {number(comparison.observed.std(ddof=1))}.",
         _calibration(scores.coverage, scores.count),
     ]
-    outliers = _outliers(comparison)
+    outliers = _outliers(comparison, observations.samples.coords[checked])
     advice = [
         _structure(explained, estimator),
         _trend(observations, estimator),
@@ -150,12 +151,17 @@ def _skew(observations: Observations, estimator: Estimator) -> str | None:
     )
 
 
-def _outliers(comparison: Comparison) -> Array:
+def _outliers(comparison: Comparison, coords: Array) -> Array:
     """Return the errors that are far beyond both their stated size and all but a few others."""
     size = np.nan_to_num(np.abs(comparison.standardised))
     usual = np.percentile(size, 80) / special.ndtri(0.9)
     limit = max(4.0, -special.ndtri(0.005 / len(size))) * max(usual, min(1.0, 2 * usual))
     found = np.flatnonzero(size > limit) if usual else np.empty(0, int)
+    if len(found) > 1:
+        # An outlier pulls its neighbours' estimates along, and they then err the other way.
+        around = nearest(search_tree(coords), coords[found], _NEIGHBOURS)[1]
+        signed = np.nan_to_num(comparison.standardised)
+        found = found[(-signed[around] * np.sign(signed[found, None])).max(axis=1) <= size[found]]
     return found[np.argsort(-size[found], kind="stable")]
 
 

@@ -65,7 +65,7 @@ def dask(tmp_path_factory):
 @pytest.fixture(scope="module")
 def points(tmp_path_factory):
     # On a lattice, so that neighbours tie.
-    xy = np.unique(np.round(scattered(4000) / 5) * 5, axis=0)
+    xy = np.unique(np.round(scattered(1200) / 10) * 10, axis=0)
     values = np.sin(xy[:, 0] / 90) + np.random.default_rng(1).normal(0, 0.3, len(xy))
     path = tmp_path_factory.mktemp("points") / "points.gpkg"
     return {"input": write_points(path, xy, z=values), "field": "z", "model": MODEL}
@@ -80,10 +80,11 @@ def assert_same_on_the_cluster(job, dask, folder, log=None, **options):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"neighbourhood": "nearest", "max_points": 6}, {"block": True}]
+    "options",
+    [{}, {"neighbourhood": "nearest", "max_points": 6, "trend": 0}, {"block": True, "trend": 0}],
 )
 def test_a_map_equals_the_local_one(dask, points, tmp_path, options):
-    mask = write_layer(tmp_path / "mask.gpkg", [box(0, 560, 480, 500)])
+    mask = write_layer(tmp_path / "mask.gpkg", [box(0, 560, 480, 488)])
     grid = {"extent": Extent(0, 1100, 470, 510), "cell_size": 2.0, "mask": mask}
     assert_same_on_the_cluster(universal_kriging.JOB, dask, tmp_path, **points, **grid, **options)
 
@@ -106,7 +107,7 @@ def test_a_tile_travels_with_only_its_own_points(points, tmp_path, monkeypatch):
     grid = {"extent": Extent(400, 500, 400, 420), "cell_size": 0.25, "scheduler": "none"}
     run(ordinary_kriging.JOB, **points, **grid, output=tmp_path / "map.tif")
     assert len(sent) == 2
-    assert max(sent) < 400
+    assert max(sent) < 250
 
 
 def test_it_runs_from_inside_qgis_under_the_plugins_name(dask, points, tmp_path):
@@ -165,7 +166,7 @@ def test_workers_that_are_killed_midway(dask, points, tmp_path, monkeypatch):
             if fraction > 0.35:
                 self.worker.kill()
 
-    options = {**points, "extent": Extent(0, 1000, 0, 10), "cell_size": 0.2}
+    options = {**points, "extent": Extent(0, 1000, 0, 1), "cell_size": 0.2}
     assert_same_on_the_cluster(
         ordinary_kriging.JOB, dask, tmp_path, Killing(dask.workers[0]), **options
     )

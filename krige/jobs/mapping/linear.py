@@ -77,7 +77,7 @@ def _krige(
     estimator = estimator_for(
         survey, method, wanted, request.transform, request.search, log.part(0.1, 0.25)
     )
-    coefficients = describe_trend(survey, estimator, log)
+    coefficients = describe_trend(estimator, log)
     study = examine(survey, estimator, threads, log.part(0.25, 0.3))
 
     scene, metadata = linear_scene(estimator, request.bands, survey.space, layers)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...estimation.estimator import Estimator, trend_coefficients
+from ...estimation.estimator import Estimator
 from ...feedback import Feedback, counted, number
 from ...fitting.parameters import residuals
 from ...gis.crs import transform
@@ -26,13 +26,12 @@ from .survey import Survey
 Coefficients = list[tuple[str, float, float]]
 
 
-def describe_trend(survey: Survey, estimator: Estimator, log: Feedback) -> Coefficients:
+def describe_trend(estimator: Estimator, log: Feedback) -> Coefficients:
     """Return and log the coefficients of a trend that is more than a constant."""
-    trend, observations = estimator.mean.trend, survey.observations
+    trend = estimator.mean.trend
     if len(trend) <= 1:
         return []
-    samples = estimator.mean.samples(observations)
-    scaled, covariance = trend_coefficients(samples, observations.frame, estimator.model, log)
+    scaled, covariance = estimator.fitted_trend()
     units = trend.to_own_units()
     variances = np.diagonal(units @ covariance @ units.T).copy()
     # Without a sill, the terms that the model itself filters out have no defined error.

@@ -31,8 +31,8 @@ _TROUBLES = {
     "unknown": "lack something that the estimate needs, such as a covariate, and have no value.",
     "unserved": "have fewer than MIN_POINTS points within RADIUS, and have no value.",
     "regularised": "had a nearly singular system, which was regularised with a tiny nugget.",
-    "reduced": "had neighbours that cannot tell all terms of the trend apart, such as a covariate "
-    "that is constant among them. The whole data's coefficients stood in for those terms.",
+    "reduced": "had neighbours that cannot tell all terms of the trend apart: too few, on a line, "
+    "or with a constant covariate. The whole data's coefficients stood in for those terms.",
 }
 
 
