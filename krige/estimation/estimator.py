@@ -124,6 +124,9 @@ class Estimator:
         estimate = residuals.estimate[:, 0] + offset
         if self.coefficients.any():
             estimate += drift @ self.coefficients
+        if self.local_terms > 1 and self.model.order > 0:
+            # Such a model gives the values no variance of their own for μ to be compared with.
+            residuals = dataclasses.replace(residuals, lagrange=0 * residuals.lagrange)
         local = self.local_terms
         if local >= len(self.uncertainty):
             return dataclasses.replace(residuals, estimate=estimate)

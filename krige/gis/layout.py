@@ -90,8 +90,8 @@ def check_size(width: float, height: float, extent: Extent) -> None:
     if cells > MOST_CELLS or max(width, height) > _MOST_ACROSS:
         unit = f" ({facts(extent.crs).unit_name})" if extent.crs else ""
         raise InputError(
-            f"This CELL_SIZE makes {number(width)} × {number(height)} = {cells:.2g} cells, and the limit "
-            f"is {MOST_CELLS:.0e}. It is in the units of the output's CRS{unit}: "
+            f"This CELL_SIZE makes {number(width)} × {number(height)} = {cells:.2g} cells, and "
+            f"the limit is {MOST_CELLS:.0e}. It is in the units of the output's CRS{unit}: "
             f"{_round_cell(extent) / 10:g} would give some {10 * CELLS_ACROSS:,} cells across."
         )
 

@@ -29,7 +29,7 @@ Coefficients = list[tuple[str, float, float]]
 def describe_trend(estimator: Estimator, log: Feedback) -> Coefficients:
     """Return and log the coefficients of a trend that is more than a constant."""
     trend = estimator.mean.trend
-    if len(trend) <= 1:
+    if len(trend) <= 1 or (estimator.model.order >= trend.degree and not trend.features):
         return []
     scaled, covariance = estimator.fitted_trend()
     units = trend.to_own_units()

@@ -7,6 +7,7 @@ import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,8 @@ class Tile:
         empty = self.inside is not None and not self.inside.any()
         sites = None if empty else self.sites()[0]
         if sites is None or not len(sites):
-            return dataclasses.replace(self, surface=Blank(self.surface.bands))
+            blank: Any = Blank(self.surface.bands)
+            return dataclasses.replace(self, surface=blank)
         return dataclasses.replace(self, surface=near(self.surface, sites, feedback))
 
     def _cells(self, columns: float, rows: float) -> Array:
