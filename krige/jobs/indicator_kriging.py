@@ -14,6 +14,7 @@ from ..gis.staging import Stage
 from ..kriging.samples import Samples
 from ..models.model import Model
 from ..probabilities.events import Classes, Events, Thresholds, shortest
+from ..probabilities.gaps import model_for_gaps
 from ..probabilities.indicator import IndicatorSurface, indicator_models
 from ..report.page import Page
 from ..validation.leave_out import left_out_in_parts, routine_points
@@ -204,7 +205,7 @@ def _fill(
     cells = Cells.of(raster, events, request.points.distance)
     observations = cells.observed(overview.sample, log)
     samples, frame = observations.samples, observations.frame
-    asked = wanted.of(events, frame.unit, log)
+    asked = [model_for_gaps(one, frame.oriented) for one in wanted.of(events, frame.unit, log)]
     models = indicator_models(samples, frame, events, asked, log.part(0.1, 0.2), most=1)
     metadata = {"ALGORITHM": request.algorithm, **_described(events, models, log)}
     filler = Filler(cells, overview, models, chosen_search(request.search, log))

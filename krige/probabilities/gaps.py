@@ -8,10 +8,25 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
+from ..fitting.automatic import Fixed
+from ..models.formula import structure
+from ..models.model import Model
 
 _COARSEST = 16
 # Neighbouring tiles' fills fade into each other over this many cells.
 _FADE = 16
+
+
+def model_for_gaps(wanted: Model | Fixed, oriented: bool) -> Model:
+    """Return what to fit. A class's edge makes its variogram rise linearly from the origin.
+
+    The automatic model would take cells' blockiness for smoothness, and overshoot in the gaps.
+    """
+    if isinstance(wanted, Model):
+        return wanted
+    turned = dict.fromkeys(("azimuth", "ratio") if oriented else ())
+    exponential = structure("exponential", sill=wanted.sill, range=wanted.range, **turned)
+    return Model.of(structure("nugget", sill=wanted.nugget), exponential)
 
 
 def tile_shares(cells: Array, tile: int, length: int) -> Iterator[tuple[int, Array]]:

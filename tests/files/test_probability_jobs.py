@@ -110,7 +110,7 @@ def clouded(tmp_path_factory):
 def test_a_rasters_clouds_are_filled_and_its_other_cells_kept(clouded, tmp_path):
     (path, truth, clouds), log = clouded, Log()
     outputs = {"output": tmp_path / "f.tif", "report": tmp_path / "f.html"}
-    result = run(INDICATOR, log, raster=path, nodata=9, family="exponential", **outputs)
+    result = run(INDICATOR, log, raster=path, nodata=9, **outputs)
     filled = read_raster(tmp_path / "f.tif")
     assert filled.names == ["class", "probability", "p_10", "p_20", "p_50"]
     assert filled.geotransform == GRID

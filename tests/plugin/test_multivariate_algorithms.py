@@ -10,7 +10,7 @@ ZINC = {"INPUT": MEUSE, "FIELD": "zinc", "CELL_SIZE": 100}
 
 
 def test_cokriging_through_qgis_process(qgis_process, tmp_path):
-    secondaries = {"SECONDARY_FIELDS": ["lead", "elevation"], "FAMILY": 2}
+    secondaries = {"SECONDARY_FIELDS": ["lead", "elevation"], "FAMILY": 2, "RANGE": 1500}
     done = qgis_process("krige:cokriging", **ZINC, **secondaries, OUTPUT=tmp_path / "z.tif")
     assert done.code == 0, done.text
     raster = read_raster(done.results["OUTPUT"])
