@@ -95,7 +95,8 @@ class Clock:
         ends = self.read(texts, "TIMES", log, strict=True)
         if np.isnan(ends).any():
             raise InputError(f"'{texts[np.isnan(ends)][0]}' in TIMES is no time. Remove it.")
-        times, values = [], iter(ends.tolist())
+        times: list[float] = []
+        values = iter(ends.tolist())
         for item, span in zip(items, spans):
             first = next(values)
             found = [first] if len(span) == 1 else self._span(first, next(values), span, recorded)

@@ -25,7 +25,8 @@ from .sources import RasterSource
 
 _NODES_ACROSS = 512
 _NOWHERE = -1e10
-_CACHE_BYTES = 64 << 20
+# For each of GDAL's chunks, and for what it keeps of the source.
+_BYTES = 24 << 20
 _CREATION = ["TILED=YES", f"BLOCKXSIZE={TILE}", f"BLOCKYSIZE={TILE}", "COMPRESS=DEFLATE"]
 _CREATION += ["ZLEVEL=1", "BIGTIFF=IF_SAFER"]
 # A bent field may reach further into the source than a chunk's edges show.
@@ -75,7 +76,7 @@ def warp(
         nodata = _nodata(source, first, feedback)
 
         def advance(fraction: float, *_: object) -> int:
-            if gdal.GetCacheUsed() > cached + _CACHE_BYTES:
+            if gdal.GetCacheUsed() > cached + _BYTES:
                 image.FlushCache()
             feedback.progress(fraction)
             return int(not feedback.cancelled())
@@ -92,6 +93,7 @@ def warp(
                 resampleAlg=resampling.replace("nearest", "near"),
                 srcNodata=nodata if nodata is not None else "None",
                 errorThreshold=0,
+                warpMemoryLimit=_BYTES,
                 callback=advance,
             )
             present(done or None)
@@ -130,7 +132,9 @@ def _geolocation(lattice: Lattice, pixels: Array) -> Iterator[dict[str, str]]:
 def _nodata(source: RasterSource, band: Any, feedback: Feedback) -> float | None:
     """Return the one nodata value that a warp can have: the file's, or else that set in QGIS."""
     own = None if source.ignores_nodata else band.GetNoDataValue()
-    ranges = [(own, own)] * (own is not None) + [(low, high) for _, low, high in source.missing]
+    ranges: list[Any] = [(own, own)] * (own is not None) + [
+        (low, high) for _, low, high in source.missing
+    ]
     values = [low for low, high in ranges if not low < high]
     if len(set(ranges)) > len(values[:1]):
         feedback.warn(

@@ -90,7 +90,7 @@ def _likelihood(patterns: Array, residuals: list[Array], cells: Cells) -> LagLik
 
 def _regression(groups: list[Array], weighted: list[Array]) -> Regression:
     """Solve the normal equations. Covariates that are constant or collinear do no harm."""
-    gram = sum(np.einsum("sni,snj->ij", a, b) for a, b in zip(groups, weighted))
+    gram: Array = sum(np.einsum("sni,snj->ij", a, b) for a, b in zip(groups, weighted))
     sizes = np.sqrt(np.abs(np.diagonal(gram)[1:]))
     units = np.outer(*[np.where(sizes > 0, sizes, np.inf)] * 2)
     if not len(sizes):

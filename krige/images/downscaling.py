@@ -28,6 +28,8 @@ _MIDDLE = _SIDE**2 // 2
 _DIRECTIONS, _STRETCH = 8, 2.0
 # A window's likelihood overstates what it says of its middle, and counts to this power.
 _TRUST = 0.5
+# In a window's roughness, the whole raster's counts as this many cells.
+_PRIOR = 4
 
 
 class Stencils(NamedTuple):
@@ -136,8 +138,8 @@ class Downscaler:
         return kriged, scale[:, None] * stencils.variance[pattern]
 
     def _scale(self, squares: Array, contrasts: Array) -> Array:
-        """Return how much rougher a window is than the model, which counts as one more cell."""
-        return (squares + 1) / (contrasts + 1) if self.adaptive else np.ones_like(squares)
+        """Return how much rougher a window is than the model has it."""
+        return (squares + _PRIOR) / (contrasts + _PRIOR) if self.adaptive else np.ones_like(squares)
 
 
 def _solve(among: Array, c: Array, sill: float, present: Array) -> Stencils:

@@ -14,16 +14,15 @@ from ..feedback import Feedback, Relay, counted, number
 from ..gis.bands import open_bands
 from ..gis.geotiff import create_geotiff
 from ..gis.raster import Raster
-from ..gis.refinement import MOST_FACTOR, USUAL_FACTOR, Piece, Refinement
+from ..gis.refinement import MOST_FACTOR, USUAL_FACTOR, Refinement
 from ..gis.sources import RasterSource
 from ..gis.staging import Stage
 from ..images.deconvolution import LEAST_CELLS, deconvolve
 from ..images.downscaling import Downscaler
 from ..models.formula import parse
 from ..models.model import Model
-from ..parallel import threaded_map
 from ..version import VERSION
-from .common_options import ComputeOptions
+from .common_options import ClusterOptions
 from .job import Job
 from .mapping.options import formula_option
 from .options import Kind, Request, group, option, outcome
@@ -61,7 +60,7 @@ class Downscale(Request):
         "The variogram of the fine cells, such as: exponential(sill=40, range=900). Values that "
         "are left out are fitted. Left blank, a model is fitted and then adapted from cell to cell."
     )
-    compute: ComputeOptions = group(ComputeOptions)
+    compute: ClusterOptions = group(ClusterOptions)
     output: str = option(
         Kind.RASTER_OUTPUT,
         "Downscaled raster",
@@ -89,7 +88,7 @@ def downscale(request: Downscale, stage: Stage, log: Relay) -> Downscaled:
                 model, downscaler = _fit(band, fine, wanted, share.part(0, 0.1))
                 models.append(str(model))
                 pieces = fine.pieces(band, downscaler)
-                results = threaded_map(Piece.run, pieces, request.compute.threads, share)
+                results = request.compute.runner(pieces, request.compute.threads, share)
                 for done, (window, both, troubles) in enumerate(results, 1):
                     file.write(window, both[:1], n + 1)
                     file.write(window, both[1:], count + n + 1)

@@ -27,7 +27,7 @@ from ..spacetime.network import Network
 from ..validation.diagnosis import diagnose
 from ..validation.leave_out import leave_one_out
 from ..validation.scores import Comparison
-from .common_options import ComputeOptions, report_option
+from .common_options import ClusterOptions, report_option
 from .job import Job
 from .mapping import options as shared
 from .mapping.delivery import Delivery
@@ -92,7 +92,7 @@ class SpaceTimeKriging(Request):
     grid: shared.GridOptions = group(shared.GridOptions)
     targets: VectorSource | None = shared.targets_option()
     bands: shared.BandOptions = group(shared.BandOptions)
-    compute: ComputeOptions = group(ComputeOptions)
+    compute: ClusterOptions = group(ClusterOptions)
     outputs: shared.MapOutputs = group(shared.MapOutputs)
     output_model: str | None = shared.output_model_option()
     report: str | None = report_option()

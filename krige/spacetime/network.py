@@ -135,6 +135,10 @@ class Stations(Patches):
             np.concatenate([patches.shares(), np.ones(len(at))]),
         )
 
+    def near(self, targets: Array, reach: float, feedback: Feedback) -> tuple[Array, Stations]:
+        """Keep every record: a station's own may lie at any time."""
+        return np.arange(len(self._coords)), self
+
     def _history(self, targets: Array, feedback: Feedback) -> Array:
         feedback.check()
 

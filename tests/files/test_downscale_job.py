@@ -82,7 +82,7 @@ def test_defaults_beat_lanczos_with_an_honest_variance(tmp_path):
 def test_the_variance_follows_the_roughness(tmp_path):
     truth = (terrain(160) - 500) * np.where(np.arange(160) < 80, 1, 10)
     variance = downscaled(tmp_path, means(truth, 4))[0].bands[1]
-    assert variance[:, 100:].mean() > 25 * variance[:, :60].mean()
+    assert variance[:, 100:].mean() > 10 * variance[:, :60].mean()
 
 
 def test_bands_average_back_across_tiles_and_beside_nodata(tmp_path):

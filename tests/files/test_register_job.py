@@ -69,7 +69,7 @@ def test_the_spline_is_gdals_thin_plate_transform(tmp_path):
     pixels = scattered(25, side=SIDE)
     xy = true_place(pixels)
     # Cells smaller than the pixels, or GDAL would widen its kernel; and more than the lattice has.
-    raster, _ = registered(tmp_path, pixels, xy, model="spline", cell_size=3)
+    raster, _ = registered(tmp_path, pixels, xy, model="spline", cell_size=3.4)
     source = gdal.GetDriverByName("MEM").Create("", SIDE, SIDE)
     source.SetGCPs([gdal.GCP(*a, 0, *b) for a, b in zip(xy.tolist(), pixels.tolist())], "")
     places, found = (part[::37] for part in shown(raster))

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 from gis_support import box, read_layer, read_raster, run, write_layer, write_points
 from krige.errors import CancelledError, InputError, ModelError
 from krige.gis.sources import Extent
+from krige.jobs.parcels import pack, unpack
 from krige.jobs.space_time_kriging import JOB
 from support import Log, exponential, fixture, gaussian_field, scattered, textbook
 
@@ -123,6 +124,23 @@ def test_the_automatic_neighbourhood_is_close_to_all_records(tmp_path, network):
     np.testing.assert_allclose(found[:, 110:], [values[~gap][::50], 0 * variance[110:]], atol=1e-8)
 
 
+def test_tiles_survive_the_way_to_a_cluster(tmp_path, network, monkeypatch):
+    def in_place_of_a_cluster(address, tasks, threads, feedback):
+        return (unpack(pack(task.portable(feedback))).run(feedback) for task in tasks)
+
+    monkeypatch.setattr("krige.jobs.common_options.cluster_map", in_place_of_a_cluster)
+    monkeypatch.setattr("krige.jobs.space_time_kriging.CHECKED_RECORDS", 10)
+    coords, values, _ = network
+    x, y = coords[0, :2]
+    grid = {"extent": Extent(x - 250, x + 250, y - 250, y + 250), "cell_size": 100}
+    options = {"model": KNOWN, "times": "2024-03-01", "scheduler": "none", **grid}
+    kriged(tmp_path, None, coords, values, output=tmp_path / "z.tif", **options)
+    cells = np.column_stack([read_raster(tmp_path / "z.tif").centres, np.full(25, 3)])
+    estimate, variance = textbook(coords, values, cells, known_covariance)
+    found = read_raster(tmp_path / "z.tif").bands[0].ravel()
+    assert (np.abs(found - estimate) < 0.2 * np.sqrt(np.abs(variance)) + 1e-3).all()
+
+
 def test_the_automatic_model_fills_gaps_and_can_be_saved(tmp_path, network):
     coords, values, gap = network
     data = (None, coords[~gap], values[~gap])
@@ -135,9 +153,11 @@ def test_the_automatic_model_fills_gaps_and_can_be_saved(tmp_path, network):
     for target in coords[gap]:
         day = ~gap & (coords[:, 2] == target[2])
         alone.append(textbook(coords[day], values[day], target[None], known_covariance)[0][0])
-    ideal = textbook(coords[~gap], values[~gap], coords[gap], known_covariance)[0]
-    fitted, alone, ideal = (np.mean((e - values[gap]) ** 2) for e in (found[0], alone, ideal))
-    assert fitted < 1.15 * ideal < alone
+    ideal, variance = textbook(coords[~gap], values[~gap], coords[gap], known_covariance)
+    # Estimates that are 0.35 standard errors off those of the true model have a 6% larger RMSE.
+    assert np.mean((found[0] - ideal) ** 2 / variance) < 0.35**2
+    assert np.mean((found[0] - values[gap]) ** 2) < np.mean((alone - values[gap]) ** 2)
+    assert result.formula.startswith("product_sum")
     assert 0.92 < result.cv_coverage < 0.98
     assert json.loads(saved.read_text())["time_unit"] == "day"
     assert "Its whole station left out" in (tmp_path / "r.html").read_text()
