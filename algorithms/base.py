@@ -22,7 +22,7 @@ from ..krige.feedback import Feedback
 from ..krige.jobs.job import Job, input_paths
 from ..krige.jobs.options import OUTPUT_KINDS, Kind, build, declared_options, settings
 from .compat import tr
-from .destinations import check_sink, deliver, destination
+from .destinations import check_sink, deliver, destination, name_after, with_target_output
 from .parameters import VECTOR_KINDS, parameter, value
 from .sources import Call, is_path
 from .styles import Style, style_on_loading
@@ -33,7 +33,7 @@ GROUPS = {
     "rasters": "DEMs and images",
     "uncertainty": "Uncertainty",
 }
-_ICONS = Path(__file__).parent.parent / "resources" / "icons"
+ICONS = Path(__file__).parent.parent / "resources" / "icons"
 
 
 class ProcessingLog(Feedback):
@@ -77,20 +77,19 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         return tr(GROUPS[self.section])
 
     def tags(self) -> list[str]:
-        return [tag.strip() for tag in tr(f"kriging, {self.keywords}").split(",")]
+        return tags_of(self.keywords)
 
     def icon(self) -> QIcon:
         return QIcon(self.svgIconPath())
 
     def svgIconPath(self) -> str:
-        return str(_ICONS / "krige.svg")
+        return str(ICONS / f"{self.section}.svg")
 
     def shortDescription(self) -> str:
         return tr(self.job.request.__doc__ or "")
 
     def shortHelpString(self) -> str:
-        paragraphs = (self.__doc__ or "").split("\n\n")
-        return "\n".join(tr(" ".join(paragraph.split())) for paragraph in paragraphs)
+        return help_of(self.__doc__ or "")
 
     def createInstance(self) -> KrigeAlgorithm:
         return type(self)()
@@ -122,6 +121,7 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
+        parameters = with_target_output(parameters)
         try:
             with ExitStack() as cleanup:
                 return self._run(Call(self, parameters, context, feedback, cleanup))
@@ -149,9 +149,22 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         for option in options:
             if option.kind in OUTPUT_KINDS and values[option.name]:
                 outputs[option.parameter] = layer = deliver(option, values[option.name], call)
-                if option.parameter in self.styles:
-                    style_on_loading(layer, self.styles[option.parameter], call.context)
+                name_after(values.get("field"), layer, option, call)
+                if style := self.styles.get(option.parameter):
+                    style_on_loading(layer, values[option.name], style, call.context)
         return outputs
+
+
+def tags_of(keywords: str) -> list[str]:
+    """Return the English tags too: users of any language search for them."""
+    words = ",".join(
+        ["kriging, geostatistics", tr("kriging, geostatistics"), keywords, tr(keywords)]
+    )
+    return list(dict.fromkeys(word.strip() for word in words.split(",")))
+
+
+def help_of(docstring: str) -> str:
+    return "\n".join(tr(" ".join(paragraph.split())) for paragraph in docstring.split("\n\n"))
 
 
 def _plain(outcome: Any) -> Any:

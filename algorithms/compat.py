@@ -8,10 +8,13 @@ from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
     QgsField,
+    QgsMapLayerProxyModel,
+    QgsPalLayerSettings,
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterNumber,
+    QgsTask,
 )
 from qgis.PyQt.QtCore import QCoreApplication, QMetaType, QVariant
 
@@ -38,6 +41,11 @@ else:
     SKIP_VALIDITY_CHECKS = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     _WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
 
+if Qgis.QGIS_VERSION_INT >= 32600:
+    ALONG_LINES = Qgis.LabelPlacement.Line
+else:
+    ALONG_LINES = QgsPalLayerSettings.Placement.Line
+
 
 def crs_text(crs: Any) -> str | None:
     """Return a QGIS CRS as the core takes it."""
@@ -49,6 +57,25 @@ def crs_text(crs: Any) -> str | None:
 def whole_number_field(name: str) -> Any:
     kinds = QMetaType.Type if Qgis.QGIS_VERSION_INT >= 33800 else QVariant
     return QgsField(name, kinds.LongLong)
+
+
+def points_and_tables() -> Any:
+    """Return the filter of a layer list that offers what can be kriged."""
+    kinds = Qgis.LayerFilter if Qgis.QGIS_VERSION_INT >= 33400 else QgsMapLayerProxyModel.Filter
+    return kinds.PointLayer | kinds.NoGeometry
+
+
+def quiet_task_flags() -> Any:
+    """Return the flags of a task that its own window reports on."""
+    flags = QgsTask.Flag.CanCancel | QgsTask.Flag.CancelWithoutPrompt
+    if Qgis.QGIS_VERSION_INT >= 32600:
+        flags |= QgsTask.Flag.Hidden | QgsTask.Flag.Silent
+    return flags
+
+
+def pointer_position(event: Any) -> Any:
+    """Return where in its widget a mouse event took place, as a QPointF."""
+    return event.position() if hasattr(event, "position") else event.localPos()
 
 
 def tr(text: str) -> str:

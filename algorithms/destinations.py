@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import PurePath
+from typing import Any
 
 from qgis.core import (
     QgsDataSourceUri,
@@ -25,6 +26,23 @@ from .compat import tr
 from .sources import Call
 
 _TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+def with_target_output(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Whoever picks targets and has the map loaded wants them too, though a dialog skips them."""
+    project = getattr(parameters.get("OUTPUT"), "destinationProject", None)
+    if project is None or not parameters.get("TARGETS") or parameters.get("OUTPUT_FEATURES"):
+        return parameters
+    temporary = QgsProcessingOutputLayerDefinition(_TEMPORARY, project)
+    return {**parameters, "OUTPUT_FEATURES": temporary}
+
+
+def name_after(field: str | None, layer: str, option: Option, call: Call) -> None:
+    """Add the field to the name of a layer that has no name of its own, to tell runs apart."""
+    if field and call.context.willLoadLayerOnCompletion(layer):
+        details = call.context.layerToLoadOnCompletionDetails(layer)
+        if details.name == tr(option.label):
+            details.name = f"{details.name} ({field})"
 
 
 def destination(option: Option, call: Call) -> str | None:

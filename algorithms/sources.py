@@ -75,19 +75,30 @@ def vector_source(name: str, call: Call) -> VectorSource:
         layer = call.algorithm.parameterAsVectorLayer({name: given}, name, call.context)
     if layer is None or not layer.isValid():
         raise InputError(f"{name} is no vector layer that QGIS can open. Check its path.")
-    few = selection and layer.selectedFeatureCount() < _MANY_SELECTED
-    if not (restricted or few) and _is_plain(layer):
-        source = VectorSource.parse(layer.source())
-        return dataclasses.replace(
-            source,
-            # Unless it is told which, QGIS shows a file's first layer.
-            layer=source.layer or _first_of_several(layer),
-            crs=crs_text(layer.crs()),
-            title=layer.name() if selection else None,
-            selected=tuple(layer.selectedFeatureIds()) if selection else None,
-        )
+    if not restricted and (plain := plain_source(layer, selection)):
+        return plain
     path = call.scratch("layer.gpkg")
     write_copy(call.algorithm.parameterAsSource(*call.where(name)), path, call)
+    return copy_source(layer, path, name)
+
+
+def plain_source(layer: Any, selection: bool) -> VectorSource | None:
+    """Return a layer's own file, or None where a copy is needed or is faster."""
+    if (selection and layer.selectedFeatureCount() < _MANY_SELECTED) or not _is_plain(layer):
+        return None
+    source = VectorSource.parse(layer.source())
+    return dataclasses.replace(
+        source,
+        # Unless it is told which, QGIS shows a file's first layer.
+        layer=source.layer or _first_of_several(layer),
+        crs=crs_text(layer.crs()),
+        title=layer.name() if selection else None,
+        selected=tuple(layer.selectedFeatureIds()) if selection else None,
+    )
+
+
+def copy_source(layer: Any, path: str, name: str) -> VectorSource:
+    """Describe a layer's copy at `path`. `name` stands in for a layer that has none."""
     joined = (join.joinLayer() for join in layer.vectorJoins())
     files = (file_of(part) for part in (layer, *joined) if part is not None)
     title, origins = layer.name() or name, tuple(file for file in files if file)

@@ -75,7 +75,9 @@ class OgrLayer(Layer):
                     yield shapes, fields
                     done += len(fields[0])
                 return
-            except Exception:  # a gdal_array built for another numpy fails in many ways
+            except Exception:
+                # A gdal_array built for another numpy fails in many ways, and GDAL 3.10's can
+                # fail on a batch with a NULL geometry.
                 pass
         self._layer.ResetReading()
         features = itertools.islice(iter(self._layer.GetNextFeature, None), done, None)

@@ -175,15 +175,15 @@ def test_every_way_of_reading_gives_the_same_points(large, tmp_path, monkeypatch
         monkeypatch.setattr(ogr_layer, "_HAS_STREAM", False)
     elif way == "broken midway":
         break_stream(monkeypatch, after=1)
-    elif ogr_layer._HAS_STREAM:
-        monkeypatch.setattr(ogr_layer, "_wkb", None)  # the plain path would fail
     if way == "filtered":
         large, ids = f"{large}|subset=skipped = 'a' AND fid % 2 = 1", ids[ids % 2 == 1]
     elif way == "shapefile":
         options = {"layerCreationOptions": ["ENCODING=UTF-8"]}
         gdal.VectorTranslate(str(tmp_path / "l.shp"), large, **options)
         large = f"{tmp_path / 'l.shp'}|subset=skipped = 'a'"
-    points = read(large, numbers=("v", "n"), texts=("t", "n"))
+    log = Log()
+    points = read(large, log, numbers=("v", "n"), texts=("t", "n"))
+    assert (log.fractions[0] > 0.4) == ogr_layer._HAS_STREAM  # only the stream has large batches
     null = np.isin(ids, [7, 34000])
     assert points.ids.tolist() == (points.rows if way == "shapefile" else ids).tolist()
     np.testing.assert_array_equal(points.xy, np.where((ids == 9)[:, None], [8, 9], [1, 0]))

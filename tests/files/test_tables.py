@@ -45,14 +45,23 @@ def test_the_extension_does_not_fix_the_separator(tmp_path, name):
 @pytest.mark.parametrize("extension", ["xlsx", "ods"])
 def test_a_workbook_with_a_title_a_cover_and_numbers_as_text(tmp_path, extension):
     rows = [["Survey"], [], ["X ", "Y", "Zinc"], ["m", "m", "ppm"], [1.5, 2.5, 1.234], []]
-    rows += [[3.0, 4.0, "12,5"], [5.0, 6.0, "<0.5"]]
+    rows += [[3.0, 4.0, "12,5"], [5.0, 6.0, "<0.5"], [7.0, 8.0, 0.5]]
     path = write_workbook(tmp_path / f"t.{extension}", cover=[["Notes"], ["none"]], data=rows)
     log = Log()
     points = read_points(VectorSource(path), Columns(("zinc",)), log)
-    assert points.xy.tolist() == [[1.5, 2.5], [3, 4], [5, 6]]
-    np.testing.assert_array_equal(points.numbers["zinc"], [1.234, 12.5, np.nan])
-    assert points.ids.tolist() == [5, 7, 8]
+    assert points.xy.tolist() == [[1.5, 2.5], [3, 4], [5, 6], [7, 8]]
+    np.testing.assert_array_equal(points.numbers["zinc"], [1.234, 12.5, np.nan, 0.5])
+    assert points.ids.tolist() == [5, 7, 8, 9]
     assert "'<0.5' (row 8)" in log.text and "sheet 'data'" in log.text
+
+
+def test_thousands_points_in_a_workbooks_text_are_not_taken_for_decimals(tmp_path):
+    rows = [["x", "y", "zinc"], [1.0, 2.0, "1.022,5"], [3.0, 4.0, "1.141"]]
+    source = VectorSource(write_workbook(tmp_path / "t.xlsx", data=rows))
+    with pytest.raises(InputError, match="DECIMAL_MARK"):
+        read_points(source, Columns(("zinc",)), Log())
+    points = read_points(source, Columns(("zinc",), decimal="comma"), Log())
+    assert points.numbers["zinc"].tolist() == [1022.5, 1141]
 
 
 def test_two_sheets_that_suit_must_be_told_apart(tmp_path):

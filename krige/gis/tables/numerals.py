@@ -63,7 +63,7 @@ class NumberColumn:
 
     def __init__(self, habit: Habit, decimal: str = "automatic") -> None:
         self._habit, self._given = habit, MARKS.get(decimal)
-        self._marks = {"."} if habit.firm_point else set()
+        self._marks: set[str] = set()
         self._doubts: dict[str, list[Array]] = {".": [], ",": []}
         self._first_doubt: dict[str, tuple[str, int]] = {}
         self._count = 0
@@ -125,28 +125,39 @@ class NumberColumn:
 
     def settle(self, values: Array, name: str, noun: str) -> list[str]:
         """Correct all the values that were read, in place. Return what had to be guessed."""
-        guesses, unshown = [], {"."} if self._habit.firm_point else set()
+        guesses = []
         for mark, (text, place) in self._first_doubt.items():
-            own, others = self._marks - unshown, self._habit.marks - unshown
-            marks = own if len(own) == 1 else {self._given} if self._given else own or others
-            plain = numeral(text).value  # type: ignore[union-attr]
+            plain = float(numeral(text).value)  # type: ignore[union-attr]
             doubt = (
                 f"'{text}' in '{name}' ({noun} {place}) could be {plain:g} or {1000 * plain:.0f}"
             )
-            if len(marks) == 1:
-                if mark not in marks:
-                    rows = np.concatenate(self._doubts[mark])
-                    values[rows] = np.round(1000 * values[rows])
-                    if not (own or self._given):
-                        guesses.append(
-                            f"{doubt}. Going by the other columns, it was read as "
-                            f"{1000 * plain:.0f}: if that is wrong, set DECIMAL_MARK."
-                        )
-            elif mark == "," or not (self._habit.usual_point or "." in self._marks):
+            decimal, guessed = self._decimal_mark(mark)
+            if not decimal:
                 raise InputError(
                     f"{doubt}, and the other numbers do not tell which. Set DECIMAL_MARK to the "
                     "point or the comma."
                 )
-            elif self._small_integers and not marks:
-                guesses.append(f"{doubt}. It was read as {plain:g}: else set DECIMAL_MARK.")
+            if decimal != mark:
+                rows = np.concatenate(self._doubts[mark])
+                values[rows], plain = np.round(1000 * values[rows]), round(1000 * plain)
+            if guessed:
+                guesses.append(f"{doubt}. It was read as {plain:g}: if wrong, set DECIMAL_MARK.")
         return guesses
+
+    def _decimal_mark(self, doubtful: str) -> tuple[str | None, bool]:
+        """Return the mark by which to read numbers with a doubtful one, and if it is a guess."""
+        own, others = self._marks, self._habit.marks
+        if self._habit.firm_point and doubtful == ".":
+            # Beside text with decimal commas, a stored 1.234 and a typed one look the same.
+            return (self._given if (own or others) == {","} else "."), False
+        if self._habit.firm_point:
+            own, others = own - {"."}, others - {"."}
+        if len(own) == 1:
+            return min(own), False
+        if self._given:
+            return self._given, False
+        if not own and len(others) == 1:
+            return min(others), doubtful not in others
+        if doubtful == "." and (self._habit.usual_point or own):
+            return ".", self._small_integers and not (own or others)
+        return None, False
