@@ -13,6 +13,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,9 @@ _OFF_PLANE = (np.eye(len(_STENCIL)) - _PLANE @ np.linalg.pinv(_PLANE))[1:]
 _WORTH = 0.1
 _LEAST_STENCILS = 12  # fewer whole ones at a step are not heeded
 _TILT_SPREAD = 0.5  # of the prior on log(ratio)
+
+# Otherwise every thread would build the library at the start of a run.
+_building = threading.Lock()
 
 
 class Shape(NamedTuple):
@@ -98,7 +102,8 @@ def fit(
 
     `rim` is the length of its rim, `depth` that of its hole, and `cells` its matrix on the ground.
     """
-    library = _library(ground.proportions)
+    with _building:
+        library = _library(ground.proportions)
     result = []
     for part in chunks(len(anchors), 2048 // anchors.shape[1]):
         # How far from the rim stencils lie: further for deep holes and for long steps.
