@@ -1,8 +1,9 @@
-"""Checks, before any work is done, that outputs can be written and would destroy nothing."""
+"""Checks that outputs can be written, would destroy nothing, and came out whole."""
 
 from __future__ import annotations
 
 import errno
+import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -41,6 +42,23 @@ def check_raster_name(output: str) -> None:
             f"'{Path(output).name}' is not the name of a GeoTIFF, and rasters are written as "
             "that. End it with .tif, and convert it afterwards if you need another format."
         )
+
+
+def check_whole_raster(path: str) -> None:
+    """Refuse a GeoTIFF that is cut short: GDAL 3.10 overlooks a full disk when it closes one."""
+    if not os.path.exists(path):
+        return
+    size = os.path.getsize(path)
+    failed = f"'{Path(path).name}' could not be written whole. Check that its disk has room."
+    with guarded(failed, OutputError):
+        dataset = present(gdal.OpenEx(gdal_path(path), gdal.OF_RASTER))
+        for band in map(dataset.GetRasterBand, range(1, dataset.RasterCount + 1)):
+            width, height = band.GetBlockSize()
+            columns, rows = range(-(-band.XSize // width)), range(-(-band.YSize // height))
+            for column, row in itertools.product(columns, rows):
+                keys = (f"BLOCK_{key}_{column}_{row}" for key in ("OFFSET", "SIZE"))
+                if sum(int(band.GetMetadataItem(key, "TIFF") or 0) for key in keys) > size:
+                    raise OutputError(failed)
 
 
 def check_places(outputs: Sequence[str], inputs: Sequence[str]) -> None:

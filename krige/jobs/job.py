@@ -8,7 +8,7 @@ from typing import Any, Callable
 from ..blas import single_threaded
 from ..errors import InputError
 from ..feedback import Feedback, Relay
-from ..gis.places import check_raster_name
+from ..gis.places import check_raster_name, check_whole_raster
 from ..gis.sources import RasterSource, VectorSource
 from ..gis.staging import Stage, staged
 from ..gis.writing import driver_for
@@ -34,6 +34,9 @@ class Job:
                     elif kind is Kind.FEATURES_OUTPUT:
                         driver_for(output)
                 result = self.function(request, stage, Relay(feedback))
+                for kind, output in outputs:
+                    if kind is Kind.RASTER_OUTPUT:
+                        check_whole_raster(stage.path(output))
                 feedback.check()
         except MemoryError as error:
             raise InputError(
