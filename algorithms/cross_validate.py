@@ -1,5 +1,6 @@
 from ..krige.jobs import cross_validate
 from .base import KrigeAlgorithm
+from .styles import features
 
 
 class CrossValidate(KrigeAlgorithm):
@@ -17,3 +18,4 @@ class CrossValidate(KrigeAlgorithm):
     title = "Cross-validate"
     section = "explore"
     keywords = "validation, leave-one-out, k-fold, RMSE, accuracy, residuals, outliers, IDW"
+    styles = {"OUTPUT": features.residuals}

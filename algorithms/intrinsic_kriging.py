@@ -1,6 +1,6 @@
 from ..krige.jobs import intrinsic_kriging
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import MAP
 
 
 class IntrinsicKriging(KrigeAlgorithm):
@@ -17,5 +17,5 @@ class IntrinsicKriging(KrigeAlgorithm):
     job = intrinsic_kriging.JOB
     title = "Intrinsic kriging"
     section = "interpolate"
-    keywords = "interpolate, IRF-k, generalised covariance, thin-plate spline, terrain"
-    styles = {"OUTPUT": estimate}
+    keywords = "IRF-k, generalised covariance, thin-plate spline, terrain"
+    styles = MAP

@@ -1,5 +1,6 @@
 from ..krige.jobs import kriging_mean
 from .base import KrigeAlgorithm
+from .styles import features
 
 
 class KrigingMean(KrigeAlgorithm):
@@ -16,3 +17,4 @@ class KrigingMean(KrigeAlgorithm):
     title = "Kriging of the mean"
     section = "explore"
     keywords = "mean, average, standard error, declustering, weights"
+    styles = {"OUTPUT": features.weights}

@@ -1,5 +1,6 @@
 from ..krige.jobs import kriging_weights
 from .base import KrigeAlgorithm
+from .styles import features
 
 
 class KrigingWeights(KrigeAlgorithm):
@@ -15,3 +16,4 @@ class KrigingWeights(KrigeAlgorithm):
     title = "Kriging weights"
     section = "explore"
     keywords = "weights, Lagrange multiplier, explain, teach, neighbours"
+    styles = {"OUTPUT": features.weights}

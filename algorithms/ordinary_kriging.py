@@ -1,6 +1,6 @@
 from ..krige.jobs import ordinary_kriging
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import MAP
 
 
 class OrdinaryKriging(KrigeAlgorithm):
@@ -18,5 +18,5 @@ class OrdinaryKriging(KrigeAlgorithm):
     job = ordinary_kriging.JOB
     title = "Ordinary kriging"
     section = "interpolate"
-    keywords = "interpolate, interpolation, grid, surface, points to raster, variance, block"
-    styles = {"OUTPUT": estimate}
+    keywords = "variance, standard error, block, 3-D, depth, lognormal, IDW, TIN"
+    styles = MAP

@@ -1,6 +1,6 @@
 from ..krige.jobs import simple_kriging
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import MAP
 
 
 class SimpleKriging(KrigeAlgorithm):
@@ -17,5 +17,5 @@ class SimpleKriging(KrigeAlgorithm):
     job = simple_kriging.JOB
     title = "Simple kriging"
     section = "interpolate"
-    keywords = "interpolate, known mean, climatology, anomaly, residual, background"
-    styles = {"OUTPUT": estimate}
+    keywords = "known mean, climatology, anomaly, residual, background"
+    styles = MAP

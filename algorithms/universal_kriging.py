@@ -1,6 +1,6 @@
 from ..krige.jobs import universal_kriging
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import MAP
 
 
 class UniversalKriging(KrigeAlgorithm):
@@ -17,5 +17,5 @@ class UniversalKriging(KrigeAlgorithm):
     job = universal_kriging.JOB
     title = "Universal kriging"
     section = "interpolate"
-    keywords = "interpolate, trend, external drift, regression kriging, covariates, KED"
-    styles = {"OUTPUT": estimate}
+    keywords = "trend, external drift, regression kriging, covariates, KED"
+    styles = MAP

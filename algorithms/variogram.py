@@ -1,5 +1,6 @@
 from ..krige.jobs import variogram
 from .base import KrigeAlgorithm
+from .styles import rasters
 
 
 class Variogram(KrigeAlgorithm):
@@ -16,3 +17,4 @@ class Variogram(KrigeAlgorithm):
     title = "Variogram"
     section = "explore"
     keywords = "semivariogram, covariogram, correlogram, cloud, anisotropy, fit, model"
+    styles = {"OUTPUT_MAP": rasters.estimates}

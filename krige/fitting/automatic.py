@@ -68,11 +68,13 @@ class _Search:
         self.likelihood, self.scales = Likelihood(samples), Scales.of(samples)
         self.frame, self.fixed, self.feedback = frame, fixed, feedback
 
-    def fit(self, patterns: Sequence[Structure], starts: Sequence[Model] = ()) -> _Candidate:
+    def fit(
+        self, patterns: Sequence[Structure], starts: Sequence[Model] = (), shorten: bool = False
+    ) -> _Candidate:
         template = Model.of(structure("nugget", sill=self.fixed.nugget), *patterns)
         parameters = Parameters(template, self.scales)
         vectors = [parameters.vector(start) for start in starts] or list(parameters.starts(3))
-        prior = self._prior(parameters)
+        prior = self._prior(parameters, shorten)
         fit = maximise(self.likelihood, parameters, vectors, self.feedback, prior, _TOLERANCE)
         errors, variances = self.likelihood.left_out(self.likelihood(fit.model))
         squares = errors**2 / variances
@@ -89,20 +91,16 @@ class _Search:
             turned = dict.fromkeys(f"range{axis + 1}" for axis in range(1, self.frame.axes))
         return structure(name, sill=self.fixed.sill, range=self.fixed.range, **turned, **given)
 
-    def _prior(self, parameters: Parameters) -> Prior:
-        centre, spread = np.zeros(len(parameters.names)), np.full(len(parameters.names), np.inf)
+    def _prior(self, parameters: Parameters, shorten: bool) -> Prior:
+        centre, strength, above = np.zeros((3, len(parameters.names)))
         for at, (pattern, name) in enumerate(parameters.slots):
             if name in ("azimuth", "ratio"):
-                spread[at] = _RATIO_SPREAD
+                strength[at] = _RATIO_SPREAD**-2
             elif "range" in name:
-                centre[at], spread[at] = (
-                    math.log(self.scales.span(pattern, name) / 4),
-                    _RANGE_SPREAD,
-                )
-        ranges = np.isin(parameters.names, ["range"]) & (
-            not self.frame.unrelated or self.frame.axes < 3
-        )
-        return Prior(centre, spread**-2, ranges / _LONG_RANGE_SPREAD**2)
+                centre[at] = math.log(self.scales.span(pattern, name) / 4)
+                strength[at] = _RANGE_SPREAD**-2
+                above[at] = _LONG_RANGE_SPREAD**-2 * (shorten and "range2" not in pattern.values)
+        return Prior(centre, strength, above)
 
 
 def automatic_model(samples: Samples, frame: Frame, fixed: Fixed, feedback: Feedback) -> Model:
@@ -118,7 +116,8 @@ def automatic_model(samples: Samples, frame: Frame, fixed: Fixed, feedback: Feed
     for done, step in enumerate(steps, 1):
         feedback.progress(done / (len(steps) + 1))
         best = step(search, best)
-    model = best.model
+    # Only now, as it would have favoured smooth families, whose ranges come out shorter.
+    model = search.fit(best.patterns, [best.model], shorten=True).model
     if calm is not None and fixed == Fixed() and not samples.noise.any():
         # The shape is that of the bulk of the data, but the errors to come include wild ones.
         model = model.scaled(min(Likelihood(samples)(model).best_scale, 2))

@@ -38,7 +38,7 @@ class PointOptions:
         required=True,
     )
     field: str | None = option(
-        Kind.FIELD, "Field", "The value to krige. Points without one are skipped and counted."
+        Kind.FIELD, "Value field", "The value to krige. Points without one are skipped and counted."
     )
     use_z: bool = option(
         Kind.FLAG,
@@ -233,7 +233,7 @@ class GridOptions:
     )
     mask: VectorSource | None = option(
         Kind.POLYGONS,
-        "Mask",
+        "Mask (polygons to map within)",
         "Polygons in any CRS. Cells outside them are nodata and cost no time.",
     )
     target_crs: str | None = option(
@@ -250,7 +250,7 @@ class GridOptions:
 def targets_option() -> Any:
     return option(
         Kind.FEATURES,
-        "Targets",
+        "Targets (points or polygons to estimate)",
         "Points to predict at, or polygons to average over.",
     )
 
