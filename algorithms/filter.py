@@ -1,6 +1,6 @@
 from ..krige.jobs import filter
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import MAP
 
 
 class Filter(KrigeAlgorithm):
@@ -25,4 +25,4 @@ class Filter(KrigeAlgorithm):
         "factorial, denoise, noise, smooth, low pass, high pass, anomaly, regional, residual, "
         "background, wiener, decompose"
     )
-    styles = {"OUTPUT": estimate}
+    styles = MAP

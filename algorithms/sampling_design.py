@@ -1,16 +1,6 @@
-from typing import Any
-
-from qgis.core import QgsPalLayerSettings, QgsVectorLayerSimpleLabeling
-
 from ..krige.jobs import sampling_design
 from .base import KrigeAlgorithm
-
-
-def _ranks(layer: Any) -> None:
-    labels = QgsPalLayerSettings()
-    labels.fieldName = "rank"
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
-    layer.setLabelsEnabled(True)
+from .styles import features
 
 
 class SamplingDesign(KrigeAlgorithm):
@@ -32,4 +22,4 @@ class SamplingDesign(KrigeAlgorithm):
     keywords = (
         "sample, survey, infill, network, monitoring, optimise, optimize, plan, where to drill"
     )
-    styles = {"OUTPUT": _ranks}
+    styles = {"OUTPUT": features.ranks}

@@ -1,6 +1,6 @@
 from ..krige.jobs import simulate
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import MAP, rasters
 
 
 class Simulate(KrigeAlgorithm):
@@ -27,4 +27,4 @@ class Simulate(KrigeAlgorithm):
         "simulation, realisation, realization, gaussian, conditional, unconditional, random field, "
         "monte carlo, stochastic, risk, probability, roughness"
     )
-    styles = {"OUTPUT": estimate, "OUTPUT_SUMMARY": estimate}
+    styles = {**MAP, "OUTPUT_SUMMARY": rasters.estimates}

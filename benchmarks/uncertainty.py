@@ -19,7 +19,7 @@ from harness import ROOT, arguments, krige, print_table, r, rms, write_csv
 SIDE, CELLS, REALISATIONS = 5000, 500, 100
 FORMULA = "nugget(0.1) + exponential(sill=1, range=900)"
 # gstat's time for a cell only grows with the grid, so a coarser one is in its favour.
-GSTAT_CELLS = 100
+GSTAT_CELLS = 80
 DEMS = ("srtm3_white_mountains", "srtm3_north_germany_flat", "lidar1m_slovenia")
 CROP = 400
 
@@ -72,7 +72,7 @@ def speed(folder, _):
     points = survey(1000)
     theirs = GSTAT_CELLS**2 / gstat_simulation(points, GSTAT_CELLS, False)[0]
     rows = [(f"gstat, {GSTAT_CELLS}² cells", *(f"{rate:,.0f}" for rate in theirs), "–", "–", "–")]
-    for cells, threads in ((CELLS, 1), (CELLS, 2), (3 * CELLS // 2, 2)):
+    for cells, threads in ((CELLS, 1), (CELLS, 2)):
         before = os.times()
         run = simulation(folder, points, cells, f"--threads={threads}")
         ours = cells**2 / np.array([run.seconds, sum(os.times()[2:4]) - sum(before[2:4])])

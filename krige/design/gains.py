@@ -2,7 +2,7 @@
 
 With K the covariance of today's errors, a sample at s lowers the variance at x by K(x, s)² over
 K(s, s) plus its noise. The mean over the area needs only G(s, t), the mean of K(x, s)·K(x, t).
-Adding or removing a sample changes both by one rank, so no system is ever solved again.
+Adding or removing a sample changes both by one rank, so that a move needs no new system.
 """
 
 from __future__ import annotations
@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, diagonals
-from ..feedback import SILENT, Feedback
+
+_DRIFT = 1e-6
 
 
 class Design:
@@ -27,12 +28,12 @@ class Design:
         self._inverse = np.zeros((0, 0))  # of K among the chosen
         self._variance, self._squares = diagonals(covariance).copy(), diagonals(gram).copy()
 
-    def of(self, chosen: list[int], feedback: Feedback = SILENT) -> Design:
+    def of(self, chosen: list[int]) -> Design:
         """Return another design among the same candidates."""
         design = Design(self._k, self._g, self._rows.shape[1] - 1)
-        for candidate in chosen:
-            feedback.check()
-            design.add(candidate)
+        design.chosen = list(chosen)
+        design._rows[:, : len(chosen)] = self._k[chosen], self._g[chosen]
+        design._solve()
         return design
 
     def gains(self) -> Array:
@@ -55,6 +56,11 @@ class Design:
 
     def remove(self, position: int) -> None:
         """Drop one of `chosen`. The last takes its position."""
+        # Under a very smooth model, the rounding of many updates adds up.
+        check = (self._inverse[position] @ self._rows[0, : len(self.chosen)])[self.chosen]
+        check[position] -= 1
+        if not np.abs(check).max() < _DRIFT:
+            self._solve()
         direction = self._inverse[position] / np.sqrt(self._inverse[position, position])
         self._change(direction, -1)
         self._inverse -= np.outer(direction, direction)
@@ -69,6 +75,16 @@ class Design:
         """Return what dropping each of the chosen would cost."""
         gram = self._g[np.ix_(self.chosen, self.chosen)]
         return (self._inverse @ gram * self._inverse).sum(axis=1) / diagonals(self._inverse)
+
+    def _solve(self) -> None:
+        """Work out everything afresh for the chosen."""
+        k, g = self._rows[:, : len(self.chosen)]
+        self._inverse = np.linalg.inv(k[:, self.chosen])
+        self._inverse = (self._inverse + self._inverse.T) / 2
+        weights, among = self._inverse @ k, g[:, self.chosen]
+        self._variance = diagonals(self._k) - np.einsum("ij,ij->j", weights, k)
+        self._squares = diagonals(self._g) + np.einsum("ij,ij->j", weights, among @ weights - 2 * g)
+        self.gain = float((self._inverse * among).sum())
 
     def _change(self, direction: Array, sign: int) -> None:
         """Condition on the chosen samples' combination `direction` (+1), or undo that (−1)."""

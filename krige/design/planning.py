@@ -58,12 +58,12 @@ class Planner:
             return Plan(np.empty(0, int), np.array([today]))
         _improve(design, feedback.part(0.3, 0.45))
         cover = Cover.of(self.area, self.doubt)
-        spread = design.of(cover.evened(design.chosen, size, feedback), feedback)
+        spread = design.of(cover.evened(design.chosen, size, feedback))
         _improve(spread, feedback.part(0.45, 0.6))
         design = design if design.gain > spread.gain else spread
         while goal and len(design.chosen) > 1 and today - design.gain < goal:
             # Better places may make some samples needless. Drop all that the slack pays for.
-            fewer = design.of(design.chosen, feedback)
+            fewer = design.of(design.chosen)
             fewer.remove(int(fewer.losses().argmin()))
             while len(fewer.chosen) > 1 and today - fewer.gain + 2 * fewer.losses().min() < goal:
                 feedback.check()
@@ -127,7 +127,7 @@ class Planner:
         places = np.unique(np.concatenate([chosen, near.ravel(), np.arange(spare)]))
         nodes = _RANKING_NODES if len(places) < 2000 else _RANKING_NODES // 2
         design, today = self._design(places, nodes, feedback.part(0, 0.5))
-        design = design.of(np.searchsorted(places, chosen).tolist(), feedback)
+        design = design.of(np.searchsorted(places, chosen).tolist())
         _improve(design, feedback.part(0.5, 0.9))
         if goal:
             _fill(design, min(most, len(places)), today - goal, feedback.part(0.9, 0.9))

@@ -87,7 +87,7 @@ class Filter(Request):
         "The wavelength at which they part. Left blank, they are the model's own structures.",
         least=POSITIVE,
     )
-    model: shared.ModelOptions = group(shared.ModelOptions)
+    model: shared.ModelOptions = group(shared.ModelOptions, advanced=True)
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)
     targets: VectorSource | None = shared.targets_option()

@@ -32,6 +32,7 @@ from .uncertainty.area import OptionalPoints, complete_model, empty_area, level_
 from .uncertainty.design_pages import Designed, design_page, verdict
 
 _USUAL_SAMPLES = 20
+_CELLS_FOR_A_SAMPLE = 10
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class SamplingDesign(Request):
     )
     target_error: float | None = option(
         Kind.NUMBER,
-        "Target error",
+        "Target standard error (value units)",
         "Stop once the root mean square of the map's standard error is this low. In the value's "
         "units, or with a transform in the transformed ones.",
         least=POSITIVE,
@@ -132,18 +133,18 @@ def _planned(request: SamplingDesign, planner: Planner, model: Model, log: Feedb
         )
     most = request.samples or (MOST_SAMPLES if target else _USUAL_SAMPLES)
     plan = planner.plan(most, target**2, log)
-    if target and plan.variances[-1] <= target**2:
-        return plan
-    if len(plan.places) < most:
+    if len(planner.area) < _CELLS_FOR_A_SAMPLE * len(plan.places):
         log.warn(
-            f"The area has room for only {counted(len(plan.places), 'sample')}, one a cell. Use a "
+            f"The area has only {counted(len(planner.area), 'cell')}, and samples lie at their "
+            "centres, one a cell at most. The error is too low, as it is known there alone. Use a "
             "smaller CELL_SIZE."
         )
-    elif target:
+    if target and not plan.variances[-1] <= target**2:
         remedy = "Raise SAMPLES, or leave it blank" if most < MOST_SAMPLES else "Plan in stages"
         log.warn(
-            f"{counted(most, 'sample')} reach an error of {number(math.sqrt(plan.variances[-1]))}, "
-            f"and not the TARGET_ERROR of {target:g}. {remedy}."
+            f"{counted(len(plan.places), 'sample')} reach an error of "
+            f"{number(math.sqrt(plan.variances[-1]))}, and not the TARGET_ERROR of {target:g}. "
+            f"{remedy}."
         )
     return plan
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array, chunks
 from ..feedback import Feedback
 from ..models.model import Model
+from .lattice import LatticeSum
 from .spectrum import draw_term
 
 WAVES = 1024  # for each term of a model
@@ -78,22 +79,31 @@ class Field:
         return values
 
     def on_lattice(self, down: Array, across: Array, feedback: Feedback) -> Array:
-        """Return the values at each place `down[i] + across[j]`, row by row.
-
-        There a wave is a row's factor times a column's, so that no cell needs a sine of its own.
-        """
+        """Return the values at each place `down[i] + across[j]`, row by row, for even steps."""
         values = self._blank(len(down) * len(across))
         for waves in self.waves:
-            rows, columns = waves.phasors(down - self.origin), _pairs(waves.phasors(-across)).T
-            columns = np.ascontiguousarray(columns)
-            for total, amplitudes in zip(values[waves.rows], waves.amplitudes):
+            summed = _by_fft if waves.amplitudes.dtype == np.complex64 else _by_product
+            for total, part in zip(values[waves.rows], summed(waves, down - self.origin, across)):
                 feedback.check()
-                total += (_pairs(rows * amplitudes) @ columns).ravel()
+                total += part.ravel()
         return values
 
     def _blank(self, places: int) -> Array:
         dtype = np.result_type(np.float32, *(waves.amplitudes.real.dtype for waves in self.waves))
         return np.zeros((self.count, places), dtype)
+
+
+def _by_fft(waves: Waves, down: Array, across: Array) -> Iterator[Array]:
+    steps = np.array([(axis[-1] - axis[0]) / max(len(axis) - 1, 1) for axis in (down, across)])
+    middle = down[len(down) // 2] + across[len(across) // 2]
+    summed = LatticeSum(steps @ waves.frequencies, (len(down), len(across)))
+    return map(summed, waves.amplitudes * waves.phasors(middle[None]))
+
+
+def _by_product(waves: Waves, down: Array, across: Array) -> Iterator[Array]:
+    """Keep all the digits: on a lattice, a wave is a row's factor times a column's."""
+    rows, columns = waves.phasors(down), _pairs(waves.phasors(-across)).T
+    return (_pairs(rows * amplitudes) @ columns for amplitudes in waves.amplitudes)
 
 
 def _pairs(values: Array) -> Array:

@@ -98,3 +98,13 @@ def test_cancelling_leaves_no_file(tmp_path):
     with pytest.raises(CancelledError):
         plan(tmp_path, None, Log(cancel_at=0.3), samples=30)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_very_smooth_model_stays_stable(tmp_path):
+    log = Log()
+    _, found, new = plan(
+        tmp_path, None, log, samples=30, model="gaussian(sill=1, range=3000)", cell_size=100
+    )
+    assert len(np.unique(new, axis=0)) == 30
+    assert found["variance"][-1] < 1e-3 * found["variance"][0]
+    assert "smaller CELL_SIZE" in log.text

@@ -167,6 +167,7 @@ def test_holes_get_the_fills_moments_and_the_grounds_roughness(tmp_path):
         ({"extent": Extent(0, 9, 0, 9)}, "no points to fit a model to"),
         ({"model": MODEL}, "Give an EXTENT"),
         ({"model": MODEL, "transform": "normal_score"}, "taken from measured values"),
+        ({"model": MODEL, "transform": "log", "mean": 0.0}, "MEAN is 0"),
         ({"model": MODEL, "quantiles": "120"}, "percentages"),
         ({"model": MODEL, "fill_edges": True}, "FILL_EDGES cannot be used without a DEM"),
         ({"dem": "dem.tif", "cell_size": 5.0}, "CELL_SIZE cannot be used with a DEM"),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, evenly
-from ...errors import ModelError
+from ...errors import InputError, ModelError
 from ...estimation.estimator import Sites, trend_coefficients
 from ...estimation.method import KNOWN_MEAN, Method
 from ...feedback import Feedback, number
@@ -18,6 +18,7 @@ from ...fitting.parameters import Scales
 from ...gis.points import Columns
 from ...gis.staging import Stage
 from ...gis.targets import read_targets
+from ...models.model import Model
 from ...simulation.realisations import Simulation
 from ...simulation.summary import Summarised
 from ..mapping.canvas import Canvas, lay_out
@@ -77,7 +78,9 @@ def simulate_points(request: Simulate, wanted: Wanted, stage: Stage, log: Feedba
         page = simulation_page(trial, tied, space.unit, raster, count, log)
     scores = setting.study.comparison.scores() if setting.study else None
     errors = (scores.rmse, scores.coverage) if scores else (math.nan, math.nan)
-    return Simulated(Kriged(str(simulation.model), *errors), canvas and canvas.grid, metadata, page)
+    return Simulated(
+        Kriged(str(simulation.model), *errors), canvas.grid if canvas else None, metadata, page
+    )
 
 
 def _from_points(request: Simulate, wanted: Wanted, log: Feedback) -> _Setting:
@@ -86,6 +89,7 @@ def _from_points(request: Simulate, wanted: Wanted, log: Feedback) -> _Setting:
     canvas = lay_out(request.grid, survey, log) if request.outputs.output or free else None
     # Without a known mean, the drift is a constant, or what a model such as the spline needs.
     method = Method(None) if mean is None or free else Method(KNOWN_MEAN, mean=mean)
+    _check_mean(request, wanted, known=not free)
     estimator = estimator_for(
         survey, method, wanted, request.transform, request.search, log.part(0.05, 0.17)
     )
@@ -106,6 +110,21 @@ def _from_points(request: Simulate, wanted: Wanted, log: Feedback) -> _Setting:
     return _Setting(simulation, survey, canvas, study)
 
 
+def _check_mean(request: Simulate, wanted: Wanted, known: bool) -> None:
+    """Refuse a MEAN that cannot be transformed or, if it is to be `known`, kriged with."""
+    mean, transform = request.level.mean, _transform_name(request, wanted)
+    if mean is not None and mean <= 0 and transform == "log":
+        raise InputError(f"MEAN is {mean:g}, which has no logarithm. Give it in the value's units.")
+    if mean is not None and known and isinstance(wanted.model, Model) and wanted.model.order >= 0:
+        raise ModelError(
+            "A model without a sill has no mean. Leave MEAN out, or use another family."
+        )
+
+
+def _transform_name(request: Simulate, wanted: Wanted) -> str:
+    return wanted.saved.transform if wanted.saved else request.transform
+
+
 def _warn_of_wild_values(study: Study, canvas: Canvas, log: Feedback) -> None:
     """Name the part of a map where realisations will go far beyond anything that was measured."""
     values, transform = study.survey.observations.samples.values, study.estimator.mean.transform
@@ -113,7 +132,7 @@ def _warn_of_wild_values(study: Study, canvas: Canvas, log: Feedback) -> None:
     kriged, spread = study.estimator.kriged(Sites.at(places), log), np.ptp(values)
     low, high = transform.inverse(kriged.estimate + np.sqrt(kriged.variance) * [[-2], [2]])
     wild = np.mean((low < values.min() - spread) | (high > values.max() + spread))
-    if wild > 0.02 and len(values) >= 10:
+    if wild > 0.02 and spread and len(values) >= 10:
         log.warn(
             f"In {wild:.0%} of the map, far from the points, realisations go well beyond the "
             f"measured {number(values.min())} to {number(values.max())}. Give a MASK that keeps "
@@ -138,12 +157,13 @@ def _mean(study: Study, log: Feedback) -> float:
 
 def _from_model(request: Simulate, wanted: Wanted, log: Feedback) -> _Setting:
     model = complete_model(wanted)
-    name = wanted.saved.transform if wanted.saved else request.transform
+    name = _transform_name(request, wanted)
     if name == "normal_score" or (name == "boxcox" and not wanted.saved):
         raise ModelError(
             "This TRANSFORM is taken from measured values. Give INPUT and FIELD with "
             "UNCONDITIONAL, or use the logarithm."
         )
+    _check_mean(request, wanted, known=False)
     canvas, space = empty_area(request.points, request.grid, log)
     mean = float(name != "none") if request.level.mean is None else request.level.mean
     survey = level_survey(canvas, space, mean)

@@ -46,7 +46,7 @@ class MeanOptions:
 
     mean: float | None = option(
         Kind.NUMBER,
-        "Known mean",
+        "Known mean (value units)",
         "In the value's units; with a transform, the median. Left blank, the points tell it, as in "
         "ordinary kriging. Without points it is 0, or 1 for a logarithm.",
         advanced=True,
@@ -96,8 +96,9 @@ class SummaryOptions:
     )
     thresholds: str | None = option(
         Kind.TEXT,
-        "Summary: thresholds",
+        "Summary: thresholds (value units)",
         "Values with commas between. The summary gives the probability of exceeding each.",
+        advanced=True,
     )
 
     def summary(self) -> Summary:
@@ -141,7 +142,7 @@ class Simulate(Request):
     points: OptionalPoints = group(OptionalPoints)
     terrain: TerrainOptions = group(TerrainOptions)
     draws: DrawOptions = group(DrawOptions)
-    model: shared.ModelOptions = group(shared.ModelOptions)
+    model: shared.ModelOptions = group(shared.ModelOptions, advanced=True)
     transform: str = shared.transform_option()
     level: MeanOptions = group(MeanOptions)
     search: shared.SearchOptions = group(shared.SearchOptions)
