@@ -26,6 +26,7 @@ class Binning:
     azimuths: tuple[float, ...] = ()
     tolerance: float = 22.5
     robust: bool = False  # Cressie's estimator, in place of Matheron's
+    sample: int = _SAMPLED_PAIRS  # how many pairs are drawn at a time, where points are many
 
     @property
     def width(self) -> float:
@@ -94,7 +95,7 @@ def _sampled(coords: Array, values: Array, binning: Binning, feedback: Feedback)
     total, last = np.zeros((1 + len(binning.azimuths), 4, binning.lags)), binning.lags
     while last:
         first, radius = last // 4, last * binning.width * (1 + 1e-9)
-        pairs = interruptible(lambda r=radius: sampled_pairs(coords, r, _SAMPLED_PAIRS), feedback)  # type: ignore[misc]
+        pairs = interruptible(lambda r=radius: sampled_pairs(coords, r, binning.sample), feedback)  # type: ignore[misc]
         total[..., first:last] = _sums(pairs, coords, values, binning)[..., first:last]
         last = first
     return total
