@@ -33,6 +33,7 @@ GROUPS = {
     "rasters": "DEMs and images",
     "uncertainty": "Uncertainty",
 }
+_INTERPOLATION = "interpolate, interpolation, grid, gridding, surface, points to raster"
 ICONS = Path(__file__).parent.parent / "resources" / "icons"
 
 
@@ -77,7 +78,8 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         return tr(GROUPS[self.section])
 
     def tags(self) -> list[str]:
-        return tags_of(self.keywords)
+        shared = [_INTERPOLATION] if self.section == "interpolate" else []
+        return tags_of(*shared, self.keywords)
 
     def icon(self) -> QIcon:
         return QIcon(self.svgIconPath())
@@ -155,12 +157,10 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         return outputs
 
 
-def tags_of(keywords: str) -> list[str]:
+def tags_of(*keywords: str) -> list[str]:
     """Return the English tags too: users of any language search for them."""
-    words = ",".join(
-        ["kriging, geostatistics", tr("kriging, geostatistics"), keywords, tr(keywords)]
-    )
-    return list(dict.fromkeys(word.strip() for word in words.split(",")))
+    lists = (f"{words}, {tr(words)}" for words in ("kriging, geostatistics", *keywords))
+    return list(dict.fromkeys(word.strip() for words in lists for word in words.split(",")))
 
 
 def help_of(docstring: str) -> str:

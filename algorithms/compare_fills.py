@@ -1,16 +1,6 @@
-from typing import Any
-
 from ..krige.jobs import compare_fills
 from .base import KrigeAlgorithm
-from .styles import pseudocolour
-
-_BLUE_TO_RED = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
-
-
-def _differences(layer: Any) -> None:
-    """Show band 1 in a ramp that is white at 0."""
-    limit = max(map(abs, layer.dataProvider().cumulativeCut(1, 0.01, 0.99, sampleSize=0)))
-    layer.setRenderer(pseudocolour(layer, 1, -limit, limit, _BLUE_TO_RED))
+from .styles import rasters
 
 
 class CompareFills(KrigeAlgorithm):
@@ -29,4 +19,4 @@ class CompareFills(KrigeAlgorithm):
     title = "Compare hole fills"
     section = "rasters"
     keywords = "DEM, DTM, elevation, void, gap, nodata, accuracy, validation, RMSE, spline, IDW"
-    styles = {"OUTPUT": _differences}
+    styles = {"OUTPUT": rasters.differences}

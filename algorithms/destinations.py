@@ -31,7 +31,8 @@ _TEMPORARY = "TEMPORARY_OUTPUT"
 def with_target_output(parameters: dict[str, Any]) -> dict[str, Any]:
     """Whoever picks targets and has the map loaded wants them too, though a dialog skips them."""
     project = getattr(parameters.get("OUTPUT"), "destinationProject", None)
-    if project is None or not parameters.get("TARGETS") or parameters.get("OUTPUT_FEATURES"):
+    skipped = _is_blank(parameters.get("OUTPUT_FEATURES"))
+    if project is None or not parameters.get("TARGETS") or not skipped:
         return parameters
     temporary = QgsProcessingOutputLayerDefinition(_TEMPORARY, project)
     return {**parameters, "OUTPUT_FEATURES": temporary}
@@ -48,7 +49,7 @@ def name_after(field: str | None, layer: str, option: Option, call: Call) -> Non
 def destination(option: Option, call: Call) -> str | None:
     """Return the file that the job should write, or None for an output that is skipped."""
     where = call.where(option.parameter)
-    if not call.parameters.get(option.parameter):
+    if _is_blank(call.parameters.get(option.parameter)):
         return None
     if option.kind is Kind.FILE_OUTPUT:
         return str(call.algorithm.parameterAsFileOutput(*where)) or None
@@ -85,6 +86,13 @@ def check_sink(option: Option, inputs: Sequence[str], call: Call) -> None:
             check_distinct([uri.database()], inputs)
     elif _is_file(text):
         check_places([text], inputs)
+
+
+def _is_blank(given: Any) -> bool:
+    """The batch dialog wraps even an empty cell in a definition."""
+    if isinstance(given, QgsProcessingOutputLayerDefinition):
+        return bool(given.sink == QgsProperty.fromValue(""))
+    return not given
 
 
 def _sink_text(option: Option, call: Call) -> str:

@@ -1,6 +1,6 @@
 from ..krige.jobs import disjunctive_kriging
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import MAP
 
 
 class DisjunctiveKriging(KrigeAlgorithm):
@@ -21,4 +21,4 @@ class DisjunctiveKriging(KrigeAlgorithm):
     title = "Disjunctive kriging"
     section = "interpolate"
     keywords = "probability, threshold, exceedance, risk, Hermite, anamorphosis, nonlinear, skewed"
-    styles = {"OUTPUT": estimate}
+    styles = MAP

@@ -1,14 +1,6 @@
-from typing import Any
-
 from ..krige.jobs import downscale
 from .base import KrigeAlgorithm
-from .styles import estimate
-
-
-def _style(layer: Any) -> None:
-    # With three estimates or more, QGIS's own colour composite is the better start.
-    if layer.bandCount() < 6:
-        estimate(layer)
+from .styles import rasters
 
 
 class Downscale(KrigeAlgorithm):
@@ -28,4 +20,4 @@ class Downscale(KrigeAlgorithm):
     title = "Downscale a raster"
     section = "rasters"
     keywords = "area to point, resample, upsample, pansharpen, sharpen, fusion, resolution, ATPRK"
-    styles = {"OUTPUT": _style}
+    styles = {"OUTPUT": rasters.image}

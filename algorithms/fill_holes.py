@@ -1,6 +1,6 @@
 from ..krige.jobs import fill_holes
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import features, rasters
 
 
 class FillHoles(KrigeAlgorithm):
@@ -19,4 +19,4 @@ class FillHoles(KrigeAlgorithm):
     title = "Fill holes"
     section = "rasters"
     keywords = "DEM, DTM, elevation, void, gap, nodata, fill nodata, close gaps, inpaint, SRTM"
-    styles = {"OUTPUT": estimate}
+    styles = {"OUTPUT": rasters.heights, "OUTPUT_HOLES": features.filled_holes}

@@ -1,5 +1,6 @@
 from ..krige.jobs import find_holes
 from .base import KrigeAlgorithm
+from .styles import features
 
 
 class FindHoles(KrigeAlgorithm):
@@ -16,3 +17,4 @@ class FindHoles(KrigeAlgorithm):
     title = "Find holes"
     section = "rasters"
     keywords = "DEM, DTM, elevation, void, gap, nodata, polygonize, outline"
+    styles = {"OUTPUT": features.found_holes}

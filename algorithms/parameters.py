@@ -43,6 +43,9 @@ def _definition(option: Option, optional: bool) -> Any:
             number.setMinimum(0 if option.least == POSITIVE else option.least)
         if math.isfinite(option.most):
             number.setMaximum(option.most)
+        if option.name == "cell_size":
+            # A dialog's usual six decimals would round a cell of one arc second.
+            number.setMetadata({"widget_wrapper": {"decimals": 10}})
         return number
     if kind in (Kind.CHOICE, Kind.CHOICES):
         keys, several = list(option.choices), kind is Kind.CHOICES

@@ -1,5 +1,6 @@
 from ..krige.jobs import register
 from .base import KrigeAlgorithm
+from .styles import features, rasters
 
 
 class Register(KrigeAlgorithm):
@@ -11,8 +12,8 @@ class Register(KrigeAlgorithm):
     much of each is distortion to follow, and how much is the error of a click. The log says how
     far each point is missed when it is left out, and names one that looks misplaced.
 
-    Use it where a polynomial leaves errors and a thin-plate spline follows every slip. With under
-    about eight points it is mostly an affine transform. For a mere change of CRS use "Warp
+    Use it where a polynomial leaves errors and a thin-plate spline follows every slip. It takes
+    three points, and does better with twenty. For a mere change of CRS use "Warp
     (reproject)"; where there is a sensor model and a DEM, orthorectify first.
     """
 
@@ -20,3 +21,4 @@ class Register(KrigeAlgorithm):
     title = "Register an image"
     section = "rasters"
     keywords = "georeference, GCP, control points, warp, rubber sheet, thin plate spline, align"
+    styles = {"OUTPUT_DISPLACEMENT": rasters.differences, "OUTPUT_FEATURES": features.misses}

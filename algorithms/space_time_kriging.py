@@ -1,6 +1,6 @@
 from ..krige.jobs import space_time_kriging
 from .base import KrigeAlgorithm
-from .styles import estimate
+from .styles import MAP
 
 
 class SpaceTimeKriging(KrigeAlgorithm):
@@ -21,4 +21,4 @@ class SpaceTimeKriging(KrigeAlgorithm):
     title = "Space-time kriging"
     section = "interpolate"
     keywords = "spatio-temporal, time series, date, stations, monitoring, gap filling, krigeST"
-    styles = {"OUTPUT": estimate}
+    styles = MAP

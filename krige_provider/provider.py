@@ -36,8 +36,9 @@ class KrigeProvider(QgsProcessingProvider):
         if self._problem:
             return
         from ..algorithms import ALGORITHMS
+        from ..algorithms.examples import EXAMPLES
 
-        for algorithm in ALGORITHMS:
+        for algorithm in (*ALGORITHMS, *EXAMPLES):
             self.addAlgorithm(algorithm())
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:

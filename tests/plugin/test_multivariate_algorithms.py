@@ -1,9 +1,7 @@
-import importlib
-
 import numpy as np
 import pytest
 
-from gis_support import read_raster, write_points
+from gis_support import read_raster
 from support import MEUSE, meuse
 
 ZINC = {"INPUT": MEUSE, "FIELD": "zinc", "CELL_SIZE": 100}
@@ -26,16 +24,3 @@ def test_probabilities_through_processing_run(processing, tmp_path, algorithm):
     xy, zinc = meuse()
     cells = np.abs(raster.centres[:, None] - xy).sum(axis=-1).argmin(axis=0)
     assert np.mean((raster.bands[-1].ravel()[cells] > 0.5) == (zinc > 500)) > 0.9
-
-
-def test_classes_are_shown_under_their_names(processing, tmp_path):
-    from qgis.core import QgsRasterLayer
-
-    xy, zinc = meuse()
-    points = write_points(
-        tmp_path / "p.gpkg", xy, "EPSG:28992", kind=np.where(zinc > 300, "b", "a")
-    )
-    options = {"INPUT": points, "FIELD": "kind", "FAMILY": 2, "OUTPUT": str(tmp_path / "c.tif")}
-    layer = QgsRasterLayer(processing.run("krige:indicatorkriging", {**ZINC, **options})["OUTPUT"])
-    importlib.import_module("krige_qgis.algorithms.indicator_kriging").probability_or_class(layer)
-    assert [(c.value, c.label) for c in layer.renderer().classes()] == [(1, "a"), (2, "b")]

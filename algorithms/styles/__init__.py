@@ -1,0 +1,13 @@
+"""How results look when they load.
+
+A style is given a result's path while the run is still in the background, where reading a large
+file holds nobody up. It returns views: the first is shown, and all become the layer's named styles.
+"""
+
+from . import features, rasters
+from .loading import Style, style_on_loading
+from .scales import VIRIDIS
+
+MAP = {"OUTPUT": rasters.estimates, "OUTPUT_FEATURES": features.targets}
+
+__all__ = ["MAP", "VIRIDIS", "Style", "features", "rasters", "style_on_loading"]

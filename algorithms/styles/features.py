@@ -1,0 +1,211 @@
+"""Styles for points and polygons."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsExpression,
+    QgsFeatureRequest,
+    QgsFillSymbol,
+    QgsGraduatedSymbolRenderer,
+    QgsMarkerSymbol,
+    QgsPalLayerSettings,
+    QgsRendererCategory,
+    QgsRendererRange,
+    QgsSingleSymbolRenderer,
+    QgsSymbol,
+    QgsTextBufferSettings,
+    QgsTextFormat,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ...krige.arrays import Array
+from ..compat import ALONG_LINES, tr
+from . import scales
+from .loading import Views
+from .names import Role, describe
+from .scales import Scale
+
+_MOST_VIEWS = 12
+_SAMPLE = 50_000
+_OPEN = 1e30
+_ALERT, _CALM, _IDLE = "#e31a1c", "#1f78b4", "#808080"
+_FIRST_RESULT = re.compile(
+    r"(estimate|mean)(_\d+)? variance|class(_\d+)? probabilit|(?!p_above)\S* p_above"
+)
+
+
+def targets(path: str) -> Views:
+    """A view for each field that was added to the targets."""
+    layer, views = _opened(path), {}
+    for field in _results(layer.fields().names())[:_MOST_VIEWS]:
+        role, title = describe(field)
+        column = QgsExpression.quotedColumnRef(field)
+        if role is Role.CLASS:
+            names = layer.uniqueValues(layer.fields().indexOf(field))
+            views[title] = partial(_classes, field=field, names=sorted(filter(None, names)))
+        elif role is Role.VARIANCE:
+            scale = scales.errors(np.sqrt(_values(layer, field)))
+            views[title] = partial(_graduated, shown=f"sqrt({column})", scale=scale)
+        elif role is not Role.REPEATED:
+            scale = scales.CHANCES if role is Role.CHANCE else scales.spread(_values(layer, field))
+            views[title] = partial(_graduated, shown=field, scale=scale)
+    return views
+
+
+def residuals(path: str) -> Views:
+    """Red where the truth lies above the estimate, blue where below, and larger the further."""
+    return {
+        tr("Residual"): _signed(path, "residual"),
+        tr("Residual in standard errors"): _signed(path, "standardised"),
+    }
+
+
+def weights(path: str) -> Views:
+    return {tr("Weight"): _signed(path, "weight")}
+
+
+def misses(path: str) -> Views:
+    """How far control points are missed."""
+    scale = scales.spread(_values(_opened(path), "error"), scales.RISK)
+    return {tr("Error"): partial(_graduated, shown="error", scale=scale, sized=True)}
+
+
+def found_holes(path: str) -> Views:
+    kinds = {"inside": (tr("Hole"), _ALERT), "edge": (tr("Touches the edge"), _IDLE)}
+    shown = """if("edge", 'edge', 'inside')"""
+    return {tr("Holes"): partial(_outlines, shown=shown, kinds=kinds)}
+
+
+def filled_holes(path: str) -> Views:
+    kinds = {
+        "filled": (tr("Filled"), _CALM),
+        "large": (tr("Left: too large"), _ALERT),
+        "edge": (tr("Left: touches the edge"), _IDLE),
+        "masked": (tr("Left: outside the mask"), "#ff7f00"),
+    }
+    scale = scales.errors(_values(_opened(path), "max_error"))
+    return {
+        tr("Holes"): partial(_outlines, shown="status", kinds=kinds),
+        tr("Largest standard error"): partial(_graduated, shown="max_error", scale=scale),
+    }
+
+
+def ranks(path: str) -> Views:
+    """Numbered, with the most useful samples darkest."""
+    scale = scales.spread(_values(_opened(path), "rank"), scales.RISK[::-1])
+
+    def view(layer: Any) -> None:
+        _graduated(layer, "rank", scale)
+        _label(layer, "rank")
+
+    return {tr("Rank"): view}
+
+
+def contours(path: str) -> Views:
+    def view(layer: Any) -> None:
+        layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, QColor("#202020"))))
+        _label(layer, "level", ALONG_LINES)
+
+    return {tr("Contours"): view}
+
+
+def zones(path: str) -> Views:
+    """Polygons whose field `risk` is the least probability inside, in per cent."""
+    scale = Scale(scales.RISK, (10, 50, 90, 100), "{}%")
+    return {tr("Risk"): partial(_graduated, shown='"risk" + 1', scale=scale)}
+
+
+def _opened(path: str) -> Any:
+    options = QgsVectorLayer.LayerOptions(False)
+    options.skipCrsValidation = True
+    return QgsVectorLayer(path, "", "ogr", options)
+
+
+def _results(names: list[str]) -> list[str]:
+    """Return the fields that a job appended. The targets' own may have the same names."""
+    for index in reversed(range(len(names))):
+        before = re.sub(r"\s", "_", names[index - 1]) if index else ""
+        if found := _FIRST_RESULT.match(f"{before} {names[index]}"):
+            return names[index - (not found[0].endswith("p_above")) :]
+    return []
+
+
+def _values(layer: Any, field: str) -> Array:
+    request = QgsFeatureRequest().setLimit(_SAMPLE).setSubsetOfAttributes([field], layer.fields())
+    values = (feature[field] for feature in layer.getFeatures(request))
+    return np.array([value for value in values if isinstance(value, (int, float))], float)
+
+
+def _signed(path: str, name: str) -> Any:
+    layer = _opened(path)
+    # A shapefile keeps ten letters of a name.
+    field = [own for own in layer.fields().names() if own.startswith(name[:10])][-1]
+    return partial(_graduated, shown=field, scale=scales.centred(_values(layer, field)), sized=True)
+
+
+def _graduated(layer: Any, shown: str, scale: Scale, sized: bool = False) -> None:
+    """The outer classes are open, so that no feature goes unseen."""
+    ticks, ranges = scale.ticks, []
+    steps = list(zip(ticks, ticks[1:])) or [(ticks[0], ticks[0])]
+    for low, high in steps:
+        symbol = _symbol(layer, scale.colour((low + high) / 2))
+        if sized and isinstance(symbol, QgsMarkerSymbol):
+            share = max(abs(low), abs(high)) / (max(map(abs, ticks)) or 1)
+            symbol.setSize(0.5 + 4 * share)
+        label = tr("{} to {}").format(scale.label(low), scale.label(high))
+        bounds = (-_OPEN if low == ticks[0] else low, _OPEN if high == ticks[-1] else high)
+        ranges.append(QgsRendererRange(*bounds, symbol, label if high > low else scale.label(low)))
+    renderer = QgsGraduatedSymbolRenderer(shown, ranges)
+    renderer.setSourceColorRamp(scale.ramp())
+    layer.setRenderer(renderer)
+
+
+def _classes(layer: Any, field: str, names: list[Any]) -> None:
+    categories = [
+        QgsRendererCategory(name, _symbol(layer, scales.class_colour(number)), str(name))
+        for number, name in enumerate(names)
+    ]
+    layer.setRenderer(QgsCategorizedSymbolRenderer(field, categories))
+
+
+def _outlines(layer: Any, shown: str, kinds: Mapping[str, tuple[str, str]]) -> None:
+    categories = [
+        QgsRendererCategory(value, _outline(colour), label)
+        for value, (label, colour) in kinds.items()
+    ]
+    layer.setRenderer(QgsCategorizedSymbolRenderer(shown, categories))
+
+
+def _outline(colour: str) -> Any:
+    """What lies inside stays in view."""
+    look = {"color": f"#26{colour[1:]}", "outline_color": colour, "outline_width": "0.5"}
+    return QgsFillSymbol.createSimple(look)
+
+
+def _symbol(layer: Any, colour: Any) -> Any:
+    symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+    symbol.setColor(colour)
+    if isinstance(symbol, QgsMarkerSymbol):
+        symbol.setSize(2.8)
+    return symbol
+
+
+def _label(layer: Any, field: str, placement: Any = None) -> None:
+    halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
+    halo.setEnabled(True)
+    text.setBuffer(halo)
+    labels.setFormat(text)
+    labels.fieldName, labels.dist = field, 0 if placement else 1.5
+    if placement:
+        labels.placement = placement
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)

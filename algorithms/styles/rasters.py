@@ -1,0 +1,150 @@
+"""Styles for rasters. The name of a band tells what it holds, and so how to show it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import (
+    QgsColorRampLegendNodeSettings,
+    QgsColorRampShader,
+    QgsHillshadeRenderer,
+    QgsMultiBandColorRenderer,
+    QgsPalettedRasterRenderer,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ...krige.arrays import Array
+from ...krige.gis.library import gdal, guarded, present
+from ...krige.gis.raster import open_raster
+from ...krige.gis.sources import RasterSource
+from ..compat import tr
+from . import scales
+from .loading import Views
+from .names import Role, describe
+from .scales import Scale
+
+_MOST_BANDS = 12  # of one role: a longer menu of styles helps nobody
+_SAMPLE = 250_000
+_CLASS = "KRIGE_CLASS_"
+_METRES_PER_DEGREE = 111_320
+
+
+def estimates(path: str) -> Views:
+    """A view for each band. What a filter leaves of noise or short structure lies around 0."""
+    names, metadata = _header(path)
+    around_zero = metadata.get("KRIGE_PART") in ("short", "noise")
+    return _views(path, names, metadata, scales.centred if around_zero else scales.spread)
+
+
+def differences(path: str) -> Views:
+    return _views(path, *_header(path), scales.centred)
+
+
+def heights(path: str) -> Views:
+    views = _views(path, *_header(path), partial(scales.spread, colours=scales.TERRAIN))
+    return {**views, tr("Hillshade"): _hillshade}
+
+
+def image(path: str) -> Views:
+    """The first three estimates as red, green and blue, if there are so many; then each band."""
+    views = estimates(path)
+    if sum(name.startswith("estimate") for name in _header(path)[0]) < 3:
+        return views
+    return {tr("Colours"): _composite, **views}
+
+
+def _header(path: str) -> tuple[list[str], dict[str, str]]:
+    with guarded(f"'{path}' cannot be read."):
+        dataset = present(gdal.OpenEx(path, gdal.OF_RASTER))
+        bands = (dataset.GetRasterBand(n + 1) for n in range(dataset.RasterCount))
+        return [band.GetDescription() for band in bands], dataset.GetMetadata()
+
+
+def _views(
+    path: str, names: list[str], metadata: Mapping[str, str], scale_of: Callable[[Array], Scale]
+) -> Views:
+    titles: dict[Role, dict[int, str]] = {role: {} for role in Role}
+    for band, name in enumerate(names, 1):
+        role, title = describe(name)
+        if len(titles[role]) < _MOST_BANDS:
+            titles[role][band] = title
+    # Bands of one role share a scale, so that times, realisations and methods can be compared.
+    values = scale_of(_sample(path, list(titles[Role.VALUE])))
+    errors = scales.errors(np.sqrt(_sample(path, list(titles[Role.VARIANCE]), positive=True)))
+    legend = {float(k[len(_CLASS) :]): v for k, v in metadata.items() if k.startswith(_CLASS)}
+    painters: dict[Role, Callable[..., None]] = {
+        Role.VALUE: partial(_ramp, scale=values),
+        Role.VARIANCE: partial(_standard_error, scale=errors),
+        Role.CHANCE: partial(_ramp, scale=scales.CHANCES),
+        Role.CLASS: partial(_classes, legend=legend),
+    }
+    bands = sorted((band, role) for role in painters for band in titles[role])
+    return {titles[role][band]: partial(painters[role], band=band) for band, role in bands}
+
+
+def _sample(path: str, bands: list[int], positive: bool = False) -> Array:
+    """Return some values of every tile, so that a few cells in a large raster are not missed."""
+    parts = [np.empty(0)]
+    for band in bands:
+        with open_raster(RasterSource(path), band) as raster:
+            # An odd step does not fall on the same columns in each row.
+            step = raster.grid.width * raster.grid.height * len(bands) // _SAMPLE | 1
+            for window in raster.grid.tiles():
+                values = raster.read(window)
+                parts.append(values[values > (0 if positive else -math.inf)][::step].copy())
+    return np.concatenate(parts)
+
+
+def _ramp(layer: Any, band: int, scale: Scale) -> None:
+    stops = [(tick, scale.colour(tick), scale.label(tick)) for tick in scale.ticks]
+    _pseudocolour(layer, band, scale, stops)
+
+
+def _standard_error(layer: Any, band: int, scale: Scale) -> None:
+    """Colour a variance by its root, and leave cells clear where it is 0."""
+    stops = [(tick**2, scale.colour(tick), scale.label(tick)) for tick in scale.ticks if tick > 0]
+    if stops:
+        stops.insert(0, (stops[0][0] * 1e-12, scale.colour(scale.ticks[0]), "> 0"))
+    _pseudocolour(layer, band, scale, [(0, QColor(255, 255, 255, 0), "0"), *stops])
+
+
+def _pseudocolour(layer: Any, band: int, scale: Scale, stops: list[tuple[float, Any, str]]) -> None:
+    low, high = stops[0][0], stops[-1][0]
+    ramp = QgsColorRampShader(low, high, scale.ramp())
+    ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*stop) for stop in stops])
+    # A continuous legend prints the band's own values, and only a list prints the labels.
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setUseContinuousLegend(not scale.listed and len(stops) > 1)
+    ramp.setLegendSettings(legend)
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+
+
+def _classes(layer: Any, band: int, legend: Mapping[float, str]) -> None:
+    classes = [
+        QgsPalettedRasterRenderer.Class(code, scales.class_colour(number), legend[code])
+        for number, code in enumerate(sorted(legend))
+    ]
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), band, classes))
+
+
+def _hillshade(layer: Any) -> None:
+    renderer = QgsHillshadeRenderer(layer.dataProvider(), 1, 315, 45)
+    if layer.crs().isGeographic():
+        renderer.setZFactor(1 / _METRES_PER_DEGREE)
+    layer.setRenderer(renderer)
+
+
+def _composite(layer: Any) -> None:
+    layer.setRenderer(QgsMultiBandColorRenderer(layer.dataProvider(), 1, 2, 3))
+    layer.setDefaultContrastEnhancement()

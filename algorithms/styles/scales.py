@@ -1,0 +1,102 @@
+"""Colours, and the round values that they stand for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsGradientColorRamp, QgsGradientStop
+from qgis.PyQt.QtGui import QColor
+
+from ...krige.arrays import Array
+
+Colours = tuple[str, ...]
+
+# Lightness runs one way through each ramp, or through each half of the last.
+VIRIDIS = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
+TERRAIN = ("#1d4a3f", "#3f6b3c", "#7b8544", "#b39c62", "#dcbf9c", "#f6ece4")
+DOUBT = ("#f3effa", "#c9b8e3", "#9c7fc7", "#6f479f", "#3d1466")
+RISK = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
+BLUE_TO_RED = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Colours spread evenly over rising values. One value alone stands for constant data."""
+
+    colours: Colours
+    ticks: tuple[float, ...]
+    form: str = "{:.12g}"
+    listed: bool = False  # a raster's legend names each tick, in place of a bar between two ends
+
+    def ramp(self) -> Any:
+        first, *inner, last = map(QColor, self.colours)
+        stops = [QgsGradientStop(n / (len(inner) + 1), c) for n, c in enumerate(inner, 1)]
+        return QgsGradientColorRamp(first, last, False, stops)
+
+    def colour(self, value: float) -> Any:
+        shares = np.linspace(0, 1, len(self.ticks)) if len(self.ticks) > 1 else [0.5]
+        return self.ramp().color(float(np.interp(value, self.ticks, shares)))
+
+    def label(self, value: float) -> str:
+        return self.form.format(value)
+
+
+CHANCES = Scale(RISK, (0, 0.2, 0.4, 0.6, 0.8, 1), "{:.0%}", True)
+
+
+def spread(values: Array, colours: Colours = VIRIDIS) -> Scale:
+    """Return a scale for all but the most extreme values."""
+    ticks, skewed = _steps(values)
+    return Scale(colours, ticks, listed=skewed)
+
+
+def centred(values: Array) -> Scale:
+    """Return a scale that is white at 0."""
+    limit = max(map(abs, _limits(values)))
+    half = _ticks(0, limit, 3)
+    return Scale(BLUE_TO_RED, (*(-tick for tick in half[:0:-1]), *half))
+
+
+def errors(deviations: Array) -> Scale:
+    """Return a scale for standard errors. Zeros, such as a DEM's valid cells, do not count."""
+    return Scale(DOUBT, _steps(deviations[deviations > 0])[0], "± {:.12g}", True)
+
+
+def class_colour(number: int) -> Any:
+    """Steps of the golden angle keep any number of hues apart."""
+    return QColor.fromHsv((210 + 137 * number) % 360, 140, 215)
+
+
+def _steps(values: Array) -> tuple[tuple[float, ...], bool]:
+    """Return ticks, and whether they multiply: skewed values would else share one colour."""
+    low, high = _limits(values)
+    if not (0 < 10 * low < high and np.nanmedian(values) < low + 0.15 * (high - low)):
+        return _ticks(low, high), False
+    low = max(low, high / 1e6)
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    digits = (1, 2, 5) if high < 1000 * low else (1,)
+    ticks = [float(f"{digit}e{power}") for power in powers for digit in digits]
+    first, last = np.searchsorted(ticks, low, "right") - 1, np.searchsorted(ticks, high)
+    return tuple(ticks[first : last + 1]), True
+
+
+def _limits(values: Array) -> tuple[float, float]:
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return 0, 0
+    low, high = np.percentile(values, [0.5, 99.5]) if values.size > 1000 else (0, 0)
+    return (float(low), float(high)) if high > low else (float(values.min()), float(values.max()))
+
+
+def _ticks(low: float, high: float, steps: int = 8) -> tuple[float, ...]:
+    """Return round values that enclose the range, in at most about so many steps."""
+    # Less than this is rounding, which a ramp would blow up into a pattern.
+    if high - low <= 1e-9 * max(abs(low), abs(high)):
+        return (float(f"{low:.7g}"),)
+    power = 10.0 ** math.floor(math.log10((high - low) / steps))
+    step = next(n * power for n in (1, 2, 2.5, 5, 10, 20) if n * power * steps >= high - low)
+    numbers = range(math.floor(low / step), math.ceil(high / step) + 1)
+    return tuple(float(f"{n * step:.12g}") for n in numbers)
