@@ -61,7 +61,7 @@ class Cokriging(Request):
     points: shared.PointOptions = group(shared.PointOptions)
     secondaries: SecondaryOptions = group(SecondaryOptions)
     mean: JointMeanOptions = group(JointMeanOptions, advanced=True)
-    model: JointModelOptions = group(JointModelOptions)
+    model: JointModelOptions = group(JointModelOptions, advanced=True)
     transform: str = shared.transform_option()
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)

@@ -106,7 +106,7 @@ class IndicatorKriging(Request):
         default=False,
     )
     gaps: GapOptions = group(GapOptions)
-    model: IndicatorModelOptions = group(IndicatorModelOptions)
+    model: IndicatorModelOptions = group(IndicatorModelOptions, advanced=True)
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)
     targets: VectorSource | None = shared.targets_option()

@@ -24,7 +24,7 @@ _FEW_VALUES = 12
 def thresholds_option(blank: str) -> Any:
     return option(
         Kind.TEXT,
-        "Thresholds",
+        "Thresholds (value units, with commas between)",
         "Numbers in the field's units, with commas between, such as: 200, 500. A band for each, "
         f"from the lowest up, holds the probability of a value above it. {blank}",
     )

@@ -16,7 +16,7 @@ class SecondaryOptions:
 
     secondary: VectorSource | None = option(
         Kind.POINTS,
-        "Secondary points",
+        "Secondary points (may be the same layer)",
         "The layer that holds the secondary fields, in any CRS. Left blank: the points above, "
         "whose rows count even where the primary field is empty.",
     )
@@ -52,7 +52,7 @@ class JointMeanOptions(TrendOptions):
     trend_fit: str = "automatic"  # not offered
     means: str | None = option(
         Kind.TEXT,
-        "Known means",
+        "Known means (value units)",
         "For simple cokriging: one for each variable, with commas between, in the data's units. "
         "The order is the primary, the secondary fields, the secondary rasters.",
     )
