@@ -124,7 +124,7 @@ class Predictor:
     def _blended(self, plan: Plan, results: Array, count: int) -> tuple[Array, Array, Array]:
         *estimates, variance, lagrange = (plan.blend(row, count) for row in results)
         shape = (count, *self.samples.values.shape[1:])
-        return np.stack(estimates, axis=-1).reshape(shape), variance, lagrange
+        return np.stack(estimates).T.reshape(shape), variance, lagrange
 
     def _systems(self, plan: Plan, feedback: Feedback) -> Iterator[tuple[Array, Samples, System]]:
         """Yield batches of a plan's systems, by number, with their samples, factored."""

@@ -123,7 +123,8 @@ class Realisations:
             targets = Targets(coords, drift[:, : estimator.local_terms], sites.clump)
             kriged = self.predictor.predict(targets, feedback, quick)
             trend = estimator.mean.offset(known) + drift @ estimator.coefficients
-            values[:, part] += kriged.estimate.T + trend
+            for row, estimate in zip(values, kriged.estimate.T):
+                row[part] += estimate + trend
             tally.update(troubles(kriged))
         return tally
 

@@ -48,10 +48,10 @@ def test_the_seed_alone_decides(tmp_path, points):
     np.testing.assert_array_equal(simulate(tmp_path, **options, threads=3).bands, first)
     assert np.abs(simulate(tmp_path, **options, seed=1).bands - first).mean() > 0.2
     # Other tiles, and more realisations than are drawn at once.
-    options.update(extent=extent(600, 900, 0, 30), realisations=52)
+    options.update(extent=extent(600, 900, 0, 30), realisations=102)
     part = simulate(tmp_path, **options).bands
     np.testing.assert_allclose(part[:3], first[:, 10:, 200:], atol=1e-4)
-    assert np.abs(part[50:] - part[:2]).mean() > 0.2
+    assert np.abs(part[100:] - part[:2]).mean() > 0.2
 
 
 def test_a_small_mask_changes_no_value(tmp_path, points):

@@ -41,9 +41,9 @@ class Simulated:
     page: Page | None
 
 
-def groups(count: int) -> Iterator[range]:
+def groups(count: int, size: int = GROUP) -> Iterator[range]:
     """Yield the realisations' numbers, as many at a time as are held in memory."""
-    return (range(count)[part] for part in chunks(count, GROUP))
+    return (range(count)[part] for part in chunks(count, size))
 
 
 def write_realisations(
@@ -60,7 +60,8 @@ def write_realisations(
     grid, tally, done = canvas.grid, Counter[str](), 0
     with create_geotiff(path, grid, band_names(range(count))) as file:
         file.describe(metadata)
-        for numbers in groups(count):
+        # Realisations that are drawn together share their kriging systems.
+        for numbers in groups(count, 2 * GROUP):
             drawn = simulation.draw(numbers, feedback, threads)
             tiles = (
                 Tile(
@@ -106,7 +107,9 @@ def simulate_tile(
     tally.update(cells=len(sites))
     transform = drawn.simulation.estimator.mean.transform
     for band, scores in zip(bands, values):
-        band.ravel()[index] = np.clip(transform.inverse(scores.astype(float)), -3.4e38, 3.4e38)
+        if transform.name != "none" or scores.dtype != np.float32:
+            scores = np.clip(transform.inverse(scores.astype(float)), -3.4e38, 3.4e38)
+        band.ravel()[index] = scores
     return window, bands, tally
 
 
