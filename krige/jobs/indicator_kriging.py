@@ -14,7 +14,7 @@ from ..gis.staging import Stage
 from ..kriging.samples import Samples
 from ..models.model import Model
 from ..probabilities.events import Classes, Events, Thresholds, shortest
-from ..probabilities.gaps import model_for_gaps
+from ..probabilities.gaps import models_to_try
 from ..probabilities.indicator import IndicatorSurface, indicator_models
 from ..report.page import Page
 from ..validation.leave_out import left_out_in_parts, routine_points
@@ -205,11 +205,17 @@ def _fill(
     cells = Cells.of(raster, events, request.points.distance)
     observations = cells.observed(overview.sample, log)
     samples, frame = observations.samples, observations.frame
-    asked = [model_for_gaps(one, frame.oriented) for one in wanted.of(events, frame.unit, log)]
-    models = indicator_models(samples, frame, events, asked, log.part(0.1, 0.2), most=1)
+    search, tried = chosen_search(request.search, log), []
+    for n, asked in enumerate(models_to_try(wanted.of(events, frame.unit, log), frame.oriented)):
+        share = log.part(0.1 + 0.07 * n, 0.17 + 0.07 * n)
+        filler = Filler(
+            cells, overview, indicator_models(samples, frame, events, asked, share, 1), search
+        )
+        tried.append((filler, filler.trial(canvas, threads, log)))
+    # The likelihood finds some anisotropy in any raster, so it must also fill trial gaps better.
+    filler, forecasts = tried[-1] if tried[-1][1].rmse < 0.99 * tried[0][1].rmse else tried[0]
+    models, path = filler.models, stage.path(request.outputs.output or "")
     metadata = {"ALGORITHM": request.algorithm, **_described(events, models, log)}
-    filler = Filler(cells, overview, models, chosen_search(request.search, log))
-    forecasts, path = filler.trial(canvas, threads, log), stage.path(request.outputs.output or "")
     filler.write(path, canvas, metadata, threads, log.part(0.25, 0.95))
     return _Findings(samples, models, frame.unit, forecasts, path)
 

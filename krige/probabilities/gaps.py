@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -17,16 +17,18 @@ _COARSEST = 16
 _FADE = 16
 
 
-def model_for_gaps(wanted: Model | Fixed, oriented: bool) -> Model:
-    """Return what to fit. A class's edge makes its variogram rise linearly from the origin.
+def models_to_try(wanted: Sequence[Model | Fixed], oriented: bool) -> list[Sequence[Model | Fixed]]:
+    """Return what to fit, the simplest first. A class's edges make its variogram rise linearly.
 
     The automatic model would take cells' blockiness for smoothness, and overshoot in the gaps.
     """
-    if isinstance(wanted, Model):
-        return wanted
-    turned = dict.fromkeys(("azimuth", "ratio") if oriented else ())
-    exponential = structure("exponential", sill=wanted.sill, range=wanted.range, **turned)
-    return Model.of(structure("nugget", sill=wanted.nugget), exponential)
+    fixed = wanted[0]
+    if isinstance(fixed, Model):
+        return [wanted]
+    nugget = structure("nugget", sill=fixed.nugget)
+    plain = structure("exponential", sill=fixed.sill, range=fixed.range)
+    shapes = [plain, plain.replace(azimuth=None, ratio=None)] if oriented else [plain]
+    return [[Model.of(nugget, shape)] for shape in shapes]
 
 
 def tile_shares(cells: Array, tile: int, length: int) -> Iterator[tuple[int, Array]]:
