@@ -1,4 +1,4 @@
-"""The plugin: adds the provider to Processing, and takes it away again."""
+"""The plugin: adds the provider and the workbench to QGIS, and takes them away again."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from qgis.core import Qgis, QgsApplication, QgsMessageLog
 
 from . import dependencies
 from .provider import KrigeProvider
+from .translation import load_translation
 
 
 class KrigePlugin:
@@ -16,7 +17,9 @@ class KrigePlugin:
 
     def __init__(self, iface: Any) -> None:
         self._iface = iface
+        self._translator = load_translation()
         self._provider: KrigeProvider | None = None
+        self.launcher: Any = None
         self._problem = dependencies.problem()
 
     def initProcessing(self) -> None:
@@ -33,8 +36,15 @@ class KrigePlugin:
         self.initProcessing()
         if self._problem:
             self._iface.messageBar().pushCritical("Krige", self._problem)
+            return
+        from .workbench.launcher import Launcher
+
+        self.launcher = Launcher(self._iface)
 
     def unload(self) -> None:
+        if self.launcher is not None:
+            self.launcher.remove()
+            self.launcher = None
         if self._provider is not None:
             # By id, as QGIS may have deleted the provider already when it shuts down.
             QgsApplication.processingRegistry().removeProvider("krige")

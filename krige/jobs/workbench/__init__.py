@@ -1,0 +1,1 @@
+"""What the variogram workbench computes, and how it edits a model."""

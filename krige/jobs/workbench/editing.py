@@ -1,0 +1,132 @@
+"""Changes to a model. Each returns a new one; structures are counted as the formula has them."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Callable
+
+import numpy as np
+
+from ...errors import ModelError
+from ...models.families import FAMILIES
+from ...models.formula import parse, structure
+from ...models.model import Model, Structure
+
+
+def rounded(value: float, digits: int = 4) -> float:
+    """Keep the digits that a hand can mean, so that the formula stays readable."""
+    return float(f"{value:.{digits}g}")
+
+
+def checked(model: Model) -> Model:
+    """Refuse what a formula could not say, and put the values in a formula's order."""
+    if not model.terms:
+        raise ModelError("A model needs at least one structure. Add another first.")
+    return parse(str(model))
+
+
+def with_nugget(model: Model) -> Model:
+    """Return the model with a nugget to take hold of, of 0 if it had none."""
+    if any(s.name == "nugget" for s in model.structures()):
+        return model
+    return Model.of(structure("nugget", sill=0.0)) + model
+
+
+def changed(model: Model, index: int, change: Callable[[Structure], Structure]) -> Model:
+    numbers = itertools.count()
+    return model.map(lambda s: change(s) if next(numbers) == index else s)
+
+
+def with_values(model: Model, index: int, **values: float | None) -> Model:
+    """Set values of one structure. None leaves a value to be fitted."""
+    return changed(model, index, lambda s: _with_values(s, values))
+
+
+def _with_values(old: Structure, values: dict[str, float | None]) -> Structure:
+    if "ratio" not in old.values and values.keys() & {"azimuth", "ratio"}:
+        values = {"azimuth": 0.0, "ratio": 1.0, **values}
+    return structure(old.name, **{**old.values, **values})
+
+
+def rise(part: Structure, lag: float) -> float:
+    """Return a spatial structure's own semivariance at a lag along its long axis."""
+    azimuth = part.values.get("azimuth") or 0.0
+    return float(Model.of(part).along(np.array([lag]), azimuth, 2)[0])
+
+
+def with_family(model: Model, index: int, name: str, reach: float) -> Model:
+    """Change a structure's family. To or from one without a sill, it keeps its γ at `reach`."""
+
+    def change(old: Structure) -> Structure:
+        family = FAMILIES[name]
+        if old.white:
+            return structure(name, sill=old.amplitude)
+        values = {key: old.values[key] for key in ("azimuth", "ratio") if key in old.values}
+        if family.shape:
+            values[family.shape.name] = family.shape.start
+        if family.bounded and old.family.bounded:
+            kept = {key: old.values[key] for key in ("sill", "range") if key in old.values}
+            return structure(name, **kept, **values)
+        if family.bounded:
+            return structure(name, sill=rounded(rise(old, reach)), range=rounded(reach), **values)
+        unit = structure(name, scale=1.0, **values)
+        return unit.replace(scale=rounded(rise(old, reach) / rise(unit, reach)))
+
+    return changed(model, index, change)
+
+
+def leading(model: Model, reach: float) -> Structure | None:
+    """Return the structure whose direction counts: the largest, of anisotropic ones if any."""
+    return max(
+        (term[0] for term in model.spatial_terms),
+        key=lambda s: (s.values.get("ratio", 1) != 1, "ratio" in s.values, rise(s, reach)),
+        default=None,
+    )
+
+
+def direction(model: Model, reach: float) -> tuple[float, float]:
+    """Return the leading structure's azimuth and ratio."""
+    lead = leading(model, reach)
+    return (lead.value("azimuth", 0.0) % 180, lead.value("ratio")) if lead else (0.0, 1.0)
+
+
+def turned(model: Model, azimuth: float, ratio: float) -> Model:
+    """Give every spatial structure this direction."""
+    values: dict[str, float | None] = {"azimuth": azimuth, "ratio": ratio}
+    return model.map(lambda s: s if s.white else _with_values(s, values))
+
+
+def with_another(model: Model, variance: float, reach: float) -> Model:
+    """Add a structure at a scale that has none. It takes its sill from the largest."""
+    parts = list(model.structures())
+    ranges = [s.value("range") for s in parts if "range" in s.values]
+    length = min([*ranges, 2 * reach]) / 4
+    if length < reach / 20:
+        length = max(3 * max(ranges), reach / 2)
+    sills = {i: s.amplitude for i, s in enumerate(parts) if s.values.get("sill")}
+    share = variance / 4
+    if sills:
+        largest = max(sills, key=lambda i: (not parts[i].white, sills[i]))
+        share = min(sills[largest] / 4, share or np.inf)
+        model = with_values(model, largest, sill=rounded(sills[largest] - share))
+    new = structure("spherical", sill=rounded(share), range=rounded(length, 2))
+    azimuth, ratio = direction(model, reach)
+    return model + (Model.of(new) if ratio == 1 else turned(Model.of(new), azimuth, ratio))
+
+
+def without(model: Model, index: int) -> Model:
+    """Remove a structure, and with it the rest of a product that it is a factor of."""
+    owners = [number for number, term in enumerate(model.terms) for _ in term]
+    return Model(tuple(t for number, t in enumerate(model.terms) if number != owners[index]))
+
+
+def opened(model: Model) -> Model:
+    """Leave the sills, the ranges and any anisotropy to be fitted. Families and shapes stay."""
+
+    def blank(old: Structure) -> Structure:
+        dropped = ("azimuth", "ratio") if old.values.get("ratio") == 1 else ()
+        shape = old.family.shape.name if old.family.shape else None
+        values = {k: v if k == shape else None for k, v in old.values.items() if k not in dropped}
+        return Structure(old.name, values)
+
+    return model.map(blank)

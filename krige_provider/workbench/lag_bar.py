@@ -1,0 +1,68 @@
+"""How the pairs are binned. This changes the plot and a least-squares fit, never the map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.PyQt.QtWidgets import QCheckBox, QHBoxLayout, QSpinBox, QWidget
+
+from ...algorithms.compat import tr
+from ...krige.errors import InputError
+from ...krige.feedback import number
+from ...krige.jobs.variogram import LagOptions
+from .fields import NumberEdit, label, tip
+from .session import Session
+
+_MOST_CLASSES = 100
+
+
+class LagBar(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.largest, self.classes = NumberEdit(), QSpinBox()
+        self.largest.setToolTip(
+            tip(tr("In the unit of the range. Left blank: a third of the points' extent."))
+        )
+        self.classes.setRange(1, _MOST_CLASSES)
+        self.classes.setValue(session.lag.lags)
+        self.classes.setKeyboardTracking(False)
+        self.classes.setToolTip(
+            tip(tr("A dot is a class of pairs: larger with more of them, hollow with under 30."))
+        )
+        self.robust, self.directional = QCheckBox(tr("Ro&bust")), QCheckBox(tr("B&y direction"))
+        self.robust.setToolTip(tip(tr("Cressie's estimator, which outliers sway less.")))
+        self.directional.setToolTip(
+            tip(tr("Show the pairs within 22.5° of the model's azimuth, and those across it."))
+        )
+        for signal in (self.largest.entered, self.classes.valueChanged, self.robust.clicked):
+            signal.connect(self._enter)
+        self.directional.clicked.connect(session.set_directional)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.directional)
+        row.addWidget(self.robust)
+        row.addStretch(1)
+        for text, field in ((tr("Lar&gest lag"), self.largest), (tr("Classes"), self.classes)):
+            row.addWidget(label(text, field))
+            row.addWidget(field)
+
+    def _enter(self, *_: Any) -> None:
+        try:
+            largest = self.largest.number()
+            if largest is not None and not 1e-30 < largest < 1e30:
+                raise InputError(tr("The largest lag is a distance above 0. Give one, or none."))
+        except InputError as error:
+            self.largest.revert()
+            self._session.fail(str(error))
+            return
+        estimator = "cressie" if self.robust.isChecked() else "matheron"
+        self._session.set_lags(LagOptions(largest, self.classes.value(), estimator=estimator))
+
+    def refresh(self) -> None:
+        session = self._session
+        self.setEnabled(session.bench is not None)
+        self.largest.display_number(session.lag.max_lag)
+        self.largest.setPlaceholderText(number(session.reach) if session.bench else "")
+        self.directional.setEnabled(session.bench is not None and session.bench.oriented)
+        self.directional.setChecked(session.directional)

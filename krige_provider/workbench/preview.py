@@ -1,0 +1,65 @@
+"""The small map that the model makes."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.PyQt.QtCore import QPointF, QRectF, QSize, Qt
+from qgis.PyQt.QtGui import QColor, QPainter
+
+from ...algorithms.compat import tr
+from ...algorithms.styles.scales import DOUBT, VIRIDIS
+from ...krige.arrays import evenly
+from ...krige.feedback import number
+from .painting import Align, Canvas, coloured, pen, spread
+from .session import Session
+
+# More points than this would hide the map.
+_MOST_DOTS = 600
+
+
+class PreviewMap(Canvas):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self._errors = session, False
+        self.setAccessibleName(tr("Preview map"))
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(int(14 * self.em), int(9 * self.em))
+
+    def show_errors(self, errors: bool) -> None:
+        self._errors = errors
+        self.update()
+
+    def draw(self, painter: QPainter) -> None:
+        bench, preview, em = self._session.bench, self._session.preview, self.em
+        if bench is None or preview is None:
+            self.announce(painter, tr("The map appears once there is a model."))
+            return
+        # The estimate keeps the data's scale, so that a model that flattens the map is seen to.
+        observed = bench.survey.observations.samples.values
+        values = preview.standard_error if self._errors else preview.estimate
+        colours = DOUBT if self._errors else VIRIDIS
+        low, high = spread(observed[evenly(len(observed), 5000)])
+        if self._errors or low == high:
+            low, high = spread(values)
+        room = QRectF(self.rect()).adjusted(em / 2, em / 2, -em / 2, -2.5 * em)
+        height, width = values.shape
+        cell = min(room.width() / width, room.height() / height)
+        box = QRectF(0, 0, cell * width, cell * height)
+        box.moveCenter(room.center())
+        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+        painter.drawImage(box, coloured(values, low, high, colours))
+        if len(observed) <= _MOST_DOTS:
+            painter.setPen(pen(QColor(0, 0, 0, 140), 0.6))
+            painter.setBrush(QColor(255, 255, 255, 200))
+            for spot in bench.spots * cell:
+                painter.drawEllipse(box.topLeft() + QPointF(*spot), em / 11, em / 11)
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+        bar = QRectF(room.left(), room.bottom() + em / 2, room.width(), em * 0.55)
+        painter.drawImage(bar, coloured(np.linspace(0, 1, 128)[None], 0, 1, colours))
+        self.write(painter, bar.bottomLeft(), number(low), Align.AlignLeft | Align.AlignTop)
+        self.write(painter, bar.bottomRight(), number(high), Align.AlignRight | Align.AlignTop)
+        if preview.points < len(observed):
+            note = tr("sketch from {} points").format(number(preview.points))
+            below = QPointF(bar.center().x(), bar.bottom())
+            self.write(painter, below, note, Align.AlignTop, self.ink(0.6))

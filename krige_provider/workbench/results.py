@@ -1,0 +1,123 @@
+"""How the model does: its map, its cross-validation beside the automatic model's, and advice."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import (
+    QGridLayout,
+    QHBoxLayout,
+    QPlainTextEdit,
+    QRadioButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...algorithms.compat import tr
+from ...krige.feedback import number
+from ...krige.jobs.workbench.bench import Trial
+from .fields import label, tip
+from .preview import PreviewMap
+from .session import Session
+
+# A change of the RMSE below this share says nothing.
+_SAME = 0.005
+
+
+def _figures() -> dict[str, tuple[str, str]]:
+    return {
+        "rmse": (
+            tr("Error (RMSE)"),
+            tr("How far estimates miss, in the field's units. Lower is better."),
+        ),
+        "bias": (tr("Bias"), tr("The mean of estimate minus observed value. Near 0 is best.")),
+        "standardised": (
+            tr("Real ÷ stated error"),
+            tr("RMS of error over standard error. 1 is honest; above it, the map claims too much."),
+        ),
+        "coverage": (
+            tr("In 95% interval"),
+            tr("The share of values within their 95% intervals. Near 95% is best."),
+        ),
+    }
+
+
+class Results(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self.map = session, PreviewMap(session)
+        self.estimate, self.errors = (
+            QRadioButton(tr("&Estimate")),
+            QRadioButton(tr("Sta&ndard error")),
+        )
+        self.estimate.setChecked(True)
+        self.errors.toggled.connect(self.map.show_errors)
+        self.own: dict[str, Any] = {name: label() for name in _figures()}
+        self.automatic: dict[str, Any] = {name: label() for name in _figures()}
+        self.notes = QPlainTextEdit()
+        self.notes.setReadOnly(True)
+        self.notes.setTabChangesFocus(True)
+        self.notes.setAccessibleName(tr("Verdict and advice"))
+        self.notes.setMinimumHeight(4 * self.fontMetrics().height())
+        bands, whole = QHBoxLayout(), QVBoxLayout(self)
+        bands.addWidget(self.estimate)
+        bands.addWidget(self.errors)
+        bands.addStretch()
+        whole.setContentsMargins(0, 0, 0, 0)
+        whole.addWidget(self.map, 5)
+        whole.addLayout(bands)
+        whole.addSpacing(self.fontMetrics().height() // 3)
+        whole.addLayout(self._table())
+        whole.addWidget(self.notes, 2)
+
+    def _table(self) -> QGridLayout:
+        table, right = QGridLayout(), Qt.AlignmentFlag.AlignRight
+        table.setVerticalSpacing(2)
+        for column, text in enumerate((tr("Cross-validation"), tr("This model"), tr("Automatic"))):
+            heading = label(text)
+            heading.setStyleSheet("QLabel { font-weight: bold }")
+            heading.setToolTip(
+                tip(tr("Each point is left out in turn, and kriged from the others."))
+            )
+            table.addWidget(heading, 0, column, right if column else Qt.AlignmentFlag.AlignLeft)
+        for row, (name, (title, meaning)) in enumerate(_figures().items(), 1):
+            for column, cell in enumerate((label(title), self.own[name], self.automatic[name])):
+                cell.setToolTip(tip(meaning))
+                table.addWidget(cell, row, column, right if column else Qt.AlignmentFlag.AlignLeft)
+        return table
+
+    def refresh(self) -> None:
+        session = self._session
+        for cells, trial in ((self.own, session.trial), (self.automatic, session.baseline)):
+            for name, cell in cells.items():
+                cell.setText(_written(trial, name))
+        for cell in self.own.values():
+            cell.setEnabled(session.current)  # grey while it is that of an earlier model
+        text = "\n\n".join(filter(None, [self._verdict(), *session.warnings]))
+        if text != self.notes.toPlainText():
+            self.notes.setPlainText(text)
+        self.map.update()
+
+    def _verdict(self) -> str:
+        trial, baseline = self._session.trial, self._session.baseline
+        if trial is None:
+            return ""
+        if baseline is None or baseline.model == trial.model or not baseline.scores.rmse > 0:
+            return trial.verdict
+        change = trial.scores.rmse / baseline.scores.rmse - 1
+        text = tr("Its error is about the same as the automatic model's.")
+        if change < -_SAME:
+            text = tr("Its error is {:.1%} below the automatic model's.")
+        elif not change < _SAME:
+            text = tr("Its error is {:.1%} above the automatic model's.")
+        return f"{trial.verdict} {text.format(abs(change))}"
+
+
+def _written(trial: Trial | None, name: str) -> str:
+    if trial is None or not trial.scores.count:
+        return "–"
+    value = getattr(trial.scores, name)
+    if name == "coverage":
+        return f"{value:.1%}"
+    return number(value, 4 if name == "rmse" else 3)

@@ -1,0 +1,367 @@
+"""What the workbench holds, and the work that each change sets off. It has no widgets."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Callable
+
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ...algorithms.compat import tr
+from ...krige.arrays import Array
+from ...krige.errors import KrigeError
+from ...krige.feedback import Feedback
+from ...krige.fitting.automatic import Fixed
+from ...krige.jobs.mapping.survey import Survey
+from ...krige.jobs.variogram import LagOptions
+from ...krige.jobs.workbench import editing
+from ...krige.jobs.workbench.bench import Bench, Preview, Trial, Variograms
+from ...krige.models.model import Model
+from ...krige.models.storage import SavedModel, load_model
+from ...krige.variography.empirical import default_cutoff
+from .lanes import Lane
+from .snapshot import Snapshot
+
+
+class Session(QObject):
+    """Widgets read its attributes and call its methods, all on the main thread."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, parent: Any = None) -> None:
+        super().__init__(parent)
+        titles = {
+            "read": tr("Reading the points"),
+            "prepare": tr("Transforming the values"),
+            "fit": tr("Fitting the model"),
+            "automatic": tr("Fitting the automatic model"),
+            "bin": tr("Binning the pairs"),
+            "sketch": tr("Kriging the preview"),
+            "try": tr("Cross-validating"),
+            "baseline": tr("Cross-validating the automatic model"),
+            "rose": tr("Mapping the variogram"),
+            "sharpen": tr("Kriging the preview from all points"),
+        }
+        self._lanes = {k: Lane(title, self.fail, self.changed.emit) for k, title in titles.items()}
+        self.transform, self.lag, self.directional = "none", LagOptions(), False
+        self.survey: Survey | None = None
+        self.saved: SavedModel | None = None  # the opened model, whose transform is in use
+        self.model: Model | None = None
+        self.problem = ""
+        self._snapshot: Snapshot | None = None
+        self._history: list[Model] = []
+        self._warnings: dict[str, list[str]] = {}
+        self._dragging = False
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop all that follows from the transformed values."""
+        for name, lane in self._lanes.items():
+            if name != "read":
+                lane.drop()
+                self._warnings.pop(name, None)
+        self.bench: Bench | None = None
+        self.reach = 1.0  # a lag that is typical of the data
+        self.variograms: Variograms | None = None
+        self.rose: Array | None = None  # the variogram map
+        self.automatic: Model | None = None
+        self.baseline: Trial | None = None  # of the automatic model
+        self.trial: Trial | None = None
+        self.preview: Preview | None = None
+        self._binned: Any = None  # what was last asked of the binning
+
+    @property
+    def activity(self) -> str:
+        """What is being worked on, if anything."""
+        return next((lane.title for lane in self._lanes.values() if lane.busy), "")
+
+    @property
+    def progress(self) -> float:
+        """How much of the activity is done; 0 where that is not known."""
+        return next((lane.progress for lane in self._lanes.values() if lane.busy), 0.0)
+
+    @property
+    def ready(self) -> bool:
+        return self.bench is not None and self.model is not None
+
+    @property
+    def current(self) -> bool:
+        """Whether the trial is that of the model as it stands."""
+        return self.trial is not None and self.trial.model == self.model
+
+    @property
+    def can_undo(self) -> bool:
+        return self.ready and bool(self._history)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [text for texts in self._warnings.values() for text in texts]
+        return list(dict.fromkeys([*found, *(self.trial.warnings if self.trial else ())]))
+
+    @property
+    def direction(self) -> tuple[float, float]:
+        return editing.direction(self.model, self.reach) if self.model else (0.0, 1.0)
+
+    def fail(self, message: str) -> None:
+        self.problem = message
+        self.changed.emit()
+
+    @contextmanager
+    def _action(self) -> Iterator[None]:
+        """Surround what the user asks for: a refusal becomes the window's message."""
+        self.problem = ""
+        try:
+            yield
+        except KrigeError as error:
+            self.problem = str(error)
+        self.changed.emit()
+
+    def _run(
+        self,
+        name: str,
+        work: Callable[[Feedback], Any],
+        then: Callable[[Any], None],
+        patient: bool = False,
+    ) -> None:
+        def done(result: Any, warnings: list[str]) -> None:
+            if name in ("read", "prepare", "automatic", "fit"):  # a trial keeps its own
+                self._warnings[name] = warnings
+            try:
+                then(result)
+            except KrigeError as error:
+                self.problem = str(error)
+
+        self._lanes[name].submit(work, done, patient)
+
+    def close(self) -> None:
+        """Stop, and let go of the layer's files now rather than when Python collects this."""
+        self._snapshot = None
+        self._clear(same=False)
+
+    def read(self, layer: Any, field: str | None, selection: bool, same: bool = False) -> None:
+        """Start on a layer, or on none. For the `same` variable, a model made by hand stays."""
+        with self._action():
+            self._snapshot = None
+            self._clear(same)
+            if layer is not None:
+                self._snapshot = Snapshot(layer, selection)
+                self._read(field)
+
+    def set_field(self, field: str | None) -> None:
+        with self._action():
+            self._clear(same=False)
+            self._read(field)
+
+    def _clear(self, same: bool) -> None:
+        self._lanes["read"].drop()
+        if not same:
+            self.lag = dataclasses.replace(self.lag, max_lag=None)
+        if not same or self.model == self.automatic:
+            self._start_over()
+        self.survey, self._warnings = None, {}
+        self._forget()
+
+    def _read(self, field: str | None) -> None:
+        if (snapshot := self._snapshot) is not None:
+            self._run("read", lambda log: snapshot.survey(field, log), self._prepare)
+
+    def set_transform(self, name: str) -> None:
+        with self._action():
+            self.transform = name
+            self._start_over()
+            self._forget()
+            if self.survey is not None:
+                self._prepare(self.survey)
+
+    def _start_over(self) -> None:
+        self.model, self.saved, self._history, self.directional = None, None, [], False
+
+    def _prepare(self, survey: Survey) -> None:
+        self.survey, transform, saved = survey, self.transform, self.saved
+        self._run("prepare", lambda log: Bench.of(survey, transform, saved, log), self._begin)
+
+    def _begin(self, bench: Bench) -> None:
+        self.bench, self.reach = bench, default_cutoff(bench.samples.coords)
+        self._bin()
+        self._map_variogram()
+        self._run("automatic", lambda log: bench.fit(Fixed(), log), self._take_automatic)
+        kept, self.model = self.model, None
+        if kept is not None:
+            self._propose(kept)
+
+    def _take_automatic(self, model: Model) -> None:
+        bench, self.automatic = self.bench, editing.with_nugget(editing.checked(model))
+        if self.model is None and not self._lanes["fit"].busy:
+            self._adopt(self.automatic)
+        if bench is not None:
+            automatic = self.automatic
+            self._run("baseline", lambda log: bench.trial(automatic, log), self._take_baseline)
+
+    def _take_baseline(self, trial: Trial) -> None:
+        self.baseline = trial
+        if self.model == trial.model and not self.current:
+            self._lanes["try"].drop()
+            self._take_trial(trial)
+
+    def set_lags(self, lag: LagOptions) -> None:
+        with self._action():
+            wider, self.lag = lag.max_lag != self.lag.max_lag, lag
+            self._bin()
+            if wider:
+                self._map_variogram()
+
+    def set_directional(self, directional: bool) -> None:
+        with self._action():
+            self.directional = directional
+            self._bin()
+
+    def _bin(self) -> None:
+        bench, wanted = self.bench, (self.lag, self.direction[0] if self.directional else None)
+        hasty = self._dragging
+        if bench is not None and self._binned not in ((wanted, False), (wanted, hasty)):
+            self._binned = wanted, hasty
+            self._run(
+                "bin",
+                lambda log: bench.variograms(*wanted, log, hasty),
+                lambda found: setattr(self, "variograms", found),
+                hasty,
+            )
+
+    def _map_variogram(self) -> None:
+        bench, lag = self.bench, self.lag
+        if bench is not None and bench.oriented:
+            self._run(
+                "rose", lambda _: bench.variogram_map(lag), lambda r: setattr(self, "rose", r)
+            )
+
+    def edit(self, change: Callable[[Model], Model]) -> None:
+        """Replace the model by what `change` makes of it. Values left open are fitted."""
+        with self._action():
+            if self.model is not None:
+                self._propose(change(self.model))
+
+    def enter(self, model: Callable[[], Model]) -> None:
+        """Take a whole model, which need not wait for the automatic one."""
+        with self._action():
+            self._propose(model())
+
+    def set_dragging(self, dragging: bool) -> None:
+        """The edits of one drag are one step to undo, and their results are shown as they come."""
+        if dragging and self.model is not None:
+            self._history.append(self.model)
+        elif self._dragging and self._history[-1:] == [self.model]:
+            self._history.pop()
+        self._dragging = dragging
+        self._bin()
+        self._sharpen()
+        self.changed.emit()
+
+    def refit(self, method: str) -> None:
+        with self._action():
+            if self.model is not None:
+                self._propose(editing.opened(self.model), method)
+
+    def go_automatic(self) -> None:
+        with self._action():
+            if self.automatic is not None:
+                self._propose(self.automatic)
+
+    def undo(self) -> None:
+        with self._action():
+            if self.can_undo and not self._dragging:
+                self._adopt(self._history.pop(), remember=False)
+
+    def _propose(self, model: Model, method: str = "reml") -> None:
+        bench, lag, azimuth = self.bench, self.lag, self.direction[0]
+        if bench is None:
+            return
+        model = editing.checked(model)
+        bench.check(model)
+        if model.complete:
+            self._adopt(model)
+        else:
+            self._run("fit", lambda log: bench.fit(model, log, method, lag, azimuth), self._fitted)
+
+    def _fitted(self, model: Model) -> None:
+        warnings = self._warnings["fit"]
+        self._adopt(editing.checked(model))
+        self._warnings["fit"] = warnings
+
+    def _adopt(self, model: Model, remember: bool = True) -> None:
+        bench, model, before = self.bench, editing.with_nugget(model), self.direction
+        self._lanes["fit"].drop()
+        if bench is None or (model == self.model and (self.current or self._dragging)):
+            return
+        if remember and self.model and self.model != model and not self._dragging:
+            self._history.append(self.model)
+        first, self.model = self.model is None, model
+        self._warnings.pop("fit", None)
+        if first or self.direction != before:
+            self.directional = self.direction != (0, 1)
+        self._bin()
+        self._lanes["sharpen"].drop()
+        self._run("sketch", lambda log: bench.sketch(model, log), self._take_sketch, self._dragging)
+        if self.baseline is not None and model == self.baseline.model:
+            self._lanes["try"].drop()
+            self.trial = self.baseline
+        elif not (first and model == self.automatic and self.baseline is None):
+            self._run("try", lambda log: bench.trial(model, log), self._take_trial, self._dragging)
+
+    def _take_sketch(self, preview: Preview) -> None:
+        self.preview = preview
+        self._sharpen()
+
+    def _take_trial(self, trial: Trial) -> None:
+        self.trial = trial
+        self._sharpen()
+
+    def _sharpen(self) -> None:
+        """Once the model rests, replace a sketch by the map from all points."""
+        bench, trial = self.bench, self.trial
+        if bench is None or trial is None or self._dragging or not self.current:
+            return
+        sketched = self.preview is not None and self.preview.points < len(bench.samples)
+        if sketched and not self._lanes["sketch"].busy:
+            self._run(
+                "sharpen",
+                lambda log: bench.preview(trial.estimator, log),
+                lambda preview: setattr(self, "preview", preview),
+            )
+
+    def open(self, path: str) -> None:
+        """Take a saved model and its transform. One that does not suit changes nothing."""
+        if (survey := self.survey) is None:
+            return
+
+        def prepared(log: Feedback) -> tuple[Bench, SavedModel]:
+            saved = load_model(path)
+            bench = Bench.of(survey, saved.transform, saved, log)
+            bench.check(saved.model)
+            if saved.variable and saved.variable != bench.survey.variable:
+                text = tr("The opened model was made for '{}', and this field is '{}'.")
+                log.warn(text.format(saved.variable, bench.survey.variable))
+            return bench, saved
+
+        with self._action():
+            self._run("prepare", prepared, lambda found: self._take_saved(*found))
+
+    def _take_saved(self, bench: Bench, saved: SavedModel) -> None:
+        same = self.bench is not None and str(self.bench.transform) == str(bench.transform)
+        if same and not saved.transform_values:
+            self._propose(saved.model)
+            return
+        warnings = self._warnings["prepare"]
+        self._start_over()
+        self._forget()
+        self._warnings["prepare"] = warnings
+        self.transform, self.saved = saved.transform, saved
+        self._begin(bench)
+        self._propose(saved.model)
+
+    def save(self, path: str) -> bool:
+        with self._action():
+            if self.bench and self.model and self._snapshot:
+                self.bench.save(self.model, path, self._snapshot.files)
+        return self.ready and not self.problem

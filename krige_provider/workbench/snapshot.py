@@ -1,0 +1,86 @@
+"""Takes what QGIS shows of a layer, so that a task can read it whatever becomes of the layer."""
+
+from __future__ import annotations
+
+import dataclasses
+import weakref
+from contextlib import ExitStack
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsVectorLayerFeatureSource,
+)
+
+from ...algorithms.compat import tr
+from ...algorithms.copies import write_copy
+from ...algorithms.sources import Call, copy_source, plain_source
+from ...krige.errors import InputError
+from ...krige.feedback import Feedback
+from ...krige.jobs.mapping.options import PointOptions
+from ...krige.jobs.mapping.survey import Survey, load_survey
+
+
+class Snapshot:
+    """Made on the main thread. A copy of the layer lasts as long as this does."""
+
+    def __init__(self, layer: Any, selection: bool) -> None:
+        if not layer.isValid():
+            raise InputError(tr("QGIS cannot open '{}'. Repair its source.").format(layer.name()))
+        if selection and not layer.selectedFeatureCount():
+            raise InputError(
+                tr("Nothing is selected in '{}'. Select points, or use them all.").format(
+                    layer.name()
+                )
+            )
+        plain = plain_source(layer, selection)
+        self._features = None if plain else _Features(layer, selection)
+        self._source = source = plain or copy_source(layer, "", "INPUT")
+        self.files = [path for path in (source.path, *source.origins) if path]
+        self._context = QgsProcessingContext()
+        self._context.setTransformContext(QgsProject.instance().transformContext())
+        self._cleanup = ExitStack()
+        weakref.finalize(self, self._cleanup.close)
+
+    def survey(self, field: str | None, feedback: Feedback) -> Survey:
+        """Read a field, or Z for None, on one thread at a time. A copy serves every field."""
+        if self._features is not None:
+            call = Call(None, {}, self._context, _Relaying(feedback), self._cleanup)
+            path = call.scratch("layer.gpkg")
+            write_copy(self._features, path, call)
+            self._source, self._features = dataclasses.replace(self._source, path=path), None
+        return load_survey(PointOptions(self._source, field, use_z=field is None), feedback)
+
+
+class _Relaying(QgsProcessingFeedback):
+    def __init__(self, feedback: Feedback) -> None:
+        super().__init__(False)
+        self.isCanceled = feedback.cancelled
+        self.setProgress = lambda percent: feedback.progress(percent / 100)
+
+
+class _Features:
+    """As much of Processing's feature source as a copy needs. That one dies with its layer."""
+
+    def __init__(self, layer: Any, selection: bool) -> None:
+        self._source = QgsVectorLayerFeatureSource(layer)
+        self._selected = layer.selectedFeatureIds() if selection else None
+        self._count = layer.selectedFeatureCount() if selection else layer.featureCount()
+        self._type, self._name = layer.wkbType(), layer.name()
+        self.fields, self.sourceCrs = self._source.fields, self._source.crs
+
+    def wkbType(self) -> Any:
+        return self._type
+
+    def sourceName(self) -> str:
+        return str(self._name)
+
+    def featureCount(self) -> int:
+        return int(self._count)
+
+    def getFeatures(self, request: Any, _: Any) -> Any:
+        if self._selected is not None:
+            request.setFilterFids(self._selected)
+        return self._source.getFeatures(request)
