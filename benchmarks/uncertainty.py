@@ -67,19 +67,26 @@ def simulation(folder, points, cells, *more):
     )
 
 
+def timed(command, *words):
+    """Return a command's wall and CPU seconds, and its peak memory."""
+    before = sum(os.times()[2:4])
+    run = command(*words)
+    return np.array([run.seconds, sum(os.times()[2:4]) - before]), run.megabytes
+
+
 def speed(folder, _):
-    """Krige's times are those of the whole command. Other work does not disturb CPU times."""
+    """Krige's times hold reading and writing, and gstat's do not. Neither holds its start-up."""
     points = survey(1000)
     theirs = GSTAT_CELLS**2 / gstat_simulation(points, GSTAT_CELLS, False)[0]
-    rows = [(f"gstat, {GSTAT_CELLS}² cells", *(f"{rate:,.0f}" for rate in theirs), "–", "–", "–")]
-    for cells, threads in ((CELLS, 1), (CELLS, 2)):
-        before = os.times()
-        run = simulation(folder, points, cells, f"--threads={threads}")
-        ours = cells**2 / np.array([run.seconds, sum(os.times()[2:4]) - sum(before[2:4])])
-        figures = (f"{figure:,.0f}" for figure in (*ours, *(ours / theirs), run.megabytes))
-        rows.append((f"Krige, {cells}² cells, threads: {threads}", *figures))
-    header = ["cells a second", "a CPU second", "times gstat", "by CPU time", "peak MB"]
-    print_table([f"{REALISATIONS} realisations", *header], rows)
+    rows = [(f"gstat, {GSTAT_CELLS}² cells", *(f"{rate:,.0f}" for rate in theirs), *"––––")]
+    start = timed(krige, "--version")[0]
+    for threads in (1, 2):
+        seconds, peak = timed(simulation, folder, points, CELLS, f"--threads={threads}")
+        ours = CELLS**2 / (seconds - start)
+        figures = *ours, *(ours / theirs), CELLS**2 / seconds[1] / theirs[1], peak
+        rows.append((f"Krige, {CELLS}² cells, threads: {threads}", *(f"{f:,.0f}" for f in figures)))
+    header = ["cells a second", "a CPU second", "times gstat", "by CPU time", "with start-up too"]
+    print_table([f"{REALISATIONS} realisations", *header, "peak MB"], rows)
 
 
 def ordinary_kriging(xy, z, places, covariance, noise):

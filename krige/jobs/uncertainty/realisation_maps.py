@@ -97,10 +97,13 @@ def simulate_tile(
     sites, index, tally = tile.sites()
     if not len(sites):
         return window, bands, tally
+    # In the order of the rows, a whole tile's many bands need no shuffling.
+    sites, index = sites.take(np.argsort(index)), np.sort(index)
+    wanted = slice(None) if len(index) == bands[0].size else index
     if space.planar and same(grid.crs, space.crs) and len(sites) > _SPARSE * bands[0].size:
         cells = space.cells(grid, window)
         values = drawn.field.on_lattice(cells[:, 0], cells[0] - cells[0, 0], feedback)
-        values = values.take(index, axis=1)
+        values = np.ascontiguousarray(values[:, wanted])
     else:
         values = drawn.field.at(sites.coords, feedback)
     tally.update(drawn.condition(values, sites, _keys(grid, window, index), feedback, True))
@@ -109,7 +112,7 @@ def simulate_tile(
     for band, scores in zip(bands, values):
         if transform.name != "none" or scores.dtype != np.float32:
             scores = np.clip(transform.inverse(scores.astype(float)), -3.4e38, 3.4e38)
-        band.ravel()[index] = scores
+        band.ravel()[wanted] = scores
     return window, bands, tally
 
 
