@@ -29,7 +29,8 @@ from ..models.formula import parse, structure
 from ..models.model import Model
 from ..neighbourhoods.search import Search
 
-_AUTOMATIC = ("error", "error + spline", "error + matern(smoothness=2.5)", "error + matern")
+# The affine alone is no candidate: few points would choose it, and understate the variance.
+_AUTOMATIC = ("error + spline", "error + matern(smoothness=2.5)", "error + matern")
 _MOST_FOR_ALL = 1000
 # Points whose spread across their line is under this share of that along it fix no plane.
 _THINNEST = 1e-3
