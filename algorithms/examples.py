@@ -69,7 +69,8 @@ class Example(QgsProcessingModelAlgorithm):
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         style = type(self).style
         for layer, details in context.layersToLoadOnCompletion().items():
-            if style and details.layerTypeHint == QgsProcessingUtils.LayerHint.Vector:
+            vector = details.layerTypeHint == QgsProcessingUtils.LayerHint.Vector
+            if style and vector and details.postProcessor() is None:
                 style_on_loading(layer, layer, style, context)
         return {}
 

@@ -22,7 +22,7 @@ class Sketch:
         self.model = core.QgsProcessingModelAlgorithm(title, "Krige examples")
 
     def ask(self, definition: Any, help: str) -> None:
-        definition.setHelp(help)
+        self.model.setHelpContent({**self.model.helpContent(), definition.name(): help})
         box = core.QgsProcessingModelParameter(definition.name())
         box.setPosition(QPointF(130 + 230 * len(self.model.parameterComponents()), 50))
         self.model.addModelParameter(definition, box)
@@ -45,7 +45,7 @@ class Sketch:
         self.ask(core.QgsProcessingParameterNumber(name, label, double, default), help)
 
     def step(self, name: str, algorithm: str, outputs: dict[str, str], **parameters: Any) -> None:
-        """Add a step. `outputs` has the labels of those that the model hands back."""
+        """Add a step. `outputs` names those that the model hands back."""
         child = core.QgsProcessingModelChildAlgorithm(algorithm)
         child.setChildId(name)
         child.setDescription(child.algorithm().displayName())
@@ -62,7 +62,7 @@ class Sketch:
             child.addParameterSources(key, [source])
         boxes = {}
         for key, label in outputs.items():
-            box = boxes[key] = core.QgsProcessingModelOutput(key, label)
+            box = boxes[label] = core.QgsProcessingModelOutput(label, label)
             box.setChildId(name)
             box.setChildOutputName(key)
             box.setPosition(QPointF(600, top + 50))
@@ -87,12 +87,12 @@ def contours_from_points() -> Sketch:
         "INTERVAL", "Contour interval (value units)", "The step from one contour to the next.", 100
     )
     points = {"INPUT": given("INPUT"), "FIELD": given("FIELD")}
-    report = {"REPORT": "Variogram report"}
+    report = {"REPORT": "Report"}
     sketch.step("variogram", "krige:variogram", report, **points, TRANSFORM=given("TRANSFORM"))
     sketch.step(
         "kriging",
         "krige:ordinarykriging",
-        {"OUTPUT": "Kriged map"},
+        {"OUTPUT": "Estimate"},
         **points,
         MODEL_FILE=result("variogram", "OUTPUT_MODEL"),
     )
@@ -117,7 +117,7 @@ def filled_hillshade() -> Sketch:
         "1 where both are metres. For metres on a grid in degrees, 0.000009.",
         1,
     )
-    sketch.step("fill", "krige:fillholes", {"OUTPUT": "Filled DEM"}, INPUT=given("INPUT"))
+    sketch.step("fill", "krige:fillholes", {"OUTPUT": "Heights"}, INPUT=given("INPUT"))
     sketch.step(
         "hillshade",
         "native:hillshade",
@@ -159,7 +159,7 @@ def risk_zones() -> Sketch:
     sketch.step(
         "zones",
         "gdal:polygonize",
-        {"OUTPUT": "Zones of risk"},
+        {"OUTPUT": "Zones"},
         INPUT=result("classes", "OUTPUT"),
         BAND=1,
         FIELD="risk",

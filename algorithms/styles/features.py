@@ -39,19 +39,19 @@ _SAMPLE = 50_000
 _OPEN = 1e30
 _ALERT, _CALM, _IDLE = "#e31a1c", "#1f78b4", "#808080"
 _FIRST_RESULT = re.compile(
-    r"(estimate|mean)(_\d+)? variance|class(_\d+)? probabilit|(?!p_above)\S* p_above"
+    r"(estimate|mean)(_\d+)? variance|class(_\d+)? probabilit|(?!p_above|variance)\S* p_above"
 )
 
 
 def targets(path: str) -> Views:
     """A view for each field that was added to the targets."""
-    layer, views = _opened(path), {}
+    layer = _opened(path)
+    views: Views = {}
     for field in _results(layer.fields().names())[:_MOST_VIEWS]:
         role, title = describe(field)
         column = QgsExpression.quotedColumnRef(field)
         if role is Role.CLASS:
-            names = layer.uniqueValues(layer.fields().indexOf(field))
-            views[title] = partial(_classes, field=field, names=sorted(filter(None, names)))
+            views[title] = partial(_classes, field=field, names=_class_names(layer, field))
         elif role is Role.VARIANCE:
             scale = scales.errors(np.sqrt(_values(layer, field)))
             views[title] = partial(_graduated, shown=f"sqrt({column})", scale=scale)
@@ -101,7 +101,8 @@ def filled_holes(path: str) -> Views:
 
 def ranks(path: str) -> Views:
     """Numbered, with the most useful samples darkest."""
-    scale = scales.spread(_values(_opened(path), "rank"), scales.RISK[::-1])
+    ticks = np.unique(np.linspace(1, max(_opened(path).featureCount(), 1), 5).round())
+    scale = Scale(scales.RISK[::-1], tuple(ticks.tolist()))
 
     def view(layer: Any) -> None:
         _graduated(layer, "rank", scale)
@@ -115,13 +116,14 @@ def contours(path: str) -> Views:
         layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, QColor("#202020"))))
         _label(layer, "level", ALONG_LINES)
 
-    return {tr("Contours"): view}
+    return {tr("Contours"): view} if "level" in _opened(path).fields().names() else {}
 
 
 def zones(path: str) -> Views:
     """Polygons whose field `risk` is the least probability inside, in per cent."""
     scale = Scale(scales.RISK, (10, 50, 90, 100), "{}%")
-    return {tr("Risk"): partial(_graduated, shown='"risk" + 1', scale=scale)}
+    view = partial(_graduated, shown='"risk" + 1', scale=scale)
+    return {tr("Risk"): view} if "risk" in _opened(path).fields().names() else {}
 
 
 def _opened(path: str) -> Any:
@@ -139,6 +141,14 @@ def _results(names: list[str]) -> list[str]:
     return []
 
 
+def _class_names(layer: Any, field: str) -> list[Any]:
+    """Return the classes in the map's order, and so with its colours, where the fields tell it."""
+    met = layer.uniqueValues(layer.fields().indexOf(field))
+    met = {name for name in met if isinstance(name, (str, float))}
+    every = [name[2:] for name in _results(layer.fields().names())[2:]]
+    return every if met <= set(every) else sorted(met)
+
+
 def _values(layer: Any, field: str) -> Array:
     request = QgsFeatureRequest().setLimit(_SAMPLE).setSubsetOfAttributes([field], layer.fields())
     values = (feature[field] for feature in layer.getFeatures(request))
@@ -149,7 +159,7 @@ def _signed(path: str, name: str) -> Any:
     layer = _opened(path)
     # A shapefile keeps ten letters of a name.
     field = [own for own in layer.fields().names() if own.startswith(name[:10])][-1]
-    return partial(_graduated, shown=field, scale=scales.centred(_values(layer, field)), sized=True)
+    return partial(_graduated, shown=field, scale=scales.signed(_values(layer, field)), sized=True)
 
 
 def _graduated(layer: Any, shown: str, scale: Scale, sized: bool = False) -> None:
@@ -159,8 +169,8 @@ def _graduated(layer: Any, shown: str, scale: Scale, sized: bool = False) -> Non
     for low, high in steps:
         symbol = _symbol(layer, scale.colour((low + high) / 2))
         if sized and isinstance(symbol, QgsMarkerSymbol):
-            share = max(abs(low), abs(high)) / (max(map(abs, ticks)) or 1)
-            symbol.setSize(0.5 + 4 * share)
+            share = scale.share((low + high) / 2)
+            symbol.setSize(1 + 4 * (abs(2 * share - 1) if ticks[0] < 0 else share))
         label = tr("{} to {}").format(scale.label(low), scale.label(high))
         bounds = (-_OPEN if low == ticks[0] else low, _OPEN if high == ticks[-1] else high)
         ranges.append(QgsRendererRange(*bounds, symbol, label if high > low else scale.label(low)))
@@ -171,10 +181,14 @@ def _graduated(layer: Any, shown: str, scale: Scale, sized: bool = False) -> Non
 
 def _classes(layer: Any, field: str, names: list[Any]) -> None:
     categories = [
-        QgsRendererCategory(name, _symbol(layer, scales.class_colour(number)), str(name))
+        QgsRendererCategory(name, _symbol(layer, scales.class_colour(number)), _text(name))
         for number, name in enumerate(names)
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer(field, categories))
+
+
+def _text(name: Any) -> str:
+    return f"{name:.12g}" if isinstance(name, float) else str(name)
 
 
 def _outlines(layer: Any, shown: str, kinds: Mapping[str, tuple[str, str]]) -> None:
@@ -187,7 +201,7 @@ def _outlines(layer: Any, shown: str, kinds: Mapping[str, tuple[str, str]]) -> N
 
 def _outline(colour: str) -> Any:
     """What lies inside stays in view."""
-    look = {"color": f"#26{colour[1:]}", "outline_color": colour, "outline_width": "0.5"}
+    look = {"color": f"#14{colour[1:]}", "outline_color": colour, "outline_width": "0.5"}
     return QgsFillSymbol.createSimple(look)
 
 

@@ -24,6 +24,7 @@ def describe(name: str) -> tuple[Role, str]:
         "upper": (Role.VALUE, tr("Upper bound {}")),
         "quantile": (Role.VALUE, tr("Quantile {}%")),
         "realisation": (Role.VALUE, tr("Realisation {}")),
+        "semivariance": (Role.VALUE, tr("Semivariance {}")),
         "variance": (Role.VARIANCE, tr("Standard error {}")),
         "standard_error": (Role.REPEATED, ""),
         "class": (Role.CLASS, tr("Likeliest class {}")),

@@ -15,7 +15,7 @@ from ...krige.arrays import Array
 Colours = tuple[str, ...]
 
 # Lightness runs one way through each ramp, or through each half of the last.
-VIRIDIS = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
+VIRIDIS: Colours = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
 TERRAIN = ("#1d4a3f", "#3f6b3c", "#7b8544", "#b39c62", "#dcbf9c", "#f6ece4")
 DOUBT = ("#f3effa", "#c9b8e3", "#9c7fc7", "#6f479f", "#3d1466")
 RISK = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
@@ -36,9 +36,12 @@ class Scale:
         stops = [QgsGradientStop(n / (len(inner) + 1), c) for n, c in enumerate(inner, 1)]
         return QgsGradientColorRamp(first, last, False, stops)
 
-    def colour(self, value: float) -> Any:
+    def share(self, value: float) -> float:
         shares = np.linspace(0, 1, len(self.ticks)) if len(self.ticks) > 1 else [0.5]
-        return self.ramp().color(float(np.interp(value, self.ticks, shares)))
+        return float(np.interp(value, self.ticks, shares))
+
+    def colour(self, value: float) -> Any:
+        return self.ramp().color(self.share(value))
 
     def label(self, value: float) -> str:
         return self.form.format(value)
@@ -60,6 +63,13 @@ def centred(values: Array) -> Scale:
     return Scale(BLUE_TO_RED, (*(-tick for tick in half[:0:-1]), *half))
 
 
+def signed(values: Array) -> Scale:
+    """The same in classes that halve towards 0, where most residuals and weights lie."""
+    limit = max(map(abs, _limits(values)))
+    half = _multiples(limit / 100, limit)[-4:] if limit else ()
+    return Scale(BLUE_TO_RED, (*(-tick for tick in half[::-1]), 0, *half))
+
+
 def errors(deviations: Array) -> Scale:
     """Return a scale for standard errors. Zeros, such as a DEM's valid cells, do not count."""
     return Scale(DOUBT, _steps(deviations[deviations > 0])[0], "± {:.12g}", True)
@@ -75,12 +85,16 @@ def _steps(values: Array) -> tuple[tuple[float, ...], bool]:
     low, high = _limits(values)
     if not (0 < 10 * low < high and np.nanmedian(values) < low + 0.15 * (high - low)):
         return _ticks(low, high), False
-    low = max(low, high / 1e6)
+    return _multiples(max(low, high / 1e6), high), True
+
+
+def _multiples(low: float, high: float) -> tuple[float, ...]:
+    """Return steps such as 1, 2, 5, 10 that enclose a range above 0."""
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    digits = (1, 2, 5) if high < 1000 * low else (1,)
+    digits = (1, 2, 5) if high < 1000 * low else (1, 3)
     ticks = [float(f"{digit}e{power}") for power in powers for digit in digits]
     first, last = np.searchsorted(ticks, low, "right") - 1, np.searchsorted(ticks, high)
-    return tuple(ticks[first : last + 1]), True
+    return tuple(ticks[first : last + 1])
 
 
 def _limits(values: Array) -> tuple[float, float]:
