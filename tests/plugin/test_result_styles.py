@@ -164,6 +164,26 @@ def test_targets_with_probabilities(load, name, first):
     assert "Probability above 800" in layer.styleManager().styles()
 
 
+@pytest.mark.parametrize(("count", "shown"), [(2, [1]), (3, [1, 2, 3])])
+def test_only_three_estimates_make_a_colour_composite(load, tmp_path, count, shown):
+    bands = np.random.default_rng(0).uniform(1000, 2000, (count, 8, 8))
+    image = write_raster(tmp_path / "i.tif", bands, (500_000, 10, 0, 5e6, 0, -10))
+    parameters = {"INPUT": image, "FACTOR": 2, "MODEL": "exponential(sill=9, range=50)"}
+    (layer,) = load("downscale", parameters).values()
+    assert layer.renderer().usesBands() == shown
+    assert np.ptp(lightness(painted(layer))) > 100
+    assert layer.styleManager().setCurrentStyle("Standard error 2")
+    assert layer.renderer().usesBands() == [count + 2]
+
+
+def test_a_short_structure_is_red_above_zero_and_blue_below(load):
+    (layer,) = load("filter", {**MAP, "KEEP": 1, "SCALE": 800}).values()
+    values, colours = read_raster(layer.source()).bands[0].ravel(), painted(layer)
+    clear = np.abs(values) > 20
+    assert clear.sum() > 100
+    np.testing.assert_array_equal((colours[:, 0] > colours[:, 2])[clear], values[clear] > 0)
+
+
 def test_residuals_are_red_above_zero_and_blue_below(load):
     (layer,) = load("crossvalidate", ZINC).values()
     values, colours = symbols(layer, "residual")
