@@ -22,6 +22,7 @@ def write_copy(source: Any, path: str, call: Call) -> None:
         field = QgsField(own)
         field.setName(unused(own.name(), fields.names()))
         field.setLength(0)
+        field.setPrecision(0)  # or the writer rounds values that QGIS holds in full
         field.setConstraints(type(own.constraints())())
         fields.append(field)
     fields.append(whole_number_field(SEEN_ID))
