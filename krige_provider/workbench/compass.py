@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from qgis.PyQt.QtCore import QPointF, QRectF, QSize
 from qgis.PyQt.QtGui import QColor, QPainter, QPainterPath
 
 from ...algorithms.compat import tr
 from ...algorithms.styles.scales import VIRIDIS
-from ...krige.jobs.workbench.editing import turned
+from ...krige.jobs.workbench.editing import rotated, turned
 from ...krige.jobs.workbench.handles import LEAST_RATIO
 from .painting import Align, Draggable, coloured, distance, pen, spread
 from .session import Session
@@ -18,7 +19,7 @@ from .session import Session
 class Compass(Draggable):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._from, self._direction = QPointF(), (0.0, 1.0)
+        self._start: Any = None
         self.setAccessibleName(tr("Direction"))
         self.setToolTip(
             tr(
@@ -60,17 +61,18 @@ class Compass(Draggable):
         return part if distance(self.position(part), at) < 0.8 * self.em else None
 
     def take_hold(self) -> None:
-        self._from, self._direction = self.position(self.held), self.session.direction
+        self._start = self.position(self.held), self.session.model, self.session.direction[0]
 
     def drag(self, shift: QPointF) -> None:
-        at, (azimuth, ratio) = self._from + shift - self._centre, self._direction
+        pressed, model, azimuth = self._start
+        at, angle = pressed + shift - self._centre, math.radians(azimuth)
         if self.held == "along":
-            azimuth = round(math.degrees(math.atan2(at.x(), -at.y()))) % 180
+            turn = round(math.degrees(math.atan2(at.x(), -at.y()))) - azimuth
+            self.session.edit(lambda _: rotated(model, turn))
         else:
-            angle = math.radians(azimuth)
             across = abs(at.x() * math.cos(angle) + at.y() * math.sin(angle)) / self._radius
             ratio = round(min(max(across, LEAST_RATIO), 1), 2)
-        self.session.edit(lambda model: turned(model, azimuth, ratio))
+            self.session.edit(lambda _: turned(model, azimuth, ratio))
 
     def draw(self, painter: QPainter) -> None:
         session, centre, radius = self.session, self._centre, self._radius

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from qgis import utils
 from qgis.core import Qgis, QgsProcessingUtils
+from qgis.PyQt import sip
 
 from ...algorithms.compat import tr
 from ...krige.errors import InputError
@@ -23,7 +25,7 @@ def model_parameters(session: Session) -> dict[str, Any]:
     return {"MODEL": str(session.model)}
 
 
-def open_dialog(algorithm: str, parameters: dict[str, Any]) -> Any:
+def open_dialog(algorithm: str, parameters: dict[str, Any]) -> None:
     try:
         from processing import createAlgorithmDialog
     except ImportError:
@@ -32,8 +34,9 @@ def open_dialog(algorithm: str, parameters: dict[str, Any]) -> Any:
         dialog = createAlgorithmDialog(algorithm, parameters)
     if not dialog:
         raise InputError(tr("The dialog needs Processing. Switch it on in the Plugin Manager."))
+    # Python would collect the dialog's own half, and Run would then do nothing.
+    sip.transferto(dialog, utils.iface)
     dialog.show()
     # The family in view still says Automatic, so the model should be known to have arrived.
     text = tr("The workbench's model is filled in, under Advanced Parameters.")
     dialog.messageBar().pushMessage(text, Qgis.MessageLevel.Success, 0)
-    return dialog

@@ -43,9 +43,9 @@ class LagBar(QWidget):
         row.addWidget(self.directional)
         row.addWidget(self.robust)
         row.addStretch(1)
-        for text, field in ((tr("Lar&gest lag"), self.largest), (tr("Classes"), self.classes)):
-            row.addWidget(label(text, field))
-            row.addWidget(field)
+        self._title = label(buddy=self.largest)
+        for widget in (self._title, self.largest, label(tr("Classes")), self.classes):
+            row.addWidget(widget)
 
     def _enter(self, *_: Any) -> None:
         try:
@@ -62,6 +62,8 @@ class LagBar(QWidget):
     def refresh(self) -> None:
         session = self._session
         self.setEnabled(session.bench is not None)
+        metres = session.survey is not None and session.survey.space.unit == "metre"
+        self._title.setText(tr("Lar&gest lag (m)") if metres else tr("Lar&gest lag"))
         self.largest.display_number(session.lag.max_lag)
         self.largest.setPlaceholderText(number(session.reach) if session.bench else "")
         self.directional.setEnabled(session.bench is not None and session.bench.oriented)

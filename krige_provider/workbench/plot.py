@@ -95,7 +95,7 @@ class VariogramPlot(Draggable):
         return Qt.CursorShape.SizeHorCursor if part.sideways else Qt.CursorShape.SizeVerCursor
 
     def take_hold(self) -> None:
-        self._start = None
+        self._start = None  # so that the axes are worked out anew
         self._start = self.session.model, self.handles(), self.axes()
 
     def drag(self, shift: QPointF) -> None:
@@ -127,6 +127,8 @@ class VariogramPlot(Draggable):
                 "across": tr("The range across the direction. Drag to change the ratio."),
             }[grip.handle.kind]  # fmt: skip
         axes, text = self.axes(), tr("{} pairs, {} apart on average: semivariance {}")
+        if self.session.variograms.sampled:
+            text = tr("A sample of {} pairs, {} apart on average: semivariance {}")
         for found in self._classes():
             for pairs, lag, height in zip(found.pairs, found.distance, found.semivariance):
                 if distance(axes.point(lag, height), at) < 0.6 * self.em:
@@ -137,6 +139,8 @@ class VariogramPlot(Draggable):
         session = self.session
         if session.variograms is None:
             idle = tr("Choose a layer of points and a field, to see their variogram.")
+            if session.problem or session.bench:
+                idle = session.problem or tr("No pairs to show. Give a larger lag below.")
             self.announce(painter, f"{session.activity}…" if session.activity else idle)
             return
         axes, classes = self.axes(), self._classes()
@@ -154,7 +158,7 @@ class VariogramPlot(Draggable):
         most = max(found.pairs.max(initial=1) for found in classes)
         for found, colour, turned in zip(classes, colours, (False, True)):
             for pairs, lag, height in zip(found.pairs, found.distance, found.semivariance):
-                size = 0.14 + 0.2 * (pairs / most) ** 0.5
+                size = 0.26 if session.variograms.sampled else 0.14 + 0.2 * (pairs / most) ** 0.5
                 at = axes.point(lag, min(height, axes.highest))
                 self._mark(painter, at, size, colour, turned, pairs >= _FEW_PAIRS)
         painter.restore()
@@ -173,7 +177,7 @@ class VariogramPlot(Draggable):
 
         azimuths = (azimuth, azimuth + 90) if self._directional else (None,)
         if session.automatic not in (None, session.model):
-            for toward in azimuths:
+            for toward in azimuths if session.automatic.anisotropic else (None,):
                 curve(session.automatic, toward, pen(self.ink(0.3), 1.5))
         if session.model is not None:
             # Each lower handle gets the curve that it belongs to: the sum of structures up to it.
@@ -223,10 +227,12 @@ class VariogramPlot(Draggable):
             painter.drawLine(at, at + QPointF(1.1 * em, 0))
             self.write(painter, at + QPointF(1.4 * em, 0), text, Align.AlignLeft)
             at += QPointF(2.5 * em + self.text_width(text), 0)
-        if session.ready and not session.can_undo:
-            corner = axes.box.bottomRight() - QPointF(0.3 * em, 0.3 * em)
+        if not session.can_undo:
+            corner = axes.box.topLeft() + QPointF(0.5 * em, 0.1 * em)
             hint = tr("Drag the squares to shape the model")
-            self.write(painter, corner, hint, Align.AlignRight | Align.AlignBottom, self.ink(0.6))
+            if not session.ready:
+                hint = f"{session.activity}…" if session.activity else ""
+            self.write(painter, corner, hint, Align.AlignLeft | Align.AlignTop, self.ink(0.6))
 
     def _draw_handle(self, painter: QPainter, axes: Axes, handle: Handle) -> None:
         at, em = axes.point(handle.lag, handle.semivariance), self.em
@@ -249,11 +255,12 @@ class VariogramPlot(Draggable):
             "range": tr("range"),
             "ratio": tr("ratio"),
         }
+        crowded = at.y() > axes.box.bottom() - 1.4 * em  # a name there covers the first dots
         shown = [name for name in names if name in part.values]
         if active:
             text = ", ".join(f"{words[name]} {number(part.value(name))}" for name in shown)
             text = text or f"{tr('nugget')} {number(part.amplitude)}"
-        elif handle.kind == "across":
+        elif handle.kind == "across" or (crowded and self.session.can_undo):
             return
         else:
             text = ", ".join(words[name] for name in shown) or tr("nugget")

@@ -127,6 +127,13 @@ def test_structures_come_and_go():
         editing.checked(editing.with_values(editing.without(product, 1), 0, sill=0))
 
 
+def test_turning_keeps_each_ratio_and_the_angle_between_structures():
+    text = (
+        "gaussian(sill=1, range=5, azimuth={}, ratio=0.2) + linear(scale=1, azimuth={}, ratio=0.7)"
+    )
+    assert str(editing.rotated(parse(text.format(10, 170)), 30)) == text.format(40, 20)
+
+
 def test_refitting_opens_all_but_the_families_and_shapes():
     model = parse("nugget(1) + matern(sill=1, range=5, smoothness=2, azimuth=40, ratio=1)")
     assert str(editing.opened(model)) == "nugget + matern(smoothness=2)"

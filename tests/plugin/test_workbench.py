@@ -1,6 +1,7 @@
 """The variogram workbench, driven by mouse and keyboard."""
 
 import csv
+import gc
 import importlib
 import json
 import os
@@ -10,12 +11,20 @@ import time
 from types import SimpleNamespace
 
 import pytest
-from qgis.core import QgsApplication, QgsFeatureRequest, QgsProject, QgsVectorLayer
+from qgis.core import (
+    QgsApplication,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.gui import QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QLineEdit, QMainWindow
+from qgis.PyQt.QtWidgets import QApplication, QDialog, QLineEdit, QMainWindow
 
 from support import ROOT
 
@@ -322,6 +331,21 @@ def test_kriging_gets_the_selection_and_the_model(
     assert runs[0]["CV_COVERAGE"] == window.session.trial.scores.coverage
 
 
+def test_the_kriging_dialog_outlives_the_workbench(qgis, window, processing, monkeypatch):
+    class Dialog(QDialog):
+        def messageBar(self):
+            return QgsMessageBar(self)
+
+    monkeypatch.setattr("qgis.utils.iface", qgis.iface.window)
+    monkeypatch.setattr(processing, "createAlgorithmDialog", lambda *_: Dialog())
+    click(window.krige)
+    window.close()
+    gc.collect()
+    (dialog,) = [w for w in QApplication.topLevelWidgets() if isinstance(w, Dialog)]
+    assert dialog.isVisible()
+    sip.delete(dialog)
+
+
 def test_filters_and_unsaved_edits_are_followed(qgis):
     layer = add(QgsVectorLayer(MEUSE, "meuse").materialize(QgsFeatureRequest()))
     window = qgis.launch()
@@ -384,6 +408,17 @@ def test_a_layer_that_is_deleted_is_still_read_whole(qgis):
     snapshot = snapshots.Snapshot(layer, False)
     QgsProject.instance().removeMapLayer(layer)
     assert len(snapshot.survey("zinc", snapshots.Feedback()).observations) == 155
+
+
+def test_a_copy_keeps_digits_beyond_a_fields_precision(qgis):
+    snapshots = importlib.import_module("krige_qgis.krige_provider.workbench.snapshot")
+    layer = QgsVectorLayer("Point?field=v:double(20,2)", "traces", "memory")
+    feature = QgsFeature(layer.fields())
+    feature.setGeometry(QgsGeometry.fromWkt("POINT (1 2)"))
+    feature.setAttributes([1.5e-9])
+    layer.dataProvider().addFeatures([feature])
+    survey = snapshots.Snapshot(layer, False).survey("v", snapshots.Feedback())
+    assert survey.observations.samples.values.tolist() == [1.5e-9]
 
 
 def test_the_plot_follows_a_dark_theme(window):

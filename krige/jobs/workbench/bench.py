@@ -51,6 +51,7 @@ class Variograms:
     cutoff: float
     overall: Empirical
     directional: tuple[Empirical, ...]
+    sampled: bool  # if so, the counts of pairs say how they were drawn, and little of the data
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ class Bench:
         overall, *directional = empirical_variograms(
             self.samples.coords, self.samples.values, binning, feedback, 1, exact
         )
-        return Variograms(binning.cutoff, overall, tuple(directional))
+        return Variograms(binning.cutoff, overall, tuple(directional), len(self.samples) > exact)
 
     def variogram_map(self, lag: LagOptions) -> Array:
         cutoff = lag.binning(self.survey).cutoff

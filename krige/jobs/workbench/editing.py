@@ -96,6 +96,18 @@ def turned(model: Model, azimuth: float, ratio: float) -> Model:
     return model.map(lambda s: s if s.white else _with_values(s, values))
 
 
+def rotated(model: Model, degrees: float) -> Model:
+    """Turn the structures that have a direction together, or all if none has one."""
+    if not any("ratio" in s.values for s in model.structures()):
+        model = turned(model, 0.0, 1.0)
+
+    def rotate(s: Structure) -> Structure:
+        azimuth = round(s.value("azimuth", 0.0) + degrees, 1) % 180
+        return s.replace(azimuth=rounded(azimuth)) if "ratio" in s.values else s
+
+    return model.map(rotate)
+
+
 def with_another(model: Model, variance: float, reach: float) -> Model:
     """Add a structure at a scale that has none. It takes its sill from the largest."""
     parts = list(model.structures())
