@@ -61,8 +61,9 @@ def whole_number_field(name: str) -> Any:
 
 def points_and_tables() -> Any:
     """Return the filter of a layer list that offers what can be kriged."""
-    kinds = Qgis.LayerFilter if Qgis.QGIS_VERSION_INT >= 33400 else QgsMapLayerProxyModel.Filter
-    return kinds.PointLayer | kinds.NoGeometry
+    if Qgis.QGIS_VERSION_INT >= 33400:
+        return Qgis.LayerFilters(Qgis.LayerFilter.PointLayer | Qgis.LayerFilter.NoGeometry)
+    return QgsMapLayerProxyModel.Filter.PointLayer | QgsMapLayerProxyModel.Filter.NoGeometry
 
 
 def quiet_task_flags() -> Any:

@@ -48,10 +48,9 @@ class _Terminal(Feedback):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The log goes to standard error, and the results, as JSON, to the output."""
+    words = _joined(sys.argv[1:] if arguments is None else arguments)
     try:
-        values = vars(
-            parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
-        )
+        values = vars(parser(words[0] if words else None).parse_args(words))
         print(json.dumps(_run(values), indent=2, ensure_ascii=False))
     except KrigeError as error:
         print(f"Error: {error}", file=sys.stderr)
@@ -78,17 +77,17 @@ def _run(values: dict[str, Any]) -> dict[str, Any]:
     return {**written, **outcomes}
 
 
-def parser() -> argparse.ArgumentParser:
-    """Return the parser of all commands."""
+def parser(wanted: str | None = None) -> argparse.ArgumentParser:
+    """Return the parser of the `wanted` command, or else of all."""
     # Imported here, so that a missing GDAL is reported like any other error.
-    from .jobs.catalogue import JOBS
+    from .jobs.catalogue import MODULES, job_for
 
     top = argparse.ArgumentParser(
         prog="krige", description="Kriging for maps and DEMs, with a variance for every cell."
     )
     top.add_argument("--version", action="version", version=f"krige {VERSION}")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
-    for job in JOBS:
+    for job in map(job_for, [wanted] if wanted in MODULES else MODULES):
         summary = job.request.__doc__
         command = commands.add_parser(
             job.request.command, help=summary, description=summary, allow_abbrev=False

@@ -14,10 +14,12 @@ from ..kriging.predictor import Predictor, factored
 from ..kriging.samples import Frame, Prediction, Samples, Targets
 from ..kriging.trend import Trend
 from ..models.model import Model
+from ..neighbourhoods.patches import Patches
 from ..neighbourhoods.plan import AllPoints
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
 from .observations import Observations
+from .shortcut import Lattice, by_lattice
 from .transforms import Transform
 
 # The trend of a larger set is estimated from an even sample of this size.
@@ -32,6 +34,7 @@ class Sites:
     known: Array  # (m, q), as in Observations; for cells, (m, nodes, q) at blocks.NODES
     clump: int = 1  # see Targets
     halves: Array = None  # (m, 2, d): for a cell's mean, half of each of its sides
+    lattice: Lattice | None = None  # a hint for speed, where the sites are cells of a grid
 
     @classmethod
     def at(cls, coords: Array) -> Sites:
@@ -42,7 +45,8 @@ class Sites:
 
     def take(self, index: Array) -> Sites:
         halves = None if self.halves is None else self.halves[index]
-        return Sites(rows_of(self.coords, index), self.known[index], self.clump, halves)
+        lattice = self.lattice and self.lattice.take(index)
+        return Sites(rows_of(self.coords, index), self.known[index], self.clump, halves, lattice)
 
 
 @dataclass(frozen=True)
@@ -92,8 +96,18 @@ class Estimator:
     def kriged(self, sites: Sites, feedback: Feedback = SILENT, quick: bool = False) -> Prediction:
         """Return the prediction at points, in transformed units."""
         drift = self.mean.trend.matrix(sites.coords, sites.known)
-        targets = Targets(sites.coords, drift[:, : self.local_terms], sites.clump)
-        residuals = self.predictor.predict(targets, feedback, quick)
+        patches, trend, local = self.predictor.neighbourhood, self.mean.trend, self.local_terms
+        if sites.lattice and isinstance(patches, Patches) and local <= len(trend.monomials):
+
+            def predict(coords: Array) -> Prediction:
+                monomials = trend.matrix(coords, np.zeros((len(coords), sites.known.shape[1])))
+                targets = Targets(coords, monomials[:, :local], sites.clump)
+                return self.predictor.predict(targets, feedback, quick)
+
+            residuals = by_lattice(sites.lattice, sites.coords, predict, patches.clearance)
+        else:
+            targets = Targets(sites.coords, drift[:, :local], sites.clump)
+            residuals = self.predictor.predict(targets, feedback, quick)
         return self.with_trend(residuals, drift, self.mean.offset(sites.known))
 
     def left_out(self, points: Array, known: Array, feedback: Feedback = SILENT) -> Prediction:

@@ -43,7 +43,11 @@ def _predictor_near(predictor: Predictor, sites: Sites, feedback: Feedback) -> P
         reach = (
             0.0 if sites.halves is None else np.linalg.norm(sites.halves, axis=2).sum(axis=1).max()
         )
-        used, neighbourhood = neighbourhood.near(sites.coords, reach, feedback)  # type: ignore[attr-defined]
+        coords = sites.coords
+        if sites.lattice and isinstance(neighbourhood, Patches):
+            nodes = sites.lattice.nodes.reshape(-1, coords.shape[1])
+            coords = np.vstack([coords, nodes[np.isfinite(nodes[:, 0])]])
+        used, neighbourhood = neighbourhood.near(coords, reach, feedback)  # type: ignore[attr-defined]
         samples = samples.take(used)
     # Factoring again costs a worker less than receiving the factors.
     return dataclasses.replace(predictor, samples=samples, neighbourhood=neighbourhood, whole=None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, Callable
 
 import numpy as np
@@ -70,15 +71,13 @@ class OgrLayer(Layer):
     def _read(self, columns: list[int], geometry: bool) -> Iterator[tuple[Any, list[Any]]]:
         done = 0
         if self._can_stream(columns):
-            try:
+            # A gdal_array built for another numpy fails in many ways, and GDAL 3.10's can fail
+            # on a batch with a NULL geometry. The plain path then goes on from there.
+            with suppress(Exception):
                 for shapes, fields in self._stream(columns, geometry):
                     yield shapes, fields
                     done += len(fields[0])
                 return
-            except Exception:
-                # A gdal_array built for another numpy fails in many ways, and GDAL 3.10's can
-                # fail on a batch with a NULL geometry.
-                pass
         self._layer.ResetReading()
         features = itertools.islice(iter(self._layer.GetNextFeature, None), done, None)
         getters = [_getter(column, self._schema) for column in columns]

@@ -21,13 +21,13 @@ def raster_points(raster: Raster, feedback: Feedback, most: int = MOST_CELLS) ->
     Beyond `most` cells, half of the sample is scattered, for the long lags, and half lies in
     whole squares, for the short ones.
     """
-    grid, random = raster.grid, np.random.default_rng(0)
+    grid, rng = raster.grid, np.random.default_rng(0)
     # Each cell draws a number and the lowest are kept, so that gaps of any size cost nothing.
     kept, limit, total = [np.empty((3, 0))], 1.0, 0
     for done, window in enumerate(grid.tiles(1024), 1):
         feedback.check()
         values = raster.read(window)
-        draws = np.minimum(random.random(window.shape), _by_square(window, random))
+        draws = np.minimum(rng.random(window.shape), _by_square(window, rng))
         total += np.count_nonzero(np.isfinite(values))
         rows, columns = np.nonzero(np.isfinite(values) & (draws <= limit))
         index = (rows + window.row) * grid.width + columns + window.column
@@ -47,6 +47,6 @@ def raster_points(raster: Raster, feedback: Feedback, most: int = MOST_CELLS) ->
     return Points(xy=xy, crs=grid.crs, ids=ids, rows=ids, numbers={}, texts={}, z=values)
 
 
-def _by_square(window: Window, random: np.random.Generator) -> Array:
-    draws = random.random((window.height // _PATCH + 1, window.width // _PATCH + 1))
+def _by_square(window: Window, rng: np.random.Generator) -> Array:
+    draws = rng.random((window.height // _PATCH + 1, window.width // _PATCH + 1))
     return draws.repeat(_PATCH, axis=0).repeat(_PATCH, axis=1)[: window.height, : window.width]

@@ -1,47 +1,35 @@
-"""Every job that the command line offers."""
+"""Every job, by its command. Importing all of them takes longer than a small job does."""
 
-from . import (
-    cokriging,
-    compare_fills,
-    cross_validate,
-    disjunctive_kriging,
-    downscale,
-    fill_holes,
-    filter,
-    find_holes,
-    indicator_kriging,
-    intrinsic_kriging,
-    kriging_mean,
-    kriging_weights,
-    ordinary_kriging,
-    register,
-    sampling_design,
-    simple_kriging,
-    simulate,
-    space_time_kriging,
-    universal_kriging,
-    variogram,
-)
+from __future__ import annotations
 
-JOBS = (
-    ordinary_kriging.JOB,
-    simple_kriging.JOB,
-    universal_kriging.JOB,
-    intrinsic_kriging.JOB,
-    variogram.JOB,
-    cross_validate.JOB,
-    kriging_mean.JOB,
-    kriging_weights.JOB,
-    cokriging.JOB,
-    indicator_kriging.JOB,
-    disjunctive_kriging.JOB,
-    fill_holes.JOB,
-    find_holes.JOB,
-    compare_fills.JOB,
-    simulate.JOB,
-    downscale.JOB,
-    register.JOB,
-    space_time_kriging.JOB,
-    filter.JOB,
-    sampling_design.JOB,
-)
+import importlib
+
+from .job import Job
+
+MODULES = {
+    "grid": "ordinary_kriging",
+    "simplekriging": "simple_kriging",
+    "universalkriging": "universal_kriging",
+    "intrinsickriging": "intrinsic_kriging",
+    "variogram": "variogram",
+    "crossvalidate": "cross_validate",
+    "krigingmean": "kriging_mean",
+    "krigingweights": "kriging_weights",
+    "cokriging": "cokriging",
+    "indicatorkriging": "indicator_kriging",
+    "disjunctivekriging": "disjunctive_kriging",
+    "fill": "fill_holes",
+    "findholes": "find_holes",
+    "comparefills": "compare_fills",
+    "simulate": "simulate",
+    "downscale": "downscale",
+    "register": "register",
+    "spacetimekriging": "space_time_kriging",
+    "filter": "filter",
+    "samplingdesign": "sampling_design",
+}
+
+
+def job_for(command: str) -> Job:
+    job: Job = importlib.import_module(f".{MODULES[command]}", __package__).JOB
+    return job

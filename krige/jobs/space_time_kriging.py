@@ -185,8 +185,8 @@ def _study(
             f"map between them, the RMSE is {number(scores.rmse)}, and {scores.coverage:.0%} lie "
             "within their intervals."
         )
-    # Neither a trend nor the tool for cross-validation is on offer for records in time.
-    advice = [a.partition(" The residuals of")[0] for a in diagnosis.advice if "TREND" not in a]
+    # No trend is on offer for records in time.
+    advice = [sentence for sentence in diagnosis.advice if "TREND" not in sentence]
     diagnosis = dataclasses.replace(diagnosis, verdict=verdict, advice=advice)
     return Study(survey, estimator, checked, comparison, diagnosis)
 

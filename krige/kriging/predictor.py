@@ -18,7 +18,7 @@ from .system import Operator, System
 # Elements of C in one batch, and of c in one product: large enough that the time goes to
 # calls that release the GIL, small enough for the cache.
 _BATCH_ELEMENTS = 1 << 18
-_PRODUCT_ELEMENTS = 1 << 17
+_PRODUCT_ELEMENTS = 1 << 19
 # Up to this condition, float32 errs by about 1e-4 of the data's standard deviation.
 _FLOAT32_CONDITION = 2000
 # Points whose cloud is narrower than this share of its length lie on a line.
@@ -71,10 +71,10 @@ class Predictor:
                 for some, pairs in _products(plan, batch[chosen], points.shape[1]):
                     feedback.check()
                     index = np.atleast_2d(plan.targets[pairs])
-                    places = np.moveaxis(coords.take(index, axis=1), 0, -1)
+                    places = coords.take(index, axis=1).transpose(1, 2, 0)
                     estimate, variance, lagrange = operator.take(some).apply(
                         between(points[some], places),
-                        np.moveaxis(drift.take(index, axis=1), 0, 1),
+                        drift.take(index, axis=1).swapaxes(0, 1),
                         self.covariance.at(places),
                     )
                     for row, values in zip(results, (*estimate.swapaxes(0, 1), variance, lagrange)):
@@ -204,7 +204,7 @@ def _products(plan: Plan, numbers: Array, n: int) -> Iterator[tuple[slice, Array
         last = min(first + max(1, room // most), len(numbers))
         # Stop early where padding would waste more than another round of calls costs.
         waste = np.cumsum(most - counts[first:last])
-        some = slice(first, first + int(np.searchsorted(waste, room // 8, side="right")))
+        some = slice(first, first + int(np.searchsorted(waste, room // 16, side="right")))
         for part in chunks(most, -(-most // -(-most // room))):
             if some.stop == first + 1:
                 yield some, slice(starts[first] + part.start, starts[first] + part.stop)

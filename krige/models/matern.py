@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from ..arrays import Array
 
 # For half-integer ν it is exp(−x) times these polynomials, highest power first.
-_POLYNOMIALS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
+CLOSED_FORMS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
 _LARGEST_X = 40.0
 
 # Otherwise it is read from a cubic table in log h, good to 1e-11.
@@ -22,13 +22,14 @@ _LOG_FIRST, _LOG_LAST, _STEPS_PER_UNIT = -12, 4, 256
 
 def matern(h: Array, smoothness: float) -> Array:
     """Return the correlation at h practical ranges. May overwrite h."""
-    if smoothness not in _POLYNOMIALS:
+    if smoothness not in CLOSED_FORMS:
         return _from_table(h, smoothness)
     h *= x_at_range(smoothness)
-    np.clip(h, 0, _LARGEST_X, out=h)
+    if h.size and h.max() > _LARGEST_X:
+        np.minimum(h, _LARGEST_X, out=h)
     correlation = np.negative(h)
     np.exp(correlation, out=correlation)
-    first, *others = _POLYNOMIALS[smoothness]
+    first, *others = CLOSED_FORMS[smoothness]
     factor = first
     for coefficient in others:
         factor = factor * h

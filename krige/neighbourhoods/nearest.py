@@ -32,16 +32,16 @@ class Nearest:
         sectors: int = 1,
         projection: Array | None = None,
     ) -> None:
-        random = np.random.default_rng(0)
+        rng = np.random.default_rng(0)
         self._origin, self._projection = coords[0], projection
         flat = self._project(coords)
         # A tiny shift settles ties between equally near points, the same way in any tree.
         self._shift = 1e-12 * np.abs(flat).max()
-        self._tree = search_tree(flat + random.uniform(-self._shift, self._shift, flat.shape))
+        self._tree = search_tree(flat + rng.uniform(-self._shift, self._shift, flat.shape))
         self.most, self.least, self.radius = min(most, len(coords)), max(least, 1), radius
         self.sectors = sectors if coords.shape[1] > 1 else 1
         # A set of points is known by the sum of its members' random keys.
-        self._keys = random.integers(0, 2**64, len(coords) + 1, np.uint64)
+        self._keys = rng.integers(0, 2**64, len(coords) + 1, np.uint64)
 
     def plan(
         self, targets: Array, clump: int, feedback: Feedback, at_samples: bool = False

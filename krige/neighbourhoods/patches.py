@@ -19,7 +19,7 @@ from .plan import Plan
 from .pyramid import Excerpt, Pyramid, runs
 
 # The margin, as a share of a piece's half width.
-_MARGIN = 0.25
+_MARGIN = 0.22
 # The share of a system's points that may lie in the ball around its window.
 _INNER_SHARE = 0.6
 # The first box is this many times the data's size. Beyond it, its outer patches go on.
@@ -76,6 +76,14 @@ class Patches:
             self._project(centres), [count], distance_upper_bound=radii.max(initial=0)
         )
         return distances[0][:, 0] <= radii
+
+    def clearance(self, nodes: Array) -> Array:
+        """Return how many of a lattice's longest steps each node lies from a point, up to 2."""
+        flat = self._project(nodes.reshape(-1, nodes.shape[-1])).reshape(*nodes.shape[:2], -1)
+        step = max(
+            np.linalg.norm(np.diff(flat, axis=a), axis=-1).max(initial=1e-30) for a in (0, 1)
+        )
+        return self._pyramid.tree.query(flat, distance_upper_bound=2 * step)[0] / step
 
     def near(self, targets: Array, reach: float, feedback: Feedback) -> tuple[Array, Patches]:
         """Return the points that serve places within `reach` of targets, and patches of those."""
@@ -159,7 +167,8 @@ def _window(offsets: Array, half: Array) -> Array:
     t += (1 + _MARGIN) / (2 * _MARGIN)
     t[t > 1] = 1
     t[t < 0] = 0
-    smooth = 3 - 2 * t
+    smooth = (6 * t - 15) * t + 10
+    smooth *= t
     smooth *= t
     smooth *= t
     return smooth.prod(axis=0)

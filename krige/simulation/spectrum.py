@@ -50,7 +50,7 @@ class Spectrum:
             edges, mass = _power_law(structure, dimensions, lag)
         return cls(metric, edges, mass, _shares(edges, mass, lag, structure.order))
 
-    def draw(self, by_share: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    def draw(self, by_share: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return frequencies, and share over mass for each.
 
         They follow the shares where `by_share`, and else the variance itself. Both the lengths
@@ -59,11 +59,11 @@ class Spectrum:
         logs = np.empty(len(by_share))
         for chosen, density in ((by_share, self.share), (~by_share, self.mass)):
             count = np.count_nonzero(chosen)
-            levels = (np.arange(count) + random.random(count)) / max(count, 1)
+            levels = (np.arange(count) + rng.random(count)) / max(count, 1)
             total = np.concatenate([[0], np.cumsum(density)])
             logs[chosen] = np.interp(levels * total[-1], total, self.edges)
         band = np.clip(np.searchsorted(self.edges, logs) - 1, 0, len(self.mass) - 1)
-        around, up = ((np.arange(len(logs))[:, None] * _TURNS + random.random(2)) % 1).T
+        around, up = ((np.arange(len(logs))[:, None] * _TURNS + rng.random(2)) % 1).T
         directions = np.column_stack([np.cos(2 * np.pi * around), np.sin(2 * np.pi * around)])
         if len(self.metric) == 3:
             up = 2 * up - 1
@@ -73,7 +73,7 @@ class Spectrum:
 
 
 def draw_term(
-    term: Term, dimensions: int, finest: float, count: int, random: np.random.Generator
+    term: Term, dimensions: int, finest: float, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return `count` frequencies for a term of a model, and each one's variance.
 
@@ -83,9 +83,9 @@ def draw_term(
     turn = np.arange(count) % len(term)
     frequencies, density = np.zeros((count, dimensions)), np.zeros(count)
     for number, structure in enumerate(term):
-        order = random.permutation(count) if number else np.arange(count)
+        order = rng.permutation(count) if number else np.arange(count)
         spectrum = Spectrum.of(structure, dimensions, finest)
-        drawn, ratio = spectrum.draw(turn[order] == number, random)
+        drawn, ratio = spectrum.draw(turn[order] == number, rng)
         frequencies[order] += drawn
         density[order] += ratio * np.count_nonzero(turn == number)
     variances = 1 / np.maximum(density, 1e-300)

@@ -13,19 +13,19 @@ _GAP = 4  # valid cells kept around each trial hole
 _TRIES = 60
 
 
-def lobed(radius: float, random: np.random.Generator) -> Array:
+def lobed(radius: float, rng: np.random.Generator) -> Array:
     """Return the cells of a hole with an irregular outline of about this mean radius."""
     reach = math.ceil(1.6 * radius)
     rows, columns = np.mgrid[-reach : reach + 1, -reach : reach + 1]
     angle = np.arctan2(rows, columns)
     outline = np.ones(angle.shape)
     for lobes in (2, 3, 5):
-        outline += random.uniform(0, 0.5 / lobes) * np.cos(lobes * angle + random.uniform(0, 7))
+        outline += rng.uniform(0, 0.5 / lobes) * np.cos(lobes * angle + rng.uniform(0, 7))
     cells = np.hypot(rows, columns) <= radius * outline
     return cells[cells.any(axis=1)][:, cells.any(axis=0)]
 
 
-def cut(heights: Array, shapes: Iterable[Array], random: np.random.Generator) -> Array:
+def cut(heights: Array, shapes: Iterable[Array], rng: np.random.Generator) -> Array:
     """Place each shape at random, apart from the others, and return their numbers as a raster.
 
     Shapes that find no room are left out. None is put on level water, which tests nothing.
@@ -37,7 +37,7 @@ def cut(heights: Array, shapes: Iterable[Array], random: np.random.Generator) ->
         size = np.add(shape.shape, 2 * _GAP)
         if (size > heights.shape).any():
             continue
-        for row, column in random.integers(0, heights.shape - size + 1, (_TRIES, 2)):
+        for row, column in rng.integers(0, heights.shape - size + 1, (_TRIES, 2)):
             box = np.s_[row : row + size[0], column : column + size[1]]
             if not taken[box].any() and np.ptp(heights[box]) > 0:
                 placed += 1

@@ -53,10 +53,10 @@ def pairs_from(coords: Array, block: slice, cutoff: float) -> Iterator[Pairs]:
 
 def sampled_pairs(coords: Array, radius: float, budget: int) -> Pairs:
     """Return about `budget` of the pairs within `radius`, or all, each with the same chance."""
-    count, random = len(coords), np.random.default_rng(0)
+    count, rng = len(coords), np.random.default_rng(0)
     size = min(count, 1000)
     while True:
-        chosen = np.sort(random.choice(count, size, replace=False))
+        chosen = np.sort(rng.choice(count, size, replace=False))
         tree = search_tree(coords[chosen])
         found = (tree.count_neighbors(tree, radius) - size) / 2
         # Pairs grow as the square of the sample.
@@ -66,6 +66,6 @@ def sampled_pairs(coords: Array, radius: float, budget: int) -> Pairs:
         size = int(min(wanted, 8 * size))
     first, second = chosen[tree.query_pairs(radius, output_type="ndarray").T]
     if len(first) > 2 * budget:
-        keep = np.sort(random.choice(len(first), budget, replace=False))
+        keep = np.sort(rng.choice(len(first), budget, replace=False))
         first, second = first[keep], second[keep]
     return Pairs(first, second, np.linalg.norm(coords[first] - coords[second], axis=1))

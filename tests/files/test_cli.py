@@ -7,7 +7,7 @@ import pytest
 
 from gis_support import read_raster
 from krige.cli import main
-from krige.jobs.catalogue import JOBS
+from krige.jobs.catalogue import MODULES
 from support import MEUSE, ROOT, exponential, meuse, textbook
 
 
@@ -34,7 +34,7 @@ def test_an_error_is_one_line(tmp_path, capsys):
     assert line.startswith("Error: The formula names an unknown family, 'oops'.")
 
 
-@pytest.mark.parametrize("command", [job.request.command for job in JOBS])
+@pytest.mark.parametrize("command", MODULES)
 def test_every_command_has_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import krige
 from gis_support import (
     box,
     read_layer,
@@ -18,6 +19,7 @@ from gis_support import (
 from krige.errors import CancelledError, InputError, ModelError
 from krige.gis.sources import Extent
 from krige.jobs.ordinary_kriging import JOB
+from krige.kriging.predictor import Predictor
 from support import MEUSE, Log, exponential, gaussian_field, meuse, scattered, textbook
 
 CORNER = np.array([500_000, 5_000_000])
@@ -118,6 +120,33 @@ def test_patches_give_the_same_cells_whatever_the_threads_extent_and_cell_size(t
     np.testing.assert_array_equal(bands(2, 0, 3.0), whole)
     np.testing.assert_allclose(bands(2, 333, 3.0), whole[:, :, 111:], atol=2e-5)
     np.testing.assert_allclose(bands(2, 0, 9.0), whole[:, 1::3, 1::3], atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    "model", [MODEL, "spherical(sill=1, range=120)", "nugget(1) + exponential(sill=1, range=2)"]
+)
+def test_a_fine_grid_takes_a_shortcut_that_hardly_shows(tmp_path, monkeypatch, model):
+    xy = np.round(scattered(400)) + CORNER + 0.5
+    values, asked = gaussian_field(xy, COVARIANCE), []
+    predict = Predictor.predict
+    monkeypatch.setattr(
+        Predictor, "predict", lambda p, t, *rest: asked.append(len(t)) or predict(p, t, *rest)
+    )
+    grid = {"extent": Extent(500_301, 500_551, 5_000_402, 5_000_602), "cell_size": 1.0}
+    run(
+        JOB,
+        input=write_points(tmp_path / "p.gpkg", xy, z=values),
+        field="z",
+        model=model,
+        output=tmp_path / "m.tif",
+        **grid,
+    )
+    assert len(asked) == 2
+    assert sum(asked) < 0.6 * 250 * 200 or "spherical" in model
+    raster = read_raster(tmp_path / "m.tif")
+    estimate, variance = krige.fit(xy, values, model).predict(raster.centres)
+    assert (np.abs(raster.bands[0].ravel() - estimate) < 1e-3 * np.sqrt(variance) + 1e-5).all()
+    np.testing.assert_allclose(raster.bands[1].ravel(), variance, rtol=1e-3, atol=1e-6)
 
 
 def test_cells_that_hold_a_point_at_their_centre_honour_it(tmp_path):

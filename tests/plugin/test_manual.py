@@ -5,10 +5,13 @@ import re
 import runpy
 import shlex
 
+import numpy as np
 import pytest
+from osgeo import gdal
 
+from gis_support import box, read_raster, write_layer, write_points, write_raster
 from krige.cli import main
-from support import ROOT
+from support import ROOT, scattered
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -22,9 +25,54 @@ def with_blocks(language):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 
+@pytest.fixture(scope="module")
+def own_files(tmp_path_factory):
+    """Small stand-ins for the files that the manual takes to be the reader's own."""
+    folder, corner = tmp_path_factory.mktemp("own"), np.array([500_000, 5_000_000])
+    (folder / "resources").symlink_to(ROOT / "resources")
+
+    def relief(xy):
+        x, y = (xy - corner).T
+        return 50 + 9 * np.sin(x / 90) * np.cos(y / 70) + np.sin(x * y)
+
+    def raster(name, cell, function=relief):
+        path, shape = folder / name, (400 // cell,) * 2
+        place = (corner[0], cell, 0, corner[1] + 400, 0, -cell)
+        centres = read_raster(write_raster(path, np.zeros(shape), place)).centres
+        write_raster(path, function(centres).reshape(shape), place)
+
+    for name in ("dem", "noisy", "photo", "panchromatic"):
+        raster(f"{name}.tif", 10)
+    raster("coarse.tif", 20)
+    raster("colour.tif", 20)
+    raster("cover.tif", 10, lambda xy: np.digitize(relief(xy), [50, 58]) ** 2 * 2 + 1)
+    gdal.Translate(str(folder / "scan.png"), str(folder / "photo.tif"), outputType=gdal.GDT_Byte)
+    for name in ("buildings", "field"):
+        write_layer(folder / f"{name}.gpkg", [box(500_100, 500_180, 5_000_100, 5_000_160)])
+    # On a line, so that the default maps are small.
+    xy = scattered(20, side=400) * [1, 0.05] + corner
+    write_points(folder / "wells.gpkg", xy, head=relief(xy) + xy[:, 1] % 1)
+    write_points(folder / "stations.gpkg", xy[:2])
+    write_points(folder / "topsoil.gpkg", xy, zinc=relief(xy), year=np.full(20, 2024))
+    (folder / "topsoil.gpkg").rename(folder / "survey.gpkg")
+    days, places = np.repeat(np.arange(1, 8), 10), np.tile(xy[:10], (7, 1))
+    dates = [f"2005-03-0{day}" for day in days]
+    write_points(folder / "air.gpkg", places, pm10=relief(places + days[:, None]), date=dates)
+    pixels = scattered(12, side=40)
+    ends = corner + [0, 400] + pixels * [10, -10]
+    write_layer(
+        folder / "links.gpkg", [f"LINESTRING ({x} {y}, {x + 5 + x % 2} {y})" for x, y in ends]
+    )
+    rows = [f"{x},{y},{column},{-row},1" for (x, y), (column, row) in zip(ends + ends % 2, pixels)]
+    (folder / "scan.png.points").write_text("\n".join(["mapX,mapY,sourceX,sourceY,enable", *rows]))
+    (folder / "scan.png.aux.xml").unlink()
+    return folder
+
+
 @with_blocks("sh")
-def test_commands(page, qgis_process, tmp_path, monkeypatch):
-    (tmp_path / "resources").symlink_to(ROOT / "resources")
+def test_commands(page, own_files, qgis_process, tmp_path, monkeypatch):
+    for path in own_files.iterdir():
+        (tmp_path / path.name).symlink_to(path)
     monkeypatch.chdir(tmp_path)
     for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
         program, *words = shlex.split(line)
@@ -34,7 +82,7 @@ def test_commands(page, qgis_process, tmp_path, monkeypatch):
             assert program == "qgis_process"
             done = qgis_process.call(*words)
             assert done.returncode == 0, done.stdout + done.stderr
-    assert len(list(tmp_path.iterdir())) > 1
+    assert len(list(tmp_path.iterdir())) > len(list(own_files.iterdir()))
 
 
 @with_blocks("python")

@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...estimation.blocks import NODES
 from ...estimation.estimator import Sites
 from ...estimation.portable import Blank, near
+from ...estimation.shortcut import HALO, STRIDE, Lattice
 from ...estimation.surface import Surface
 from ...feedback import Feedback, counted
 from ...gis.geotiff import create_geotiff
@@ -24,7 +25,7 @@ from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.space import Space
 from ...version import VERSION
 from ..common_options import ComputeOptions
-from .canvas import Canvas
+from .canvas import EMPTY_MASK, Canvas
 
 _CLUMP_SIDE = 4
 _TROUBLES = {
@@ -78,7 +79,8 @@ class Tile:
         if self.block:
             sides = [self._cells(*step) - self._cells(*-step) for step in 0.5 * np.eye(2)]
             halves = np.stack(sides, axis=1) / 2
-        every = Sites(self._cells(0, 0), self.known, _CLUMP_SIDE**2, halves)
+        lattice = None if self.block else self._lattice()
+        every = Sites(self._cells(0, 0), self.known, _CLUMP_SIDE**2, halves, lattice)
         sites, kept, tally = evaluable(every.take(index))
         return sites, index[kept], tally
 
@@ -103,6 +105,28 @@ class Tile:
             blank: Any = Blank(self.surface.bands)
             return dataclasses.replace(self, surface=blank)
         return dataclasses.replace(self, surface=near(self.surface, sites, feedback))
+
+    def _lattice(self) -> Lattice:
+        """Lay nodes from the CRS's origin, so that they are the same cells for any extent."""
+        grid, window = self.grid, self.window
+        origin = np.round(grid.locate(np.zeros(2))).astype(int)
+        left, top = ((window.column, window.row) - origin) % STRIDE
+        across, down = (
+            (left + window.width - 1) // STRIDE + 1,
+            (top + window.height - 1) // STRIDE + 1,
+        )
+        reach = HALO * STRIDE + (STRIDE - 1) / 2
+        x, a, b, y, d, e = grid.shifted(
+            window.column - left - reach, window.row - top - reach
+        ).geotransform
+        size = across + 2 * HALO + 1, down + 2 * HALO + 1
+        coarse = Grid((x, a * STRIDE, b * STRIDE, y, d * STRIDE, e * STRIDE), *size, grid.crs)
+        cells = (
+            (top + np.arange(window.height))[:, None] * across * STRIDE
+            + left
+            + np.arange(window.width)
+        )
+        return Lattice(self.space.cells(coarse, coarse.whole), cells.ravel())
 
     def _cells(self, columns: float, rows: float) -> Array:
         coords = self.space.cells(self.grid.shifted(columns, rows), self.window)
@@ -158,10 +182,7 @@ def write_slices(
             tally.update(troubles)
             feedback.progress((done + 1) / (count * len(slices)))
         if not +tally:
-            raise InputError(
-                "No cell's centre lies inside the MASK. Check its CRS and the extent, or use a "
-                "smaller CELL_SIZE."
-            )
+            raise InputError(EMPTY_MASK)
     report_troubles(tally, "cell", feedback)
 
 

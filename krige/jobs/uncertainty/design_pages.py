@@ -115,9 +115,9 @@ def _map(designed: Designed, log: Feedback) -> Picture:
 
 def _curve(designed: Designed, log: Feedback) -> Picture:
     planner, variances = designed.planner, designed.plan.variances
-    count, random = len(variances) - 1, np.random.default_rng(0)
+    count, rng = len(variances) - 1, np.random.default_rng(0)
     repeats = int(np.clip(_RANDOM_SAMPLES // count, 1, 10))
-    designs = [random.choice(len(planner.area), count, replace=False) for _ in range(repeats)]
+    designs = [rng.choice(len(planner.area), count, replace=False) for _ in range(repeats)]
     by_chance = planner.curves(designs, Muted(log)).mean(axis=0)
 
     def draw(axes: Any) -> None:
