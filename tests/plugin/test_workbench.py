@@ -427,11 +427,8 @@ def test_the_plot_follows_a_dark_theme(window):
     assert window.plot.grab().toImage().pixelColor(5, 5).lightness() < 80 < light
 
 
-def test_qgis_process_imports_none_of_it(new_qgis_process, tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(
-        "import sys\nsys.addaudithook(lambda event, details: event == 'import' "
-        "and 'krige_qgis' in details[0] and print(details[0], file=sys.stderr))"
-    )
-    imported = new_qgis_process(PYTHONPATH=str(tmp_path)).call("list").stderr
+def test_qgis_process_imports_none_of_it(qgis_process, monkeypatch):
+    monkeypatch.setitem(qgis_process.environment, "PYTHONPROFILEIMPORTTIME", "1")
+    imported = qgis_process.call("plugins").stderr
     assert "krige_provider.provider" in imported
     assert "workbench" not in imported
