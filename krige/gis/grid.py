@@ -26,6 +26,16 @@ class Window:
     def shape(self) -> tuple[int, int]:
         return self.height, self.width
 
+    @classmethod
+    def between(cls, top: int, left: int, bottom: int, right: int) -> Window:
+        """Return the window with these first and last rows and columns."""
+        return cls(left, top, right - left + 1, bottom - top + 1)
+
+    def grown(self, cells: int) -> Window:
+        """Return the window with a rim on every side."""
+        width, height = self.width + 2 * cells, self.height + 2 * cells
+        return Window(self.column - cells, self.row - cells, width, height)
+
 
 @dataclass(frozen=True)
 class Grid:

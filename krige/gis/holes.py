@@ -16,7 +16,7 @@ from ..feedback import Feedback
 from ..terrain import inventory
 from ..terrain.filler import COMPACT
 from ..terrain.interior import BAND, BLOCK, Outline, outline_cells
-from .dem import Dem, grown
+from .dem import Dem
 from .grid import Window
 
 TILE_SIZE = 512
@@ -103,7 +103,7 @@ class Census:
         return self.dem.wanted(holes) & (inventory.longest_side(holes) > COMPACT)
 
     def _labelled(self, window: Window) -> TileHoles:
-        bordered, cut = self.dem.read(grown(window, 1))
+        bordered, cut = self.dem.read(window.grown(1))
         heights, cut = bordered[1:-1, 1:-1], cut[1:-1, 1:-1]
         missing = np.isnan(heights)
         if not missing.any():

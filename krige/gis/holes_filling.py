@@ -17,7 +17,6 @@ from ..terrain.ground import Ground
 from ..terrain.interior import Outline
 from ..terrain.methods import Method
 from ..terrain.task import Fills, FillTask
-from .dem import grown
 from .grid import Window
 from .holes import Census, TileHoles
 
@@ -71,7 +70,7 @@ class Filling:
         core = Window(
             tile.window.column + columns[0], tile.window.row + rows[0], *holes.shape[::-1]
         )
-        window = grown(core, HALO)
+        window = core.grown(HALO)
         low, high, keys = (tile.holes[name] for name in ("rim_low", "rim_high", "first"))
         wide = [(n, self.outlines.get(key)) for n, key in enumerate(keys.tolist(), 1)]
         return FillTask(

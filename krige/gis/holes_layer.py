@@ -20,8 +20,7 @@ from .dem import Dem
 from .features import Column, Features
 from .grid import Grid
 from .holes import TileHoles
-from .library import gdal, guarded, ogr, present
-from .polygons import MEMORY_DRIVER
+from .library import MEMORY_DRIVER, gdal, guarded, ogr, present
 
 _FAILED = "The outlines of the holes could not be traced. Run without the polygon output."
 

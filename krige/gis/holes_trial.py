@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..feedback import Feedback, counted
 from ..terrain import inventory
 from ..terrain.cutting import cut, lobed
-from .dem import Dem, grown
+from .dem import Dem
 from .grid import Window
 from .holes import Census
 from .library import gdal, guarded
@@ -79,7 +79,7 @@ def _own_shapes(census: Census, feedback: Feedback) -> list[Array]:
         ["first", "top", "left", "bottom", "right"]
     ].tolist():
         feedback.check()
-        heights = census.dem.read(Window(left, top, right - left + 1, bottom - top + 1))[0]
+        heights = census.dem.read(Window.between(top, left, bottom, right))[0]
         labels = inventory.label(np.isnan(heights))
         shapes.append(labels == labels[0, first % census.dem.grid.width - left])
     return shapes
@@ -107,7 +107,7 @@ def _tiles_for_trials(census: Census, feedback: Feedback) -> list[Window]:
 
 def gdal_fill(dem: Dem, window: Window) -> Array:
     """Return a window as gdal_fillnodata fills it by default; NaN where that does not reach."""
-    around = dem.grid.clipped(grown(window, _GDAL_REACH))
+    around = dem.grid.clipped(window.grown(_GDAL_REACH))
     with np.errstate(over="ignore"):
         heights = dem.read(around)[0].astype(np.float32)
     with guarded("GDAL's own filler failed. Check that the folder for temporary files has room."):

@@ -22,9 +22,12 @@ except ImportError as missing:
         "'conda install -c conda-forge gdal', or the Python that comes with QGIS."
     ) from missing
 
-__all__ = ["gdal", "gdal_path", "guarded", "is_raster", "ogr", "osr", "present"]
+__all__ = ["MEMORY_DRIVER", "gdal", "gdal_path", "guarded", "is_raster", "ogr", "osr", "present"]
 
 warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
+
+# The driver of layers that are held in memory.
+MEMORY_DRIVER = "MEM" if int(gdal.VersionInfo()) >= 3_110_000 else "Memory"
 
 
 class _NoResultError(RuntimeError):

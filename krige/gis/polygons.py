@@ -16,7 +16,7 @@ from .features import Features, read_features
 from .grid import Grid, Window
 from .layers import POLYGONS
 from .layout import extent_of
-from .library import gdal, guarded, ogr
+from .library import MEMORY_DRIVER, gdal, guarded, ogr
 from .sources import Extent, VectorSource
 
 
@@ -131,9 +131,6 @@ def burn(polygons: list[Any], grid: Grid) -> Array:
         raster.SetGeoTransform(grid.geotransform)
         gdal.RasterizeLayer(raster, [1], layer, burn_values=[1])
         return np.frombuffer(raster.ReadRaster(), np.uint8).reshape(grid.whole.shape) > 0
-
-
-MEMORY_DRIVER = "MEM" if int(gdal.VersionInfo()) >= 3_110_000 else "Memory"
 
 
 def _parts(geometry: Any) -> Iterator[Any]:

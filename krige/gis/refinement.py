@@ -16,8 +16,8 @@ from ..images.deconvolution import SIDE
 from ..images.downscaling import REACH, Downscaler
 from ..images.supports import Cells, coarsened
 from .crs import transform
-from .dem import ground_of, grown
 from .grid import TILE, Grid, Window
+from .ground import ground_of
 from .layout import MOST_CELLS
 from .raster import Raster
 from .sampling import Layers
@@ -80,7 +80,7 @@ class Refinement:
         for raster in covariates:
             if grid.crs and not raster.grid.crs:
                 log.warn(f"'{raster.name}' has no CRS, and was taken to be in that of INPUT.")
-        steps = ground_of(grid).at(np.array([grid.height // 2, grid.width // 2]))
+        steps = ground_of(grid).middle
         return cls(Cells(steps, factor), fine, Layers(covariates, [False] * len(covariates)))
 
     @property
@@ -94,7 +94,7 @@ class Refinement:
             column, row = window.column // f, window.row // f
             width = -(-(window.column + window.width) // f) - column
             height = -(-(window.row + window.height) // f) - row
-            under = grown(Window(column, row, width, height), REACH)
+            under = Window(column, row, width, height).grown(REACH)
             yield Piece(downscaler, window, band.read(under), self._covariates(under))
 
     def squares(self, band: Raster, feedback: Feedback) -> Array:

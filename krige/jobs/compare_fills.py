@@ -12,9 +12,10 @@ from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback, Relay, counted
 from ..fitting.automatic import Fixed
-from ..gis.dem import Reader, ground_of
+from ..gis.dem import Reader
 from ..gis.features import Column, Features, write_features
 from ..gis.geotiff import GeoTiff, create_geotiff
+from ..gis.ground import ground_of
 from ..gis.holes import Census
 from ..gis.holes_filling import FilledTile, Filling
 from ..gis.holes_trial import gdal_fill, with_trial_holes

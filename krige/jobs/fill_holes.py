@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError
 from ..feedback import Feedback, Relay, counted, number
-from ..gis.dem import ground_of
 from ..gis.features import Features, write_features
 from ..gis.geotiff import create_geotiff
+from ..gis.ground import ground_of
 from ..gis.holes import fates
 from ..gis.holes_filling import Filling
 from ..gis.holes_layer import Ledger

@@ -29,7 +29,7 @@ from ..validation.leave_out import leave_one_out, routine_points
 from ..version import VERSION
 from .common_options import ComputeOptions, report_option
 from .filtering import pages
-from .filtering.rasters import ground_in, middle_cell, write_filtered
+from .filtering.rasters import ground_in, write_filtered
 from .job import Job
 from .mapping import options as shared
 from .mapping.canvas import Canvas
@@ -187,7 +187,7 @@ def _of_raster(request: Filter, wanted: Wanted, stage: Stage, log: Relay) -> _Do
         survey = raster_survey(source, given.band, given, log.part(0, 0.1))
         whole = _fitted(wanted, survey, Search(), log.part(0.1, 0.3))
         ground = ground_in(survey.space, raster.grid)
-        split = _split(request, wanted, whole.model, survey, cell_side(middle_cell(ground)))
+        split = _split(request, wanted, whole.model, survey, cell_side(ground.middle))
         # A cell is one measurement, so its error is noise like the nugget.
         model = split.model.map(lambda s: Structure("nugget", s.values) if s.white else s)
         part = dataclasses.replace(split, model=model).part(request.keep)

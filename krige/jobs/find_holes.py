@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..feedback import Relay
-from ..gis.dem import ground_of
 from ..gis.features import write_features
+from ..gis.ground import ground_of
 from ..gis.holes_layer import Ledger
 from ..gis.staging import Stage
 from .dem.opening import opened, take_census

@@ -7,7 +7,7 @@ import math
 from ..errors import InputError
 from ..feedback import Relay
 from ..fitting.automatic import Fixed
-from ..gis.dem import ground_of
+from ..gis.ground import ground_of
 from ..gis.holes_filling import Filling
 from ..gis.sources import RasterSource
 from ..gis.staging import Stage

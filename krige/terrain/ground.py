@@ -35,10 +35,14 @@ class Ground:
         return self.zones[zone[..., 0], zone[..., 1]]
 
     @property
+    def middle(self) -> Array:
+        """The matrix at the raster's middle."""
+        return self.at(np.array([self.height // 2, self.width // 2]))
+
+    @property
     def proportions(self) -> tuple[float, ...]:
         """The middle zone's matrix, scaled to an area of 1 and flattened."""
-        middle = self.at(np.array([self.height // 2, self.width // 2]))
-        return tuple(np.round(middle / cell_side(middle), 6).ravel().tolist())
+        return tuple(np.round(self.middle / cell_side(self.middle), 6).ravel().tolist())
 
 
 def cell_side(matrix: Array) -> float:

@@ -11,7 +11,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...feedback import Feedback, counted, number
-from ...gis.dem import grown
 from ...gis.grid import Grid, Window
 from ...gis.holes_filling import FilledTile, Filling
 from ...report.figures import Picture, picture
@@ -47,9 +46,9 @@ def example_of(
     (top, left), (bottom, right) = (
         end(np.argwhere(hole), axis=0).tolist() for end in (np.min, np.max)
     )
-    box = Window(left, top, right - left + 1, bottom - top + 1)
+    box = Window.between(top, left, bottom, right)
     grid = filling.census.dem.grid.cropped(tile.window)
-    view = grid.clipped(grown(box, 8 + min(box.shape) // 3))
+    view = grid.clipped(box.grown(8 + min(box.shape) // 3))
     part = np.s_[view.row : view.row + view.height, view.column : view.column + view.width]
     return Example(
         int(counts.max()),

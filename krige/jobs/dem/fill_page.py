@@ -8,7 +8,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...feedback import Feedback, counted, number
-from ...gis.dem import grown
 from ...gis.grid import Grid, Window
 from ...gis.holes_filling import Filling
 from ...gis.holes_layer import Ledger
@@ -66,7 +65,7 @@ def view_of(hole: Any, grid: Grid) -> Window:
     if right - left > _WIDEST_VIEW:
         left = max(left, int(hole["first"]) % grid.width - _WIDEST_VIEW // 2)
     size = min(right - left + 1, _WIDEST_VIEW), min(bottom - top + 1, _WIDEST_VIEW)
-    return grid.clipped(grown(Window(left, top, *size), 10 + min(max(size) // 3, 100)))
+    return grid.clipped(Window(left, top, *size).grown(10 + min(max(size) // 3, 100)))
 
 
 def _errors(holes: Array) -> tuple[float, float]:

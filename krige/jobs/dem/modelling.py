@@ -8,7 +8,6 @@ from ...errors import ModelError
 from ...estimation.observations import observe
 from ...feedback import SILENT, Feedback
 from ...fitting.choice import settle_model
-from ...gis.dem import grown
 from ...gis.grid import Window
 from ...gis.holes import Census
 from ...kriging.samples import Frame
@@ -39,7 +38,7 @@ def ordinary_model(wanted: Wanted, census: Census, ground: Ground, feedback: Fee
         row, column = divmod(first, grid.width)
         reach = _REACH
         # A gap at the raster's corner may start far from any valid cell.
-        while np.isnan(values := census.dem.read(grown(Window(column, row, 1, 1), reach))[0]).all():
+        while np.isnan(values := census.dem.read(Window(column, row, 1, 1).grown(reach))[0]).all():
             if (reach := 2 * reach) > 1024:
                 break
         valid = np.argwhere(~np.isnan(values))

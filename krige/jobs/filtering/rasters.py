@@ -13,9 +13,9 @@ from ...errors import InputError
 from ...feedback import Feedback
 from ...filtering.parts import Part
 from ...filtering.stencil import HALO, Stencil
-from ...gis.dem import ground_of, grown
 from ...gis.geotiff import create_geotiff
 from ...gis.grid import Grid, Window
+from ...gis.ground import ground_of
 from ...gis.raster import Raster
 from ...gis.space import Space
 from ...parallel import threaded_map
@@ -67,7 +67,7 @@ def write_filtered(
 
 
 def _tasks(raster: Raster, canvas: Canvas, ground: Ground, part: Part) -> Iterator[_Task]:
-    middle = middle_cell(ground)
+    middle = ground.middle
     step = _SAME_CELLS * np.abs(middle).max()
 
     @functools.lru_cache(maxsize=8)
@@ -79,13 +79,9 @@ def _tasks(raster: Raster, canvas: Canvas, ground: Ground, part: Part) -> Iterat
         inside = canvas.inside(window)
         values = np.full(np.add(window.shape, 2 * HALO), np.nan)
         if inside is None or inside.any():
-            values = raster.read(grown(window, HALO))
+            values = raster.read(window.grown(HALO))
         cell = ground.at(np.array([window.row, window.column]) + np.array(window.shape) // 2)
         yield window, values, inside, stencil(tuple(np.round((cell - middle) / step).ravel()))
-
-
-def middle_cell(ground: Ground) -> Array:
-    return ground.at(np.array([ground.height, ground.width]) // 2)
 
 
 def ground_in(space: Space, grid: Grid) -> Ground:

@@ -10,7 +10,6 @@ from scipy import ndimage
 
 from ...arrays import Array
 from ...feedback import Feedback, counted
-from ...gis.dem import grown
 from ...gis.geotiff import create_geotiff
 from ...gis.grid import Window
 from ...gis.holes_filling import FilledTile, Filling
@@ -141,14 +140,12 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
     """Read a hole's box again, for the valid cells beside whatever is missing in it."""
     dem, key = filling.census.dem, int(row["first"])
     top, left, bottom, right = (int(row[side]) for side in ("top", "left", "bottom", "right"))
-    box = grown(Window(left, top, right - left + 1, bottom - top + 1), _RIM)
+    box = Window.between(top, left, bottom, right).grown(_RIM)
     small = row["cells"] <= MOST_EXACT_CELLS
     rims, heights, cells = [], [], None
     for part in dem.grid.cropped(box).tiles(2 * MOST_EXACT_CELLS):
         feedback.check()
-        window = grown(
-            Window(box.column + part.column, box.row + part.row, *part.shape[::-1]), _RIM
-        )
+        window = Window(box.column + part.column, box.row + part.row, *part.shape[::-1]).grown(_RIM)
         values = dem.read(window)[0]
         empty, corner = np.isnan(values), np.array([window.row, window.column])
         rows, columns = (first + np.arange(n) for first, n in zip(corner, empty.shape))
