@@ -24,9 +24,6 @@ from .sources import VectorSource
 from .tables.dates import iso_readings
 from .tables.names import unused
 from .tables.numerals import ABSENT, NumberColumn
-from .writing import DRIVERS, write_features
-
-__all__ = ["DRIVERS", "Aside", "Column", "Features", "read_features", "write_features"]
 
 # Digits that a number would not keep: leading zeros, a telephone's plus, or too many of them.
 _CODE = re.compile(r"[+-]?0\d+|\+\d+|-?\d{16,}")

@@ -11,9 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Callable
 
-from .places import check_distinct, check_place, check_places, companions, writing
-
-__all__ = ["Stage", "check_distinct", "staged"]
+from .places import check_place, check_places, companions, writing
 
 _PREFIX, _LOCK = ".krige-", "running"
 

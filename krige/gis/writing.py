@@ -8,22 +8,20 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import OutputError
 from ..feedback import SILENT, Feedback, counted
 from .crs import facts, reference
+from .features import Column, Features
 from .library import gdal, gdal_path, guarded, ogr, present
 from .records import value_text
 from .sources import OWN_KEY
 from .tables.names import recognised_axes, unused
 from .tables.numerals import numeral
 from .wkb import points_in
-
-if TYPE_CHECKING:
-    from .features import Column, Features
 
 DRIVERS = {
     ".gpkg": "GPKG",

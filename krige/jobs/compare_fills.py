@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..feedback import Feedback, Relay, counted
 from ..fitting.automatic import Fixed
 from ..gis.dem import Reader
-from ..gis.features import Column, Features, write_features
+from ..gis.features import Column, Features
 from ..gis.geotiff import GeoTiff, create_geotiff
 from ..gis.ground import ground_of
 from ..gis.holes import Census
@@ -23,6 +23,7 @@ from ..gis.raster import open_raster
 from ..gis.sampling import Layers
 from ..gis.sources import RasterSource
 from ..gis.staging import Stage
+from ..gis.writing import write_features
 from ..terrain.methods import METHODS, Method
 from ..terrain.scores import ALL_SIZES, Score, Scoreboard
 from .common_options import ComputeOptions

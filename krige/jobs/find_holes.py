@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..feedback import Relay
-from ..gis.features import write_features
 from ..gis.ground import ground_of
 from ..gis.holes_layer import Ledger
 from ..gis.staging import Stage
+from ..gis.writing import write_features
 from .dem.opening import opened, take_census
 from .dem.options import DemOptions, HoleOptions
 from .job import Job

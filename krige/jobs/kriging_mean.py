@@ -12,8 +12,8 @@ from ..errors import ModelError
 from ..estimation.mean import kriged_mean
 from ..feedback import Feedback, Relay, number
 from ..fitting.choice import settle_model
-from ..gis.features import write_features
 from ..gis.staging import Stage
+from ..gis.writing import write_features
 from ..models.model import Model
 from ..report.plots import point_plot
 from ..variography.empirical import default_cutoff

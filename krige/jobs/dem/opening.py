@@ -10,10 +10,11 @@ from contextlib import contextmanager
 from ...feedback import Feedback, counted
 from ...gis.dem import Dem, Reader, in_blocks
 from ...gis.holes import Census
+from ...gis.places import check_distinct
 from ...gis.polygons import Mask
 from ...gis.raster import Raster, open_raster
 from ...gis.sources import VectorSource
-from ...gis.staging import Stage, check_distinct
+from ...gis.staging import Stage
 from .options import DemOptions, HoleOptions
 
 _USUAL_NODATA = (-999, -9999, -32767, -32768, -99999, -999999, 9999, 32767, 65535, -(2**31))
