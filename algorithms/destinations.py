@@ -18,9 +18,9 @@ from qgis.core import (
 )
 
 from ..krige.errors import OutputError
-from ..krige.gis.places import check_distinct, check_places, layers_in
+from ..krige.gis.output_checks import check_distinct, check_places, layers_in
 from ..krige.gis.sources import OWN_KEY
-from ..krige.gis.writing import DRIVERS
+from ..krige.gis.vectors.writing import DRIVERS
 from ..krige.jobs.options import Kind, Option
 from .compat import tr
 from .sources import Call

@@ -17,7 +17,7 @@ PEER_POINTS = 200_000
 OURS = """
 import sys, time
 from krige.feedback import SILENT
-from krige.gis.points import Columns, read_points
+from krige.gis.vectors.points import Columns, read_points
 from krige.gis.sources import VectorSource
 start = time.process_time()
 points = read_points(VectorSource(sys.argv[1]), Columns(("v",)), SILENT)

@@ -8,8 +8,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback
 from .grid import Window
-from .points import Points
 from .raster import Raster
+from .vectors.points import Points
 
 MOST_CELLS = 400_000
 _PATCH = 32

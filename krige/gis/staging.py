@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Callable
 
-from .places import check_place, check_places, companions, writing
+from .output_checks import check_place, check_places, companions, writing
 
 _PREFIX, _LOCK = ".krige-", "running"
 

@@ -14,9 +14,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback, counted
 from ..parallel import interruptible
-from .records import shortened
 from .tables.dates import iso_readings
 from .tables.numerals import ABSENT
+from .vectors.records import shortened
 
 MOST_TIMES = 5000
 _DAY = 86_400

@@ -12,18 +12,18 @@ from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback, Relay, counted
 from ..fitting.automatic import Fixed
-from ..gis.dem import Reader
-from ..gis.features import Column, Features
 from ..gis.geotiff import GeoTiff, create_geotiff
 from ..gis.ground import ground_of
-from ..gis.holes import Census
-from ..gis.holes_filling import FilledTile, Filling
-from ..gis.holes_trial import gdal_fill, with_trial_holes
+from ..gis.holes.census import Census
+from ..gis.holes.dem import Reader
+from ..gis.holes.filling import FilledTile, Filling
+from ..gis.holes.trial import gdal_fill, with_trial_holes
 from ..gis.raster import open_raster
 from ..gis.sampling import Layers
 from ..gis.sources import RasterSource
 from ..gis.staging import Stage
-from ..gis.writing import write_features
+from ..gis.vectors.features import Column, Features
+from ..gis.vectors.writing import write_features
 from ..terrain.methods import METHODS, Method
 from ..terrain.scores import ALL_SIZES, Score, Scoreboard
 from .common_options import ComputeOptions

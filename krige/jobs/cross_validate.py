@@ -10,11 +10,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..feedback import Feedback, Relay, Terse, counted, number
-from ..gis.features import Features
 from ..gis.sampling import Layers
 from ..gis.sources import VectorSource
 from ..gis.staging import Stage
-from ..gis.writing import write_features
+from ..gis.vectors.features import Features
+from ..gis.vectors.writing import write_features
 from ..models.formula import parse
 from ..report import plots
 from ..report.page import Page

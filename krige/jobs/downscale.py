@@ -13,8 +13,8 @@ from ..errors import InputError, ModelError
 from ..feedback import Feedback, Relay, counted, number
 from ..gis.bands import open_bands
 from ..gis.geotiff import create_geotiff
+from ..gis.images.refinement import MOST_FACTOR, USUAL_FACTOR, Refinement
 from ..gis.raster import Raster
-from ..gis.refinement import MOST_FACTOR, USUAL_FACTOR, Refinement
 from ..gis.sources import RasterSource
 from ..gis.staging import Stage
 from ..images.deconvolution import LEAST_CELLS, deconvolve

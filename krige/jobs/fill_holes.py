@@ -9,15 +9,15 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError
 from ..feedback import Feedback, Relay, counted, number
-from ..gis.features import Features
 from ..gis.geotiff import create_geotiff
 from ..gis.ground import ground_of
-from ..gis.holes import fates
-from ..gis.holes_filling import Filling
-from ..gis.holes_layer import Ledger
+from ..gis.holes.census import fates
+from ..gis.holes.filling import Filling
+from ..gis.holes.ledger import Ledger
 from ..gis.raster import Raster
 from ..gis.staging import Stage
-from ..gis.writing import write_features
+from ..gis.vectors.features import Features
+from ..gis.vectors.writing import write_features
 from ..terrain.inventory import mean_variance
 from ..terrain.methods import METHODS, Method
 from ..version import VERSION

@@ -16,10 +16,10 @@ from ..filtering.parts import PARTS, Split, estimator_of, widened
 from ..filtering.stencil import REACH
 from ..fitting.automatic import Fixed
 from ..fitting.parameters import Scales
-from ..gis.polygons import Mask
 from ..gis.raster import open_raster
 from ..gis.sources import RasterSource, VectorSource
 from ..gis.staging import Stage
+from ..gis.vectors.polygons import Mask
 from ..models.model import Model, Structure
 from ..neighbourhoods.search import Search
 from ..report.figures import Picture

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from ..feedback import Relay
 from ..gis.ground import ground_of
-from ..gis.holes_layer import Ledger
+from ..gis.holes.ledger import Ledger
 from ..gis.staging import Stage
-from ..gis.writing import write_features
+from ..gis.vectors.writing import write_features
 from .dem.opening import opened, take_census
 from .dem.options import DemOptions, HoleOptions
 from .job import Job

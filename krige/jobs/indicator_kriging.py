@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..feedback import Feedback, Relay, counted
-from ..gis.polygons import Mask
 from ..gis.raster import Raster, open_raster
 from ..gis.sources import RasterSource, VectorSource
 from ..gis.staging import Stage
+from ..gis.vectors.polygons import Mask
 from ..kriging.samples import Samples
 from ..models.model import Model
 from ..probabilities.events import Classes, Events, Thresholds, shortest

@@ -8,10 +8,10 @@ from typing import Any, Callable
 from ..blas import single_threaded
 from ..errors import InputError
 from ..feedback import Feedback, Relay
-from ..gis.places import check_raster_name, check_whole_raster
+from ..gis.output_checks import check_raster_name, check_whole_raster
 from ..gis.sources import RasterSource, VectorSource
 from ..gis.staging import Stage, staged
-from ..gis.writing import driver_for
+from ..gis.vectors.writing import driver_for
 from .options import OUTPUT_KINDS, Kind, Request, settings
 
 

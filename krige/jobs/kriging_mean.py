@@ -13,7 +13,7 @@ from ..estimation.mean import kriged_mean
 from ..feedback import Feedback, Relay, number
 from ..fitting.choice import settle_model
 from ..gis.staging import Stage
-from ..gis.writing import write_features
+from ..gis.vectors.writing import write_features
 from ..models.model import Model
 from ..report.plots import point_plot
 from ..variography.empirical import default_cutoff

@@ -13,7 +13,7 @@ from ..estimation.estimator import Sites
 from ..feedback import Relay, counted, number
 from ..gis.sources import Place
 from ..gis.staging import Stage
-from ..gis.writing import write_features
+from ..gis.vectors.writing import write_features
 from ..report.plots import point_plot
 from .common_options import report_option
 from .job import Job

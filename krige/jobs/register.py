@@ -10,16 +10,16 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback, Relay, counted, number
-from ..gis.control_points import ControlPoints, georeferenced, read_links, read_points_file
 from ..gis.crs import facts, same, transform
-from ..gis.features import Features
 from ..gis.grid import Grid
+from ..gis.images.control_points import ControlPoints, georeferenced, read_links, read_points_file
+from ..gis.images.registered import Registered
+from ..gis.images.warping import Lattice, warp
 from ..gis.raster import open_raster
-from ..gis.registered import Registered
 from ..gis.sources import Extent, RasterSource, VectorSource
 from ..gis.staging import Stage
-from ..gis.warping import Lattice, warp
-from ..gis.writing import write_features
+from ..gis.vectors.features import Features
+from ..gis.vectors.writing import write_features
 from ..models.formula import parse
 from ..parallel import all_cores
 from ..report.registration import registration_page

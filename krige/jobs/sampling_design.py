@@ -15,9 +15,9 @@ from ..estimation.method import Method, mean_of
 from ..estimation.transforms import Transform
 from ..feedback import Feedback, Relay, counted, number
 from ..fitting.choice import check_model
-from ..gis.features import Features
 from ..gis.staging import Stage
-from ..gis.writing import write_features
+from ..gis.vectors.features import Features
+from ..gis.vectors.writing import write_features
 from ..models.model import Model
 from .common_options import ComputeOptions, report_option
 from .job import Job

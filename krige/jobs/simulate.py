@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..feedback import Relay
 from ..fitting.automatic import Fixed
 from ..gis.ground import ground_of
-from ..gis.holes_filling import Filling
+from ..gis.holes.filling import Filling
 from ..gis.sources import RasterSource
 from ..gis.staging import Stage
 from ..simulation.summary import Summary

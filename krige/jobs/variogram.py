@@ -14,12 +14,12 @@ from ..estimation.method import Method, mean_of
 from ..feedback import Feedback, Relay, counted, number
 from ..fitting.choice import fit_model_by
 from ..fitting.parameters import residuals
-from ..gis.features import Features
 from ..gis.geotiff import create_geotiff
 from ..gis.grid import Grid
 from ..gis.sources import RasterSource, VectorSource
 from ..gis.staging import Stage
-from ..gis.writing import write_features
+from ..gis.vectors.features import Features
+from ..gis.vectors.writing import write_features
 from ..models.model import Model
 from ..variography.empirical import (
     DEFAULT_LAGS,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, evenly
 from ..feedback import counted, number
-from ..gis.control_points import ControlPoints
+from ..gis.images.control_points import ControlPoints
 from .figures import BLUE, ORANGE, Picture, frame_map, picture
 from .page import Page
 

@@ -12,12 +12,12 @@ from terrain_support import disc, terrain, without
 
 from gis_support import read_layer, run, write_raster
 from krige.feedback import SILENT
-from krige.gis.dem import Dem
 from krige.gis.grid import Grid
 from krige.gis.ground import ground_of
-from krige.gis.holes import Census
-from krige.gis.holes_filling import Filling, cells_to_fill
-from krige.gis.holes_layer import Ledger
+from krige.gis.holes.census import Census
+from krige.gis.holes.dem import Dem
+from krige.gis.holes.filling import Filling, cells_to_fill
+from krige.gis.holes.ledger import Ledger
 from krige.jobs.find_holes import JOB
 from krige.terrain.methods import Method
 

@@ -19,12 +19,12 @@ from gis_support import (
     write_raster,
 )
 from krige.errors import CancelledError, InputError
-from krige.gis import ogr_layer
 from krige.gis.crs import facts
-from krige.gis.features import read_features
-from krige.gis.points import Columns, read_points
-from krige.gis.polygons import Mask
 from krige.gis.sources import Extent, VectorSource
+from krige.gis.vectors import ogr_layer
+from krige.gis.vectors.features import read_features
+from krige.gis.vectors.points import Columns, read_points
+from krige.gis.vectors.polygons import Mask
 from krige.jobs.ordinary_kriging import JOB
 from support import MEUSE, ROOT, Log, meuse, scattered
 

@@ -16,10 +16,10 @@ from osgeo import gdal, ogr
 
 from gis_support import read_layer, read_raster, run, write_points, write_raster
 from krige.errors import CancelledError, OutputError
-from krige.gis.features import Column, Features, read_features
 from krige.gis.sources import VectorSource
 from krige.gis.staging import staged
-from krige.gis.writing import DRIVERS, write_features
+from krige.gis.vectors.features import Column, Features, read_features
+from krige.gis.vectors.writing import DRIVERS, write_features
 from krige.jobs.ordinary_kriging import JOB
 from support import MEUSE, ROOT, Log, scattered
 

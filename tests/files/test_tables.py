@@ -14,10 +14,10 @@ from gis_support import read_layer, spatial_reference
 from krige.cli import main
 from krige.errors import CancelledError, InputError, KrigeError
 from krige.gis.crs import facts
-from krige.gis.features import read_features
-from krige.gis.points import Columns, read_points
 from krige.gis.sources import VectorSource
 from krige.gis.tables.names import recognised_axes
+from krige.gis.vectors.features import read_features
+from krige.gis.vectors.points import Columns, read_points
 from support import Log, exponential, textbook
 from table_support import CLEAN, SAVED, VALUES, XY, write_workbook
 

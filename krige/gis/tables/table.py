@@ -13,8 +13,8 @@ import numpy as np
 from ...errors import InputError
 from ...feedback import Feedback, counted
 from ..library import guarded, ogr, present
-from ..records import Batch, Field, Layer
 from ..sources import VectorSource
+from ..vectors.records import Batch, Field, Layer
 from .encodings import WESTERN, declared_page, decoded, likely_page, undecoded
 from .header import WKT, Rows, filled, find_header
 from .names import unused

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...estimation.observations import observe
 from ...feedback import Feedback, Muted, counted
-from ...gis.points import Points, read_points
+from ...gis.vectors.points import Points, read_points
 from ...probabilities.events import MOST_EVENTS, Classes, Events, Thresholds, shortest
 from ..mapping.options import PointOptions
 from ..mapping.survey import Survey, error_variances, point_columns, point_source, survey_of

@@ -16,8 +16,8 @@ from ...feedback import Feedback, Muted, counted
 from ...fitting.automatic import Fixed
 from ...fitting.parameters import Scales
 from ...gis.crs import transform as reproject
-from ...gis.points import read_points
 from ...gis.sampling import Layers
+from ...gis.vectors.points import read_points
 from ...kriging.samples import Samples
 from ..mapping.modelling import Wanted
 from ..mapping.options import PointOptions

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...feedback import Feedback, counted, number
 from ...gis.grid import Grid, Window
-from ...gis.holes_filling import FilledTile, Filling
+from ...gis.holes.filling import FilledTile, Filling
 from ...report.figures import Picture, picture
 from ...report.page import Page
 from ...report.plots import map_plot

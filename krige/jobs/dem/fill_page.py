@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Array
 from ...feedback import Feedback, counted, number
 from ...gis.grid import Grid, Window
-from ...gis.holes_filling import Filling
-from ...gis.holes_layer import Ledger
+from ...gis.holes.filling import Filling
+from ...gis.holes.ledger import Ledger
 from ...gis.preview import preview
 from ...gis.raster import open_raster
 from ...gis.sources import RasterSource

@@ -9,7 +9,7 @@ from ...estimation.observations import observe
 from ...feedback import SILENT, Feedback
 from ...fitting.choice import settle_model
 from ...gis.grid import Window
-from ...gis.holes import Census
+from ...gis.holes.census import Census
 from ...kriging.samples import Frame
 from ...models.model import Model
 from ...terrain.ground import Ground

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ...feedback import Feedback, counted
-from ...gis.dem import Dem, Reader, in_blocks
-from ...gis.holes import Census
-from ...gis.places import check_distinct
-from ...gis.polygons import Mask
+from ...gis.holes.census import Census
+from ...gis.holes.dem import Dem, Reader, in_blocks
+from ...gis.output_checks import check_distinct
 from ...gis.raster import Raster, open_raster
 from ...gis.sources import VectorSource
 from ...gis.staging import Stage
+from ...gis.vectors.polygons import Mask
 from .options import DemOptions, HoleOptions
 
 _USUAL_NODATA = (-999, -9999, -32767, -32768, -99999, -999999, 9999, 32767, 65535, -(2**31))

@@ -13,8 +13,8 @@ from ...feedback import Feedback, number
 from ...gis.crs import facts, transform
 from ...gis.grid import Grid, Window
 from ...gis.layout import extent_of, grid_around, grid_within, moved_extent
-from ...gis.polygons import Mask
 from ...gis.raster import open_raster
+from ...gis.vectors.polygons import Mask
 from ...neighbourhoods.pyramid import nearest, search_tree
 from .options import GridOptions
 from .survey import Survey

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...feedback import Feedback
 from ...gis.staging import Stage
-from ...gis.targets import TargetLayer, read_targets
+from ...gis.vectors.targets import TargetLayer, read_targets
 from .canvas import Canvas, lay_out
 from .survey import Survey, point_columns
 from .targets import write_targets

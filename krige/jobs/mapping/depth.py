@@ -12,9 +12,9 @@ from ...errors import InputError, ModelError
 from ...estimation.surface import AtDepth
 from ...feedback import Feedback
 from ...fitting.automatic import Fixed
-from ...gis.points import Columns, read_points
 from ...gis.space import Space
-from ...gis.targets import TargetLayer
+from ...gis.vectors.points import Columns, read_points
+from ...gis.vectors.targets import TargetLayer
 from ...models.model import Structure
 from ..options import POSITIVE, Kind, listed_numbers, option
 from .delivery import Delivery

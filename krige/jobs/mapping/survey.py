@@ -11,13 +11,13 @@ from ...arrays import Array
 from ...errors import InputError
 from ...estimation.observations import Observations, observe
 from ...feedback import Feedback, counted
-from ...gis.features import Features
-from ...gis.points import Columns, Points, read_points
 from ...gis.raster import open_raster
 from ...gis.raster_points import raster_points
 from ...gis.sampling import Layers
 from ...gis.sources import RasterSource, VectorSource
 from ...gis.space import Space, choose_space
+from ...gis.vectors.features import Features
+from ...gis.vectors.points import Columns, Points, read_points
 from ...kriging.samples import Frame
 from .options import PointOptions
 

@@ -14,8 +14,8 @@ from ...estimation.surface import Evaluated
 from ...feedback import Feedback, counted
 from ...gis.crs import facts
 from ...gis.sources import VectorSource
-from ...gis.targets import TargetLayer, polygon_nodes
-from ...gis.writing import write_features
+from ...gis.vectors.targets import TargetLayer, polygon_nodes
+from ...gis.vectors.writing import write_features
 from ...neighbourhoods.pyramid import z_order
 from ...parallel import threaded_map
 from .options import MapOutputs

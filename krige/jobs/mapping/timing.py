@@ -12,13 +12,13 @@ from ...arrays import evenly
 from ...errors import InputError
 from ...estimation.surface import AtDepth
 from ...feedback import Feedback, counted
-from ...gis.features import Column
 from ...gis.library import ogr
-from ...gis.points import read_points
-from ...gis.records import value_text
 from ...gis.space import choose_space
-from ...gis.targets import TargetLayer
 from ...gis.times import Clock, read_times
+from ...gis.vectors.features import Column
+from ...gis.vectors.points import read_points
+from ...gis.vectors.records import value_text
+from ...gis.vectors.targets import TargetLayer
 from ...spacetime.covariance import TIME
 from ..options import Kind, option
 from .delivery import Delivery

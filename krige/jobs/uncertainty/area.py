@@ -12,10 +12,10 @@ from ...errors import InputError, ModelError
 from ...estimation.observations import observe
 from ...feedback import SILENT, Feedback
 from ...gis.crs import facts
-from ...gis.features import read_features
 from ...gis.grid import Grid, Window
 from ...gis.sources import VectorSource
 from ...gis.space import Space, choose_space
+from ...gis.vectors.features import read_features
 from ...kriging.samples import Frame
 from ...models.model import Model
 from ..mapping.canvas import EMPTY_MASK, Canvas, canvas_for

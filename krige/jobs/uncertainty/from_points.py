@@ -15,9 +15,9 @@ from ...estimation.method import KNOWN_MEAN, Method
 from ...feedback import Feedback, number
 from ...fitting.choice import check_model
 from ...fitting.parameters import Scales
-from ...gis.points import Columns
 from ...gis.staging import Stage
-from ...gis.targets import read_targets
+from ...gis.vectors.points import Columns
+from ...gis.vectors.targets import read_targets
 from ...models.model import Model
 from ...simulation.realisations import Simulation
 from ...simulation.summary import Summarised

@@ -15,7 +15,7 @@ from ...estimation.estimator import Sites
 from ...feedback import Feedback, Muted, counted, number
 from ...gis.crs import transform
 from ...gis.grid import Grid
-from ...gis.holes_filling import Filling
+from ...gis.holes.filling import Filling
 from ...gis.preview import preview
 from ...report import plots
 from ...report.figures import BLUE, ORANGE, Picture, picture, plain

@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...feedback import Feedback, counted
 from ...gis.geotiff import create_geotiff
 from ...gis.grid import Window
-from ...gis.holes_filling import FilledTile, Filling
+from ...gis.holes.filling import FilledTile, Filling
 from ...models.formula import parse
 from ...simulation.holes import MOST_EXACT_CELLS, Hole, lone_errors, rim_model
 from ...simulation.realisations import band_names

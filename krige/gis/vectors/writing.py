@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import OutputError
-from ..feedback import SILENT, Feedback, counted
-from .crs import facts, reference
+from ...errors import OutputError
+from ...feedback import SILENT, Feedback, counted
+from ..crs import facts, reference
+from ..library import gdal, gdal_path, guarded, ogr, present
+from ..sources import OWN_KEY
+from ..tables.names import recognised_axes, unused
+from ..tables.numerals import numeral
 from .features import Column, Features
-from .library import gdal, gdal_path, guarded, ogr, present
 from .records import value_text
-from .sources import OWN_KEY
-from .tables.names import recognised_axes, unused
-from .tables.numerals import numeral
 from .wkb import points_in
 
 DRIVERS = {

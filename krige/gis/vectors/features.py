@@ -13,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, chunks, evenly
-from ..errors import InputError
-from ..feedback import SILENT, Feedback, Relay
+from ...arrays import Array, chunks, evenly
+from ...errors import InputError
+from ...feedback import SILENT, Feedback, Relay
+from ..library import ogr
+from ..sources import VectorSource
+from ..tables.dates import iso_readings
+from ..tables.names import unused
+from ..tables.numerals import ABSENT, NumberColumn
 from .layers import open_layer
-from .library import ogr
 from .plausibility import check_crs
 from .records import Layer
-from .sources import VectorSource
-from .tables.dates import iso_readings
-from .tables.names import unused
-from .tables.numerals import ABSENT, NumberColumn
 
 # Digits that a number would not keep: leading zeros, a telephone's plus, or too many of them.
 _CODE = re.compile(r"[+-]?0\d+|\+\d+|-?\d{16,}")

@@ -9,14 +9,14 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..arrays import Array
-from ..feedback import Feedback
-from .crs import as_text
-from .library import gdal, guarded, ogr, present
+from ...arrays import Array
+from ...feedback import Feedback
+from ..crs import as_text
+from ..library import gdal, guarded, ogr, present
+from ..sources import OWN_KEY, SEEN_ID, VectorSource
+from ..tables.encodings import decoded
+from ..tables.numerals import marks_in
 from .records import Batch, Field, Layer
-from .sources import OWN_KEY, SEEN_ID, VectorSource
-from .tables.encodings import decoded
-from .tables.numerals import marks_in
 
 NUMERIC = (ogr.OFTReal, ogr.OFTInteger, ogr.OFTInteger64)
 # The stream came with GDAL 3.6, whose first two releases misread some GeoPackages.

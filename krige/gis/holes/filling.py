@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..feedback import Feedback
-from ..parallel import Runner, all_cores, run_tasks
-from ..terrain.filler import HALO
-from ..terrain.ground import Ground
-from ..terrain.interior import Outline
-from ..terrain.methods import Method
-from ..terrain.task import Fills, FillTask
-from .grid import Window
-from .holes import Census, TileHoles
+from ...arrays import Array
+from ...feedback import Feedback
+from ...parallel import Runner, all_cores, run_tasks
+from ...terrain.filler import HALO
+from ...terrain.ground import Ground
+from ...terrain.interior import Outline
+from ...terrain.methods import Method
+from ...terrain.task import Fills, FillTask
+from ..grid import Window
+from .census import Census, TileHoles
 
 # Each thread holds a few tiles, and the many small numpy calls leave no work for more threads.
 _MOST_THREADS = 8

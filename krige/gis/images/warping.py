@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import OutputError
-from ..feedback import Feedback
-from .crs import reference
-from .grid import TILE, Grid
-from .library import gdal, guarded, present
-from .sources import RasterSource
+from ...arrays import Array
+from ...errors import OutputError
+from ...feedback import Feedback
+from ..crs import reference
+from ..grid import TILE, Grid
+from ..library import gdal, guarded, present
+from ..sources import RasterSource
 
 _NODES_ACROSS = 512
 _NOWHERE = -1e10

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..feedback import Feedback, counted
-from .crs import facts, transform
-from .features import read_features
-from .grid import Grid
-from .library import ogr
-from .sources import VectorSource
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback, counted
+from ..crs import facts, transform
+from ..grid import Grid
+from ..library import ogr
+from ..sources import VectorSource
+from ..vectors.features import read_features
 
 # What GDAL gives for a raster without georeferencing, and where QGIS then draws it.
 _UNREFERENCED, _AS_DRAWN = (0, 1, 0, 0, 0, 1), (0, 1, 0, 0, 0, -1)

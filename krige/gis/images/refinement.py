@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..feedback import Feedback
-from ..images.deconvolution import SIDE
-from ..images.downscaling import REACH, Downscaler
-from ..images.supports import Cells, coarsened
-from .crs import transform
-from .grid import TILE, Grid, Window
-from .ground import ground_of
-from .layout import MOST_CELLS
-from .raster import Raster
-from .sampling import Layers
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback
+from ...images.deconvolution import SIDE
+from ...images.downscaling import REACH, Downscaler
+from ...images.supports import Cells, coarsened
+from ..crs import transform
+from ..grid import TILE, Grid, Window
+from ..ground import ground_of
+from ..layout import MOST_CELLS
+from ..raster import Raster
+from ..sampling import Layers
 
 USUAL_FACTOR, MOST_FACTOR = 4, 100
 # A model is fitted to at most this many squares, and to covariates in about this many fine cells.

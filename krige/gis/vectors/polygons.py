@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from shapely import ops, wkb
 
-from ..arrays import Array
-from ..errors import InputError
-from ..feedback import Feedback, counted
-from .crs import facts, same, transform
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback, counted
+from ..crs import facts, same, transform
+from ..grid import Grid, Window
+from ..layout import extent_of
+from ..library import MEMORY_DRIVER, gdal, guarded, ogr
+from ..sources import Extent, VectorSource
 from .features import Features, read_features
-from .grid import Grid, Window
 from .layers import POLYGONS
-from .layout import extent_of
-from .library import MEMORY_DRIVER, gdal, guarded, ogr
-from .sources import Extent, VectorSource
 
 
 def polygons_of(features: Features, name: str, feedback: Feedback) -> list[Any]:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..feedback import Feedback
-from .library import ogr
+from ...arrays import Array
+from ...feedback import Feedback
+from ..library import ogr
+from ..tables.dates import iso_readings
+from ..tables.numerals import NumberColumn
 from .ogr_layer import NUMERIC
 from .records import Layer, shortened, value_text
-from .tables.dates import iso_readings
-from .tables.numerals import NumberColumn
 
 
 class Growing:

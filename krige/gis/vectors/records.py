@@ -7,12 +7,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ..arrays import Array
-from ..errors import InputError
-from ..feedback import Feedback
-from .library import ogr
-from .tables.names import position
-from .tables.numerals import Habit
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback
+from ..library import ogr
+from ..tables.names import position
+from ..tables.numerals import Habit
 
 
 class Field(NamedTuple):

@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array
-from ..errors import InputError
-from ..feedback import Feedback
-from ..terrain import inventory
-from ..terrain.filler import COMPACT
-from ..terrain.interior import BAND, BLOCK, Outline, outline_cells
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback
+from ...terrain import inventory
+from ...terrain.filler import COMPACT
+from ...terrain.interior import BAND, BLOCK, Outline, outline_cells
+from ..grid import Window
 from .dem import Dem
-from .grid import Window
 
 TILE_SIZE = 512
 _SAMPLE = 400

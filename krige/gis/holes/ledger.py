@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..feedback import Feedback
-from ..parallel import interruptible
-from ..terrain import inventory
-from ..terrain.ground import Ground
-from ..terrain.task import Fills
+from ...arrays import Array
+from ...feedback import Feedback
+from ...parallel import interruptible
+from ...terrain import inventory
+from ...terrain.ground import Ground
+from ...terrain.task import Fills
+from ..grid import Grid
+from ..library import MEMORY_DRIVER, gdal, guarded, ogr, present
+from ..vectors.features import Column, Features
+from .census import TileHoles
 from .dem import Dem
-from .features import Column, Features
-from .grid import Grid
-from .holes import TileHoles
-from .library import MEMORY_DRIVER, gdal, guarded, ogr, present
 
 _FAILED = "The outlines of the holes could not be traced. Run without the polygon output."
 

@@ -10,18 +10,18 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..feedback import Feedback
-from .crs import as_text
-from .library import gdal, gdal_path, guarded, is_raster, ogr, osr, present
+from ...errors import InputError
+from ...feedback import Feedback
+from ..crs import as_text
+from ..library import gdal, gdal_path, guarded, is_raster, ogr, osr, present
+from ..sources import TEXT_TABLES, WORKBOOKS, VectorSource
+from ..tables.delimited import Delimited
+from ..tables.encodings import beside
+from ..tables.names import position, recognised_axes
+from ..tables.sheets import Sheet, cells_as_text
+from ..tables.table import Table
 from .ogr_layer import OgrLayer
 from .records import Layer
-from .sources import TEXT_TABLES, WORKBOOKS, VectorSource
-from .tables.delimited import Delimited
-from .tables.encodings import beside
-from .tables.names import position, recognised_axes
-from .tables.sheets import Sheet, cells_as_text
-from .tables.table import Table
 
 POINTS = (ogr.wkbPoint, ogr.wkbMultiPoint)
 POLYGONS = (ogr.wkbPolygon, ogr.wkbMultiPolygon, ogr.wkbCurvePolygon, ogr.wkbMultiSurface)

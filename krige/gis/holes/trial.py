@@ -7,15 +7,15 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, evenly
-from ..errors import InputError
-from ..feedback import Feedback, counted
-from ..terrain import inventory
-from ..terrain.cutting import cut, lobed
+from ...arrays import Array, evenly
+from ...errors import InputError
+from ...feedback import Feedback, counted
+from ...terrain import inventory
+from ...terrain.cutting import cut, lobed
+from ..grid import Window
+from ..library import gdal, guarded
+from .census import Census
 from .dem import Dem
-from .grid import Window
-from .holes import Census
-from .library import gdal, guarded
 
 _MOST_HOLES, _LEAST_HOLES = 300, 60
 _LONGEST = 200

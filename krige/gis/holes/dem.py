@@ -8,8 +8,8 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import Array
-from .grid import TILE, Grid, Window
+from ...arrays import Array
+from ..grid import TILE, Grid, Window
 
 Reader = Callable[[Window], Array]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, chunks, evenly
-from ..errors import InputError
-from ..feedback import Feedback, counted
-from .crs import facts, reference, transform
+from ...arrays import Array, chunks, evenly
+from ...errors import InputError
+from ...feedback import Feedback, counted
+from ..crs import facts, reference, transform
 
 _REMEDY = "Give the layer its true CRS: in QGIS or, for the points to krige, with SOURCE_CRS."
 _SWAP = "Exchange X_FIELD and Y_FIELD for a table, or run 'Swap X and Y coordinates' on a layer."

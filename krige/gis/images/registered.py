@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, chunks
-from ..estimation.observations import observe
-from ..feedback import Feedback
-from ..images.registration import Displacement, check_spread, krige_displacement
-from ..kriging.samples import Frame
-from ..models.model import Model
-from ..neighbourhoods.pyramid import nearest, search_tree
-from ..parallel import threaded_map
+from ...arrays import Array, chunks
+from ...estimation.observations import observe
+from ...feedback import Feedback
+from ...images.registration import Displacement, check_spread, krige_displacement
+from ...kriging.samples import Frame
+from ...models.model import Model
+from ...neighbourhoods.pyramid import nearest, search_tree
+from ...parallel import threaded_map
+from ..crs import same, transform
+from ..grid import Grid
+from ..space import Space
 from .control_points import ControlPoints, georeferenced
-from .crs import same, transform
-from .grid import Grid
-from .space import Space
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from .library import ogr
+from ...arrays import Array
+from ..library import ogr
 
 
 def _layouts() -> dict[int, list[tuple[bytes, bool]]]:

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..feedback import Feedback
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback
+from ..grid import Grid
+from ..library import ogr
+from ..sources import VectorSource
 from .features import Aside, Features, read_features
-from .grid import Grid
-from .library import ogr
 from .points import Columns, read_points
 from .polygons import burn, polygons_of
-from .sources import VectorSource
 
 # A polygon is stood for by about this many nodes, each for a square of cells of a finer grid.
 _NODES, _FINER = 900, 6

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..feedback import Feedback, counted
+from ...arrays import Array
+from ...errors import InputError
+from ...feedback import Feedback, counted
+from ..crs import facts
+from ..library import ogr
+from ..sources import VectorSource
+from ..tables.names import Axes, is_latitude, is_longitude, recognised_axes
 from .collectors import Growing, Numbers, Texts
-from .crs import facts
 from .layers import POINTS, open_layer
-from .library import ogr
 from .plausibility import check_codes, check_crs, check_origin, on_earth
 from .records import Layer
-from .sources import VectorSource
-from .tables.names import Axes, is_latitude, is_longitude, recognised_axes
 from .wkb import points_in
 
 

@@ -1,0 +1,1 @@
+"""A DEM's holes, tile by tile: found, filled, listed, and cut for trials."""

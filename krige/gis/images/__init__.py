@@ -1,0 +1,1 @@
+"""The grids and files of downscaling and of registration."""

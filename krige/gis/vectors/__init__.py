@@ -1,0 +1,1 @@
+"""Layers of points, polygons and rows: read, checked and written."""
