@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import OutputError
+from ..version import VERSION
 from .crs import reference
 from .grid import TILE, Grid, Window
 from .library import gdal, gdal_path, guarded, present
@@ -26,6 +27,16 @@ _OPTIONS = [
     "ZLEVEL=1",
     "BIGTIFF=IF_SAFER",
 ]
+
+
+def provenance(about: Mapping[str, str]) -> dict[str, str]:
+    """Return the metadata that says how a raster was made, under keys of Krige's own."""
+    return {f"KRIGE_{key}": value for key, value in {"VERSION": VERSION, **about}.items()}
+
+
+def storable(values: Array, dtype: str = "float32") -> Array:
+    """Keep values within a type's range, beyond which they would be stored as infinite."""
+    return np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max)
 
 
 class GeoTiff:

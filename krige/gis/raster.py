@@ -63,6 +63,11 @@ class Raster:
     def scaled(self) -> bool:
         return (self.scale, self.offset) != (1, 0)
 
+    @property
+    def area_or_point(self) -> dict[str, str]:
+        """The metadata that says what a cell's value stands for, for results on the same grid."""
+        return {key: value for key, value in self.metadata.items() if key == "AREA_OR_POINT"}
+
     def read(self, window: Window) -> Array:
         """Return a window's values as float64. Whatever lies outside the raster is NaN too."""
         part = self.grid.clipped(window)

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback, Relay, counted
 from ..fitting.automatic import Fixed
-from ..gis.geotiff import GeoTiff, create_geotiff
+from ..gis.geotiff import GeoTiff, create_geotiff, storable
 from ..gis.ground import ground_of
 from ..gis.holes.census import Census
 from ..gis.holes.dem import Reader
@@ -147,7 +147,7 @@ def _score(
                 found = example_of(filling, done, true, estimates, scored)
                 example = max(example or found, found, key=lambda e: e.cells)
         if file:
-            file.write(window, [done.spread(np.clip(e, -3e38, 3e38), np.nan) for e in errors])
+            file.write(window, [done.spread(storable(e), np.nan) for e in errors])
     if example is None:
         raise InputError(
             "The REFERENCE has no height in any of the DEM's holes. Check its CRS and its extent."

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, ModelError
 from ..feedback import Feedback, Relay, counted, number
 from ..gis.bands import open_bands
-from ..gis.geotiff import create_geotiff
+from ..gis.geotiff import create_geotiff, provenance
 from ..gis.images.refinement import MOST_FACTOR, USUAL_FACTOR, Refinement
 from ..gis.raster import Raster
 from ..gis.sources import RasterSource
@@ -21,7 +21,6 @@ from ..images.deconvolution import LEAST_CELLS, deconvolve
 from ..images.downscaling import Downscaler
 from ..models.formula import parse
 from ..models.model import Model
-from ..version import VERSION
 from .common_options import ClusterOptions
 from .job import Job
 from .mapping.options import formula_option
@@ -95,9 +94,9 @@ def downscale(request: Downscale, stage: Stage, log: Relay) -> Downscaled:
                     tally.update(troubles)
                     share.progress(0.1 + 0.9 * done / fine.grid.tile_count(fine.tile))
                 file.describe({"KRIGE_MODEL": str(model)}, n + 1)
-            metadata = {"VERSION": VERSION, "ALGORITHM": request.algorithm}
+            metadata = {"ALGORITHM": request.algorithm}
             metadata.update(MODEL="\n".join(models), FACTOR=str(fine.cells.factor))
-            file.describe({f"KRIGE_{key}": value for key, value in metadata.items()})
+            file.describe(provenance(metadata))
             _account(tally, request, log)
     return Downscaled("\n".join(models))
 

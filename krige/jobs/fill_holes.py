@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import ModelError
 from ..feedback import Feedback, Relay, counted, number
-from ..gis.geotiff import create_geotiff
+from ..gis.geotiff import create_geotiff, provenance, storable
 from ..gis.ground import ground_of
 from ..gis.holes.census import fates
 from ..gis.holes.filling import Filling
@@ -20,7 +19,6 @@ from ..gis.vectors.features import Features
 from ..gis.vectors.writing import write_features
 from ..terrain.inventory import mean_variance
 from ..terrain.methods import METHODS, Method
-from ..version import VERSION
 from .common_options import ClusterOptions, report_option
 from .dem.fill_page import fill_page
 from .dem.modelling import ordinary_model
@@ -114,24 +112,18 @@ def _write(
 ) -> int:
     """Write the filled DEM, and return how many cells were filled."""
     census, (method,) = filling.census, filling.methods
-    dtype = "float32" if census.fits_float32 else "float64"
+    dtype = census.dtype
     cells, unreached, total = 0, 0, 0.0
     with create_geotiff(path, raster.grid, ("estimate", "variance"), dtype) as file:
-        about = {
-            "VERSION": VERSION,
-            "METHOD": method.name,
-            "MODEL": str(method.model or "per hole"),
-        }
-        file.describe({f"KRIGE_{key}": value for key, value in about.items()})
-        if "AREA_OR_POINT" in raster.metadata:
-            file.describe({"AREA_OR_POINT": raster.metadata["AREA_OR_POINT"]})
+        about = {"METHOD": method.name, "MODEL": str(method.model or "per hole")}
+        file.describe({**provenance(about), **raster.area_or_point})
         if raster.unit:
             file.dataset.GetRasterBand(1).SetUnitType(raster.unit)
         for done in filling.tiles(compute.threads, feedback, compute.runner):
             heights, (fills,) = done.tile.heights, done.fills
             bands = (
-                done.spread(_storable(fills.estimate, dtype), heights),
-                done.spread(_storable(fills.variance, dtype), heights * 0 + 0.0),
+                done.spread(storable(fills.estimate, dtype), heights),
+                done.spread(storable(fills.variance, dtype), heights * 0 + 0.0),
             )
             file.write(done.tile.window, bands)
             known = ~np.isnan(fills.estimate)
@@ -152,10 +144,6 @@ def _write(
     if dtype == "float64":
         feedback.info("The output is Float64, because Float32 would change some valid heights.")
     return cells
-
-
-def _storable(values: Array, dtype: str) -> Array:
-    return np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max)
 
 
 def _hole_features(ledger: Ledger, filling: Filling, feedback: Feedback) -> Features:

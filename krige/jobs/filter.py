@@ -16,6 +16,7 @@ from ..filtering.parts import PARTS, Split, estimator_of, widened
 from ..filtering.stencil import REACH
 from ..fitting.automatic import Fixed
 from ..fitting.parameters import Scales
+from ..gis.geotiff import provenance
 from ..gis.raster import open_raster
 from ..gis.sources import RasterSource, VectorSource
 from ..gis.staging import Stage
@@ -26,7 +27,6 @@ from ..report.figures import Picture
 from ..report.page import Page
 from ..terrain.ground import cell_side
 from ..validation.leave_out import leave_one_out, routine_points
-from ..version import VERSION
 from .common_options import ComputeOptions, report_option
 from .filtering import pages
 from .filtering.rasters import ground_in, write_filtered
@@ -191,10 +191,8 @@ def _of_raster(request: Filter, wanted: Wanted, stage: Stage, log: Relay) -> _Do
         # A cell is one measurement, so its error is noise like the nugget.
         model = split.model.map(lambda s: Structure("nugget", s.values) if s.white else s)
         part = dataclasses.replace(split, model=model).part(request.keep)
-        about = {"VERSION": VERSION, "ALGORITHM": request.algorithm, **_about(request, split)}
-        metadata = {f"KRIGE_{key}": value for key, value in about.items()}
-        if "AREA_OR_POINT" in raster.metadata:
-            metadata["AREA_OR_POINT"] = raster.metadata["AREA_OR_POINT"]
+        about = {"ALGORITHM": request.algorithm, **_about(request, split)}
+        metadata = {**provenance(about), **raster.area_or_point}
         example = write_filtered(
             stage.path(request.outputs.output or ""),
             raster,

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..feedback import Feedback, Relay, counted, number
 from ..gis.crs import facts, same, transform
+from ..gis.geotiff import provenance
 from ..gis.grid import Grid
 from ..gis.images.control_points import ControlPoints, georeferenced, read_links, read_points_file
 from ..gis.images.registered import Registered
@@ -23,7 +24,6 @@ from ..gis.vectors.writing import write_features
 from ..models.formula import parse
 from ..parallel import all_cores
 from ..report.registration import registration_page
-from ..version import VERSION
 from .common_options import ComputeOptions, report_option
 from .job import Job
 from .mapping.canvas import Canvas, canvas_for
@@ -230,8 +230,12 @@ def _write_rasters(
     metadata = {"ALGORITHM": request.algorithm, "MODEL": str(registered.field.model)}
     middle = 0.2 if not request.output else 0.6 if request.output_displacement else 0.97
     if request.output:
-        described = {f"KRIGE_{key}": text for key, text in {"VERSION": VERSION, **metadata}.items()}
-        how = request.resampling, described, threads or all_cores(), log.part(0.2, middle)
+        how = (
+            request.resampling,
+            provenance(metadata),
+            threads or all_cores(),
+            log.part(0.2, middle),
+        )
         warp(request.input, stage.path(request.output), lattice, pixels, *how)
     if request.output_displacement:
         scene, share = Scene(registered.field, registered.space), log.part(middle, 0.97)

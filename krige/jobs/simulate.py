@@ -72,9 +72,7 @@ def _in_holes(
             log.info(f"Model: {method.model}")
         filling = Filling(census, census.outlines(log.part(0.05, 0.08)), ground, (method,), True)
         formula = str(method.model or "per hole")
-        metadata = request.metadata(MODEL=formula)
-        if "AREA_OR_POINT" in raster.metadata:
-            metadata["AREA_OR_POINT"] = raster.metadata["AREA_OR_POINT"]
+        metadata = {**request.metadata(MODEL=formula), **raster.area_or_point}
         path = stage.path(request.outputs.output or "")
         roughness = write_terrains(path, filling, draws, metadata, threads, log.part(0.08, 0.88))
     lines = terrain_verdict(filling, roughness, draws.realisations)

@@ -70,6 +70,11 @@ class Census:
                 "its band and its nodata value."
             )
 
+    @property
+    def dtype(self) -> str:
+        """The smallest type of a result that leaves every valid height unchanged."""
+        return "float32" if self.fits_float32 else "float64"
+
     def tile(self, window: Window) -> TileHoles:
         """Read one of `windows` again. Each hole's row describes all of it, beyond the tile too."""
         tile = self._labelled(window)

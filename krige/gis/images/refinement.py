@@ -16,6 +16,7 @@ from ...images.deconvolution import SIDE
 from ...images.downscaling import REACH, Downscaler
 from ...images.supports import Cells, coarsened
 from ..crs import transform
+from ..geotiff import storable
 from ..grid import TILE, Grid, Window
 from ..ground import ground_of
 from ..layout import MOST_CELLS
@@ -50,7 +51,7 @@ class Piece:
         kriged = np.isfinite(both[0])
         patched = int((np.isnan(cut(self.covariates)).any(axis=0) & kriged).sum())
         tally = Counter(valid=valid, uncovered=valid - int(kriged.sum()), patched=patched)
-        return window, np.clip(both, -3.4e38, 3.4e38).astype(np.float32), tally
+        return window, storable(both).astype(np.float32), tally
 
 
 @dataclass(frozen=True)

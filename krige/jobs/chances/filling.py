@@ -13,7 +13,7 @@ from ...arrays import Array, evenly
 from ...estimation.estimator import Sites
 from ...estimation.observations import Observations, observe
 from ...feedback import Feedback, Muted, Terse, counted
-from ...gis.geotiff import create_geotiff
+from ...gis.geotiff import create_geotiff, provenance
 from ...gis.grid import TILE, Window
 from ...gis.raster import Raster
 from ...gis.raster_points import raster_points
@@ -27,7 +27,6 @@ from ...probabilities.events import MOST_EVENTS, Events
 from ...probabilities.gaps import around_gaps, tile_shares, trial_gaps
 from ...probabilities.indicator import IndicatorSurface
 from ...validation.reliability import Forecasts
-from ...version import VERSION
 from ..mapping.canvas import Canvas
 from ..mapping.tiles import report_troubles
 
@@ -132,8 +131,7 @@ class Filler:
 
         tasks = ((window, canvas.inside(window)) for window in grid.tiles())
         with create_geotiff(path, grid, events.bands) as file:
-            described = {"VERSION": VERSION, "DISTANCES": str(self.cells.space), **metadata}
-            file.describe({f"KRIGE_{key}": value for key, value in described.items()})
+            file.describe(provenance({"DISTANCES": str(self.cells.space), **metadata}))
             for done, (window, bands, found) in enumerate(
                 threaded_map(fill, tasks, threads, log), 1
             ):

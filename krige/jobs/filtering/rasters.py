@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...feedback import Feedback
 from ...filtering.parts import Part
 from ...filtering.stencil import HALO, Stencil
-from ...gis.geotiff import create_geotiff
+from ...gis.geotiff import create_geotiff, storable
 from ...gis.grid import Grid, Window
 from ...gis.ground import ground_of
 from ...gis.raster import Raster
@@ -57,7 +57,7 @@ def write_filtered(
         file.describe(metadata)
         results = threaded_map(_filtered, _tasks(raster, canvas, ground, part), threads, feedback)
         for done, (window, before, bands) in enumerate(results, 1):
-            file.write(window, np.clip(bands, np.finfo(dtype).min, np.finfo(dtype).max))
+            file.write(window, storable(bands, dtype))
             if (cells := int(np.isfinite(bands[0]).sum())) > example.cells:
                 example = Example(cells, window, before, bands[0])
             feedback.progress(done / grid.tile_count(_TILE))

@@ -19,11 +19,10 @@ from ...estimation.portable import Blank, near
 from ...estimation.shortcut import HALO, STRIDE, Lattice
 from ...estimation.surface import Surface
 from ...feedback import Feedback, counted
-from ...gis.geotiff import create_geotiff
+from ...gis.geotiff import create_geotiff, provenance, storable
 from ...gis.grid import Grid, Window
 from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.space import Space
-from ...version import VERSION
 from ..common_options import ComputeOptions
 from .canvas import EMPTY_MASK, Canvas
 
@@ -94,7 +93,7 @@ class Tile:
             results, troubles = self.surface.evaluate(sites, feedback, True)
             tally.update(troubles, cells=len(sites))
             for band, values in zip(bands, results):
-                band.ravel()[index] = np.clip(values, -3.4e38, 3.4e38)
+                band.ravel()[index] = storable(values)
         return self.window, bands, tally
 
     def portable(self, feedback: Feedback) -> Tile:
@@ -171,8 +170,7 @@ def write_slices(
     each, count = len(scene.surface.bands), grid.tile_count()
     names = [f"{band} {part.label}".strip() for part in slices for band in scene.surface.bands]
     with create_geotiff(path, grid, names) as file:
-        described = {"VERSION": VERSION, "DISTANCES": str(scene.space), **metadata}
-        file.describe({f"KRIGE_{key}": value for key, value in described.items()})
+        file.describe(provenance({"DISTANCES": str(scene.space), **metadata}))
         for band in range(len(names)):
             file.describe(slices[band // each].metadata, band + 1)
         tiles = (tile for part in slices for tile in _tiles(part.scene, canvas))

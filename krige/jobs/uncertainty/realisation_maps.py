@@ -13,7 +13,7 @@ from ...arrays import Array, chunks
 from ...errors import InputError
 from ...feedback import Feedback
 from ...gis.crs import same
-from ...gis.geotiff import create_geotiff
+from ...gis.geotiff import create_geotiff, storable
 from ...gis.grid import Grid, Window
 from ...gis.space import Space
 from ...gis.stack import stacked_tiles
@@ -111,7 +111,7 @@ def simulate_tile(
     transform = drawn.simulation.estimator.mean.transform
     for band, scores in zip(bands, values):
         if transform.name != "none" or scores.dtype != np.float32:
-            scores = np.clip(transform.inverse(scores.astype(float)), -3.4e38, 3.4e38)
+            scores = storable(transform.inverse(scores.astype(float)))
         band.ravel()[wanted] = scores
     return window, bands, tally
 
@@ -139,5 +139,5 @@ def write_summary(
             for part in chunks(values.shape[1], 1_000_000 // len(values)):
                 feedback.check()
                 parts.append(summary.of(values[:, part]))
-            file.write(window, np.clip(np.hstack(parts), -3.4e38, 3.4e38))
+            file.write(window, storable(np.hstack(parts)))
             feedback.progress(done / grid.tile_count())

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
+from ...gis.geotiff import provenance
 from ...gis.sources import RasterSource, VectorSource
 from ...simulation.summary import Summary
-from ...version import VERSION
 from ..common_options import ComputeOptions, report_option
 from ..dem.options import DemOptions, HoleOptions
 from ..mapping import options as shared
@@ -155,5 +155,4 @@ class Simulate(Request):
     report: str | None = report_option()
 
     def metadata(self, **more: str) -> dict[str, str]:
-        about = {"VERSION": VERSION, "ALGORITHM": self.algorithm, "SEED": str(self.draws.seed)}
-        return {f"KRIGE_{key}": value for key, value in {**about, **more}.items()}
+        return provenance({"ALGORITHM": self.algorithm, "SEED": str(self.draws.seed), **more})

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ...arrays import Array
 from ...feedback import Feedback, counted
-from ...gis.geotiff import create_geotiff
+from ...gis.geotiff import create_geotiff, storable
 from ...gis.grid import Window
 from ...gis.holes.filling import FilledTile, Filling
 from ...models.formula import parse
@@ -68,8 +68,7 @@ def write_terrains(
 ) -> Roughness:
     """Write a band a realisation: the fill, plus a draw of its error."""
     census, roughness = filling.census, Roughness()
-    dtype = "float32" if census.fits_float32 else "float64"
-    limit, unreached = np.finfo(dtype).max, 0
+    dtype, unreached = census.dtype, 0
     open_holes: dict[int, tuple[int, Hole]] = {}
     with create_geotiff(
         path, census.dem.grid, band_names(range(draws.realisations)), dtype
@@ -83,7 +82,7 @@ def write_terrains(
             errors = _errors(filling, done, draws, open_holes, feedback)
             for number, error in enumerate(errors):
                 feedback.check()
-                heights = np.clip(fills.estimate + deviation * error, -limit, limit)
+                heights = storable(fills.estimate + deviation * error, dtype)
                 terrain = done.spread(heights, done.tile.heights)
                 file.write(window, [terrain], number + 1)
                 if number == 0 and done.cells.any():
