@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Array, evenly
 from ..errors import InputError
 from ..feedback import SILENT, Feedback
+from ..kriging.samples import Frame
 from .crs import facts, same, transform
 from .grid import Grid, Window
 from .lattice import map_cells
@@ -53,6 +54,10 @@ class Space:
         if not self.crs:
             return "map unit"
         return "degree" if self.planar and facts(self.crs).geographic else "metre"
+
+    def kriging_frame(self) -> Frame:
+        """Return what the positions stand for."""
+        return Frame(2 if self.regional else 3, self.regional, self.unit)
 
     def place(self, xy: Array, crs: str | None, feedback: Feedback = SILENT) -> Array:
         """Return the positions of coordinates of shape (n, 2); NaN where they have none."""

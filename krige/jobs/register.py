@@ -27,7 +27,7 @@ from ..report.registration import registration_page
 from .common_options import ComputeOptions, report_option
 from .job import Job
 from .mapping.canvas import Canvas, canvas_for
-from .mapping.options import GridOptions, formula_option
+from .mapping.options import GridOptions, formula_option, template_option
 from .mapping.tiles import Scene, write_map
 from .options import POSITIVE, Kind, Request, group, option, outcome
 from .reporting import write_report
@@ -90,12 +90,7 @@ class Register(Request):
     extent: Extent | None = option(
         Kind.EXTENT, "Extent", "Left blank: that of the whole warped image.", advanced=True
     )
-    template: RasterSource | None = option(
-        Kind.RASTER,
-        "Template raster",
-        "Its grid is copied exactly, in place of extent, cell size and output CRS.",
-        advanced=True,
-    )
+    template: RasterSource | None = template_option()
     compute: ComputeOptions = group(ComputeOptions)
     output: str | None = option(
         Kind.RASTER_OUTPUT,

@@ -48,6 +48,10 @@ class Points:
     texts: Mapping[str, Array]  # arrays of str; empty where a value is
     z: Array | None = None
 
+    def values(self, field: str | None) -> Array:
+        """Return a field's numbers or, without one, the points' Z."""
+        return self.numbers[field] if field else self.z
+
     def take(self, keep: Array) -> Points:
         return Points(
             self.xy[keep],

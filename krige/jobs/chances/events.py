@@ -127,7 +127,7 @@ def _read(
             codes = np.where(filled, np.cumsum(filled), np.nan)[which]
             return read_points(source, as_text, log), codes, texts[filled].tolist()
     points = read_points(source, columns, log)
-    return points, points.numbers[field] if field else points.z, []
+    return points, points.values(field), []
 
 
 def _is_word(text: str) -> bool:

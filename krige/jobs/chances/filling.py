@@ -18,7 +18,6 @@ from ...gis.grid import TILE, Window
 from ...gis.raster import Raster
 from ...gis.raster_points import raster_points
 from ...gis.space import Space, choose_space
-from ...kriging.samples import Frame
 from ...models.model import Model
 from ...neighbourhoods.pyramid import spacings
 from ...neighbourhoods.search import Search
@@ -93,9 +92,9 @@ class Cells:
 
     def observed(self, cells: Array, log: Feedback) -> Observations:
         """Return the observations for rows of column, row and value."""
-        coords, space = self.places(cells[:, 0], cells[:, 1]), self.space
+        coords = self.places(cells[:, 0], cells[:, 1])
         placed = np.isfinite(coords[:, 0])
-        frame = Frame(2 if space.regional else 3, space.regional, space.unit)
+        frame = self.space.kriging_frame()
         return observe(coords[placed], self.events.indicators(cells[placed, 2]), frame, Muted(log))
 
 

@@ -64,7 +64,7 @@ def load_surveys(
     columns = point_columns(points)
     wanted = dataclasses.replace(columns, numbers=columns.numbers + fields * own)
     table = read_points(point_source(points), wanted, log.part(0, 0.5))
-    values = table.numbers[points.field] if points.field else table.z
+    values = table.values(points.field)
     primary = with_known(survey_of(table, values, points, log), layers, log)
     others = dataclasses.replace(points, error_field=None, use_z=False)
     if options.secondary and not own:

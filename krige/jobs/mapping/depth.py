@@ -82,10 +82,10 @@ class VolumeOptions:
         if self.depth_from_z and options.use_z:
             raise InputError("Z cannot be both the value and the depth. Give FIELD or DEPTH_FIELD.")
         points = read_points(point_source(options), self.columns(point_columns(options)), log)
-        depths: Array = points.numbers[self.depth_field] if self.depth_field else points.z
+        depths = points.values(self.depth_field)
         deep = usable_rows(np.isfinite(depths), "have no depth", log)
         points = points.take(deep)
-        values = points.numbers[options.field] if options.field else points.z
+        values = points.values(options.field)
         return survey_of(points, values, options, log, space, depths[deep])
 
     def columns(self, others: Columns) -> Columns:

@@ -216,6 +216,15 @@ class SearchOptions:
         return Search(self.neighbourhood, self.max_points, self.min_points, radius, self.sectors)
 
 
+def template_option() -> Any:
+    return option(
+        Kind.RASTER,
+        "Template raster",
+        "Its grid is copied exactly, in place of extent, cell size and output CRS.",
+        advanced=True,
+    )
+
+
 @dataclass(frozen=True)
 class GridOptions:
     """The cells of the map."""
@@ -239,12 +248,7 @@ class GridOptions:
     target_crs: str | None = option(
         Kind.CRS, "Output CRS", "Left blank: that of the points.", advanced=True
     )
-    template: RasterSource | None = option(
-        Kind.RASTER,
-        "Template raster",
-        "Its grid is copied exactly, in place of extent, cell size and output CRS.",
-        advanced=True,
-    )
+    template: RasterSource | None = template_option()
 
 
 def targets_option() -> Any:

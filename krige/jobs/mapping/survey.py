@@ -18,7 +18,6 @@ from ...gis.sources import RasterSource, VectorSource
 from ...gis.space import Space, choose_space
 from ...gis.vectors.features import Features
 from ...gis.vectors.points import Columns, Points, read_points
-from ...kriging.samples import Frame
 from .options import PointOptions
 
 
@@ -72,7 +71,7 @@ def point_columns(options: PointOptions) -> Columns:
 def load_survey(options: PointOptions, feedback: Feedback, space: Space | None = None) -> Survey:
     """Read the points that have a value, in a space that suits them unless one is given."""
     points = read_points(point_source(options), point_columns(options), feedback)
-    values = points.numbers[options.field] if options.field else points.z
+    values = points.values(options.field)
     return survey_of(points, values, options, feedback, space)
 
 
@@ -111,7 +110,7 @@ def survey_of(
         feedback.info(f"Distances are {space}.")
     coords = space.place(xy, points.crs, feedback)
     placed = usable_rows(np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback)
-    frame = Frame(2 if space.regional else 3, space.regional, space.unit)
+    frame = space.kriging_frame()
     if depths is not None:
         coords = np.insert(coords, 2, depths[usable], axis=1)
         frame = dataclasses.replace(frame, axes=frame.axes + 1, vertical=True)

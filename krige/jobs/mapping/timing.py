@@ -62,7 +62,7 @@ def load_records(options: PointOptions, field: str, log: Feedback) -> tuple[Surv
     # comes off again without rounding.
     extent = np.nan_to_num(np.ptp(space.place(points.xy[evenly(len(times), 1000)], points.crs), 0))
     scale = 2.0 ** round(math.log2((extent.max() or 1) / (np.ptp(times) or 1)))
-    values = points.numbers[options.field] if options.field else points.z
+    values = points.values(options.field)
     survey = survey_of(points, values, options, log, space, times * scale)
     coords = survey.observations.samples.coords
     coords[:, TIME] /= scale

@@ -16,7 +16,6 @@ from ...gis.grid import Grid, Window
 from ...gis.sources import VectorSource
 from ...gis.space import Space, choose_space
 from ...gis.vectors.features import read_features
-from ...kriging.samples import Frame
 from ...models.model import Model
 from ..mapping.canvas import EMPTY_MASK, Canvas, canvas_for
 from ..mapping.modelling import Wanted
@@ -77,7 +76,7 @@ def level_survey(canvas: Canvas, space: Space, value: float) -> Survey:
     placed = np.isfinite(coords[:, 0])
     if not placed.any():
         raise InputError("The extent lies outside what its CRS covers. Check it, and the CRS.")
-    frame = Frame(2 if space.regional else 3, space.regional, space.unit)
+    frame = space.kriging_frame()
     observations = observe(coords[placed], np.full(placed.sum(), value), frame, SILENT)
     return Survey(observations, space, xy[placed], np.flatnonzero(placed), "value", "")
 
