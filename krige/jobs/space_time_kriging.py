@@ -17,7 +17,6 @@ from ..gis.sources import VectorSource
 from ..gis.staging import Stage
 from ..gis.times import Clock
 from ..models import storage
-from ..report import plots
 from ..report.page import Page
 from ..report.space_time import series_plot, variogram_in_time_plot
 from ..spacetime.estimation import CHECKED_RECORDS, leave_station_out, space_time_estimator
@@ -33,7 +32,7 @@ from .mapping import options as shared
 from .mapping.delivery import Delivery
 from .mapping.linear import Kriged, linear_scene
 from .mapping.modelling import Wanted, refuse_conflicts, transform_values
-from .mapping.pages import map_pictures, scores_table, titled
+from .mapping.pages import add_validation, map_pictures, titled
 from .mapping.study import Study, chosen_search
 from .mapping.survey import Survey
 from .mapping.targets import check_outputs
@@ -216,16 +215,10 @@ def _page(
             series_plot(estimator, survey.observations, network, clock, survey.variable, log)
         )
     page.pictures(*pictures)
-    if study.comparison.scores().count:
-        page.heading("How well it predicts")
-        comparisons = {"A record left out": study.comparison}
-        if between:
-            comparisons["Its whole station left out"] = between
-        scores_table(page, comparisons)
-        page.pictures(
-            plots.scatter_plot(study.comparison, survey.variable, study.diagnosis.outliers),
-            plots.calibration_plot(comparisons),
-        )
+    comparisons = {"A record left out": study.comparison}
+    if between:
+        comparisons["Its whole station left out"] = between
+    add_validation(page, survey, study.diagnosis, comparisons)
     return page
 
 

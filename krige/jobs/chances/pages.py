@@ -11,7 +11,6 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...feedback import Feedback, Muted
-from ...gis.crs import transform
 from ...gis.preview import preview
 from ...kriging.samples import Samples
 from ...models.model import Model
@@ -21,6 +20,7 @@ from ...report.figures import BLUE, GREY, Picture, draw_map, picture, plain
 from ...report.page import Page
 from ...validation.reliability import Forecasts
 from ...variography.empirical import Binning, default_cutoff, empirical_variograms
+from ..mapping.pages import dots_of
 from ..mapping.survey import Survey
 
 _MOST_PICTURES = 6
@@ -31,9 +31,7 @@ def probability_pictures(
 ) -> list[Picture]:
     """Return the maps of the thresholds' probabilities, or of the likeliest class and its own."""
     values, grid = preview(raster, first_band)
-    xy = None
-    if survey and len(survey.xy) < 5000:
-        xy = transform(survey.places, survey.crs, grid.crs)
+    xy = dots_of(survey, grid.crs)
 
     def chances(band: int, caption: str, colours: str) -> Picture:
         values = preview(raster, band)[0]

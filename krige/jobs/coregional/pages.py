@@ -23,7 +23,7 @@ from ...validation.diagnosis import Diagnosis
 from ...validation.scores import Comparison
 from ...variography.cross import cross_covariance, cross_variogram
 from ...variography.empirical import Binning, default_cutoff
-from ..mapping.pages import map_pictures, scores_table, titled
+from ..mapping.pages import add_validation, map_pictures, titled
 from .variables import Surveys
 
 JOINT = "Cokriging"
@@ -61,17 +61,11 @@ def cokriging_page(
         "leave the dots at long ones."
     )
     page.pictures(*itertools.islice(_pictures(surveys, variables, model, log), _MOST_PLOTS))
-    if comparisons[JOINT].scores().count:
-        page.heading("How well it predicts")
-        page.paragraph(
-            "Each point of the primary was left out in turn. For a map, the secondary fields at "
-            "that point are left out with it, as a cell has none of its own; rasters stay."
-        )
-        scores_table(page, comparisons)
-        page.pictures(
-            plots.scatter_plot(comparisons[JOINT], primary.variable, diagnosis.outliers),
-            plots.calibration_plot(dict(comparisons)),
-        )
+    how = (
+        "Each point of the primary was left out in turn. For a map, the secondary fields at "
+        "that point are left out with it, as a cell has none of its own; rasters stay."
+    )
+    add_validation(page, primary, diagnosis, comparisons, JOINT, how)
     return page
 
 

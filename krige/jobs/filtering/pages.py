@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
-from ...errors import InputError
 from ...estimation.estimator import Estimator
 from ...feedback import Feedback, number
 from ...filtering.parts import PARTS, Split
@@ -63,8 +60,7 @@ def filter_page(
         page.pictures(*pictures)
     page.heading("The model")
     page.code(str(whole.model))
-    with suppress(InputError):  # too few pairs to plot
-        page.pictures(*model_pictures(survey, whole, log))
+    page.pictures(*model_pictures(survey, whole, log))
     return page
 
 

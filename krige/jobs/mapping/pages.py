@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 import numpy as np
 
@@ -17,11 +16,13 @@ from ...gis.preview import preview
 from ...report import plots
 from ...report.figures import Picture
 from ...report.page import Page
+from ...validation.diagnosis import Diagnosis
 from ...validation.scores import Comparison
 from ...variography.empirical import Binning, default_cutoff, empirical_variograms
 from .study import Study
 from .survey import Survey
 
+_MOST_DOTS = 5000
 # Each term's name, coefficient and standard error.
 Coefficients = list[tuple[str, float, float]]
 
@@ -52,25 +53,38 @@ def map_page(study: Study, raster: str | None, coefficients: Coefficients, log: 
         page.pictures(*map_pictures(raster, survey))
     page.heading("The model")
     page.code(str(estimator.model))
-    with suppress(InputError):  # too few pairs to plot
-        page.pictures(*model_pictures(survey, estimator, log))
+    page.pictures(*model_pictures(survey, estimator, log))
     if coefficients:
         page.paragraph(
             "The trend's coefficients, by generalised least squares. One that is over twice its "
             f"standard error matters. Coordinates count in {survey.space.unit}s from the middle "
             "of the points."
         )
-        page.table(
-            ["Term", "Coefficient", "Standard error"], [(n, v, e) for n, v, e in coefficients]
-        )
-    if study.comparison.scores().count:
-        page.heading("How well it predicts")
-        scores_table(page, {"Leave-one-out": study.comparison})
-        page.pictures(
-            plots.scatter_plot(study.comparison, survey.variable, study.diagnosis.outliers),
-            plots.calibration_plot({"": study.comparison}),
-        )
+        page.table(["Term", "Coefficient", "Standard error"], coefficients)
+    add_validation(page, survey, study.diagnosis, {"Leave-one-out": study.comparison})
     return page
+
+
+def add_validation(
+    page: Page,
+    survey: Survey,
+    diagnosis: Diagnosis,
+    comparisons: Mapping[str, Comparison],
+    judged: str | None = None,
+    how: str | None = None,
+) -> None:
+    """Add the scores and their plots. The diagnosis is of the `judged` comparison, or the first."""
+    main = comparisons[judged or next(iter(comparisons))]
+    if not main.scores().count:
+        return
+    page.heading("How well it predicts")
+    if how:
+        page.paragraph(how)
+    scores_table(page, comparisons)
+    page.pictures(
+        plots.scatter_plot(main, survey.variable, diagnosis.outliers),
+        plots.calibration_plot(dict(comparisons)),
+    )
 
 
 def titled(title: str, survey: Survey) -> Page:
@@ -78,20 +92,22 @@ def titled(title: str, survey: Survey) -> Page:
     return Page(f"{title} of {survey.variable}", f"From {points} of {survey.layer}")
 
 
+def dots_of(survey: Survey | None, crs: str | None) -> Array | None:
+    """Return the points to draw on a map in `crs`; None where they would hide it."""
+    if survey is None or len(survey.xy) >= _MOST_DOTS:
+        return None
+    return transform(survey.places, survey.crs, crs)
+
+
 def map_pictures(raster: str, survey: Survey) -> list[Picture]:
     """Return the maps of a raster's estimate and standard error."""
     (estimate, grid), (variance, _) = preview(raster, 1), preview(raster, 2)
-    xy = transform(survey.places, survey.crs, grid.crs) if len(survey.xy) < 5000 else None
+    xy = dots_of(survey, grid.crs)
     error = "The standard error. The truth is within two of them from the estimate, 19 times in 20."
     return [
         plots.map_plot(estimate, grid, survey.variable, "The estimate.", xy, cmap="viridis"),
         plots.map_plot(np.sqrt(variance), grid, "Standard error", error, cmap="magma_r"),
     ]
-
-
-def detrended(survey: Survey, estimator: Estimator) -> Array:
-    """Return the values that the model describes."""
-    return residuals(estimator.mean.samples(survey.observations))
 
 
 def model_pictures(survey: Survey, estimator: Estimator, log: Feedback) -> list[Picture]:
@@ -102,10 +118,13 @@ def model_pictures(survey: Survey, estimator: Estimator, log: Feedback) -> list[
     turned = [s.value("azimuth") for s in model.structures() if s.values.get("ratio", 1) != 1]
     azimuths = (turned[0], (turned[0] + 90) % 180) if turned else ()
     binning = Binning(default_cutoff(coords), azimuths=azimuths)
-    values = detrended(survey, estimator)
-    overall, *directed = empirical_variograms(
-        coords, values, binning, log.part(0.97, 1), None, 5000
-    )
+    values = residuals(estimator.mean.samples(survey.observations))
+    try:
+        overall, *directed = empirical_variograms(
+            coords, values, binning, log.part(0.97, 1), None, 5000
+        )
+    except InputError:  # too few pairs to plot
+        return []
     how = survey.space.unit, coords.shape[1]
     caption = (
         "How much values differ with distance (dots, larger for more pairs), and the model (line). "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +9,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...design.planning import Plan, Planner
-from ...errors import InputError
 from ...feedback import Feedback, Muted, counted, number
-from ...gis.crs import transform
 from ...report.figures import BLUE, GREY, ORANGE, Picture, frame_map, picture
 from ...report.page import Page
 from ..mapping.canvas import Canvas
-from ..mapping.pages import model_pictures, titled
+from ..mapping.pages import dots_of, model_pictures, titled
 from ..mapping.study import Study
 
 _LABELLED, _LISTED = 40, 50
@@ -84,8 +81,7 @@ def design_page(designed: Designed, lines: list[str], log: Feedback) -> Page:
     page.paragraph("The plan depends on the model and on the points' places, not on their values.")
     page.code(str(designed.planner.doubt.model))
     if study:
-        with suppress(InputError):  # too few pairs to plot
-            page.pictures(*model_pictures(study.survey, study.estimator, log))
+        page.pictures(*model_pictures(study.survey, study.estimator, log))
     return page
 
 
@@ -101,8 +97,7 @@ def _map(designed: Designed, log: Feedback) -> Picture:
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         if study:
             axes.figure.colorbar(dots, ax=axes, label="Standard error today", shrink=0.85)
-            if len(study.survey.xy) < 5000:
-                old = transform(study.survey.places, study.survey.crs, crs)
+            if (old := dots_of(study.survey, crs)) is not None:
                 axes.scatter(*old.T, 4, "#333333", linewidths=0)
         labelled = len(new) <= _LABELLED
         axes.scatter(*new.T, 110 if labelled else 14, BLUE, edgecolors="white", linewidths=0.5)

@@ -13,7 +13,6 @@ from ...arrays import Array, evenly
 from ...errors import InputError
 from ...estimation.estimator import Sites
 from ...feedback import Feedback, Muted, counted, number
-from ...gis.crs import transform
 from ...gis.grid import Grid
 from ...gis.holes.filling import Filling
 from ...gis.preview import preview
@@ -26,7 +25,7 @@ from ...simulation.noise import keys_of
 from ...simulation.realisations import Simulation
 from ...simulation.summary import Summary
 from ...variography.empirical import Binning, default_cutoff, empirical_variograms
-from ..mapping.pages import model_pictures, titled
+from ..mapping.pages import dots_of, model_pictures, titled
 from ..mapping.study import Study
 from ..mapping.survey import Survey
 from .terrain import Roughness
@@ -133,8 +132,7 @@ def _examples(raster: str, count: int, survey: Survey | None) -> list[Picture]:
     first, grid = maps[0]
     known = survey.observations.samples.values if survey else first[np.isfinite(first)]
     style = dict(zip(("vmin", "vmax"), np.percentile(known, [1, 99]))) if len(known) else {}
-    few = survey and len(survey.xy) < 5000
-    xy = transform(survey.places, survey.crs, grid.crs) if survey and few else None
+    xy = dots_of(survey, grid.crs)
     label = survey.variable if survey else "Value"
     return [
         plots.map_plot(values, grid, label, f"Realisation {band}.", xy, **style)
