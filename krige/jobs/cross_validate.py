@@ -18,7 +18,7 @@ from ..gis.vectors.writing import write_features
 from ..models.formula import parse
 from ..report import plots
 from ..report.page import Page
-from ..validation.diagnosis import Diagnosis, diagnose
+from ..validation.diagnosis import Diagnosis, Wording, diagnose
 from ..validation.folds import block_folds, random_folds
 from ..validation.scores import Comparison
 from ..validation.trial import Trial
@@ -151,7 +151,8 @@ def cross_validate(request: CrossValidate, stage: Stage, log: Relay) -> Validate
 
     main = next(iter(comparisons.values()))
     ids = scored.ids[scored.observations.rows]
-    diagnosis = diagnose(scored.observations, estimators[0], np.arange(len(ids)), main, ids, held)
+    every = np.arange(len(ids))
+    diagnosis = diagnose(scored.observations, estimators[0], every, main, ids, Wording(held=held))
     diagnosis.verdict.append(_ranking(comparisons))
     diagnosis.tell(log)
     for name, comparison in comparisons.items():

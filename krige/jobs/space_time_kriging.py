@@ -23,7 +23,7 @@ from ..spacetime.estimation import CHECKED_RECORDS, leave_station_out, space_tim
 from ..spacetime.fitting import settle_space_time
 from ..spacetime.model import FORMS, SpaceTimeModel, open_model, parse_space_time
 from ..spacetime.network import Network
-from ..validation.diagnosis import diagnose
+from ..validation.diagnosis import Wording, diagnose
 from ..validation.leave_out import leave_one_out
 from ..validation.scores import Comparison
 from .common_options import ClusterOptions, report_option
@@ -41,6 +41,7 @@ from .options import Kind, Request, group, option
 from .reporting import write_report, write_text
 
 _KIND = "space-time variogram"
+_WORDING = Wording(held="Records left out one at a time", offers_trend=False)
 
 
 @dataclass(frozen=True)
@@ -174,9 +175,9 @@ def _study(
     comparison: Comparison,
     between: Comparison | None,
 ) -> Study:
-    observations, held = survey.observations, "Records left out one at a time"
+    observations = survey.observations
     ids = survey.ids[observations.rows[checked]]
-    diagnosis = diagnose(observations, estimator, checked, comparison, ids, held)
+    diagnosis = diagnose(observations, estimator, checked, comparison, ids, _WORDING)
     verdict = list(diagnosis.verdict)
     if between and (scores := between.scores()).count:
         verdict.append(
@@ -184,10 +185,8 @@ def _study(
             f"map between them, the RMSE is {number(scores.rmse)}, and {scores.coverage:.0%} lie "
             "within their intervals."
         )
-    # No trend is on offer for records in time.
-    advice = [sentence for sentence in diagnosis.advice if "TREND" not in sentence]
-    diagnosis = dataclasses.replace(diagnosis, verdict=verdict, advice=advice)
-    return Study(survey, estimator, checked, comparison, diagnosis)
+    diagnosis = dataclasses.replace(diagnosis, verdict=verdict)
+    return Study(survey, estimator, comparison, diagnosis)
 
 
 def _page(

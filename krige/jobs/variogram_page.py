@@ -15,6 +15,7 @@ from ..neighbourhoods.search import Search
 from ..report.figures import BLUE, GREY, Picture, picture
 from ..report.page import Page
 from ..report.plots import lag_axes, variogram_plot
+from ..validation.diagnosis import Wording
 from ..variography.empirical import Binning, Empirical, variogram_map
 from ..variography.pairs import sampled_pairs
 from .mapping.pages import titled
@@ -37,13 +38,10 @@ def variogram_page(explored: Explored, log: Feedback) -> Page:
     overall, *directed = explored.variograms
     coords, unit = survey.observations.samples.coords, survey.space.unit
     estimator = build_estimator(survey.observations, explored.mean, model, Search(), log)
-    diagnosis = examine(survey, estimator, None, Muted(log)).diagnosis
+    wording = Wording(subject="A map from this model")
+    diagnosis = examine(survey, estimator, None, Muted(log), wording).diagnosis
     page = titled("Variogram", survey)
-    page.verdict(
-        *_in_words(model, coords, unit),
-        diagnosis.verdict[0].replace("The map", "A map from this model", 1),
-        *diagnosis.advice,
-    )
+    page.verdict(*_in_words(model, coords, unit), diagnosis.verdict[0], *diagnosis.advice)
     page.heading("The model")
     page.code(str(model))
     page.paragraph(

@@ -34,13 +34,25 @@ class Diagnosis:
             feedback.warn(sentence)
 
 
+@dataclass(frozen=True)
+class Wording:
+    """What a job calls the things that are judged, and what it can advise."""
+
+    subject: str = "The map"
+    held: str = "Points left out one at a time"
+    offers_trend: bool = True
+
+
+USUAL_WORDING = Wording()
+
+
 def diagnose(
     observations: Observations,
     estimator: Estimator,
     checked: Array,
     comparison: Comparison,
     ids: Array,
-    held: str = "Points left out one at a time",
+    wording: Wording = USUAL_WORDING,
 ) -> Diagnosis:
     """Judge the `comparison` of the observations `checked`, which have `ids`."""
     scores, none = comparison.scores(), np.empty(0, int)
@@ -57,27 +69,27 @@ def diagnose(
     explained = 1 - (scores.rmse * (count - 1) / count) ** 2 / comparison.observed.var()
     sample = "" if len(checked) == count else f" (a sample of {len(checked):,})"
     verdict = [
-        _headline(explained),
-        f"{held}{sample} are missed by {number(scores.rmse)} (RMSE), where "
+        _headline(explained, wording.subject),
+        f"{wording.held}{sample} are missed by {number(scores.rmse)} (RMSE), where "
         f"the values' own standard deviation is {number(comparison.observed.std(ddof=1))}.",
         _calibration(scores.coverage, scores.count),
     ]
     outliers = _outliers(comparison, observations.samples.coords[checked])
     advice = [
         _structure(explained, estimator),
-        _trend(observations, estimator),
+        _trend(observations, estimator) if wording.offers_trend else None,
         _skew(observations, estimator),
         _outlier_advice(comparison, outliers, ids, len(checked) < count),
     ]
     return Diagnosis(verdict, [sentence for sentence in advice if sentence], outliers)
 
 
-def _headline(explained: float) -> str:
+def _headline(explained: float, subject: str) -> str:
     if explained < _NO_STRUCTURE:
-        return "The map predicts no better than the plain mean of the values."
+        return f"{subject} predicts no better than the plain mean of the values."
     grade = ("weak", "fair", "good", "very good")[np.searchsorted([0.25, 0.5, 0.85], explained)]
     share = "over 99%" if explained > 0.99 else f"{explained:.0%}"
-    return f"The map is {grade}: it explains {share} of the variation at points it has not seen."
+    return f"{subject} is {grade}: it explains {share} of the variation at points it has not seen."
 
 
 def _calibration(coverage: float, count: int) -> str:

@@ -6,9 +6,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-import numpy as np
-
-from ...arrays import Array
 from ...estimation.estimator import Estimator
 from ...estimation.method import Method, fit_estimator
 from ...feedback import Feedback
@@ -17,7 +14,7 @@ from ...gis.sampling import Layers
 from ...gis.sources import RasterSource
 from ...kriging.trend import Covariate
 from ...neighbourhoods.search import Search
-from ...validation.diagnosis import Diagnosis, diagnose
+from ...validation.diagnosis import USUAL_WORDING, Diagnosis, Wording, diagnose
 from ...validation.leave_out import leave_one_out, routine_points
 from ...validation.scores import Comparison
 from .modelling import Wanted
@@ -31,7 +28,6 @@ class Study:
 
     survey: Survey
     estimator: Estimator
-    checked: Array  # the indices of the observations that were left out
     comparison: Comparison
     diagnosis: Diagnosis
 
@@ -77,13 +73,16 @@ def estimator_for(
 
 
 def examine(
-    survey: Survey, estimator: Estimator, threads: int | None, log: Feedback, every: bool = False
+    survey: Survey,
+    estimator: Estimator,
+    threads: int | None,
+    log: Feedback,
+    wording: Wording = USUAL_WORDING,
 ) -> Study:
-    """Leave out `every` point in turn, or a sample of them, and say what that shows."""
-    count = len(survey.observations)
-    checked = np.arange(count) if every else routine_points(count)
+    """Leave out each point in turn, or a sample of them, and say what that shows."""
+    checked = routine_points(len(survey.observations))
     comparison = leave_one_out(estimator, survey.observations, checked, log, threads)
     ids = survey.ids[survey.observations.rows[checked]]
-    diagnosis = diagnose(survey.observations, estimator, checked, comparison, ids)
+    diagnosis = diagnose(survey.observations, estimator, checked, comparison, ids, wording)
     diagnosis.tell(log)
-    return Study(survey, estimator, checked, comparison, diagnosis)
+    return Study(survey, estimator, comparison, diagnosis)
