@@ -24,8 +24,8 @@ _TOLERANCE = 3e-4
 # A quintic errs by 0.005 of the sixth difference where all is smooth, and more at a crease.
 _ERROR_SHARE = 0.01
 # A spike between nodes would not show in them, so cells this many strides from a point are kriged.
-_CLEARANCE = 1.0
-# Beyond this share of nodes that near to a point, too few cells would be spared.
+_CLEARANCE = 2
+# Beyond this share of nodes within one stride of a point, too few cells would be spared.
 _CROWDED = 0.06
 
 
@@ -51,7 +51,7 @@ def by_lattice(
     if len(coords) < 3 * nodes[..., 0].size or not np.isfinite(nodes).all():
         return predict(coords)
     # A thinned look first, so that dense data pay next to nothing.
-    if np.mean(clearance(nodes[inner][::4, ::4]) * 4 < _CLEARANCE) > _CROWDED:
+    if np.mean(clearance(nodes[inner][::4, ::4]) * 4 < 1) > _CROWDED:
         return predict(coords)
     at_nodes = predict(nodes.reshape(-1, nodes.shape[-1]))
     if at_nodes.regularised or at_nodes.reduced:

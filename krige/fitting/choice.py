@@ -169,7 +169,6 @@ def _stabilised(model: Model, samples: Samples, feedback: Feedback) -> Model:
 
 def _say_regularised(error: float, feedback: Feedback) -> None:
     feedback.warn(
-        "The model is too smooth for points that lie this close and differ, and would swing far "
-        f"beyond the data. It was regularised with error({error:g}). To choose for yourself, add "
-        "a nugget."
+        "Without a nugget, the model is too smooth for points that lie this close and differ. It "
+        f"was regularised with error({error:g}). To choose for yourself, add a nugget."
     )

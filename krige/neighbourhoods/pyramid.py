@@ -14,7 +14,7 @@ from ..arrays import Array
 
 # How `Pyramid.around` ranks points: set by the gap to exact kriging on even points, clusters,
 # tracks and wide gaps, which changes little around these values.
-_FINEST, _OFFSET, _POWER, _LAYER_SHARE = 0.25, 0.25, 0.7, 4
+_FINEST, _OFFSET, _POWER, _LAYER_SHARE = 0.4, 0.25, 0.7, 4
 
 
 def search_tree(coords: Array) -> Any:

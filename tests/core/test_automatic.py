@@ -103,6 +103,7 @@ def test_trend_and_skew_call_for_other_tools():
     assert "Indicator kriging" in automatic(np.maximum(PLAIN - np.percentile(PLAIN, 75), 0))[1]
 
 
+@pytest.mark.filterwarnings("ignore:Without a nugget")
 def test_each_axis_gets_its_own_range():
     unit = np.random.default_rng(0).random((380, 4))
     values = np.sin(5 * unit[:, 0]) + unit[:, 1] ** 2 + 0.2 * unit[:, 2]

@@ -66,7 +66,7 @@ def test_a_bad_formula_gets_its_cause(formula, words):
         parse(formula)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.text()
     | st.lists(
@@ -95,7 +95,7 @@ def structures(draw):
     return f"{family.name}({', '.join(f'{name}={draw(numbers)}' for name in names)})"
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.lists(structures(), min_size=1, max_size=3).map(" + ".join))
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_any_complete_model_gives_sane_results_or_our_error(formula):

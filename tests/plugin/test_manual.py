@@ -47,8 +47,7 @@ def own_files(tmp_path_factory):
     raster("colour.tif", 20)
     raster("cover.tif", 10, lambda xy: np.digitize(relief(xy), [50, 58]) ** 2 * 2 + 1)
     gdal.Translate(str(folder / "scan.png"), str(folder / "photo.tif"), outputType=gdal.GDT_Byte)
-    for name in ("buildings", "field"):
-        write_layer(folder / f"{name}.gpkg", [box(500_100, 500_180, 5_000_100, 5_000_160)])
+    write_layer(folder / "buildings.gpkg", [box(500_100, 500_180, 5_000_100, 5_000_160)])
     # On a line, so that the default maps are small.
     xy = scattered(20, side=400) * [1, 0.05] + corner
     write_points(folder / "wells.gpkg", xy, head=relief(xy) + xy[:, 1] % 1)
@@ -74,6 +73,7 @@ def test_commands(page, own_files, qgis_process, tmp_path, monkeypatch):
     for path in own_files.iterdir():
         (tmp_path / path.name).symlink_to(path)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("krige.gis.layout.CELLS_ACROSS", 50)
     for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
         program, *words = shlex.split(line)
         if program == "krige":
