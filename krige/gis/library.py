@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,7 +23,17 @@ except ImportError as missing:
         "'conda install -c conda-forge gdal', or the Python that comes with QGIS."
     ) from missing
 
-__all__ = ["MEMORY_DRIVER", "gdal", "gdal_path", "guarded", "is_raster", "ogr", "osr", "present"]
+__all__ = [
+    "MEMORY_DRIVER",
+    "files_behind",
+    "gdal",
+    "gdal_path",
+    "guarded",
+    "is_raster",
+    "ogr",
+    "osr",
+    "present",
+]
 
 warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
 
@@ -65,6 +76,14 @@ def present(result: Any) -> Any:
 def gdal_path(path: str) -> str:
     """Return a path as GDAL takes it: UTF-8, even where the locale made Python read it as ASCII."""
     return path.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
+def files_behind(dataset: Any) -> list[str]:
+    """Return the files that a dataset is read from, as Python's own file functions take them."""
+    return [
+        os.fsdecode(name.encode("utf-8", "surrogateescape") if isinstance(name, str) else name)
+        for name in dataset.GetFileList() or []
+    ]
 
 
 def is_raster(path: str) -> bool:

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError, OutputError
-from .library import gdal, gdal_path, guarded, present
+from .library import files_behind, gdal, gdal_path, guarded, present
 from .sources import TEXT_TABLES, WORKBOOKS
 from .tables.encodings import beside
 
@@ -140,7 +140,7 @@ def _files_of(path: str) -> list[str]:
         files += [str(Path(path).with_suffix(e)) for e in (".prj", ".cpg") if beside(path, e)]
     if suffix not in (*TEXT_TABLES, *WORKBOOKS, ".json", ".geojson") and os.path.exists(path):
         with suppress(InputError), guarded(""):
-            files += present(gdal.OpenEx(gdal_path(path))).GetFileList() or []
+            files += files_behind(present(gdal.OpenEx(gdal_path(path))))
     return files
 
 

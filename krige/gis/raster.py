@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..feedback import counted
 from .crs import as_text, facts
 from .grid import Grid, Window
-from .library import gdal, gdal_path, guarded, present
+from .library import files_behind, gdal, gdal_path, guarded, present
 from .sources import RasterSource
 
 # GDAL would keep blocks until they fill a twentieth of the machine's memory.
@@ -37,7 +37,7 @@ class Raster:
         self.unit: str = self._band.GetUnitType() or ""
         self.description: str = self._band.GetDescription() or ""
         self.metadata: dict[str, str] = dataset.GetMetadata() or {}
-        self.files: list[str] = dataset.GetFileList() or []
+        self.files = files_behind(dataset)
         own = None if band in source.ignores_nodata else self._band.GetNoDataValue()
         self._nodata = [value for value in (own, nodata) if value is not None]
         self._ranges = [(low, high) for number, low, high in source.missing if number == band]

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import OutputError
 from ..feedback import Feedback
 from .grid import Grid, Window
-from .library import gdal, guarded, present
+from .library import gdal, gdal_path, guarded, present
 
 _FAILED = "The raster could not be read back. Check that its disk has room."
 
@@ -18,7 +18,7 @@ _FAILED = "The raster could not be read back. Check that its disk has room."
 def stacked_tiles(path: str, grid: Grid, feedback: Feedback) -> Iterator[tuple[Window, Array]]:
     """Yield each tile with its values, of shape (bands, cells), in the type that they have."""
     with guarded(_FAILED, OutputError):
-        dataset = present(gdal.Open(path))
+        dataset = present(gdal.Open(gdal_path(path)))
     try:
         dtype = gdal.GetDataTypeName(dataset.GetRasterBand(1).DataType).lower()
         for window in grid.tiles():

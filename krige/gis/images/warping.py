@@ -20,7 +20,7 @@ from ...errors import OutputError
 from ...feedback import Feedback
 from ..crs import reference
 from ..grid import TILE, Grid
-from ..library import gdal, guarded, present
+from ..library import gdal, gdal_path, guarded, present
 from ..sources import RasterSource
 
 _NODES_ACROSS = 512
@@ -68,7 +68,7 @@ def warp(
     """
     failed = f"'{source.name}' could not be warped. Check the file, and that the disk has room."
     with guarded(failed, OutputError), _geolocation(lattice, pixels) as geolocation:
-        image = present(gdal.OpenEx(source.path, gdal.OF_RASTER))
+        image = present(gdal.OpenEx(gdal_path(source.path), gdal.OF_RASTER))
         first, cached = image.GetRasterBand(1), gdal.GetCacheUsed()
         if resampling == "automatic":
             resampling = "nearest" if first.GetColorTable() else "cubic"
@@ -105,7 +105,7 @@ def warp(
             output.FlushCache()
         except BaseException:
             # Closing would otherwise fill every tile that is still unwritten.
-            gdal.Unlink(path)
+            gdal.Unlink(gdal_path(path))
             feedback.check()
             raise
         finally:
@@ -158,7 +158,8 @@ def _create(path: str, image: Any, grid: Grid, nodata: float | None) -> Any:
     # Left to itself, GDAL would take any fourth band of bytes for alpha.
     colour = bands[0].GetColorInterpretation() == gdal.GCI_RedBand and len(bands) >= 3
     options = [*_CREATION, f"PHOTOMETRIC={'RGB' if colour else 'MINISBLACK'}"]
-    output = present(gdal.GetDriverByName("GTiff").Create(path, *size, bands[0].DataType, options))
+    create = gdal.GetDriverByName("GTiff").Create
+    output = present(create(gdal_path(path), *size, bands[0].DataType, options))
     for number, band in enumerate(bands, 1):
         copy = output.GetRasterBand(number)
         copy.SetDescription(band.GetDescription())
