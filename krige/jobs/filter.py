@@ -38,7 +38,7 @@ from .mapping.linear import Kriged
 from .mapping.modelling import Wanted, save_model, wanted_model
 from .mapping.pages import map_pictures, titled
 from .mapping.study import chosen_search
-from .mapping.survey import Survey, load_survey, raster_survey
+from .mapping.survey import Survey, in_given_crs, load_survey, raster_survey
 from .mapping.targets import check_outputs
 from .mapping.tiles import Scene
 from .options import POSITIVE, Kind, Request, group, option, outcome
@@ -181,7 +181,7 @@ def _of_raster(request: Filter, wanted: Wanted, stage: Stage, log: Relay) -> _Do
     usable = request.model, request.compute
     refuse_given(request, "with a raster, which keeps its grid", usable, _FOR_RASTERS)
     given = request.points
-    source = dataclasses.replace(given.input, crs=given.source_crs or given.input.crs)
+    source = in_given_crs(given.input, given)
     with open_raster(source, given.band) as raster:
         mask = request.grid.mask and Mask(request.grid.mask, raster.grid.crs, log)
         survey = raster_survey(source, given.band, given, log.part(0, 0.1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from ...gis.space import Space, choose_space
 from ...gis.vectors.features import Features
 from ...gis.vectors.points import Columns, Points, read_points
 from .options import PointOptions
+
+_Source = TypeVar("_Source", VectorSource, RasterSource)
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,13 @@ class Survey:
         return points.with_columns({name: values[order] for name, values in columns.items()})
 
 
+def in_given_crs(source: _Source, options: PointOptions) -> _Source:
+    """Return a source with SOURCE_CRS, if there is one, in place of its own."""
+    return dataclasses.replace(source, crs=options.source_crs or source.crs)
+
+
 def point_source(options: PointOptions) -> VectorSource:
-    return dataclasses.replace(options.input, crs=options.source_crs or options.input.crs)
+    return in_given_crs(options.input, options)
 
 
 def point_columns(options: PointOptions) -> Columns:
@@ -79,7 +87,7 @@ def raster_survey(
     source: RasterSource, band: int, options: PointOptions, feedback: Feedback
 ) -> Survey:
     """Read a raster's cells as points, or a sample of them."""
-    with open_raster(source, band) as raster:
+    with open_raster(in_given_crs(source, options), band) as raster:
         points = raster_points(raster, feedback)
         variable = raster.description or f"band {band}"
     named = dataclasses.replace(options, field=variable, error_field=None)
