@@ -15,9 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, diagonals, evenly
+from ..arrays import Array, diagonals
 from ..estimation.blocks import NODES, WEIGHTS, Areas, area_mean, cell_means, in_units
-from ..estimation.estimator import Estimator, Mean, Sites
+from ..estimation.estimator import Estimator, Mean, Sites, trend_sample
 from ..estimation.surface import Evaluated, LinearSurface
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback
@@ -155,7 +155,8 @@ def build_cokriger(
     local = terms if exact or search.kind == "nearest" else min(terms, len(axes))
     coefficients, uncertainty = np.zeros(terms), np.zeros((terms, terms))
     if not exact and terms > len(axes):
-        some = stacked([_spread(own, len(axes)) for own in variables.scaled(factors)])
+        each = _TREND_SAMPLES // len(axes)
+        some = stacked([trend_sample(own, each) for own in variables.scaled(factors)])
         found = factored(some, covariance, feedback).coefficients(some.values[None, :, None])
         coefficients, uncertainty = found[0][0, :, 0], found[1][0]
     values = np.column_stack(
@@ -180,13 +181,6 @@ def build_cokriger(
     probes = tuple(Cokriger(*parts(combination, Transform())) for combination in wanted + sums)
     centres = np.array(variables.everywhere)
     return Cokriger(*parts(axes[0], mean.transform), probes, centres, factors[first:])
-
-
-def _spread(samples: Samples, shares: int) -> Samples:
-    """Return an even sample to fit the trend to, through which no rare class slips."""
-    extremes = [pick(samples.drift, axis=0) for pick in (np.argmin, np.argmax)]
-    some = evenly(len(samples), _TREND_SAMPLES // shares)
-    return samples.take(np.union1d(some, np.concatenate(extremes)))
 
 
 @dataclass(frozen=True)

@@ -192,16 +192,17 @@ def build_estimator(
     return Estimator(mean, predictor, coefficients, uncertainty)
 
 
+def trend_sample(samples: Samples, count: int) -> Samples:
+    """Return an even sample to fit a trend to, through which no rare class slips."""
+    extremes = [pick(samples.drift, axis=0) for pick in (np.argmin, np.argmax)]
+    return samples.take(np.union1d(evenly(len(samples), count), np.concatenate(extremes)))
+
+
 def trend_coefficients(
     samples: Samples, frame: Frame, model: Model, feedback: Feedback = SILENT
 ) -> tuple[Array, Array]:
     """Return the drift's generalised least-squares coefficients, and their covariance."""
-    chosen = evenly(len(samples), _TREND_POINTS)
-    if len(chosen) < len(samples):
-        # A rare class must not slip through the sample.
-        extremes = [pick(samples.drift, axis=0) for pick in (np.argmin, np.argmax)]
-        chosen = np.union1d(chosen, np.concatenate(extremes))
-    some = samples.take(chosen)
+    some = trend_sample(samples, _TREND_POINTS)
     system = factored(some, Covariance(model, frame.tolerance), feedback)
     coefficients, uncertainty = system.coefficients(some.values[None, :, None])
     return coefficients[0, :, 0], uncertainty[0]
