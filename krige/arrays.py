@@ -41,6 +41,11 @@ def evenly(total: int, most: int) -> Array:
     return (np.arange(count) * total) // max(count, 1)
 
 
+def squarable(values: Array) -> Array:
+    """Clip values just beyond float32: undeclared nodata can be 1e308, whose square is infinite."""
+    return np.clip(values, -1e39, 1e39)
+
+
 def squared_distances(a: Array, b: Array) -> Array:
     """Return |aᵢ − bⱼ|² for stacks of shape (..., n, d) and (..., m, d)."""
     total = None

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, diagonals
+from ..arrays import Array, diagonals, squarable
 from ..feedback import Feedback
 from ..kriging.covariance import Covariance
 from ..kriging.system import System
@@ -88,8 +88,7 @@ class Stencil:
         used = wanted.take(cells).any(axis=1)
         centres, cells = centres[used], cells[used]
         level = np.median(values[wanted])
-        # Undeclared nodata can be as large as 1e308, whose sums are infinite.
-        centred = np.where(missing, 0, np.clip(values - level, -1e39, 1e39))
+        centred = np.where(missing, 0, squarable(values - level))
         counts = _block_sums(~missing * 1.0, centres)
         data = _block_sums(centred, centres) / np.maximum(counts, 1)
         estimate, variance = self._solved(data, counts, feedback)

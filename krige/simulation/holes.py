@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, diagonals, evenly
+from ..arrays import Array, diagonals, evenly, squarable
 from ..estimation.estimator import Sites, build_estimator
 from ..estimation.method import Method, mean_of
 from ..estimation.observations import observe
@@ -95,7 +95,7 @@ def rim_model(rim: Array, heights: Array, cell: Array, feedback: Feedback) -> Mo
 
     The fill's own is for lags of many cells, and can be far too rough below them.
     """
-    observed = observe((rim - rim[0]) @ cell, np.clip(heights, -1e39, 1e39), Frame(2, True), SILENT)
+    observed = observe((rim - rim[0]) @ cell, squarable(heights), Frame(2, True), SILENT)
     runs = evenly(max(len(rim) // _RUN, 1), _RUNS)[:, None] * _RUN + np.arange(min(_RUN, len(rim)))
     samples = observed.samples.take(runs.ravel())
     return settle_model(parse(_TWO_SCALES), samples, observed.frame, 0, Muted(feedback))

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, chunks
+from ..arrays import Array, chunks, squarable
 from ..feedback import SILENT, Feedback
 from ..models.model import Model
 from . import stencils
@@ -84,8 +84,7 @@ class Filler:
     def __init__(
         self, heights: Array, corner: Array, ground: Ground, method: Method, feedback: Feedback
     ) -> None:
-        # Undeclared nodata can be as large as 1e308, whose square is infinite.
-        self._heights = np.clip(heights, -1e39, 1e39)
+        self._heights = squarable(heights)
         self._corner, self._ground = np.asarray(corner), ground
         self._method, self._feedback = method, feedback
         rows, columns = (first + np.arange(n) for first, n in zip(corner, heights.shape))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...arrays import squarable
 from ...errors import ModelError
 from ...estimation.observations import observe
 from ...feedback import SILENT, Feedback
@@ -59,7 +60,7 @@ def ordinary_model(wanted: Wanted, census: Census, ground: Ground, feedback: Fee
             "MODEL, or use automatic kriging."
         )
     coords = places @ ground.at(places.sum(axis=0) // len(places))
-    known = np.clip(np.concatenate(heights)[once], -1e39, 1e39)
+    known = squarable(np.concatenate(heights)[once])
     observed = observe(coords, known, Frame(2, True, unit), SILENT)
     degree = max(wanted.model.order, 0) if isinstance(wanted.model, Model) else 0
     return settle_model(wanted.model, observed.samples, observed.frame, degree, feedback)

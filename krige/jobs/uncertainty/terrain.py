@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Array
+from ...arrays import Array, squarable
 from ...feedback import Feedback, counted
 from ...gis.geotiff import create_geotiff, storable
 from ...gis.grid import Window
@@ -45,7 +45,7 @@ class Roughness:
         terrains = heights, done.spread(done.fills[0].estimate, heights), realisation
         beside = ndimage.maximum_filter(done.cells, 2 * _NEARBY + 1)
         for sums, terrain, cells in zip(self.squares, terrains, (beside, done.cells, done.cells)):
-            bends = ndimage.laplace(np.clip(terrain, -1e39, 1e39), mode="constant", cval=np.nan)
+            bends = ndimage.laplace(squarable(terrain), mode="constant", cval=np.nan)
             bends = bends[cells & np.isfinite(bends)] / 4
             sums += bends @ bends, len(bends)
         sizes = np.bincount(done.tile.labels[done.cells])
