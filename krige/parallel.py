@@ -40,6 +40,13 @@ def threaded_map(
     """
     threads = threads or all_cores()
     muted = Muted(feedback)
+    if threads == 1:
+        # Beside the caller's own work, even one worker would take a second core.
+        with single_threaded():
+            for item in items:
+                feedback.check()
+                yield work(item, muted)
+        return
     with single_threaded(), futures.ThreadPoolExecutor(threads, "krige") as pool:
         try:
             submitted = (pool.submit(work, item, muted) for item in items)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, rows_of
 from ..feedback import Feedback, counted
 from ..kriging.samples import Frame, Samples
 from ..neighbourhoods.pyramid import z_order
+from ..parallel import interruptible
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,9 @@ def observe(
     tolerance = max(1e-9 * span, 8 * np.spacing(np.abs(coords).max()))
     if frame.unit == "metre":
         tolerance = max(tolerance, 2e-8)  # the rounding of geocentric coordinates
-    order, first = _in_order(coords, tolerance)
+    order, first = interruptible(lambda: _in_order(coords, tolerance), feedback)
+    samples = Samples.of(rows_of(coords, order), rows_of(values, order))
     feedback.check()
-    samples = Samples.of(coords[order], values[order])
     if noise is not None:
         samples = samples.replace(noise=noise[order])
     if not first.all():
