@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..kriging.samples import Prediction
@@ -23,6 +24,8 @@ STRIDE, HALO = 4, 3
 _TOLERANCE = 3e-4
 # A quintic errs by 0.005 of the sixth difference where all is smooth, and more at a crease.
 _ERROR_SHARE = 0.01
+# The largest weights that a quintic gives to the rows beside.
+_BESIDE = (0.012, 0.1, 1, 0.1, 0.012)
 # A spike between nodes would not show in them, so cells this many strides from a point are kriged.
 _CLEARANCE = 2
 # Beyond this share of nodes within one stride of a point, too few cells would be spared.
@@ -74,8 +77,12 @@ def by_lattice(
 
 
 def _error(field: Array) -> Array:
-    down, across = np.diff(field[:, HALO:-HALO], 6, axis=0), np.diff(field[HALO:-HALO], 6, axis=1)
-    return _ERROR_SHARE * (np.abs(down) + np.abs(across))
+    """Estimate the error around each inner node, from its own row and column and those beside."""
+    errors = []
+    for oriented in (field, field.T):
+        along = np.abs(np.diff(oriented, 6, axis=0))
+        errors.append(ndimage.correlate1d(along, _BESIDE, axis=1)[:, HALO:-HALO])
+    return _ERROR_SHARE * (errors[0] + errors[1].T)
 
 
 @functools.lru_cache(maxsize=8)

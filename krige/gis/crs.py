@@ -64,7 +64,9 @@ def facts(crs: str) -> CrsFacts:
     on_earth = geographic or srs.IsProjected()
     code, name = srs.GetAuthorityCode(None), srs.GetName() or "unknown"
     return CrsFacts(
-        name=f"{srs.GetAuthorityName(None)}:{code}" if code else name.replace("unknown", "custom"),
+        name=f"{srs.GetAuthorityName(None)}:{code}"
+        if code
+        else name.replace("unknown", "a custom CRS"),
         wkt=srs.ExportToWkt(["FORMAT=WKT2_2018"]),
         geographic=geographic,
         unit_name=srs.GetAngularUnitsName() if geographic else srs.GetLinearUnitsName(),

@@ -14,7 +14,7 @@ from ..arrays import Array
 
 # How `Pyramid.around` ranks points: set by the gap to exact kriging on even points, clusters,
 # tracks and wide gaps, which changes little around these values.
-_FINEST, _OFFSET, _POWER, _LAYER_SHARE = 0.4, 0.25, 0.7, 4
+_FINEST, _OFFSET, _POWER, _LAYER_SHARE = 0.45, 0.25, 0.7, 4
 
 
 def search_tree(coords: Array) -> Any:
@@ -98,8 +98,9 @@ class Pyramid:
         """
         distances, index = nearest(self.tree, centres, count)
         reach = distances[:, -1:]
-        # Among evenly spread points nothing is gained by thinning below their own spacing.
-        finest = _FINEST * (reach - distances[:, :1]) + 1e-6 * reach
+        # Among evenly spread points nothing is gained by thinning below their own spacing. In a
+        # gap, where the nearest is almost as far as the last, much is.
+        finest = _FINEST * (reach - distances[:, :1]) ** 2 / (reach + 1e-300) + 1e-6 * reach
         all_distances, all_index = [distances], [index]
         for tree, members in self._layers:
             distances, index = nearest(tree, centres, count // _LAYER_SHARE)

@@ -18,6 +18,7 @@ from .scores import Comparison
 # With fewer points, none of the figures below means much.
 _ENOUGH = 10
 _NO_STRUCTURE, _STRONG_TREND, _SKEWED = 0.05, 0.5, 1.0
+_NEARLY_ALL = 0.95  # explained: a transform then has little left to gain
 _LISTED, _NEIGHBOURS = 10, 12
 
 
@@ -78,7 +79,7 @@ def diagnose(
     advice = [
         _structure(explained, estimator),
         _trend(observations, estimator) if wording.offers_trend else None,
-        _skew(observations, estimator),
+        _skew(observations, estimator) if explained < _NEARLY_ALL else None,
         _outlier_advice(comparison, outliers, ids, len(checked) < count),
     ]
     return Diagnosis(verdict, [sentence for sentence in advice if sentence], outliers)
@@ -93,7 +94,7 @@ def _headline(explained: float, subject: str) -> str:
 
 
 def _calibration(coverage: float, count: int) -> str:
-    slack = 0.015 + 2 * np.sqrt(0.95 * 0.05 / count)
+    slack = 0.01 + max(0.02, 2 * np.sqrt(0.95 * 0.05 / count))
     judgement = "is about right"
     if abs(coverage - 0.95) > slack:
         judgement = "is too small" if coverage < 0.95 else "is on the safe side"

@@ -96,12 +96,15 @@ def test_an_uncertain_measurement_is_not_taken_for_sure(job, tmp_path):
 
 @pytest.fixture(scope="module")
 def clouded(tmp_path_factory):
-    """Three classes, and clouds with the code 9, one of which lies across four tiles."""
+    """Three classes, and clouds with the code 9, one of which lies across four tiles.
+
+    Among ten clouds, chance alone can put the nearest class ahead.
+    """
     random = np.random.default_rng(0)
     smooth = ndimage.gaussian_filter(random.normal(size=(300, 300)), 9)
     truth = np.take([10.0, 20, 50], np.digitize(smooth, np.percentile(smooth, [30, 65])))
     rows, columns = np.indices(truth.shape)
-    centres = [(256, 256, 12), (3, 100, 9), *((*random.integers(30, 220, 2), 7) for _ in range(8))]
+    centres = [(256, 256, 12), (3, 100, 9), *((*random.integers(30, 220, 2), 7) for _ in range(40))]
     clouds = np.any([np.hypot(rows - r, columns - c) < size for r, c, size in centres], axis=0)
     path = tmp_path_factory.mktemp("clouds") / "cover.tif"
     return write_raster(path, np.where(clouds, 9, truth), GRID), truth, clouds

@@ -64,8 +64,8 @@ def write_targets(
         feedback.warn(f"{empty:,} of {total:,} targets have no geometry, and have no value.")
     if tally["partial"]:
         feedback.warn(
-            f"{counted(tally['partial'], 'polygon')} lie partly outside a raster that the estimate "
-            "needs. Their means are those of the rest."
+            f"A raster that the estimate needs covers only part of "
+            f"{counted(tally['partial'], 'polygon')}. The mean is that of the covered part."
         )
     report_troubles(tally, "target", feedback)
     columns = dict(zip(scene.surface.bands, results))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -187,7 +188,13 @@ def write_slices(
 def report_troubles(tally: Counter[str], noun: str, feedback: Feedback) -> None:
     for key, trouble in _TROUBLES.items():
         if tally[key]:
-            feedback.warn(f"{counted(tally[key], noun)} {trouble}")
+            feedback.warn(
+                f"{counted(tally[key], noun)} {_singular(trouble) if tally[key] == 1 else trouble}"
+            )
+
+
+def _singular(trouble: str) -> str:
+    return re.sub(r"\b(lie|lack)\b", r"\1s", trouble).replace("have", "has")
 
 
 def _tiles(scene: Scene, canvas: Canvas) -> Iterator[Tile]:
