@@ -12,6 +12,7 @@ from qgis.core import (
     QgsApplication,
     QgsProcessingAlgorithm,
     QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
 )
@@ -20,9 +21,16 @@ from qgis.PyQt.QtGui import QIcon
 from ..krige.errors import CancelledError, KrigeError
 from ..krige.feedback import Feedback
 from ..krige.jobs.job import Job, input_paths
-from ..krige.jobs.options import OUTPUT_KINDS, Kind, build, declared_options, settings
+from ..krige.jobs.options import OUTPUT_KINDS, Kind, Option, build, declared_options, settings
 from .compat import tr
-from .destinations import check_sink, deliver, destination, name_after, with_target_output
+from .destinations import (
+    check_sink,
+    deliver,
+    destination,
+    name_after,
+    with_some_output,
+    with_target_output,
+)
 from .parameters import VECTOR_KINDS, parameter, value
 from .sources import Call, is_path
 from .styles import Style, style_on_loading
@@ -109,7 +117,7 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         paths = {
             option.parameter
             for option in declared_options(self.job.request)
-            if option.kind in VECTOR_KINDS and is_path(parameters.get(option.parameter))
+            if option.kind in VECTOR_KINDS and _left_to_the_job(option, parameters)
         }
         for definition in self.parameterDefinitions():
             name = definition.name()
@@ -123,7 +131,7 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        parameters = with_target_output(parameters)
+        parameters = with_target_output(with_some_output(self, parameters))
         try:
             with ExitStack() as cleanup:
                 return self._run(Call(self, parameters, context, feedback, cleanup))
@@ -155,6 +163,13 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
                 if style := self.styles.get(option.parameter):
                     style_on_loading(layer, values[option.name], style, call.context)
         return outputs
+
+
+def _left_to_the_job(option: Option, parameters: dict[str, Any]) -> bool:
+    given = parameters.get(option.parameter)
+    # QGIS lets only a feature source be a selection, and such an input may be a raster too.
+    selection = isinstance(given, QgsProcessingFeatureSourceDefinition)
+    return is_path(given) or (selection and option.kind is Kind.LAYER)
 
 
 def tags_of(*keywords: str) -> list[str]:

@@ -28,6 +28,19 @@ from .sources import Call
 _TEMPORARY = "TEMPORARY_OUTPUT"
 
 
+def with_some_output(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Give an interpolator that names no layer to write a temporary one, in place of an error."""
+    layers = (
+        p.name()
+        for p in algorithm.destinationParameterDefinitions()
+        if p.type() != "fileDestination"
+    )
+    named = any(not _is_blank(parameters.get(name)) for name in layers)
+    if named or not algorithm.parameterDefinition("TARGETS"):
+        return parameters
+    return {**parameters, "OUTPUT_FEATURES" if parameters.get("TARGETS") else "OUTPUT": _TEMPORARY}
+
+
 def with_target_output(parameters: dict[str, Any]) -> dict[str, Any]:
     """Whoever picks targets and has the map loaded wants them too, though a dialog skips them."""
     project = getattr(parameters.get("OUTPUT"), "destinationProject", None)

@@ -83,3 +83,18 @@ def test_a_large_raster_is_sampled_with_its_short_lags(tmp_path):
 def test_bad_settings_are_named(options, words):
     with pytest.raises(InputError, match=words):
         run(JOB, **LOG_ZINC, **options)
+
+
+def test_a_raster_takes_the_crs_that_it_is_given(tmp_path):
+    values = np.random.default_rng(0).normal(size=(10, 10))
+    raster = write_raster(tmp_path / "r.tif", values, (636_000, 10, 0, 849_000, 0, -10), None)
+    run(
+        JOB,
+        input=raster,
+        source_crs="EPSG:2994",
+        max_lag=4.0,
+        lags=1,
+        model="nugget",
+        output=tmp_path / "t.gpkg",
+    )
+    assert read_layer(tmp_path / "t.gpkg")["distance"][0] == pytest.approx(3.048)

@@ -86,3 +86,14 @@ def test_weights_and_the_mean(qgis_process, processing, tmp_path):
     results = processing.run("krige:krigingmean", {**ZINC, "MODEL": MODEL})
     assert results["MEAN"] == pytest.approx(weights @ meuse()[1] / weights.sum())
     assert results["STANDARD_ERROR"] == pytest.approx(weights.sum() ** -0.5)
+
+
+def test_a_variogram_of_a_selection(processing):
+    from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject, QgsVectorLayer
+
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(MEUSE, "meuse"))
+    layer.selectByIds(list(range(30)))
+    selection = QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    options = {"FIELD": "zinc", "MAX_LAG": 1e4, "MODEL": MODEL, "OUTPUT": "memory:"}
+    table = processing.run("krige:variogram", {"INPUT": selection, **options})["OUTPUT"]
+    assert sum(row["pairs"] for row in table.getFeatures()) == 30 * 29 / 2

@@ -81,3 +81,9 @@ def test_cancelling_leaves_no_file(processing, tmp_path):
     processing.run("krige:ordinarykriging", {**parameters, **output}, feedback=feedback)
     assert 35 < feedback.progress() < 90
     assert not list(tmp_path.iterdir())
+
+
+def test_input_and_field_are_all_that_a_map_needs(processing, monkeypatch):
+    monkeypatch.setattr("krige_qgis.krige.gis.layout.CELLS_ACROSS", 40)
+    results = processing.run("krige:ordinarykriging", {"INPUT": MEUSE, "FIELD": "zinc"})
+    assert read_raster(results["OUTPUT"]).names == ["estimate", "variance"]
