@@ -39,6 +39,7 @@ make_venv() {
 
 install_tools() {
     install_qgis
+    install_packages git
     make_venv "$root/.venv" "$root/scripts/requirements.txt" --system-site-packages
 }
 

@@ -15,7 +15,7 @@ def test_unloading_removes_the_provider_and_loading_brings_it_back(plugin):
 
 @pytest.mark.parametrize("package", ["scipy", "shapely"])
 def test_a_missing_package_is_named_with_its_remedy(new_qgis_process, tmp_path, package):
-    (tmp_path / f"{package}.py").write_text("raise ImportError")
+    (tmp_path / f"{package}.py").write_text("raise ModuleNotFoundError")
     listing = new_qgis_process(PYTHONPATH=str(tmp_path)).call("list")
     assert f"apt install python3-{package}" in listing.stderr
     assert "Traceback" not in listing.stdout + listing.stderr

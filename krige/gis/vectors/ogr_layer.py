@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, Callable
 
 import numpy as np
@@ -108,12 +108,23 @@ class OgrLayer(Layer):
             self._layer.SetIgnoredFields([f.name for f in self._schema if f not in fields])
         self._layer.ResetReading()
         # Leaving the block releases the stream, which must not outlive its dataset.
-        with self._layer.GetArrowStreamAsNumPy(["MAX_FEATURES_IN_BATCH=32768"]) as stream:
+        options = ["MAX_FEATURES_IN_BATCH=32768"]
+        with _without_threads(), self._layer.GetArrowStreamAsNumPy(options) as stream:
             for batch in stream:
                 yield (
                     _shapes(batch[shape]) if geometry else None,
                     [_streamed(batch[field.name], field) for field in fields],
                 )
+
+
+@contextmanager
+def _without_threads() -> Iterator[None]:
+    """Stream a GeoPackage as any other format. Its own threads can hang or crash GDAL 3.10."""
+    gdal.SetThreadLocalConfigOption("OGR_GPKG_STREAM_BASE_IMPL", "YES")
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption("OGR_GPKG_STREAM_BASE_IMPL", None)
 
 
 def _among(batch: Batch, ids: Array) -> Batch:
