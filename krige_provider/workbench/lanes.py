@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import threading
 import traceback
+from functools import partial
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
+from qgis.PyQt.QtCore import QTimer
 
 from ...algorithms.compat import quiet_task_flags, tr
 from ...krige.blas import single_threaded
@@ -16,6 +18,8 @@ from ...krige.feedback import Feedback, Relay
 Work = Callable[[Feedback], Any]
 # Is given the work's result and its warnings, on the main thread.
 Done = Callable[[Any, "list[str]"], None]
+
+_START_MILLISECONDS = 1500
 
 # Every task that has not ended, whether or not its window is still there.
 _tasks: set[_Task] = set()
@@ -35,19 +39,20 @@ class _Watch(Feedback):
 class _Task(QgsTask):
     def __init__(self, title: str, work: Work, done: Done, ended: Callable[[_Task], None]) -> None:
         super().__init__(title, quiet_task_flags())
-        self._work, self.done, self._ended = work, done, ended
+        self.work, self.done, self._ended = work, done, ended
         self.watch = _Watch()
         self.log = Relay(self.watch)
         self.running = threading.Lock()
-        self.stale = False
+        self.begun = self.stale = False
         self.result: Any = None
         self.problem: str | None = tr("The work was cancelled. Change a setting to start again.")
 
     def run(self) -> bool:
+        self.begun = True
         try:
             with self.running, single_threaded():
                 self.log.check()
-                self.result, self.problem = self._work(self.log), None
+                self.result, self.problem = self.work(self.log), None
         except CancelledError:
             pass
         except KrigeError as error:
@@ -67,7 +72,7 @@ class _Task(QgsTask):
     def finished(self, _: bool) -> None:
         _tasks.discard(self)
         self._ended(self)
-        self._work = self.done = self.result = None  # type: ignore[assignment]
+        self.work = self.done = self.result = None  # type: ignore[assignment]
 
 
 class Lane:
@@ -108,7 +113,16 @@ class Lane:
         if self._task is None and self._next is not None:
             self._task, self._next = _Task(self.title, *self._next, self._ended), None
             _tasks.add(self._task)
+            QTimer.singleShot(_START_MILLISECONDS, partial(self._see_begun, self._task))
             QgsApplication.taskManager().addTask(self._task)
+
+    def _see_begun(self, task: _Task) -> None:
+        """Queue a task again that has not begun, as QGIS can leave one queued for good."""
+        if task is self._task and not task.begun:
+            if not task.stale and self._next is None:
+                self._next = task.work, task.done
+            task.stale = True
+            task.cancel()
 
     def _ended(self, task: _Task) -> None:
         self._task, superseded = None, self._next is not None

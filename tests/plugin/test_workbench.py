@@ -51,7 +51,7 @@ class Interface:
 
 
 def until(condition):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 60
     while not condition():
         assert time.monotonic() < deadline
         QTest.qWait(5)
@@ -400,6 +400,24 @@ def test_work_ends_cleanly_midway(qgis, gate, ending):
         until(lambda: sip.isdeleted(window))
     entries = qgis.iface.menu.actions() + qgis.iface.toolbar.actions()
     assert len(entries) == (0 if ending == "unload" else 2)
+
+
+def test_a_task_that_qgis_never_starts_is_queued_again(qgis):
+    lanes = importlib.import_module("krige_qgis.krige_provider.workbench.lanes")
+    manager, results = QgsApplication.taskManager(), []
+
+    def hold_once(number):
+        manager.taskAdded.disconnect(hold_once)
+        manager.task(number).hold()
+        results.append("held")
+
+    manager.taskAdded.connect(hold_once)
+    lane = lanes.Lane("test", results.append, lambda: None)
+    lane.submit(lambda _: 7, lambda result, _: results.append(result))
+    QTest.qWait(200)
+    assert results == ["held"]
+    until(lambda: not lane.busy)
+    assert results == ["held", 7]
 
 
 def test_a_layer_that_is_deleted_is_still_read_whole(qgis):
