@@ -3,6 +3,7 @@
 import numpy as np
 import pyproj
 import pytest
+from osgeo import osr
 
 from gis_support import (
     box,
@@ -25,9 +26,12 @@ VALUES = np.random.default_rng(0).normal(size=40)
 
 
 def geocentric(lonlat):
-    to_xyz = pyproj.Transformer.from_crs("EPSG:4326", "EPSG:4978", always_xy=True)
-    lon, lat = np.transpose(lonlat)
-    return np.column_stack(to_xyz.transform(lon, lat, 0 * lon))
+    # Debian 13's pyproj does not find PROJ's database from a virtual environment.
+    source, target = osr.SpatialReference(), osr.SpatialReference()
+    source.ImportFromProj4("+proj=longlat +datum=WGS84")
+    target.ImportFromProj4("+proj=geocent +datum=WGS84")
+    places = [(lon, lat, 0.0) for lon, lat in np.asarray(lonlat).tolist()]
+    return np.array(osr.CoordinateTransformation(source, target).TransformPoints(places))
 
 
 @pytest.mark.parametrize("place", [(15, 48), (179.99, -70), (-100, 0)])
