@@ -26,6 +26,7 @@ RACES = [
     (2000, 1000, "nearest"),
     (100_000, 500, "nearest"),
 ]
+WAVES = 2000
 NAMES = {"automatic": "automatic", "all": "all points", "nearest": "32 nearest"}
 
 
@@ -39,11 +40,16 @@ def scatter(count, layout="even"):
     elif layout == "wide gaps":
         xy = xy[np.hypot(*(xy % 5000 - 2500).T) > 2000][:count]
     # An exponential covariance has a Cauchy spectrum.
-    waves = 2000 if count <= 100_000 else 20
-    frequencies = random.normal(size=(waves, 2)) / random.normal(size=(waves, 1)) * 3 / RANGE
+    frequencies = random.normal(size=(WAVES, 2)) / random.normal(size=(WAVES, 1)) * 3 / RANGE
     values = random.normal(0, NUGGET**0.5, count)
-    for frequency in frequencies:
-        values += (2 * SILL / waves) ** 0.5 * np.cos(xy @ frequency + random.uniform(0, 2 * np.pi))
+    phases, amplitude = random.uniform(0, 2 * np.pi, WAVES), (2 * SILL / WAVES) ** 0.5
+    if count > 100_000:
+        # On a lattice of 2.5 m, the sum of all waves is one matrix product.
+        east, north = np.exp(1j * frequencies.T[:, :, None] * np.arange(0, SIDE, 2.5))
+        field = ((east.T * np.exp(1j * phases)) @ north).real
+        return xy, values + amplitude * field[tuple((xy // 2.5).astype(int).T)]
+    for frequency, phase in zip(frequencies, phases):
+        values += amplitude * np.cos(xy @ frequency + phase)
     return xy, values
 
 

@@ -9,7 +9,6 @@ from ..feedback import Feedback
 from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor, factored
 from ..kriging.samples import Frame, Samples
-from ..neighbourhoods.patches import Patches
 from ..neighbourhoods.plan import AllPoints, Neighbourhood
 from ..neighbourhoods.search import Search
 from .predictor import DualPredictor
@@ -40,7 +39,7 @@ def from_all_points(
     if search.kind != "automatic" or isinstance(neighbourhood, AllPoints):
         return None
     try:
-        system = _system(samples, covariance, frame, neighbourhood, search, needed, feedback)
+        system = DualSystem.of(samples, covariance, frame, neighbourhood, needed, search, feedback)
         found = factored(first, covariance, feedback).coefficients(first.values[None, :, None])
         rough = found[0][0, :, 0], found[1][0]
         return with_exact_trend(system, samples, rough, multiplier, feedback)
@@ -65,7 +64,9 @@ def column_predictor(
     if search.kind == "automatic" and not isinstance(neighbourhood, AllPoints):
         try:
             needed = int(covariance.model.order >= 0)
-            system = _system(samples, covariance, frame, neighbourhood, search, needed, feedback)
+            system = DualSystem.of(
+                samples, covariance, frame, neighbourhood, needed, search, feedback
+            )
             return system.kriging(samples, feedback, scales)
         except NotSolvedError as error:
             _warn(error, feedback)
@@ -77,18 +78,3 @@ def _warn(error: NotSolvedError, feedback: Feedback) -> None:
         "The estimates come from the points around each place, and only approximate those from "
         f"all points, because {error.reason}."
     )
-
-
-def _system(
-    samples: Samples,
-    covariance: Covariance,
-    frame: Frame,
-    neighbourhood: Neighbourhood,
-    search: Search,
-    needed: int,
-    feedback: Feedback,
-) -> DualSystem:
-    if not isinstance(neighbourhood, Patches):
-        raise NotSolvedError("the points span more than three dimensions")
-    essential = samples.replace(drift=samples.drift[:, :needed])
-    return DualSystem.of(essential, covariance, frame, neighbourhood, search.threads, feedback)

@@ -9,6 +9,7 @@ model has, so the caller checks the result.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,8 +22,7 @@ from ..neighbourhoods.pyramid import search_tree
 from .lattice import HALO, STRIDE, quintics
 
 # A point is mended in its own square and in HALO squares on every side.
-_SQUARES = 2 * HALO + 1
-_CELLS = _SQUARES * STRIDE
+_CELLS = (2 * HALO + 1) * STRIDE
 
 
 def add_spikes(
@@ -39,30 +39,24 @@ def add_spikes(
     squares -= HALO
     size = np.array(values.shape[1:]) // STRIDE
     near = np.flatnonzero(((squares >= -HALO) & (squares < size + HALO)).all(axis=1))
-    # Rows of cells that start at every seventh square do not overlap, so each gets its own slot.
-    dtype, strips = np.float32 if quick else np.float64, (size[1] + 2 * HALO) // _SQUARES + 1
-    shape = _SQUARES, (size[0] + 4 * HALO) * STRIDE, strips
-    strip, phase = np.divmod(squares[near, 1] + HALO, _SQUARES)
-    rows = (squares[near, :1] + HALO) * STRIDE + np.arange(_CELLS)
-    slots = np.ravel_multi_index((phase[:, None], rows, strip[:, None]), shape).ravel()
-    summed: FloatArray = np.zeros((len(values), np.prod(shape), _CELLS), dtype)
-    for kernel, weights in terms:
-        errors = np.empty((len(near), _CELLS, _CELLS), dtype)
-        for some in chunks(len(near), 200):
-            feedback.check()
-            _errors(kernel, within[near[some]], steps[near[some]], errors[some])
-        for column, own in zip(summed, weights[near].T.astype(dtype)):
-            layout = own.repeat(_CELLS), slots, np.arange(len(slots) + 1)
-            column += sparse.csc_matrix(layout, (len(column), len(slots))) @ errors.reshape(
-                -1, _CELLS
-            )
-    by_phase = summed.reshape(len(values), *shape[:2], -1)[
-        :, :, 2 * HALO * STRIDE : -2 * HALO * STRIDE
-    ]
-    for number in range(_SQUARES):
-        first = (2 * HALO - number) * STRIDE
-        own = by_phase[:, number, :, first : first + values.shape[2]]
-        values[:, :, : own.shape[2]] += own
+    # With this margin, the cells around each of those points lie in the array.
+    margin = 2 * HALO * STRIDE
+    padded = np.pad(values, ((0, 0), (margin, margin), (margin, margin)))
+    width, dtype = padded.shape[2], np.float32 if quick else np.float64
+    corners = (squares[near] + HALO) * STRIDE @ [width, 1]
+    near, corners = near[np.argsort(corners, kind="stable")], np.sort(corners)
+    offsets = (np.arange(_CELLS)[:, None] * width + np.arange(_CELLS)).ravel().astype(np.int32)
+    for some in chunks(len(near), 200):
+        feedback.check()
+        first, own = corners[some.start], near[some]
+        cells = ((corners[some] - first).astype(np.int32)[:, None] + offsets).ravel()
+        layout = cells, np.arange(len(own) + 1, dtype=np.int32) * _CELLS**2
+        for kernel, weights in terms:
+            errors = _errors(kernel, within[own], steps[own], dtype).ravel()
+            spread = sparse.csc_matrix((errors, *layout), (cells[-1] + 1, len(own)))
+            added = spread @ weights[own].astype(dtype)
+            padded.reshape(len(values), -1)[:, first : first + len(added)] += added.T
+    values[:] = padded[:, margin:-margin, margin:-margin]
 
 
 def _located(points: FloatArray, nodes: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
@@ -85,16 +79,16 @@ def _located(points: FloatArray, nodes: FloatArray) -> tuple[IntArray, FloatArra
     return squares.astype(np.intp), places - squares, steps
 
 
-def _errors(kernel: Covariance, within: FloatArray, steps: FloatArray, out: FloatArray) -> None:
-    """Write each point's kernel at the cells around it, less its interpolation from the nodes."""
-    between = kernel.quickly_between if out.dtype == np.float32 else kernel.continuous
+def _errors(kernel: Covariance, within: FloatArray, steps: FloatArray, dtype: Any) -> FloatArray:
+    """Return each point's kernel at the cells around it, less its interpolation from the nodes."""
+    between = kernel.quickly_between if dtype == np.float32 else kernel.continuous
 
     def lags(offsets: FloatArray, axis: int) -> FloatArray:
         return (offsets - within[:, axis, None])[:, :, None] * steps[:, None, axis]
 
     cells, nodes = np.arange(_CELLS) / STRIDE - HALO, np.arange(-2.0 * HALO + 1, 2 * HALO + 1)
-    matrix = quintics(len(nodes) + 2)[:, 1:-1].T.astype(out.dtype)
+    matrix = quintics(len(nodes) + 2)[:, 1:-1].T.astype(dtype)
     by_column = between(-lags(nodes, 1), lags(nodes, 0)).reshape(-1, len(nodes))
-    down = transposed(matmul(by_column, matrix).reshape(len(out), len(nodes), _CELLS))
-    smooth = matmul(down.reshape(-1, len(nodes)), matrix).reshape(out.shape)
-    np.subtract(between(-lags(cells, 0), lags(cells, 1)), smooth, out=out)
+    down = transposed(matmul(by_column, matrix).reshape(len(steps), len(nodes), _CELLS))
+    smooth = matmul(down.reshape(-1, len(nodes)), matrix).reshape(-1, _CELLS, _CELLS)
+    return np.subtract(between(-lags(cells, 0), lags(cells, 1)), smooth, out=smooth)

@@ -74,12 +74,12 @@ class CovarianceMatrix:
         sums = []
         for summation, (_, sills) in zip(self._summations, self.covariance.kernels()):
             if len(sills) == 1:
-                sums.append(summation.of(weights, feedback))
+                sums.append(summation.of(weights, feedback, self.quick))
                 product += summation.at_points(sums[-1], feedback, self.quick)
                 continue
             # A column for each variable, as a target.
             each = (sills[self.variables][:, :, None] * weights[:, None]).reshape(count, -1)
-            total = summation.of(each, feedback)
+            total = summation.of(each, feedback, self.quick)
             found = summation.at_points(total, feedback, self.quick).reshape(
                 count, len(sills), columns
             )

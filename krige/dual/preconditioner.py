@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import FloatArray, IntArray, chunks, diagonals, transposed
+from ..arrays import Array, FloatArray, IntArray, chunks, diagonals, transposed
 from ..blas import invert_lower, matmul
 from ..feedback import Feedback
 from ..kriging.covariance import Covariance
@@ -30,11 +30,43 @@ from ..parallel import interruptible, threaded_map
 _FIRST_POINTS, _BLOCK, _NEIGHBOURS, _OWN = 400, 16, 40, 10
 # The drift of a model without a sill gets a variance of this many times the covariances.
 _DIFFUSE = 1e3
-# Beyond this many points R has fewer neighbours and is kept in float32, to save memory.
-_MANY_POINTS, _FEWER_NEIGHBOURS = 2_000_000, 24
+# A block lies well within the range if its correlations are above this.
+_WITHIN_RANGE = 0.6
+# Beyond this many points R has fewer neighbours and is kept in 16 bits, to save memory.
+_MANY_POINTS, _FEWER_NEIGHBOURS = 2_000_000, 28
 
-# Stacks of blocks: their members (blocks, points), their own last, and R (blocks, rows, points).
-Rows = tuple[IntArray, FloatArray]
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of R for a stack of blocks."""
+
+    members: IntArray  # (blocks, points): each block's neighbours, then its own points
+    matrices: Array  # (blocks, rows, points)
+    # Where the matrices hold integers: each row's step, and its exact sum.
+    rounding: tuple[FloatArray, FloatArray] | None = None
+
+    @classmethod
+    def of(cls, members: IntArray, matrices: FloatArray, rounded: bool = False) -> Rows:
+        if not rounded:
+            return cls(members, matrices.copy())
+        steps = np.abs(matrices).max(axis=-1, keepdims=True) / np.iinfo(np.int16).max
+        sums = matrices.sum(axis=-1, keepdims=True)
+        return cls(members, np.rint(matrices / steps).astype(np.int16), (steps, sums))
+
+    def pivots(self) -> FloatArray:
+        """Return one over the standard error with which each of the own points is predicted."""
+        own = diagonals(self.matrices[:, :, -self.matrices.shape[1] :])
+        return (own * self.rounding[0][..., 0] if self.rounding else own).ravel()
+
+    def times(self, residuals: FloatArray) -> FloatArray:
+        """Return these rows' part of RᵀR·residuals, with a row for each of the members."""
+        rows = self.matrices
+        if self.rounding:
+            # A row nearly cancels a constant, and must go on doing so after rounding.
+            rows = rows * self.rounding[0]
+            rows[..., -1:] += self.rounding[1] - rows.sum(axis=-1, keepdims=True)
+        errors = matmul(rows, residuals.take(self.members, axis=0))
+        return matmul(transposed(rows), errors).reshape(-1, residuals.shape[1])
 
 
 @dataclass(frozen=True)
@@ -45,6 +77,7 @@ class Preconditioner:
     # The variances with which the best and the worst of the points are predicted.
     low_variance: float
     high_variance: float
+    threads: int | None
 
     @classmethod
     def of(
@@ -66,7 +99,6 @@ class Preconditioner:
             * (2 + (flat.shape[1] > 2) + bool(variables.any()))
             // 2
         )
-        dtype = np.float32 if many else np.float64
 
         def tasks() -> Iterator[tuple[IntArray, cKDTree, cKDTree]]:
             coarser = search_tree(flat[: sizes[0]])
@@ -79,30 +111,33 @@ class Preconditioner:
         def rows(task: tuple[IntArray, cKDTree, cKDTree], _: Feedback) -> Rows:
             blocks = task[0].reshape(-1, _BLOCK)
             members = order[np.hstack([_earlier(blocks, *task[1:], neighbours), blocks])]
-            return members, _rows(samples, covariance, members, _BLOCK).astype(dtype)
+            return Rows.of(members, _rows(samples, covariance, members, _BLOCK), many)
 
-        parts = [(first, _rows(samples, covariance, first, sizes[0]))]
+        parts = [Rows.of(first, _rows(samples, covariance, first, sizes[0]))]
         parts += threaded_map(rows, tasks(), threads, feedback)
-        pivots = np.concatenate([diagonals(r[:, :, -r.shape[1] :]).ravel() for _, r in parts])
+        pivots = np.concatenate([part.pivots() for part in parts])
         return cls(
             parts,
             float(np.quantile(pivots, 0.9)) ** -2,
             float(pivots[samples.drift.shape[1] :].min()) ** -2,
+            threads,
         )
 
     def times(self, residuals: FloatArray, feedback: Feedback) -> FloatArray:
         """Return about C⁻¹·residuals, for a shape of (points, columns)."""
         result = np.zeros(residuals.shape)
-        for batch in chunks(len(self.parts), 200):
-            members, products = [], []
-            for index, rows in self.parts[batch]:
-                feedback.check()
-                errors = matmul(rows, residuals.take(index, axis=0))
-                products.append(matmul(transposed(rows), errors).reshape(-1, residuals.shape[1]))
-                members.append(index.ravel())
-            index = np.concatenate(members).astype(np.intp)
-            for column, own in zip(result.T, np.concatenate(products).T):
-                column += np.bincount(index, own, len(result))
+
+        def products(some: slice, _: Feedback) -> tuple[IntArray, FloatArray]:
+            parts = self.parts[some]
+            members = np.concatenate([part.members.ravel() for part in parts])
+            return members.astype(np.intp), np.concatenate([p.times(residuals) for p in parts])
+
+        # Adding a batch to the result takes a pass over all points, so batches must be few.
+        batches = list(chunks(len(self.parts), 8 + len(self.parts) // 60))
+        threads = self.threads if len(batches) > 2 else 1
+        for members, values in threaded_map(products, batches, threads, feedback):
+            for column, own in zip(result.T, values.T):
+                column += np.bincount(members, own, len(result))
         return result
 
 
@@ -147,8 +182,13 @@ def _rows(samples: Samples, covariance: Covariance, members: IntArray, count: in
     stack = samples.take(members)
     matrix = covariance.among(stack)
     magnitude = np.maximum(np.abs(matrix[:, -1]).max(axis=-1), 1e-300)
-    if stack.drift.shape[-1]:
+    diffuse = _DIFFUSE * magnitude[:, None, None]
+    if covariance.model.order >= 0:
         basis = orthonormalise(stack.drift)[0]
-        scale = _DIFFUSE * members.shape[1] * magnitude[:, None, None]
-        matrix += scale * matmul(basis, transposed(basis))
-    return invert_lower(cholesky(matrix, magnitude)[0])[:, -count:].copy()
+        matrix += diffuse * members.shape[1] * matmul(basis, transposed(basis))
+    elif len(covariance.target()) == 1 and count < members.shape[1]:
+        # Under noise, simple kriging leaves a little of the long waves in every row, and that adds
+        # up. Well within the range, ordinary kriging cancels them.
+        small = matrix[:, -1].min(axis=-1) > _WITHIN_RANGE * covariance.model.partial_sill
+        matrix += diffuse * small[:, None, None]
+    return invert_lower(cholesky(matrix, magnitude)[0])[:, -count:]

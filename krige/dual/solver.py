@@ -20,6 +20,7 @@ from ..feedback import Feedback
 from ..kriging.covariance import Covariance
 from ..kriging.predictor import factored
 from ..kriging.samples import Samples
+from ..neighbourhoods.search import Search
 from ..summation.tree import TooCostlyError
 from .conjugate_gradients import Solution, Step, steps
 from .matrix import CovarianceMatrix, DualField
@@ -60,7 +61,7 @@ class Solver:
     preconditioner: Preconditioner
     probes: FloatArray
     errors: FloatArray  # the standard error at each probe
-    threads: int | None
+    search: Search
     matrix: CovarianceMatrix | None = None
     direct: bool = False
 
@@ -95,7 +96,7 @@ class Solver:
     def matrix_for(
         self, covariance: Covariance, tolerance: float, feedback: Feedback
     ) -> CovarianceMatrix:
-        return CovarianceMatrix(self.samples, covariance, tolerance, self.threads, feedback)
+        return CovarianceMatrix(self.samples, covariance, tolerance, self.search.threads, feedback)
 
     def allows_float32(self, field: DualField, scales: FloatArray, feedback: Feedback) -> bool:
         if abs(np.log10(np.median(self.errors))) > _FLOAT32_DIGITS:
@@ -129,7 +130,8 @@ class Solver:
                 self.matrix.quick = len(right) > _MANY_POINTS and self._well_conditioned
                 system = self.matrix, self.preconditioner, drift, right, constraints
                 each = steps(*system, feedback, start)
-                step = next((s for s in each if self._done(s, scales, energies, feedback)), None)
+                # A loop's variable would keep each step's field in memory during the next.
+                step = next(filter(lambda s: self._done(s, scales, energies, feedback), each), None)
                 del each, system
                 if step and self._accurate(self.matrix, step.solution.weights, scales, feedback):
                     return _in_float64(step.solution, self.matrix, drift, right, feedback)
@@ -169,17 +171,19 @@ class Solver:
     def _done(
         self, step: Step, scales: FloatArray, energies: FloatArray, feedback: Feedback
     ) -> bool:
-        residuals = step.solution.residuals
         if (step.energy * scales**2 > energies).any():
             return False
-        run = len(residuals) // 8
-        means = residuals[: 8 * run].T.reshape(len(scales), 8, run).mean(axis=2) * scales[:, None]
-        spread = self.preconditioner.low_variance
-        if np.sqrt(np.mean(means**2, axis=1)).max() > _RUN_ERROR * np.sqrt(spread / run):
+        if self.search.areas and not self._serves_areas(step.solution.residuals, scales):
             return False
         change = step.direction.at(self.probes, feedback) * (step.length * scales)[:, None]
         # The error that is left is a fraction of the last step.
         return _small(change / self.errors / 2)
+
+    def _serves_areas(self, residuals: FloatArray, scales: FloatArray) -> bool:
+        run = len(residuals) // 8
+        means = residuals[: 8 * run].T.reshape(len(scales), 8, run).mean(axis=2) * scales[:, None]
+        limit = _RUN_ERROR * np.sqrt(self.preconditioner.low_variance / run)
+        return bool(np.sqrt(np.mean(means**2, axis=1)).max() <= limit)
 
     def _accurate(
         self, matrix: CovarianceMatrix, weights: FloatArray, scales: FloatArray, feedback: Feedback

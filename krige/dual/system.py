@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor
 from ..kriging.samples import Frame, Samples, Targets
 from ..neighbourhoods.patches import Patches
-from ..neighbourhoods.search import isotropic
+from ..neighbourhoods.plan import Neighbourhood
+from ..neighbourhoods.search import Search, isotropic
 from ..parallel import interruptible
 from .coincidence import Coincidence
 from .conjugate_gradients import Solution
@@ -35,7 +37,7 @@ class DualSystem:
     solver: Solver
     plane: Plane
     local: Predictor  # of variances
-    coincidence: Coincidence
+    places: FloatArray  # the samples' coordinates that targets have too
     labels: IntArray | None  # each sample's group in `local`, if they were merged
 
     @classmethod
@@ -44,39 +46,43 @@ class DualSystem:
         samples: Samples,
         covariance: Covariance,
         frame: Frame,
-        patches: Patches,
-        threads: int | None,
+        patches: Neighbourhood,
+        needed: int,
+        search: Search,
         feedback: Feedback,
     ) -> DualSystem:
-        """The samples' drift is the part that the model needs. May raise NotSolvedError."""
-        variables = len(covariance.target())
+        """The model needs the `needed` leading drift terms. May raise NotSolvedError."""
+        samples = samples.replace(drift=samples.drift[:, :needed])
         places = covariance.places(samples.coords)
         plane, model = Plane.under(places, frame), covariance.model
         flat = samples.replace(coords=plane.flat(samples.coords))
         dimensions = covariance.places(flat.coords).shape[1]
-        if dimensions > 3:
+        if dimensions > 3 or not isinstance(patches, Patches):
             raise NotSolvedError("the points span more than three dimensions")
         projection = isotropic(flat.coords[:, :dimensions], dimensions, model)
         groups = None
         if type(covariance) is Covariance:
             groups = interruptible(lambda: group_points(flat, covariance, projection), feedback)
-        preconditioner = Preconditioner.of(flat, covariance, projection, threads, feedback)
+        preconditioner = Preconditioner.of(flat, covariance, projection, search.threads, feedback)
 
         own, own_covariance = samples.replace(values=np.empty((len(samples), 0))), covariance
         if groups:
             own = groups.merged.replace(coords=groups.means(samples.coords))
             own_covariance = dataclasses.replace(covariance, tolerance=_NEVER)
-            patches = interruptible(lambda: patches.of_points(own.coords), feedback)
+            patches = interruptible(partial(patches.of_points, own.coords), feedback)
         probes = probes_among(places)
         plane.onto_the_ground(probes)
         targets = Targets(probes, _drift_at(probes, samples, places, covariance))
         local, variance = variance_predictor(own, own_covariance, frame, patches, targets, feedback)
         errors = np.sqrt(np.maximum(variance, 1e-6 * preconditioner.low_variance))
-        solver = Solver(flat, covariance, preconditioner, plane.flat(probes), errors, threads)
-        coincidence = interruptible(
-            lambda: Coincidence(places, covariance.tolerance, variables), feedback
-        )
-        return cls(solver, plane, local, coincidence, groups.labels if groups else None)
+        solver = Solver(flat, covariance, preconditioner, plane.flat(probes), errors, search)
+        return cls(solver, plane, local, places, groups.labels if groups else None)
+
+    @cached_property
+    def coincidence(self) -> Coincidence:
+        """Built only after the first solve, which is when memory is scarcest."""
+        covariance = self.solver.covariance
+        return Coincidence(self.places, covariance.tolerance, len(covariance.target()))
 
     def predictor(
         self, samples: Samples, solution: Solution, scales: FloatArray, feedback: Feedback
@@ -90,7 +96,7 @@ class DualSystem:
             solver.covariance,
             self.local,
             self.plane,
-            self.coincidence,
+            interruptible(lambda: self.coincidence, feedback),
             solution,
             field,
             quick,

@@ -40,6 +40,9 @@ from .transforms import Transform
 
 # The trend of a larger set is estimated from an even sample of this size.
 _TREND_POINTS = 1500
+# Beyond this many, a constant mean is a constraint of the solve, and not a second column. That
+# nearly halves its time and memory. Each patch of the variance then fits a mean of its own.
+_MANY_POINTS = 50_000
 
 
 @dataclass(frozen=True)
@@ -232,6 +235,8 @@ def build_estimator(
     neighbourhood = interruptible(lambda: search.build(samples.coords, frame.axes, model), feedback)
     terms, exact = len(mean.trend), isinstance(neighbourhood, AllPoints)
     essential = sum(len(axes) <= model.order for axes in mean.trend.monomials)
+    if terms == 1 and len(samples) > _MANY_POINTS:
+        essential = 1
     first = trend_sample(samples, FIRST_TREND_POINTS)
     multiplier = essential == 1 and mean.transform.name != "none"
     setup = neighbourhood, search, essential, first, multiplier

@@ -36,6 +36,7 @@ class Search:
     radius: float = math.inf
     sectors: int = 1
     threads: int | None = None  # for solving the system of all points; None is all cores
+    areas: bool = True  # whether that solve must serve the means of large areas, which takes longer
 
     def check(self, count: int) -> None:
         """Reject settings that cannot work for `count` points, before any work starts."""

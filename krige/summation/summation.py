@@ -6,6 +6,9 @@ across to the boxes of targets, and down to the leaves.
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -45,25 +48,26 @@ class Summation:
         self._kept: dict[tuple[int, bool], list[LeafBatch]] = {}
         self._kept_terms: dict[tuple[int, int], FloatArray] = {}
 
-    def of(self, weights: FloatArray, feedback: Feedback) -> Sum:
-        """Return the sum for weights of shape (points, columns)."""
+    def of(self, weights: FloatArray, feedback: Feedback, quick: bool = False) -> Sum:
+        """Return the sum for weights of shape (points, columns). `quick` allows float32."""
         tree = self._tree
         ordered = np.vstack([weights.take(tree.order, axis=0), 0 * weights[:1]])
-        moments, coefficients = self._moments(ordered, feedback), []
+        dtype = np.float32 if quick else np.float64
+        moments, coefficients = self._moments(ordered, dtype, feedback), []
+        proxies = (tree.points, ordered[:-1]) if self._direct else self._proxies(moments[TOP_LEVEL])
         columns = weights.shape[1]
-        inherited: FloatArray = np.zeros(moments[0].shape)
+        inherited: FloatArray = np.zeros_like(moments.pop(0))
         for depth, level in enumerate(tree.levels):
             if depth:
                 above = tree.levels[depth - 1]
                 inherited = _times(
                     inherited, to_children(above.order, level.order, self._dimensions)
                 )
-                self._couple(inherited, level, _by_parent(moments[depth], above), feedback)
+                self._couple(inherited, level, _by_parent(moments.pop(0), above), feedback)
                 inherited = inherited.reshape(columns, len(level.keys), -1)
             leaves = inherited.compress(~level.split, axis=1)
             coefficients.append(np.ascontiguousarray(leaves.swapaxes(0, 1)))
             inherited = inherited.compress(level.split, axis=1)
-        proxies = (tree.points, ordered[:-1]) if self._direct else self._proxies(moments[TOP_LEVEL])
         return Sum(self._leaves, ordered, coefficients, *proxies)
 
     def at_points(self, total: Sum, feedback: Feedback, quick: bool = False) -> FloatArray:
@@ -107,14 +111,14 @@ class Summation:
             (coupling, some)
             for coupling in level.couplings
             for some in chunks(
-                len(coupling.targets), 400_000 // (len(coupling.matrix) * len(moments)) + 16
+                len(coupling.targets), 200_000 // (len(coupling.matrix) * len(moments)) + 16
             )
         ]
-        threads = self._threads if len(tasks) > len(level.couplings) + 4 else 1
+        threads = self._threads if len(tasks) > len(level.couplings) + 1 else 1
         for targets, values in threaded_map(product, tasks, threads, feedback):
             coefficients[:, targets] += values
 
-    def _moments(self, weights: FloatArray, feedback: Feedback) -> list[FloatArray]:
+    def _moments(self, weights: FloatArray, dtype: Any, feedback: Feedback) -> list[FloatArray]:
         """Return Σ α·T for each box of points, by depth, with shape (columns, boxes, terms)."""
         tree = self._tree
         found: list[FloatArray] = []
@@ -124,22 +128,32 @@ class Summation:
             if found:
                 up = to_children(level.order, tree.levels[depth + 1].order, self._dimensions).T
                 own = _times(_by_parent(found[-1], level)[:, :-1], up)
+                found[-1] = found[-1].astype(dtype, copy=False)
             whole = np.flatnonzero((level.children < 0).all(axis=1))
-            for some in chunks(len(whole), 10_000):
-                feedback.check()
-                starts, stops = level.ranges[:, whole[some]]
-                index = ranges_joined(starts, stops)
-                terms = self._kept_terms.get((depth, some.start))
-                if terms is None:
-                    places = in_boxes(tree.root.inside(tree.points[index]), depth)
-                    terms = np.ascontiguousarray(terms_at(level.order, places).T)
-                    if 8 * len(weights) * count <= _KEPT_BYTES / 4:
-                        self._kept_terms[depth, some.start] = terms
-                layout = np.arange(len(index)), np.append(0, np.cumsum(stops - starts))
-                for column, alpha in zip(own, weights.take(index, axis=0).T):
-                    column[whole[some]] = sparse.csr_matrix((alpha, *layout)) @ terms
+            parts = [whole[some] for some in chunks(len(whole), 4000)]
+            work = partial(self._of_boxes, weights, depth)
+            threads = self._threads if len(parts) > 1 else 1
+            for boxes, moments in zip(parts, threaded_map(work, parts, threads, feedback)):
+                own[:, boxes] = moments
             found.append(own)
+        found[-1] = found[-1].astype(dtype, copy=False)
         return found[::-1]
+
+    def _of_boxes(
+        self, weights: FloatArray, depth: int, boxes: IntArray, _: Feedback
+    ) -> list[FloatArray]:
+        """Return each column's moments in boxes that have no children."""
+        tree, level = self._tree, self._tree.levels[depth]
+        starts, stops = level.ranges[:, boxes]
+        index = ranges_joined(starts, stops)
+        terms = self._kept_terms.get((depth, int(boxes[0])))
+        if terms is None:
+            places = in_boxes(tree.root.inside(tree.points.take(index, axis=0)), depth)
+            terms = np.ascontiguousarray(terms_at(level.order, places).T)
+            if 8 * len(weights) * terms.shape[1] <= _KEPT_BYTES / 4:
+                self._kept_terms[depth, int(boxes[0])] = terms
+        layout = np.arange(len(index)), np.append(0, np.cumsum(stops - starts))
+        return [sparse.csr_matrix((a, *layout)) @ terms for a in weights.take(index, axis=0).T]
 
     def _proxies(self, moments: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return nodes in the largest boxes of points, with weights of the same moments."""
@@ -159,7 +173,7 @@ def _by_parent(moments: FloatArray, parents: Level) -> FloatArray:
 
 
 def _times(stack: FloatArray, matrix: FloatArray) -> FloatArray:
-    """Return `stack @ matrix`, as one product."""
-    return matmul(stack.reshape(-1, len(matrix)), matrix).reshape(
+    """Return `stack @ matrix`, as one product in the stack's precision."""
+    return matmul(stack.reshape(-1, len(matrix)), matrix.astype(stack.dtype, copy=False)).reshape(
         *stack.shape[:-1], matrix.shape[1]
     )

@@ -189,9 +189,11 @@ def test_a_singular_system_is_solved_directly_or_else_falls_back_with_a_warning(
     np.testing.assert_allclose(kriging.predict(TARGETS)[0], truth, atol=1e-2)
 
 
-def test_steps_in_single_precision_lose_nothing(monkeypatch):
-    monkeypatch.setattr("krige.dual.solver._MANY_POINTS", 0)
-    points = surveyed("even")
+@pytest.mark.parametrize("layout", ["even", "clusters", "gap"])
+def test_the_savings_for_very_many_points_lose_nothing(monkeypatch, layout):
+    for module in ("dual.solver", "dual.preconditioner", "summation.tree", "estimation.estimator"):
+        monkeypatch.setattr(f"krige.{module}._MANY_POINTS", 0)
+    points = surveyed(layout)
     values = gaussian_field(points, COVARIANCE)
     kriging = krige.fit(points, values, MODEL)
     assert_as_from_all_points(

@@ -120,7 +120,14 @@ def _krige(
     writer, depths = with_depths(writer, point_data, log)
     log.progress(0.1)
     estimator = estimator_for(
-        point_data, method, spec, request.transform, request.search, threads, log.part(0.1, 0.25)
+        point_data,
+        method,
+        spec,
+        request.transform,
+        request.search,
+        threads,
+        log.part(0.1, 0.25),
+        request.bands.block or bool(writer.targets and writer.targets.polygons),
     )
     coefficients = describe_trend(estimator, log)
     validated = validate_estimator(point_data, estimator, threads, log.part(0.25, 0.3))

@@ -64,6 +64,7 @@ def estimator_for(
     search: SearchOptions,
     threads: int | None,
     log: Feedback,
+    areas: bool = True,
 ) -> Estimator:
     """Fit the model's unset parameters, and log the model and the neighbourhood."""
     chosen = spec.transform(transform, point_data, log)
@@ -72,7 +73,7 @@ def estimator_for(
         method,
         spec.model,
         chosen,
-        chosen_search(search, threads, log),
+        dataclasses.replace(chosen_search(search, threads, log), areas=areas),
         log,
     )
     log.info(f"Model: {estimator.model}")
