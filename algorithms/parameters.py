@@ -26,7 +26,7 @@ def parameter(option: Option) -> Any:
     """Return the Processing parameter for an option."""
     # QGIS 3.22 refuses a mandatory band that is left out, although it has a default.
     optional = not option.required and (option.default in (None, ()) or option.kind is Kind.BAND)
-    result = _definition(option, optional)
+    result = _definition(option, optional or option.added)
     result.setHelp(tr(option.help))
     if option.advanced:
         result.setFlags(result.flags() | compat.ADVANCED)
@@ -86,7 +86,9 @@ def _definition(option: Option, optional: bool) -> Any:
         ),
     }
     definition, arguments = details[kind]
-    return definition(*name, optional=optional and kind is not Kind.FLAG, **arguments)
+    return definition(
+        *name, optional=optional and (kind is not Kind.FLAG or option.added), **arguments
+    )
 
 
 def value(option: Option, call: Call) -> Any:

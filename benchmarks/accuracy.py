@@ -47,6 +47,13 @@ def coverage(truth, estimate, variance):
     return float(np.mean(np.abs(estimate - truth) <= 1.959964 * np.sqrt(np.abs(variance))))
 
 
+def crps(truth, estimate, variance):
+    deviation = np.sqrt(np.abs(variance) + 1e-300)
+    z = np.clip((truth - estimate) / deviation, -1e150, 1e150)
+    scores = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5
+    return float(np.mean(deviation * scores))
+
+
 def automatic(data):
     """The sets that the automatic model's thresholds were chosen on."""
     compare([*datasets.classics(), *(datasets.random_splits(data, datasets.TUNED) if data else ())])
@@ -77,10 +84,12 @@ def heaton(data):
 
 def scored(split):
     estimate, variance, seconds = by_krige(split)
-    truth, deviation = split.test[:, 2], np.sqrt(variance)
-    z = (truth - estimate) / deviation
-    crps = deviation * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
-    scores = [np.abs(truth - estimate).mean(), rms(truth - estimate), crps.mean()]
+    truth = split.test[:, 2]
+    scores = [
+        np.abs(truth - estimate).mean(),
+        rms(truth - estimate),
+        crps(truth, estimate, variance),
+    ]
     covered = f"{coverage(truth, estimate, variance):.1%}"
     return [split.name, *(f"{score:.3f}" for score in scores), covered, seconds]
 

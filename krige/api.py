@@ -14,9 +14,9 @@ from .estimation.estimator import Estimator, Sites
 from .estimation.method import KNOWN_MEAN, KrigingMethod, fit_estimator
 from .estimation.observations import Observations, observe
 from .estimation.surface import LinearSurface
-from .estimation.transforms import fit_transform
 from .feedback import SILENT, Feedback
 from .fitting.automatic import Fixed
+from .fitting.transforms import fit_transform
 from .kriging.mean import kriged_mean
 from .kriging.samples import Frame
 from .kriging.trend import Covariate
@@ -24,6 +24,7 @@ from .models.formula import parse
 from .neighbourhoods.search import MAX_NEAREST, Search
 from .parallel import threaded_map
 from .validation.leave_out import leave_one_out
+from .validation.transform_trials import best_transform, check_open_for_transform
 from .variography.empirical import (
     DEFAULT_LAGS,
     MAX_LAGS,
@@ -33,7 +34,7 @@ from .variography.empirical import (
 )
 
 _KINDS = ("ordinary", "simple", "universal", "intrinsic")
-_TRANSFORMS = ("none", "log", "boxcox", "normal_score")
+_TRANSFORMS = ("none", "log", "boxcox", "normal_score", "automatic")
 
 
 class Kriging:
@@ -136,7 +137,8 @@ def fit(
     kind: "ordinary"; "simple", with a known `mean`; "universal", with a polynomial of degree
         `trend` and `covariates` (n, q); or "intrinsic", of order `trend`.
     errors: each value's measurement error, as a standard deviation.
-    transform: "none", "log", "boxcox" or "normal_score". Results are in the values' units.
+    transform: "none", "log", "boxcox", "normal_score", or "automatic", which tries each.
+        Results are in the values' units.
     neighbourhood: "automatic", "all", or a number of nearest points.
     """
     _check_choice("transform", transform, _TRANSFORMS)
@@ -147,8 +149,11 @@ def fit(
         table = _numbers(table, "covariates", (count, table.shape[1]))
         observations = observations.replace(covariates=table[observations.rows])
     method = _method(kind, mean, trend, observations.covariates.shape[1])
-    chosen = fit_transform(transform, observations.samples.values)
     with single_threaded():
+        if transform == "automatic":
+            check_open_for_transform(spec)
+            transform = best_transform(observations, method, feedback)[0]
+        chosen = fit_transform(transform, observations.samples.values)
         estimator = fit_estimator(
             observations, method, spec, chosen, _search(neighbourhood), feedback
         )

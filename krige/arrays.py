@@ -76,3 +76,10 @@ def ranges_joined(starts: IntArray, stops: IntArray) -> IntArray:
     """Return the indices of all the ranges from a start up to its stop, end to end."""
     counts = stops - starts
     return np.arange(counts.sum()) + np.repeat(starts - np.cumsum(counts) + counts, counts)
+
+
+def spanned_areas(a: FloatArray, b: FloatArray) -> FloatArray:
+    """Return the area of the parallelogram between each pair of rows."""
+    squared = (a * a).sum(axis=-1) * (b * b).sum(axis=-1) - (a * b).sum(axis=-1) ** 2
+    area: FloatArray = np.sqrt(np.maximum(squared, 0))
+    return area

@@ -173,7 +173,9 @@ def build_cokriger(
         trend = JointTrend(**vars(mean.trend), combination=combination)
         own = dataclasses.replace(covariance, combination=combination)
         return (
-            Mean(trend, transform, combination[0] * mean.constant),
+            dataclasses.replace(
+                mean, trend=trend, transform=transform, constant=combination[0] * mean.constant
+            ),
             predictor.with_covariance(own, feedback),
             coefficients,
             uncertainty,
@@ -224,13 +226,17 @@ class CollocatedSurface(LinearSurface):
             return super().evaluate(sites, feedback, quick)
         areas = Areas.of_cells(sites)
         probed = [cell_means(probe, sites, feedback, False) for probe in self.estimator.probes]
-        return self._of_areas(areas, probed, feedback)
+        scale = self.local.at(sites, feedback) if self.local else 1.0
+        return self._of_means(self._conditioned(areas, probed, feedback), scale)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
         probed = [area_mean(probe, nodes, weights, feedback) for probe in self.estimator.probes]
         areas = Areas(nodes.coords[None], nodes.covariates[None], weights)
-        return self._of_areas(areas, probed, feedback)
+        means = self._conditioned(areas, probed, feedback)
+        return self._of_means(means, self._mean_scale(nodes, weights, feedback))
 
-    def _of_areas(self, areas: Areas, probed: list[Prediction], feedback: Feedback) -> Evaluated:
+    def _conditioned(
+        self, areas: Areas, probed: list[Prediction], feedback: Feedback
+    ) -> Prediction:
         kriged = self.estimator.conditioned(probed, areas.weights @ areas.covariates)
-        return self._of_means(in_units(self.estimator, areas, kriged, feedback, False))
+        return in_units(self.estimator, areas, kriged, feedback, False)

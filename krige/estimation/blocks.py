@@ -257,7 +257,7 @@ def in_units(
     covariates = areas.covariates.reshape(count * per_area, areas.covariates.shape[2])
     sites = Sites(areas.nodes.reshape(-1, dimensions), covariates, min(per_area, 16))
     at_nodes = estimator.kriged(sites, feedback, quick)
-    estimate, variance = transform.back(at_nodes)
+    estimate, variance = transform.limited(minimum=-np.inf, maximum=np.inf).back(at_nodes)
     estimate, error, transformed_error = (
         values.reshape(count, per_area) @ areas.weights
         for values in (estimate, np.sqrt(variance), np.sqrt(at_nodes.variance))

@@ -35,6 +35,7 @@ from ..neighbourhoods.plan import AllPoints
 from ..neighbourhoods.pyramid import search_tree
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
+from .adjustments import Adjustments, ExactValues
 from .observations import Observations
 from .transforms import Transform
 
@@ -79,19 +80,40 @@ class Mean:
     transform: Transform
     constant: float = 0.0  # simple kriging's known mean, transformed
     from_raster: bool = False  # the known mean is the first column of the covariates
+    sill: float = 0.0  # the scores' variance, which that mean is transformed with
+    adjustments: Adjustments | None = None
+    exact: ExactValues | None = None
 
     def offset(self, covariates: FloatArray) -> FloatArray | float:
         """Return the known mean in transformed units, or 0 if the mean is unknown."""
-        return self.transform.forward(covariates[:, 0]) if self.from_raster else self.constant
+        if self.from_raster and len(covariates):
+            return self.transform.centre(covariates[:, 0], self.sill)
+        return self.constant
 
     def samples(self, observations: Observations) -> Samples:
         """Return the samples to fit and krige: transformed, minus a known mean, with drift."""
         raw = observations.samples
+        scores = self.transform.forward(raw.values)
+        noise = self.transform.noise(raw.values, raw.noise) if raw.noise.any() else raw.noise
+        if self.adjustments:
+            at, own = self.adjustments.find(observations.rows)
+            scores, noise = np.array(scores), np.array(noise)
+            scores[at], noise[at] = own.scores, own.noise
+        offset = self.offset(observations.covariates)
         return raw.replace(
-            values=self.transform.forward(raw.values) - self.offset(observations.covariates),
-            noise=self.transform.noise(raw.values, raw.noise) if raw.noise.any() else raw.noise,
+            values=scores - offset if np.any(offset) else scores,
+            noise=noise,
             drift=self.trend.matrix(raw.coords, observations.covariates),
         )
+
+    def to_show(self, observations: Observations) -> Samples:
+        """Return the samples for a variogram: without outliers, and otherwise as measured."""
+        if self.adjustments:
+            at, own = self.adjustments.find(observations.rows)
+            observations = observations.take(
+                np.delete(np.arange(len(observations)), at[own.outlier])
+            )
+        return dataclasses.replace(self, adjustments=None).samples(observations)
 
 
 @dataclass(frozen=True)

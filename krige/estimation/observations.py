@@ -28,14 +28,16 @@ class Observations:
     frame: Frame
     rows: IntArray  # for each, its first row in the input
     covariates: FloatArray  # (n, q): covariates, or a known mean
+    below: FloatArray | None = None  # the limit of each non-detect; NaN for other values
+    scatter: FloatArray | None = None  # the variance among each place's repeats, if any differ
 
     def __len__(self) -> int:
         return len(self.samples)
 
     def take(self, index: IntArray | BoolArray | slice) -> Observations:
-        return Observations(
-            self.samples.take(index), self.frame, self.rows[index], self.covariates[index]
-        )
+        below, scatter = (None if a is None else a[index] for a in (self.below, self.scatter))
+        rows, covariates = self.rows[index], self.covariates[index]
+        return Observations(self.samples.take(index), self.frame, rows, covariates, below, scatter)
 
     def replace(self, **changes: object) -> Observations:
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
@@ -47,11 +49,12 @@ def observe(
     frame: Frame,
     feedback: Feedback,
     noise: FloatArray | None = None,
+    below: FloatArray | None = None,
 ) -> Observations:
     """Merge coincident measurements into their mean, weighted by any error variances `noise`.
 
     The result is ordered along a space-filling curve: it does not depend on the input's order,
-    and every k-th point of it is an even sample.
+    and every k-th point of it is an even sample. A place is a non-detect if all its values are.
     """
     spans = np.ptp(coords, axis=0)
     span = spans[spans > 0].min() if frame.unrelated and spans.any() else spans.max()
@@ -63,9 +66,15 @@ def observe(
     feedback.check()
     if noise is not None:
         samples = samples.replace(noise=noise[order])
+    below, scatter = None if below is None else below[order], None
     if not first.all():
         starts = np.flatnonzero(first)
+        if noise is None and values.ndim == 1:
+            scatter = _scatter(samples.values, starts)
         samples, order = _merged(samples, starts), np.minimum.reduceat(order, starts)
+        if below is not None:
+            below = np.add.reduceat(below, starts) / samples.repeats
+            scatter = None if scatter is None else scatter * np.isnan(below)
         shared = samples.repeats[samples.repeats > 1]
         feedback.warn(
             f"{int(shared.sum()):,} coincident points were merged into their mean at "
@@ -73,7 +82,14 @@ def observe(
             f"({len(coords) - len(samples):,} fewer)."
         )
     frame = dataclasses.replace(frame, tolerance=float(tolerance))
-    return Observations(samples, frame, order, np.empty((len(samples), 0)))
+    return Observations(
+        samples,
+        frame,
+        order,
+        np.empty((len(samples), 0)),
+        below,
+        scatter if scatter is not None and scatter.any() else None,
+    )
 
 
 def _in_order(coords: FloatArray, tolerance: float) -> tuple[IntArray, BoolArray]:
@@ -92,6 +108,13 @@ def _in_order(coords: FloatArray, tolerance: float) -> tuple[IntArray, BoolArray
         steps = np.diff(coords[order[start - 1 : start + (1 << 20)]], axis=0)
         first[start : start + len(steps)] = (np.abs(steps) > tolerance).any(axis=1)
     return order, first
+
+
+def _scatter(values: FloatArray, starts: IntArray) -> FloatArray:
+    repeats = np.diff(starts, append=len(values))
+    steps = values - np.repeat(values[starts], repeats)
+    squares = np.add.reduceat(steps**2, starts) - np.add.reduceat(steps, starts) ** 2 / repeats
+    return np.maximum(squares, 0) / np.maximum(repeats - 1, 1)
 
 
 def _merged(samples: Samples, starts: IntArray) -> Samples:

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Callable, Protocol
 
 import numpy as np
-from scipy import special
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, evenly
 from ..feedback import Feedback
 from ..kriging.samples import Prediction
 from .blocks import area_mean, cell_means
 from .estimator import Estimator, Sites
+from .local_variance import LocalScale
 
 # One array per band, and the number of targets with each kind of problem, for the log.
 Evaluated = tuple[list[FloatArray], Counter[str]]
+_SCALE_NODES = 997
 
 
 class Surface(Protocol):
@@ -34,7 +37,7 @@ class Surface(Protocol):
         ...
 
 
-def troubles(prediction: Prediction) -> Counter[str]:
+def problems_of(prediction: Prediction) -> Counter[str]:
     """Count the targets that were regularised, lost drift terms, or had too few neighbours."""
     return Counter(
         regularised=prediction.regularised,
@@ -50,40 +53,62 @@ class LinearSurface:
     estimator: Estimator
     extras: tuple[str, ...] = ()
     level: float = 0.95
+    local: LocalScale | None = None
 
     @property
     def bands(self) -> tuple[str, ...]:
         return ("estimate", "variance", *self.extras)
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        scale = self.local.at(sites, feedback) if self.local else 1.0
         if sites.halves is not None:
-            return self._of_means(cell_means(self.estimator, sites, feedback, quick))
-        kriged, transform = (
-            self.estimator.kriged(sites, feedback, quick),
-            self.estimator.mean.transform,
+            return self._of_means(cell_means(self.estimator, sites, feedback, quick), scale)
+        kriged, mean = self.estimator.kriged(sites, feedback, quick), self.estimator.mean
+        estimate, variance = mean.transform.back(kriged, scale)
+        bands = self._bands(
+            estimate, variance, partial(mean.transform.quantile, kriged, scale=scale)
         )
-        estimate, variance = transform.back(kriged)
-        extras = [
-            np.sqrt(variance)
-            if name == "standard_error"
-            else transform.inverse(self._bound(name, kriged))
-            for name in self.extras
-        ]
-        return [estimate, variance, *extras], troubles(kriged)
+        if mean.exact:
+            at, values = mean.exact.at(sites.coords)
+            for name, band in zip(self.bands, bands):
+                band[at] = (
+                    0
+                    if name in ("variance", "standard_error")
+                    else mean.transform.limits.clip(values)
+                )
+        return bands, self._tally(kriged, estimate)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
-        return self._of_means(area_mean(self.estimator, nodes, weights, feedback))
+        means = area_mean(self.estimator, nodes, weights, feedback)
+        return self._of_means(means, self._mean_scale(nodes, weights, feedback))
 
-    def _of_means(self, means: Prediction) -> Evaluated:
-        extras = [
-            np.sqrt(means.variance) if name == "standard_error" else self._bound(name, means)
-            for name in self.extras
-        ]
-        return [means.estimate, means.variance, *extras], troubles(means)
+    def _mean_scale(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> float:
+        if not self.local:
+            return 1.0
+        some = evenly(len(nodes), _SCALE_NODES)
+        scales = self.local.at(Sites.at(nodes.coords[some]), feedback)
+        return float(np.average(scales, weights=weights[some]))
 
-    def _bound(self, name: str, prediction: Prediction) -> FloatArray:
-        quantile = special.ndtri((1 + self.level) / 2) * (1 if name == "upper" else -1)
-        return prediction.estimate + quantile * np.sqrt(prediction.variance)
+    def _of_means(self, means: Prediction, scale: FloatArray | float) -> Evaluated:
+        transform = self.estimator.mean.transform
+        means = dataclasses.replace(means, variance=means.variance * scale)
+        estimate = transform.limits.clip(means.estimate)
+        bands = self._bands(estimate, means.variance, partial(transform.quantile_of_mean, means))
+        return bands, self._tally(means, estimate)
+
+    def _bands(
+        self, estimate: FloatArray, variance: FloatArray, quantile: Callable[[float], FloatArray]
+    ) -> list[FloatArray]:
+        levels = {"lower": (1 - self.level) / 2, "upper": (1 + self.level) / 2}
+        extras = (quantile(levels[n]) if n in levels else np.sqrt(variance) for n in self.extras)
+        return [estimate, variance, *extras]
+
+    def _tally(self, kriged: Prediction, estimate: FloatArray) -> Counter[str]:
+        transform, tally = self.estimator.mean.transform, problems_of(kriged)
+        tally.update(transform.limits.implausible(estimate), estimated=len(estimate))
+        if transform.ceiling < np.inf:
+            tally["held"] = int(np.count_nonzero(estimate >= transform.ceiling * (1 - 1e-9)))
+        return tally
 
 
 @dataclass(frozen=True)

@@ -7,31 +7,52 @@ scores. φ(Ŷ) alone would be biased, so the estimate is
 
 which for the logarithm is lognormal kriging (Chilès and Delfiner 2012). It is unbiased only if Y
 is a Gaussian field. Because it depends on σ², a wrong sill biases it, exponentially so for the
-logarithm. Normal scores cannot give an estimate outside the range of the data.
+logarithm. Where φ is flat, as at the zeros of rainfall, a value only tells that Y lies in an
+interval.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import dataclasses
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from ..arrays import FloatArray, chunks, evenly
+from ..arrays import FloatArray, chunks
 from ..blas import matmul
 from ..errors import InputError
 from ..kriging.samples import Prediction
+from .limits import Limits
 
 # The trapezoid rule for a standard normal: unlike Gauss-Hermite, it copes with kinks.
 _NODES = np.linspace(-6, 6, 49)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+# A trend or a variance can grow without bound beyond the points, and φ would magnify that.
+_HIGHEST_ESTIMATE = 2
 
 
 @dataclass(frozen=True)
 class Transform:
     """No transform. Subclasses give `forward` and its inverse φ."""
 
+    limits: Limits = field(default_factory=Limits)
     name = "none"
+
+    @property
+    def floor(self) -> float:
+        """The value that φ never goes below."""
+        return -math.inf
+
+    @property
+    def ceiling(self) -> float:
+        """The highest estimate: twice as far above the floor as the highest measurement."""
+        return math.inf
+
+    def limited(self, **changes: object) -> Transform:
+        """Return this transform with some fields of its limits changed."""
+        return dataclasses.replace(self, limits=dataclasses.replace(self.limits, **changes))  # type: ignore[arg-type]
 
     def forward(self, values: FloatArray) -> FloatArray:
         """Transform values to the scores that are kriged."""
@@ -41,19 +62,55 @@ class Transform:
         """Return φ(scores), with no correction for bias."""
         return scores
 
+    def within_limits(self, scores: FloatArray) -> FloatArray:
+        """Return φ(scores), cut off at the limits: a quantile or a realisation."""
+        return self.limits.clip(self.inverse(scores))
+
+    def intervals(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the lowest and the highest score that gives each value."""
+        scores = self.forward(values)
+        return scores, scores
+
     def noise(self, values: FloatArray, variance: FloatArray) -> FloatArray:
         """Return the variances of measurement errors after the transform, to first order."""
         return variance
 
-    def back(self, kriged: Prediction) -> tuple[FloatArray, FloatArray]:
-        """Return the estimate and its error variance in the values' units."""
-        return kriged.estimate, kriged.variance
+    def centre(self, means: FloatArray, variance: float) -> FloatArray:
+        """Return the mean of Gaussian scores with this variance whose values have these means."""
+        return means
+
+    def back(
+        self, kriged: Prediction, scale: FloatArray | float = 1.0
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the estimate and its error variance in the values' units.
+
+        `scale` multiplies the variance of the scores, and has no effect on the estimate.
+        """
+        return self.limits.clip(kriged.estimate), kriged.variance * scale
+
+    def quantile(self, kriged: Prediction, level: float, scale: FloatArray | float) -> FloatArray:
+        """Return the value that a point lies below with a probability of `level`."""
+        error = np.sqrt(kriged.variance * scale)
+        return self.within_limits(self._held(kriged.estimate) + special.ndtri(level) * error)
+
+    def quantile_of_mean(self, means: Prediction, level: float) -> FloatArray:
+        """The same for the means of areas, which are in the values' units."""
+        return self.limits.clip(means.estimate + special.ndtri(level) * np.sqrt(means.variance))
+
+    def _held(self, scores: FloatArray) -> FloatArray:
+        if self.ceiling == math.inf:
+            return scores
+        return np.minimum(scores, self.forward(np.array([self.ceiling])))
 
     def __str__(self) -> str:
         return self.name
 
 
 class _Nonlinear(Transform):
+    @property
+    def ceiling(self) -> float:
+        return self.floor + _HIGHEST_ESTIMATE * (self.limits.measured[1] - self.floor)
+
     def noise(self, values: FloatArray, variance: FloatArray) -> FloatArray:
         scores = self.forward(values)
         step = 0.05 * (scores.std() or 1.0)
@@ -61,71 +118,98 @@ class _Nonlinear(Transform):
         mean_slope = (values.std() or 1.0) / (scores.std() or 1.0)
         return variance / np.maximum(slope, 1e-3 * mean_slope) ** 2
 
-    def back(self, kriged: Prediction) -> tuple[FloatArray, FloatArray]:
+    def centre(self, means: FloatArray, variance: float) -> FloatArray:
+        if not variance:
+            return self.forward(means)
+        low, high = self.forward(means.min(keepdims=True)), self.forward(means.max(keepdims=True))
+        centres = np.linspace(low[0] - 4 * variance**0.5, high[0] + 4 * variance**0.5, 4000)
+        return np.interp(means, self._moments(centres, 0 * centres + variance)[0], centres)
+
+    def back(
+        self, kriged: Prediction, scale: FloatArray | float = 1.0
+    ) -> tuple[FloatArray, FloatArray]:
         """Return E φ(Ŷ + ε) and its mean squared error under Y ~ N(Ŷ, σ²).
 
         With Var ε = Var Y − Var Ŷ = σ² + 2μᵀf, Ŷ + ε is distributed as Y is, so the estimate is
         unbiased for any φ.
         """
-        estimate, variance = np.empty((2, len(kriged.variance)))
-        for part in chunks(len(variance), 2000):
-            centre, error = kriged.estimate[part, None], kriged.variance[part, None]
-            spread = np.clip(error + 2 * kriged.lagrange[part, None], 0, None)
-            estimate[part] = matmul(self.inverse(centre + np.sqrt(spread) * _NODES), _WEIGHTS)
-            misses = self.inverse(centre + np.sqrt(error) * _NODES) - estimate[part, None]
-            variance[part] = matmul(misses**2, _WEIGHTS)
-        return estimate, variance
+        spread = kriged.variance + 2 * kriged.lagrange
+        estimate = self._moments(kriged.estimate, np.abs(spread))[0]
+        # Where Ŷ varies more than Y, the correction is reversed. For the logarithm that is exact.
+        wider = spread < 0
+        median = self.inverse(kriged.estimate[wider]) - self.floor
+        estimate[wider] = self.floor + median * (median / (estimate[wider] - self.floor + 1e-300))
+        estimate = self.limits.clip(np.minimum(estimate, self.ceiling))
+        mean, variance = self._moments(self._held(kriged.estimate), kriged.variance * scale)
+        return estimate, variance + (self.limits.clip(mean) - estimate) ** 2
 
+    def quantile_of_mean(self, means: Prediction, level: float) -> FloatArray:
+        """Take the mean to be lognormal above the floor, which a normal one would pass."""
+        height = np.maximum(means.estimate - self.floor, 1e-150)
+        spread = np.log1p(np.minimum(means.variance, 1e100 * height**2) / height**2)
+        factor = np.exp(special.ndtri(level) * np.sqrt(spread) - spread / 2)
+        highest = self.inverse(np.array([np.inf]))
+        return self.limits.clip(np.minimum(self.floor + height * factor, highest))
 
-@dataclass(frozen=True)
-class Logarithm(Transform):
-    """The natural logarithm, for lognormal kriging. Values must be positive."""
-
-    name = "log"
-
-    def forward(self, values: FloatArray) -> FloatArray:
-        if (values <= 0).any():
-            raise InputError(
-                f"{np.count_nonzero(values <= 0):,} of {values.size:,} values are 0 or negative, "
-                "and have no logarithm. Use the Box-Cox or the normal score TRANSFORM."
-            )
-        return np.log(values)
-
-    def inverse(self, scores: FloatArray) -> FloatArray:
-        return np.exp(np.minimum(scores, 170))
-
-    def noise(self, values: FloatArray, variance: FloatArray) -> FloatArray:
-        return np.log1p(variance / values**2)
-
-    def back(self, kriged: Prediction) -> tuple[FloatArray, FloatArray]:
-        """The closed form of `_Nonlinear.back`: exp(Ŷ + σ²/2 + μᵀf)."""
-        mean = self.inverse(kriged.estimate + kriged.variance / 2)
-        estimate = self.inverse(kriged.estimate + kriged.variance / 2 + kriged.lagrange)
-        spread = np.expm1(np.minimum(kriged.variance, 170))
-        return estimate, mean**2 * spread + (mean - estimate) ** 2
+    def _moments(self, centres: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the mean and the variance of φ(Y), for Gaussian Y."""
+        mean, variance = np.empty((2, len(centres)))
+        for part in chunks(len(centres), 2000):
+            values = self.inverse(centres[part, None] + np.sqrt(variances[part, None]) * _NODES)
+            mean[part] = matmul(values, _WEIGHTS)
+            variance[part] = matmul((values - mean[part, None]) ** 2, _WEIGHTS)
+        return mean, variance
 
 
 @dataclass(frozen=True)
 class BoxCox(_Nonlinear):
-    """(z + shift)^λ / λ. The usual −1/λ would change nothing but the rounding of tiny values."""
+    """(z + shift)^λ / λ. The usual −1/λ would change nothing but the rounding of tiny values.
 
-    power: float
-    shift: float
+    With a power above 0, all scores below 0 give the value −shift.
+    """
+
+    power: float = 1.0
+    shift: float = 0.0
     name = "boxcox"
 
+    @property
+    def floor(self) -> float:
+        return 0.0 - self.shift
+
     def forward(self, values: FloatArray) -> FloatArray:
-        if (values + self.shift <= 0).any():
-            raise InputError(
-                f"This Box-Cox transform needs values above {-self.shift:g}, and the lowest is "
-                f"{values.min():g}. Fit the model to these data."
-            )
         shifted = values + self.shift
+        if (shifted < 0 if self.power else shifted <= 0).any():
+            raise InputError(self._refusal(values))
         return shifted**self.power / self.power if self.power else np.log(shifted)
+
+    def _refusal(self, values: FloatArray) -> str:
+        return (
+            f"This Box-Cox transform needs values above {self.floor:g}, and the lowest is "
+            f"{values.min():g}. Fit the model to these data."
+        )
 
     def inverse(self, scores: FloatArray) -> FloatArray:
         if not self.power:
-            return Logarithm().inverse(scores) - self.shift
+            return np.exp(np.minimum(scores, 170)) - self.shift
         return np.maximum(self.power * scores, 0) ** (1 / self.power) - self.shift
+
+    def intervals(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        scores = self.forward(values)
+        return np.where(values > self.floor, scores, -np.inf), scores
+
+    def noise(self, values: FloatArray, variance: FloatArray) -> FloatArray:
+        if self.power:
+            return super().noise(values, variance)
+        return np.log1p(variance / (values + self.shift) ** 2)
+
+    def centre(self, means: FloatArray, variance: float) -> FloatArray:
+        return super().centre(means, variance) if self.power else self.forward(means) - variance / 2
+
+    def _moments(self, centres: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
+        if self.power:
+            return super()._moments(centres, variances)
+        mean = np.exp(np.minimum(centres + variances / 2, 170))
+        return mean - self.shift, mean**2 * np.expm1(np.minimum(variances, 170))
 
     def __str__(self) -> str:
         shift = f" and a shift of {self.shift:g}" if self.shift else ""
@@ -133,12 +217,38 @@ class BoxCox(_Nonlinear):
 
 
 @dataclass(frozen=True)
+class Logarithm(BoxCox):
+    """The natural logarithm, for lognormal kriging. Values must be positive."""
+
+    power: float = 0.0
+    name = "log"
+
+    def _refusal(self, values: FloatArray) -> str:
+        return (
+            f"{np.count_nonzero(values <= 0):,} of {values.size:,} values are 0 or negative, "
+            "and have no logarithm. Use the Box-Cox or the normal score TRANSFORM."
+        )
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
 class NormalScore(_Nonlinear):
     """Ranks to standard normal quantiles. Results stay within the range of the data."""
 
-    values: FloatArray  # sorted
-    scores: FloatArray
+    values: FloatArray = field(default_factory=lambda: np.zeros(1))  # sorted
+    scores: FloatArray = field(default_factory=lambda: np.zeros(1))
+    piles: tuple[float, ...] = ()  # values that are so common that each stands for an interval
     name = "normal_score"
+
+    @property
+    def floor(self) -> float:
+        return float(self.values[0])
+
+    @property
+    def ceiling(self) -> float:
+        return math.inf
 
     def forward(self, values: FloatArray) -> FloatArray:
         # Tied values share the mean of their scores.
@@ -148,33 +258,13 @@ class NormalScore(_Nonlinear):
     def inverse(self, scores: FloatArray) -> FloatArray:
         return np.interp(scores, self.scores, self.values)
 
+    def intervals(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        lower, upper = self.forward(values), self.forward(values)
+        edges = np.concatenate([[-np.inf], (self.scores[1:] + self.scores[:-1]) / 2, [np.inf]])
+        for pile in self.piles:
+            for bounds, side in ((lower, "left"), (upper, "right")):
+                bounds[values == pile] = edges[np.searchsorted(self.values, pile, side)]  # type: ignore[call-overload]
+        return lower, upper
+
     def __str__(self) -> str:
         return "normal score"
-
-
-def fit_transform(name: str, values: FloatArray) -> Transform:
-    """Return the transform of this name, with its parameters fitted to the values."""
-    if name == "log":
-        return Logarithm()
-    if name == "boxcox":
-        return _box_cox(values[evenly(len(values), 100_000)], float(values.min()))
-    if name == "normal_score":
-        n = len(values)
-        ranks = np.arange(n)
-        if n > 2000:
-            ranks = np.unique((special.ndtr(np.linspace(-6, 6, 2000)) * n).astype(int))
-        return NormalScore(np.sort(values)[ranks], special.ndtri((ranks + 0.5) / n))
-    return Transform()
-
-
-def _box_cox(values: FloatArray, lowest: float) -> BoxCox:
-    """Choose the likeliest power from 0 to 2: below 0, the back-transform has no finite mean."""
-    shift = 0.0 if lowest > 0 else 0.01 * float(values.std() or 1) - lowest
-    if not np.ptp(values):
-        return BoxCox(1.0, shift)
-    logs = np.log(values + shift)
-    relative = np.exp(logs - logs.mean())
-    best = optimize.minimize_scalar(
-        lambda power: special.boxcox(relative, power).std(), bounds=(0, 2), method="bounded"
-    )
-    return BoxCox(round(float(best.x), 2), shift)

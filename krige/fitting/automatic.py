@@ -1,11 +1,12 @@
 """The automatic model: the simplest that the data support, by restricted likelihood.
 
 The search starts from a nugget and an exponential structure. It then tries, in turn, an
-anisotropy, another family, a second structure, and a pure nugget. The more complex model is kept
-only if it raises log L by more than a threshold. Weak priors keep ranges and anisotropy plausible.
+anisotropy, another family and a second structure. The more complex model is kept only if it raises
+log L by more than a threshold. Where a map's cells lie much further from the data than the points
+do from each other, the result must also predict well at those distances.
 
 The search is greedy, so it can miss a combination whose parts do not help alone. It never tries
-unbounded or periodic families. With fewer than about ten points, only the sill is fitted.
+unbounded or periodic families.
 """
 
 from __future__ import annotations
@@ -20,19 +21,27 @@ from ..feedback import Feedback
 from ..kriging.samples import Frame, Samples
 from ..models.formula import structure
 from ..models.model import Model, Structure
+from ..neighbourhoods.pyramid import spacings
 from .likelihood import PointLikelihood
-from .outliers import tamed
+from .map_trial import MapTrial
+from .outliers import clip_outliers
 from .parameters import Parameters, Scales
-from .reml import Prior, maximise
+from .priors import prior_for, widening
+from .reml import maximise
 
 # The gain in log-likelihood that each step must bring. Chance alone gives about 1, and a wrong
 # anisotropy or smoothness harms a map more than a needless second structure does.
 _ANISOTROPY, _FAMILY, _SECOND_STRUCTURE, _ANY_STRUCTURE = 5.0, 2.0, 1.0, 1.5
-# The prior standard deviations of the logarithms of an anisotropy's ratio and of a range.
-_RATIO_SPREAD, _RANGE_SPREAD = 0.5, 2.5
-# Long ranges have nearly equal likelihoods, and give the same map. Shorter ones keep
-# the model near the binned variogram, and the mean near the data.
-_LONG_RANGE_SPREAD = 0.7
+# With few points each threshold rises, by this over their number.
+_SMALL_SAMPLE = 30
+# Few points can hardly show a structure, so the gain that it needs falls by this over their number.
+_BENEFIT_OF_DOUBT = 200
+# A rougher model is taken if its squared error at the map's distances is below this share.
+_BETTER_MAP = 0.95
+# A smooth model is given up if its map passes the values by this share of their range.
+_WILD = 0.3
+# One rival is fitted to between so many points, as far apart as the cells are from the data.
+_THINNED_POINTS = 40, 250
 _FEW_POINTS = 10
 _TOLERANCE = 0.02
 
@@ -68,8 +77,11 @@ class _Candidate:
 
 
 class _Search:
-    def __init__(self, samples: Samples, frame: Frame, fixed: Fixed, feedback: Feedback) -> None:
-        self.likelihood, self.scales = PointLikelihood(samples), Scales.of(samples)
+    def __init__(
+        self, samples: Samples, frame: Frame, fixed: Fixed, feedback: Feedback, effort: float = 1.0
+    ) -> None:
+        self.samples = samples
+        self.likelihood, self.scales = PointLikelihood(samples, effort), Scales.of(samples)
         self.frame, self.fixed, self.feedback = frame, fixed, feedback
 
     def fit(
@@ -78,7 +90,7 @@ class _Search:
         template = Model.of(structure("nugget", sill=self.fixed.nugget), *patterns)
         parameters = Parameters(template, self.scales)
         vectors = [parameters.vector(start) for start in starts] or list(parameters.starts(3))
-        prior = self._prior(parameters, shorten)
+        prior = prior_for(parameters, len(self.samples), shorten)
         fit = maximise(self.likelihood, parameters, vectors, self.feedback, prior, _TOLERANCE)
         errors, variances = self.likelihood.left_out(self.likelihood(fit.model))
         squares = errors**2 / variances
@@ -99,36 +111,44 @@ class _Search:
             name, sill=self.fixed.sill, range=self.fixed.range, **anisotropy_values, **given
         )
 
-    def _prior(self, parameters: Parameters, shorten: bool) -> Prior:
-        centre, strength, above = np.zeros((3, len(parameters.names)))
-        for at, (pattern, name) in enumerate(parameters.slots):
-            if name in ("azimuth", "ratio"):
-                strength[at] = _RATIO_SPREAD**-2
-            elif "range" in name:
-                centre[at] = math.log(self.scales.span(pattern, name) / 4)
-                strength[at] = _RANGE_SPREAD**-2
-                above[at] = _LONG_RANGE_SPREAD**-2 * (shorten and "range2" not in pattern.values)
-        return Prior(centre, strength, above)
+    def threshold(self, gain: float) -> float:
+        return gain + _SMALL_SAMPLE / len(self.samples)
+
+
+def simple_model(
+    samples: Samples, frame: Frame, feedback: Feedback, start: Model | None = None
+) -> Model:
+    """Return a nugget and an exponential structure: a quick model, for trials."""
+    search = _Search(samples, frame, Fixed(), feedback, 0.4)
+    return search.fit([search.pattern("exponential")], [start] if start else (), True).model
 
 
 def automatic_model(samples: Samples, frame: Frame, fixed: Fixed, feedback: Feedback) -> Model:
     """Return the model that the samples support."""
-    if len(samples) - samples.drift.shape[1] < _FEW_POINTS - 1:
-        return _for_few_points(samples, fixed, feedback)
+    freedom = len(samples) - samples.drift.shape[1]
+    if freedom < _FEW_POINTS - 1:
+        feedback.warn(
+            f"{len(samples)} points are too few to show a variogram. The model is mostly a guess, "
+            "and its variance is wide: 30 points are better, and 100 are enough."
+        )
     search = _Search(samples, frame, fixed, feedback)
     best = search.fit([search.pattern("exponential")])
-    if (clipped := tamed(samples, search.likelihood, best.model)) is not None:
+    if (clipped := clip_outliers(samples, search.likelihood, best.model)) is not None:
         search = _Search(clipped, frame, fixed, feedback)
         best = search.fit(best.patterns, [best.model])
-    steps = (_anisotropy, _family, _second_structure, _no_structure)
+    steps, stages = (_anisotropy, _family, _second_structure), [best]
     for done, step in enumerate(steps, 1):
-        feedback.progress(done / (len(steps) + 1))
-        best = step(search, best)
+        feedback.progress(done / (len(steps) + 2))
+        stages.append(step(search, stages[-1]))
     # Long ranges are penalised only now: earlier, that would have favoured smooth families.
-    model = search.fit(best.patterns, [best.model], shorten=True).model
-    if clipped is not None and fixed == Fixed() and not samples.noise.any():
-        # The shape was fitted with outliers clipped, but the variance must allow for them.
-        model = model.scaled(min(PointLikelihood(samples)(model).best_scale, 2))
+    best = search.fit(stages[-1].patterns, [stages[-1].model], shorten=True)
+    best = _no_structure(search, _for_the_map(search, samples, best, stages[:2]))
+    model = best.model
+    if fixed == Fixed(vertical_range=fixed.vertical_range):
+        if clipped is not None and not samples.noise.any():
+            # The shape was fitted with outliers clipped, but the variance must allow for them.
+            model = model.scaled(min(PointLikelihood(samples)(model).best_scale, 2))
+        model = model.scaled(widening(freedom))
     return _without_tiny_nugget(best.parameters.rounded(model), search)
 
 
@@ -140,7 +160,7 @@ def _anisotropy(search: _Search, best: _Candidate) -> _Candidate:
     if search.frame.unrelated:
         others.append(search.fit([pattern.replace(range2=None)]))
     other = min(others, key=lambda candidate: candidate.value)
-    return other if other.gain_over(best) > _ANISOTROPY else best
+    return other if other.gain_over(best) > search.threshold(_ANISOTROPY) else best
 
 
 def _family(search: _Search, first: _Candidate) -> _Candidate:
@@ -166,7 +186,9 @@ def _family(search: _Search, first: _Candidate) -> _Candidate:
     # Likelihood favours smoothness wherever most of the ground is smooth, even if the rough
     # rest then has large errors. So a family must also predict no worse.
     accepted = [
-        c for c in others if c.gain_over(first) > _FAMILY and c.squared_error <= first.squared_error
+        c
+        for c in others
+        if c.gain_over(first) > search.threshold(_FAMILY) and c.squared_error <= first.squared_error
     ]
     return min(accepted, key=lambda candidate: candidate.value, default=first)
 
@@ -185,7 +207,9 @@ def _second_structure(search: _Search, best: _Candidate) -> _Candidate:
     ]
     other = search.fit([pattern, search.pattern("exponential", fitted)], starts)
     predicts = other.squared_error <= 1.02 * best.squared_error
-    significant = other.gain_over(best) > _SECOND_STRUCTURE + len(fitted.anisotropy)
+    significant = other.gain_over(best) > search.threshold(_SECOND_STRUCTURE) + len(
+        fitted.anisotropy
+    )
     return other if predicts and significant else best
 
 
@@ -193,11 +217,44 @@ def _stretched(fitted: Structure, factor: float) -> Structure:
     return fitted.replace(**{n: fitted.value(n) * factor for n in fitted.values if "range" in n})
 
 
+def _for_the_map(
+    search: _Search, samples: Samples, best: _Candidate, rough: Sequence[_Candidate]
+) -> _Candidate:
+    """Take a rougher model in place of the likeliest, if that makes the better map.
+
+    Likelihood follows the shortest lags. Along a track those are smooth, and a smooth model then
+    carries the slopes between close points far into the gaps. The `samples` are not clipped.
+    """
+    frame = search.frame
+    if frame.unrelated and frame.axes != 2:
+        return best
+    trial = MapTrial.of(samples, frame, best.model, search.feedback)
+    wild = trial.overshoot(best.model) > _WILD
+    if not (wild or trial.buffers):
+        return best
+    distinct = {str(c.patterns): c for c in rough if c.patterns != best.patterns}.values()
+    rivals = [search.fit(c.patterns, [c.model], shorten=True) for c in distinct]
+    if wild and best.structures[0].shape > 1:
+        gentler = best.patterns[0].replace(smoothness=1.0)
+        rivals.append(search.fit([gentler], shorten=True))
+    if trial.buffers and len(samples) > 2 * _THINNED_POINTS[0]:
+        spacing = spacings(samples.coords)
+        count = np.clip(np.count_nonzero(spacing >= trial.buffers.distance), *_THINNED_POINTS)
+        chosen = np.sort(np.argsort(-spacing, kind="stable")[:count])
+        thinned = _Search(search.samples.take(chosen), frame, search.fixed, search.feedback)
+        rivals.append(thinned.fit(rough[0].patterns, shorten=True))
+    rivals = [rival for rival in rivals if trial.overshoot(rival.model) < _WILD / 3]
+    errors = [trial.squared_error(c.model) if trial.buffers else c.squared_error for c in rivals]
+    if errors and (wild or min(errors) < _BETTER_MAP * trial.squared_error(best.model)):
+        return rivals[int(np.argmin(errors))]
+    return best
+
+
 def _no_structure(search: _Search, best: _Candidate) -> _Candidate:
     if search.fixed != Fixed():
         return best
-    noise = search.fit([])
-    return best if best.gain_over(noise) > _ANY_STRUCTURE else noise
+    noise, needed = search.fit([]), _ANY_STRUCTURE - _BENEFIT_OF_DOUBT / len(search.samples)
+    return best if best.gain_over(noise) > needed else noise
 
 
 def _without_tiny_nugget(model: Model, search: _Search) -> Model:
@@ -211,22 +268,3 @@ def _without_tiny_nugget(model: Model, search: _Search) -> Model:
     ):
         return Model.of(structure("nugget", sill=0.0)) + Model(model.spatial_terms)
     return model
-
-
-def _for_few_points(samples: Samples, fixed: Fixed, feedback: Feedback) -> Model:
-    """Fit the sill alone, as a handful of points says nothing of a range or a nugget."""
-    scales = Scales.of(samples)
-    feedback.warn(
-        f"{len(samples)} points are too few to show a variogram. The model is a guess that joins "
-        "them smoothly, and its variance is rough: 30 points are better, and 100 are good."
-    )
-    reach = fixed.range or float(f"{2 * scales.extent:.2g}")
-    nugget = [structure("nugget", sill=fixed.nugget)] if fixed.nugget else []
-    vertical = {"vertical_range": fixed.vertical_range} if fixed.vertical_range else {}
-    parameters = Parameters(
-        Model.of(*nugget, structure("exponential", sill=fixed.sill, range=reach, **vertical)),
-        scales,
-    )
-    return maximise(
-        PointLikelihood(samples), parameters, list(parameters.starts(1)), feedback
-    ).rounded

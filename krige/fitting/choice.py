@@ -138,7 +138,7 @@ def model_without_variation(samples: Samples, feedback: Feedback) -> Model | Non
     constant = np.ptp(samples.values) <= 1e-12 * size
     feedback.warn(
         f"The values {'are constant' if constant else 'follow the trend exactly'}, so there is no "
-        "variogram to fit, and the variance is as good as 0. Check that this is the right field."
+        "variogram to fit, and the variance is practically 0. Check that this is the right field."
     )
     return Model.of(structure("nugget", sill=float(f"{(1e-9 * size) ** 2:.0e}") or 1e-30))
 

@@ -1,7 +1,7 @@
 """Limits the influence of a few gross outliers on the fitted model.
 
 A value whose standardised leave-one-out error exceeds 6 robust standard deviations is moved toward
-its neighbours until the error is 3. This affects only the fit: kriging uses the original values.
+its neighbours until the error is 3. This affects only the fit.
 Outliers that lie together can hide each other, and true extremes are clipped too.
 """
 
@@ -19,7 +19,7 @@ _OUTLIER_LIMIT, _CLIPPED_TO = 6.0, 3.0
 _ROUNDS = 6
 
 
-def tamed(samples: Samples, likelihood: PointLikelihood, model: Model) -> Samples | None:
+def clip_outliers(samples: Samples, likelihood: PointLikelihood, model: Model) -> Samples | None:
     """Return the samples with gross outliers clipped, or None if there are none.
 
     An outlier also gives its neighbours large errors, so each round clips only the worst value of

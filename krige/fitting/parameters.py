@@ -39,7 +39,11 @@ class Scales:
         runs = np.unique(runs, axis=0)
         spacing = np.median(nearest(search_tree(runs), runs, 2)[0][:, -1])
         spans = np.ptp(samples.coords, axis=0)
-        variance, extent = float(np.mean(residuals(some) ** 2)), float(np.linalg.norm(spans))
+        squares, extent = residuals(some) ** 2, float(np.linalg.norm(spans))
+        variance = float(squares.mean())
+        # A value with a large error may lie anywhere, and says little of the variance.
+        for _ in range(5 if some.noise.any() and variance else 0):
+            variance = float(np.average(squares, weights=(variance / (variance + some.noise)) ** 2))
         return cls(variance, float(spacing), extent, tuple(np.where(spans, spans, extent).tolist()))
 
     def span(self, structure: Structure, name: str) -> float:

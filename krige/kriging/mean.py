@@ -34,7 +34,9 @@ class KrigedMean:
     groups: int  # fewer than the points, where close ones shared a weight
 
 
-def kriged_mean(samples: Samples, frame: Frame, model: Model, feedback: Feedback) -> KrigedMean:
+def kriged_mean(
+    samples: Samples, frame: Frame, model: Model, feedback: Feedback, groups: int | None = None
+) -> KrigedMean:
     """Return the best linear estimate of the constant mean.
 
     In a large set, points in one small box share a weight, and the boxes' means are the data.
@@ -45,11 +47,11 @@ def kriged_mean(samples: Samples, frame: Frame, model: Model, feedback: Feedback
             f"'{model}' has no sill, so the mean has no finite variance. Use a family with a "
             "sill, such as spherical."
         )
-    starts = np.arange(len(samples))
-    if len(samples) > MAX_EXACT:
+    starts, groups = np.arange(len(samples)), groups or MAX_EXACT
+    if len(samples) > groups:
         # Samples are in Z-order, so a box starts at each point whose spacing is large enough.
         spacing = spacings(samples.coords)
-        starts = np.flatnonzero(spacing > np.partition(spacing, -MAX_EXACT)[-MAX_EXACT])
+        starts = np.flatnonzero(spacing > np.partition(spacing, -groups)[-groups])
     counts = np.diff(starts, append=len(samples))
     means = _box_means(samples, starts, counts, model) if len(starts) < len(samples) else samples
     means = means.replace(drift=np.ones((len(means), 1)))

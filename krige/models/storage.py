@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Callable, TypeVar
 
@@ -21,6 +21,24 @@ Parsed = TypeVar("Parsed")
 
 
 @dataclass(frozen=True)
+class Treatment:
+    """What is done beside the model. A saved model keeps this, so that it repeats its map."""
+
+    local_variance: bool = False
+    outliers: bool = False  # whether gross outliers are weighed down
+    repeats: bool = False  # whether the scatter of repeated measurements counts as their error
+    minimum: float | None = None
+    maximum: float | None = None
+
+    def content(self) -> dict[str, Any]:
+        """Return what a model file holds of this: nothing, if the data are kriged as given."""
+        return {} if self == AS_GIVEN else {"treatment": asdict(self)}
+
+
+AS_GIVEN = Treatment()
+
+
+@dataclass(frozen=True)
 class SavedModel:
     """A model, with the unit and the transform that its values refer to."""
 
@@ -29,6 +47,7 @@ class SavedModel:
     transform: str = "none"  # of the values that it describes
     transform_values: Mapping[str, float] = field(default_factory=dict)
     variable: str = ""
+    treatment: Treatment = AS_GIVEN
 
     def to_json(self) -> str:
         content = {
@@ -36,6 +55,7 @@ class SavedModel:
             "unit": self.unit,
             "transform": {"name": self.transform, **self.transform_values},
             "variable": self.variable,
+            **self.treatment.content(),
         }
         return document("variogram", content)
 
@@ -81,7 +101,14 @@ def load_model(path: str) -> SavedModel:
     content = read_document(path, "variogram")
     model = saved_formula(path, content.get("formula"), parse)
     name, numbers = saved_transform(path, content.get("transform"))
-    return SavedModel(model, content["unit"], name, numbers, str(content.get("variable", "")))
+    return SavedModel(
+        model,
+        content["unit"],
+        name,
+        numbers,
+        str(content.get("variable", "")),
+        saved_treatment(path, content),
+    )
 
 
 def saved_formula(path: str, formula: object, read: Callable[[str], Parsed]) -> Parsed:
@@ -105,6 +132,19 @@ def saved_transform(path: str, transform: object) -> tuple[str, dict[str, float]
     if len(numbers) < len(values) or not 0 <= numbers.get("power", 0) <= 2:
         raise damaged(path, "its transform lacks a value")
     return transform["name"], numbers
+
+
+def saved_treatment(path: str, content: Mapping[str, Any]) -> Treatment:
+    """Return a model file's treatment. A file without one kriges the data as they are given."""
+    given = content.get("treatment", {})
+    if not isinstance(given, dict):
+        raise damaged(path, "its treatment is no list of settings")
+    values = {name: given.get(name, default) for name, default in asdict(AS_GIVEN).items()}
+    for name, value in values.items():
+        number = value is None or (type(value) in (int, float) and abs(value) < 1e300)
+        if not (number if name in ("minimum", "maximum") else type(value) is bool):
+            raise damaged(path, f"its {name} is not valid")
+    return Treatment(**values)
 
 
 def damaged(path: str, reason: str) -> ModelError:

@@ -24,13 +24,14 @@ from ..dual.automatic import AnyPredictor, column_predictor
 from ..errors import ModelError
 from ..estimation.blocks import area_mean, served_mean
 from ..estimation.estimator import Estimator, Mean, Sites
-from ..estimation.surface import Evaluated, troubles
+from ..estimation.surface import Evaluated, problems_of
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback, WarnOnceFeedback
 from ..fitting.automatic import Fixed
 from ..fitting.choice import settle_model
 from ..fitting.likelihood import PointLikelihood
 from ..fitting.parameters import Parameters, Scales
+from ..fitting.priors import prior_for
 from ..fitting.reml import maximise
 from ..kriging.covariance import Covariance
 from ..kriging.samples import Frame, Prediction, Samples, Targets
@@ -62,9 +63,8 @@ def score_model(scores: Samples, frame: Frame, spec: Model | Fixed, feedback: Fe
     parameters = _UnitSill(template, Scales.of(scores))
     if "sill" in parameters.names and parameters.room > 0:
         start = [parameters.vector(model)]
-        return maximise(
-            PointLikelihood(scores), parameters, start, feedback, tolerance=0.01
-        ).rounded
+        prior = prior_for(parameters, len(scores), False) if isinstance(spec, Fixed) else None
+        return maximise(PointLikelihood(scores), parameters, start, feedback, prior, 0.01).rounded
     if abs(_total(model) - 1) > 0.01:
         feedback.warn(
             f"The model's sills add up to {_total(model):.4g}. Normal scores have a variance of 1, "
@@ -206,7 +206,7 @@ class DisjunctiveSurface:
 
     def _bands(self, kriged: Prediction) -> Evaluated:
         estimate, *probabilities = kriged.estimate.T
-        return [estimate, kriged.variance, *probabilities], troubles(kriged)
+        return [estimate, kriged.variance, *probabilities], problems_of(kriged)
 
     def _summed(self, parts: list[Prediction]) -> Prediction:
         columns = self.means + sum(part.estimate for part in parts)

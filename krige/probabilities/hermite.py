@@ -50,22 +50,4 @@ class Anamorphosis:
     def scores(self) -> NormalScore:
         """Return the transform to each value's mean score, rescaled to a variance of 1."""
         means = next(self.polynomials())
-        return NormalScore(self.values, means / math.sqrt(self.shares @ means**2))
-
-
-def declustering_weights(coords: FloatArray) -> FloatArray:
-    """Return cell-declustering weights, which keep clusters from biasing the histogram.
-
-    Points in one cell share its weight. A cell would hold four evenly spread points, and the
-    weights are the mean over several positions of the cells.
-    """
-    offsets = coords - coords.min(axis=0)
-    sides = np.sort(offsets.max(axis=0))[-2:]
-    side = max(2 * math.sqrt(sides.prod() / len(coords)), 4 * sides.max() / len(coords)) or 1.0
-    weights, strides = np.zeros(len(coords)), 2 * np.arange(coords.shape[1]) + 1
-    for shift in range(8):
-        cells = (offsets / side + shift * strides % 8 / 8).astype(np.int64)
-        keys = np.ravel_multi_index(cells.T, cells.max(axis=0) + 1)
-        _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        weights += 1 / (counts[cell] * len(counts))
-    return weights
+        return NormalScore(values=self.values, scores=means / math.sqrt(self.shares @ means**2))

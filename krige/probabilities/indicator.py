@@ -19,7 +19,7 @@ from ..arrays import FloatArray, IntArray, evenly
 from ..dual.automatic import AnyPredictor, column_predictor
 from ..estimation.blocks import served_mean
 from ..estimation.estimator import Sites
-from ..estimation.surface import Evaluated, troubles
+from ..estimation.surface import Evaluated, problems_of
 from ..feedback import SILENT, CancelOnlyFeedback, Feedback, WarnOnceFeedback
 from ..fitting.automatic import Fixed
 from ..fitting.choice import settle_model
@@ -131,13 +131,13 @@ class IndicatorSurface:
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
         kriged = self.probabilities(sites, feedback, quick)
-        return self.events.shown(kriged.estimate), troubles(kriged)
+        return self.events.shown(kriged.estimate), problems_of(kriged)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
         """The mean probability over an area is the share of it where the event is expected."""
         shares = served_mean(self.probabilities(nodes, feedback).estimate, weights)
         none = np.zeros(1)
-        return self.events.shown(shares), troubles(Prediction(none, shares[:, 0], none))
+        return self.events.shown(shares), problems_of(Prediction(none, shares[:, 0], none))
 
     def _joined(self, parts: list[Prediction]) -> Prediction:
         kriged = np.hstack([part.estimate for part in parts])[:, self.order]

@@ -78,16 +78,21 @@ class Forecasts:
         gap = np.abs(predicted - observed)
         return float(gap @ counts / counts.sum()), noise @ counts / counts.sum()
 
-    def verdict(self, noun: str = "point") -> list[str]:
-        """Say in plain words how good the probabilities are, the headline first."""
+    def verdict(self, noun: str = "point", in_gaps: Forecasts | None = None) -> list[str]:
+        """Say in plain words how good the probabilities are, the headline first.
+
+        `in_gaps` are forecasts at the distances at which the map's cells lie from the data.
+        """
         if len(self) < _MIN_POINTS:
             return [
                 f"Only {counted(len(self), noun)} can be predicted from others: too few to tell "
-                "how good the probabilities are. Treat them as a sketch."
+                "how far the probabilities can be trusted. Treat them as a sketch."
             ]
         if not self.uninformed().any():
             return [f"All {noun}s that were left out are alike, so they put nothing to the test."]
-        skill = 1 - self.brier().sum() / self.uninformed().sum()
+        judged = in_gaps if in_gaps and in_gaps.uninformed().any() else self
+        skill = 1 - judged.brier().sum() / judged.uninformed().sum()
+        gaps = " with gaps as wide as the map's" * (judged is not self)
         grades = ("no better than the overall shares", "weak", "fair", "good", "very good")
         grade = grades[np.searchsorted([0.03, 0.2, 0.4, 0.7], skill)]
         right = "class" if isinstance(self.events, Classes) else "side of a threshold"
@@ -96,9 +101,9 @@ class Forecasts:
         if gap > 0.02 + 1.5 * noise:
             trust = "are too bold" if overconfident else "are too cautious"
         return [
-            f"The probabilities are {grade}: at {noun}s that were left out they remove "
+            f"The probabilities are {grade}: at {noun}s that were left out{gaps} they remove "
             f"{max(skill, 0):.0%} of the error (Brier score) of stating the same everywhere.",
-            f"The likeliest {right} is the true one {self.accuracy:.0%} of the time.",
+            f"The likeliest {right} is the true one {judged.accuracy:.0%} of the time.",
             f"The probabilities {trust}: what is stated and what comes true differ by "
             f"{100 * gap:.1f} in 100 on average, where chance alone gives {100 * noise:.1f}.",
         ]

@@ -21,7 +21,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..estimation.estimator import Sites
 from ..estimation.observations import Observations
-from ..estimation.surface import Evaluated, troubles
+from ..estimation.surface import Evaluated, problems_of
 from ..feedback import SILENT, Feedback, counted
 from ..fitting.lags import LagLikelihood, likeliest, listed_blocks
 from ..fitting.likelihood import blocks
@@ -69,7 +69,7 @@ class Displacement:
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
         kriged = self.at(sites.coords, feedback, sites.clump)
-        return [*kriged.estimate.T, kriged.variance], troubles(kriged)
+        return [*kriged.estimate.T, kriged.variance], problems_of(kriged)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
         raise InputError("A displacement is kriged at points, not over areas. Give points.")

@@ -13,6 +13,7 @@ model is taken as known: its uncertainty is not simulated.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,7 @@ from ..estimation.estimator import Estimator, Sites, build_estimator
 from ..estimation.method import KrigingMethod, mean_of
 from ..estimation.observations import Observations
 from ..estimation.subset import predictor_near, subset_near
-from ..estimation.surface import Evaluated, troubles
+from ..estimation.surface import Evaluated, problems_of
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback
 from ..kriging.covariance import Covariance
@@ -103,7 +104,19 @@ class Realisations:
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
         scores = self.field.at(sites.coords, feedback).astype(float)
         tally = self.condition(scores, sites, keys_of(sites.coords), feedback, quick)
-        return list(self.simulation.estimator.mean.transform.inverse(scores)), tally
+        return list(self.in_units(scores, sites)), tally
+
+    def in_units(self, scores: FloatArray, sites: Sites) -> Iterator[FloatArray]:
+        """Yield each realisation in the values' units, within their limits."""
+        mean = self.simulation.estimator.mean
+        exact = mean.exact.at(sites.coords) if mean.exact else None
+        for row in scores:
+            values = mean.transform.inverse(
+                row if mean.transform.name == "none" else row.astype(float)
+            )
+            if exact:
+                values[exact[0]] = exact[1]
+            yield mean.transform.limits.clip(values)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
         means, problems = np.zeros((len(self.numbers), 1)), set()
@@ -143,7 +156,7 @@ class Realisations:
             trend = estimator.mean.offset(covariates) + drift @ estimator.coefficients
             for row, estimate in zip(values, kriged.estimate.T):
                 row[part] += estimate + trend
-            tally.update(troubles(kriged))
+            tally.update(problems_of(kriged))
         return tally
 
     def _coincident(self, coords: FloatArray) -> tuple[IntArray, IntArray]:

@@ -20,7 +20,7 @@ from ..kriging.samples import Targets
 from ..neighbourhoods.plan import Given
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
-from ..validation.scores import Comparison
+from ..validation.leave_out import HeldOut
 from .covariance import SpaceTimeCovariance
 from .model import SpaceTimeModel
 from .network import Network, neighbourhood_for, without_own_station
@@ -55,7 +55,7 @@ def space_time_estimator(
 
 def leave_station_out(
     estimator: Estimator, observations: Observations, network: Network, feedback: Feedback
-) -> Comparison:
+) -> HeldOut:
     """Predict a sample of the records, each without any record of its own station."""
     samples, covariance = estimator.predictor.samples, estimator.predictor.covariance
     records = evenly(len(samples), CHECKED_RECORDS)
@@ -63,6 +63,5 @@ def leave_station_out(
     kriged = Predictor(samples, covariance, Given(plan)).predict(
         Targets(some.coords, some.drift), feedback
     )
-    measured = kriged.variance + covariance.white(some) - estimator.model.nugget
-    kriged = dataclasses.replace(kriged, estimate=kriged.estimate[:, 0], variance=measured)
-    return Comparison.of(observations.samples.values[records], kriged, estimator.mean.transform)
+    kriged = dataclasses.replace(kriged, estimate=kriged.estimate[:, 0])
+    return HeldOut.of(estimator, observations.take(records), kriged)

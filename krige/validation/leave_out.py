@@ -9,14 +9,18 @@ the error between the clusters.
 
 from __future__ import annotations
 
+import dataclasses
+from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
 
-from ..arrays import IntArray, chunks, evenly
-from ..estimation.estimator import Estimator
+from ..arrays import BoolArray, FloatArray, IntArray, chunks, evenly
+from ..estimation.estimator import Estimator, Sites
+from ..estimation.local_variance import LocalScale
 from ..estimation.observations import Observations
-from ..feedback import Feedback
+from ..estimation.transforms import Transform
+from ..feedback import SILENT, Feedback
 from ..kriging.samples import Prediction
 from ..parallel import threaded_map
 from .scores import Comparison
@@ -33,6 +37,84 @@ def routine_points(count: int) -> IntArray:
     return (evenly(count // 4, ROUTINE_POINTS // 4)[:, None] * 4 + np.arange(4)).ravel()
 
 
+@dataclass(frozen=True)
+class HeldOut:
+    """Observations that were left out, and their predictions in transformed units."""
+
+    observations: Observations
+    kriged: Prediction  # whose variance includes the noise
+    scores: FloatArray
+    noise: FloatArray  # each measurement's own error variance
+    outlier: BoolArray  # whether it is weighed down in the map
+    transform: Transform
+    own: bool = True  # False for points that the estimator never had
+
+    @classmethod
+    def of(
+        cls, estimator: Estimator, observations: Observations, kriged: Prediction, own: bool = True
+    ) -> HeldOut:
+        """`kriged` predicts the true values."""
+        mean, raw = estimator.mean, observations.samples
+        scores, outlier = np.array(mean.transform.forward(raw.values)), np.zeros(len(raw), bool)
+        noise = (
+            mean.transform.noise(raw.values, raw.noise) if raw.noise.any() else np.zeros(len(raw))
+        )
+        at, adjusted = (
+            mean.adjustments.find(observations.rows) if mean.adjustments and own else (None, None)
+        )
+        if adjusted:
+            noise = np.array(noise)
+            noise[at], outlier[at] = adjusted.own_noise, adjusted.outlier
+        noise = noise + estimator.model.error / raw.repeats
+        kriged = dataclasses.replace(kriged, variance=np.maximum(kriged.variance + noise, 0))
+        if adjusted and at is not None:
+            scores[at] = adjusted.observed(kriged.take(at))
+        return cls(observations, kriged, scores, noise, outlier, mean.transform, own)
+
+    def without_outliers(self) -> HeldOut:
+        kept = np.flatnonzero(~self.outlier)
+        arrays = self.scores[kept], self.noise[kept], self.outlier[kept]
+        return HeldOut(
+            self.observations.take(kept), self.kriged.take(kept), *arrays, self.transform, self.own
+        )
+
+    def standardised(self) -> FloatArray:
+        return (self.kriged.estimate - self.scores) / np.sqrt(self.kriged.variance + 1e-300)
+
+    def compared(self, local: LocalScale | None = None, beyond: bool = False) -> Comparison:
+        """`beyond` says that the points were predicted from beyond a buffer."""
+        raw = self.observations.samples
+        scale: FloatArray | float = 1.0
+        if local:
+            scale = (
+                local.left_out(raw.coords, beyond)
+                if self.own
+                else local.at(Sites.at(raw.coords), SILENT)
+            )
+        return Comparison.of(raw.values, self.kriged, self.transform, self.scores, scale)
+
+
+def left_out(
+    estimator: Estimator,
+    observations: Observations,
+    points: IntArray,
+    feedback: Feedback,
+    threads: int | None = None,
+) -> HeldOut:
+    """Predict each of the observations with these indices from all the others."""
+
+    def predict(some: IntArray, cancel_only: Feedback) -> Prediction:
+        return estimator.left_out(some, observations.covariates[some], cancel_only)
+
+    kriged, held = left_out_in_parts(predict, points, feedback, threads), observations.take(points)
+    kriged_noise = (
+        estimator.predictor.samples.noise[points] + estimator.model.error / held.samples.repeats
+    )
+    return HeldOut.of(
+        estimator, held, dataclasses.replace(kriged, variance=kriged.variance - kriged_noise)
+    )
+
+
 def leave_one_out(
     estimator: Estimator,
     observations: Observations,
@@ -40,13 +122,8 @@ def leave_one_out(
     feedback: Feedback,
     threads: int | None = None,
 ) -> Comparison:
-    """Predict each of the observations with these indices from all the others."""
-
-    def predict(some: IntArray, cancel_only: Feedback) -> Prediction:
-        return estimator.left_out(some, observations.covariates[some], cancel_only)
-
-    kriged = left_out_in_parts(predict, points, feedback, threads)
-    return Comparison.of(observations.samples.values[points], kriged, estimator.mean.transform)
+    """Compare the observations with these indices with their predictions from all the others."""
+    return left_out(estimator, observations, points, feedback, threads).compared()
 
 
 def left_out_in_parts(

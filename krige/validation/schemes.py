@@ -18,7 +18,7 @@ from ..neighbourhoods.pyramid import nearest, search_tree
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible, threaded_map
 from .folds import by_folds
-from .leave_out import leave_one_out
+from .leave_out import HeldOut, left_out
 from .scores import Comparison
 
 INVERSE_DISTANCE_POINTS = 12
@@ -40,23 +40,23 @@ class ValidationScheme:
 
     def kriging(
         self, estimator: Estimator, search: Search, trend_fit: str, feedback: Feedback
-    ) -> Comparison:
-        """Score an estimator of all the observations. Its model stays as it is in every fold."""
-        observations, scored = self.observations, self.scored
+    ) -> HeldOut:
+        """Predict with an estimator of all the observations. Its model stays in every fold."""
+        observations = self.observations
 
         def predict(kept: IntArray, held: IntArray) -> Prediction:
             setup = estimator.mean, estimator.model, search, CancelOnlyFeedback(feedback), trend_fit
             partial = build_estimator(observations.take(kept), *setup)
-            return self._measured(partial, observations.take(held), feedback)
+            return self._predicted(partial, observations.take(held), feedback)
 
         if self.test is not None:
-            kriged = self._measured(estimator, scored, feedback)
-        elif self.folds is not None:
-            kriged = by_folds(self.folds, predict, feedback)
-        else:
-            every = np.arange(len(observations))
-            return leave_one_out(estimator, observations, every, feedback, self.threads)
-        return Comparison.of(scored.samples.values, kriged, estimator.mean.transform)
+            return HeldOut.of(
+                estimator, self.test, self._predicted(estimator, self.test, feedback), False
+            )
+        if self.folds is not None:
+            return HeldOut.of(estimator, observations, by_folds(self.folds, predict, feedback))
+        every = np.arange(len(observations))
+        return left_out(estimator, observations, every, feedback, self.threads)
 
     def rivals(self, feedback: Feedback) -> dict[str, Comparison]:
         """Score inverse distance, a thin-plate spline and the nearest neighbour."""
@@ -68,24 +68,24 @@ class ValidationScheme:
         scheme = ValidationScheme(exact, self.folds, self.test, self.threads)
         estimates = {
             "Inverse distance": self._inverse_distance(INVERSE_DISTANCE_POINTS, feedback),
-            "Thin-plate spline": scheme.kriging(spline, patches, "automatic", feedback).estimate,
+            "Thin-plate spline": scheme.kriging(
+                spline, patches, "automatic", feedback
+            ).kriged.estimate,
             "Nearest neighbour": self._inverse_distance(1, feedback),
         }
         observed = self.scored.samples.values
         return {name: Comparison.without_variance(observed, e) for name, e in estimates.items()}
 
-    def _measured(self, estimator: Estimator, held: Observations, feedback: Feedback) -> Prediction:
-        """Predict measurements, whose own error adds to the kriging variance."""
+    def _predicted(
+        self, estimator: Estimator, held: Observations, feedback: Feedback
+    ) -> Prediction:
         sites = Sites(held.samples.coords, held.covariates)
 
         def predict(part: slice, cancel_only: Feedback) -> Prediction:
             return estimator.kriged(sites.take(part), cancel_only)
 
-        kriged = Prediction.joined(
-            list(threaded_map(predict, chunks(len(sites), 5000), self.threads, feedback))
-        )
-        own = estimator.model.error / held.samples.repeats + estimator.mean.samples(held).noise
-        return Prediction(kriged.estimate, kriged.variance + own, kriged.lagrange)
+        parts = threaded_map(predict, chunks(len(sites), 5000), self.threads, feedback)
+        return Prediction.joined(list(parts))
 
     def _inverse_distance(self, count: int, feedback: Feedback) -> FloatArray:
         """Weigh the `count` nearest points by their inverse squared distance."""

@@ -46,15 +46,27 @@ class Comparison:
     crps: FloatArray
 
     @classmethod
-    def of(cls, observed: FloatArray, kriged: Prediction, transform: Transform) -> Comparison:
-        """Compare with kriging whose variance is that of a new measurement."""
-        deviation = np.sqrt(np.maximum(kriged.variance, 1e-300))
-        standardised = (kriged.estimate - transform.forward(observed)) / deviation
-        if transform.name == "none":
-            crps = deviation * _standard_crps(standardised)
+    def of(
+        cls,
+        observed: FloatArray,
+        kriged: Prediction,
+        transform: Transform,
+        scores: FloatArray | None = None,
+        scale: FloatArray | float = 1.0,
+    ) -> Comparison:
+        """Compare with kriging whose variance, times `scale`, is that of a new measurement.
+
+        `scores` stand for the transformed values.
+        """
+        deviation = np.sqrt(np.maximum(kriged.variance * scale, 1e-300))
+        standardised = (
+            kriged.estimate - (transform.forward(observed) if scores is None else scores)
+        ) / deviation
+        if transform.name == "none" and transform.limits.unbounded:
+            crps = deviation * _standard_crps((kriged.estimate - observed) / deviation)
         else:
             crps = _quantile_crps(observed, kriged.estimate, deviation, transform)
-        return cls(observed, *transform.back(kriged), standardised, crps)
+        return cls(observed, *transform.back(kriged, scale), standardised, crps)
 
     @classmethod
     def without_variance(cls, observed: FloatArray, estimate: FloatArray) -> Comparison:
@@ -103,6 +115,6 @@ def _quantile_crps(
     crps = np.empty(len(observed))
     for part in chunks(len(observed), 2000):
         scores = centre[part, None] + deviation[part, None] * special.ndtri(levels)
-        miss = observed[part, None] - transform.inverse(scores)
+        miss = observed[part, None] - transform.within_limits(scores)
         crps[part] = 2 * np.mean(miss * (levels - (miss < 0)), axis=1)
     return crps

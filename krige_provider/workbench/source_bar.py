@@ -46,7 +46,8 @@ class SourceBar(QWidget):
             self.layers.setLayer(layer)
         self.transforms = next(o for o in declared_options(Variogram) if o.name == "transform")
         for name, title in self.transforms.choices.items():
-            self.transform.addItem(tr(title), name)
+            if name != "automatic":  # a model that is made by hand belongs to one transform
+                self.transform.addItem(tr(title), name)
         self.transform.setToolTip(tip(tr(self.transforms.help)))
         self._pause = QTimer(self)
         self._pause.setSingleShot(True)

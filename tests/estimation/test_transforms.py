@@ -6,13 +6,14 @@ from scipy import stats
 
 import krige
 from krige.errors import InputError
-from krige.estimation.transforms import BoxCox, Logarithm, Transform, fit_transform
+from krige.estimation.transforms import BoxCox, Logarithm, Transform
+from krige.fitting.transforms import fit_transform
 from krige.kriging.samples import Prediction
 from krige.validation.scores import Comparison
 from support import exponential, scattered
 
 SKEWED = np.random.default_rng(0).gamma(2, 3, 400)
-TRANSFORMS = [Logarithm(), BoxCox(0.3, 1.0), fit_transform("normal_score", SKEWED)]
+TRANSFORMS = [Logarithm(), BoxCox(power=0.3, shift=1.0), fit_transform("normal_score", SKEWED)]
 NORMAL = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
 
 

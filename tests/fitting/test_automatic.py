@@ -13,8 +13,8 @@ from krige.fitting.automatic import Fixed
 from krige.kriging.samples import Frame
 from krige.models.formula import parse
 from krige.neighbourhoods.search import Search
+from krige.validation.checks import check_estimator
 from krige.validation.diagnosis import diagnose
-from krige.validation.leave_out import leave_one_out
 from support import exponential, gaussian_field, scattered, textbook
 
 POINTS = scattered(200)
@@ -26,9 +26,8 @@ def automatic(values, points=POINTS, fixed=None):
     estimator = fit_estimator(
         observations, KrigingMethod(), fixed or Fixed(), Transform(), Search(), SILENT
     )
-    every = np.arange(len(points))
-    comparison = leave_one_out(estimator, observations, every, SILENT)
-    diagnosis = diagnose(observations, estimator, every, comparison, observations.rows)
+    checks = check_estimator(estimator, observations, None, False, 1, SILENT)
+    diagnosis = diagnose(observations, estimator, checks, observations.rows, SILENT)
     return estimator.model, " ".join(diagnosis.verdict + diagnosis.advice)
 
 

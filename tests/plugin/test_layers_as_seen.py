@@ -67,11 +67,11 @@ def selected(core, layer, ids):
 @pytest.mark.parametrize("many", [1, 100])
 def test_a_selection_with_the_ids_that_qgis_shows(krige, core, load, tmp_path, monkeypatch, many):
     monkeypatch.setattr("krige_qgis.algorithms.sources._MANY_SELECTED", many)
-    texts = [*map(str, DATA[:8]), "<0.5", "1", "2", "3"]
+    texts = [*map(str, DATA[:8]), ">0.5", "1", "2", "3"]
     layer = load(write_points(tmp_path / "t.gpkg", PLACES, RD, v=texts))
     found = krige(INPUT=selected(core, layer, [3, 4, 6, 9]))
     np.testing.assert_allclose(found["estimate"], expected(PLACES[[2, 3, 5]], DATA[[2, 3, 5]]))
-    assert "'<0.5' (feature 9)" in found["log"] and "from 'my <b>layer</b>'" in found["log"]
+    assert "'>0.5' (feature 9)" in found["log"] and "from 'my <b>layer</b>'" in found["log"]
     with pytest.raises(core.QgsProcessingException, match=r"no features. Check its selection"):
         krige(INPUT=selected(core, layer, []))
 
@@ -268,11 +268,11 @@ def test_names_stay_text_in_the_dialogs_log(processing, core, load, tmp_path):
         pass
 
     dialog, name = Dialog(), "<script>a</script> & 'b'"
-    values = {name: ["<0.5", *map(str, DATA[1:])]}
+    values = {name: ["<b>", *map(str, DATA[1:])]}
     layer = load(write_points(tmp_path / "p.gpkg", PLACES, RD, **values))
     parameters = {"INPUT": layer, "FIELD": name, "MODEL": MODEL, "CELL_SIZE": 200}
     parameters["OUTPUT"] = str(tmp_path / "o.tif")
     feedback = dialog.createFeedback()
     processing.run("krige:ordinarykriging", parameters, feedback=feedback)
     shown = dialog.findChild(QTextEdit, "txtLog").toPlainText()
-    assert f"Read 11 points of '{name}'" in shown and "'<0.5' (feature 1)" in shown
+    assert f"Read 11 points of '{name}'" in shown and "'<b>' (feature 1)" in shown

@@ -16,10 +16,11 @@ from krige.fitting.automatic import Fixed
 from krige.kriging.covariance import Covariance
 from krige.kriging.samples import Frame, Samples
 from krige.models.formula import parse
+from krige.neighbourhoods.declustering import declustering_weights
 from krige.neighbourhoods.search import Search
 from krige.probabilities.disjunctive import disjunctive_surface, score_model
 from krige.probabilities.events import Classes, Thresholds
-from krige.probabilities.hermite import Anamorphosis, declustering_weights
+from krige.probabilities.hermite import Anamorphosis
 from krige.probabilities.indicator import IndicatorSurface, indicator_models
 from krige.probabilities.reliability import Forecasts
 from krige.variography.empirical import Binning

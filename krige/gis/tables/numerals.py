@@ -13,6 +13,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...errors import InputError
+from .non_detects import detection_limit
 
 MARKS = {"point": ".", "comma": ","}
 ABSENT = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none"))
@@ -61,7 +62,12 @@ class NumberFormat(NamedTuple):
 class NumberColumn:
     """Reads a column in batches, and decides at the end what ambiguous separators meant."""
 
-    def __init__(self, number_format: NumberFormat, decimal: str = "automatic") -> None:
+    def __init__(
+        self, number_format: NumberFormat, decimal: str = "automatic", non_detects: bool = False
+    ) -> None:
+        self._non_detects = non_detects
+        self.below_rows: list[int] = []  # the non-detects, which are read as their limits
+        self.unlimited_rows: list[int] = []  # those that state none
         self._number_format, self._given = number_format, MARKS.get(decimal)
         self._marks: set[str] = set()
         self._ambiguous_rows: dict[str, list[IntArray]] = {".": [], ",": []}
@@ -78,7 +84,9 @@ class NumberColumn:
             values = self._one_by_one(cells, ids)
         for row in np.flatnonzero(~np.isfinite(values)).tolist():
             values[row] = np.nan
-            if text := cells[row].strip():
+            if (text := cells[row].strip()) and not (
+                self._non_detects and detection_limit(text) == ""
+            ):
                 self.unread += 1
                 if len(self.examples) < 3:
                     self.examples.setdefault(text, int(ids[row]))
@@ -107,7 +115,7 @@ class NumberColumn:
                     continue
                 except ValueError:
                     pass
-            if not cell or (found := numeral(cell)) is None:
+            if not cell or (found := numeral(cell) or self._limit(cell, self._count + row)) is None:
                 continue
             values[row] = found.value
             if found.doubtful:
@@ -122,6 +130,16 @@ class NumberColumn:
             if rows:
                 self._ambiguous_rows[mark].append(np.array(rows))
         return np.array(values, float)
+
+    def _limit(self, cell: str, row: int) -> Numeral | None:
+        written = detection_limit(cell) if self._non_detects else None
+        if written == "":
+            self.unlimited_rows.append(row)
+        found = numeral(written) if written else None
+        if not found or not 0 < found.value < math.inf:
+            return None
+        self.below_rows.append(row)
+        return found
 
     def settle(self, values: FloatArray, name: str, noun: str) -> list[str]:
         """Correct all the values that were read, in place. Return what had to be guessed."""

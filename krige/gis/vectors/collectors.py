@@ -34,10 +34,14 @@ class Growing:
 class Numbers:
     """A field's values, with NaN for whatever is not a finite number."""
 
-    def __init__(self, layer: Layer, index: int, decimal: str) -> None:
+    def __init__(self, layer: Layer, index: int, decimal: str, non_detects: bool = False) -> None:
         self.index, self._field, self._noun = index, layer.fields[index], layer.noun
-        self._values, self._text = Growing(float), NumberColumn(layer.number_format, decimal)
+        self._values, self._text = (
+            Growing(float),
+            NumberColumn(layer.number_format, decimal, non_detects),
+        )
         self._typed = layer.typed
+        self.below: FloatArray | None = None  # as in Points, once the result has been taken
 
     def add(self, values: Any, ids: IntArray) -> None:
         if self._field.type not in NUMERIC:
@@ -58,6 +62,11 @@ class Numbers:
         values, name, examples = self._values.array(), self._field.name, self._text.examples
         for guess in self._text.settle(values, name, self._noun):
             feedback.warn(guess)
+        if self._text.below_rows or self._text.unlimited_rows:
+            self.below = np.full(len(values), np.nan)
+            self.below[self._text.below_rows] = values[self._text.below_rows]
+            self.below[self._text.unlimited_rows] = np.inf
+            values[self._text.below_rows] = np.nan
         if examples:
             listed = (f"'{shortened(text)}' ({self._noun} {at})" for text, at in examples.items())
             advice = ""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Columns:
     x: str | None = None
     y: str | None = None
     decimal: str = "automatic"  # or point or comma: settles text such as 1,234
+    measured: tuple[str, ...] = ()  # those of the numbers that may hold non-detects
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,13 @@ class Points:
     numbers: Mapping[str, FloatArray]  # NaN where a value is empty or is no number
     texts: Mapping[str, Array]  # arrays of str; empty where a value is missing
     z: FloatArray | None = None
+    # For fields with non-detects: each one's limit, or infinity if it states none, and else NaN.
+    below: Mapping[str, FloatArray] = field(default_factory=dict)
 
-    def values(self, field: str | None) -> FloatArray:
+    def values(self, name: str | None) -> FloatArray:
         """Return a field's numbers or, without one, the points' Z."""
-        if field:
-            return self.numbers[field]
+        if name:
+            return self.numbers[name]
         if self.z is None:
             raise ValueError("The points were read without their Z.")
         return self.z
@@ -66,6 +69,7 @@ class Points:
             {name: values[keep] for name, values in self.numbers.items()},
             {name: values[keep] for name, values in self.texts.items()},
             None if self.z is None else self.z[keep],
+            {name: limits[keep] for name, limits in self.below.items()},
         )
 
 
@@ -92,7 +96,10 @@ def read_points(source: VectorSource, columns: Columns, feedback: Feedback) -> P
 
 
 def _read(layer: Layer, columns: Columns, feedback: Feedback) -> Points:
-    numbers = {name: Numbers(layer, layer.index(name), columns.decimal) for name in columns.numbers}
+    numbers = {
+        name: Numbers(layer, layer.index(name), columns.decimal, name in columns.measured)
+        for name in columns.numbers
+    }
     texts = {name: Texts(layer, layer.index(name)) for name in columns.texts}
     crs, axes = _coordinate_columns(layer, columns, feedback)
     coordinates = [Numbers(layer, index, columns.decimal) for index in axes]
@@ -129,6 +136,7 @@ def _read(layer: Layer, columns: Columns, feedback: Feedback) -> Points:
         {name: collector.result(feedback)[own] for name, collector in numbers.items()},
         {name: collector.result(feedback)[own] for name, collector in texts.items()},
         z,
+        {name: c.below[own] for name, c in numbers.items() if c.below is not None},
     )
 
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import evenly
 from ...cokriging.benefit import benefit
 from ...cokriging.estimator import (
     Cokriger,
@@ -17,23 +17,33 @@ from ...cokriging.estimator import (
     settle_coregionalisation,
 )
 from ...cokriging.leave_out import companions, leaving_out
+from ...dual.automatic import FIRST_TREND_POINTS
 from ...errors import InputError
-from ...estimation.estimator import Estimator
+from ...estimation.estimator import Estimator, Sites, build_estimator
 from ...estimation.method import KNOWN_MEAN, KrigingMethod, fit_estimator
 from ...estimation.surface import LinearSurface
-from ...feedback import Feedback, RecordingFeedback, WarnOnceFeedback, counted
+from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback, WarnOnceFeedback, counted
 from ...gis.sampling import Layers
 from ...gis.staging import Stage
 from ...models.model import Model
-from ...validation.diagnosis import Diagnosis, diagnose
-from ...validation.leave_out import leave_one_out, routine_points
+from ...models.storage import Treatment
+from ...neighbourhoods.search import Search
+from ...validation.checks import Checks, check_estimator
+from ...validation.leave_out import leave_one_out
 from ...validation.scores import Comparison
 from ..base.job import Job
 from ..base.options import group, listed_numbers
 from ..base.reporting import write_report
 from ..pipeline import options as shared
-from ..pipeline.estimators import chosen_search, covariates_of, open_layers
-from ..pipeline.linear import KrigingResult, linear_geo_surface
+from ..pipeline.estimators import (
+    chosen_search,
+    covariates_of,
+    judged,
+    open_layers,
+    warn_of_adjustments,
+)
+from ..pipeline.linear import MapResult, linear_geo_surface
+from ..pipeline.map_sample import map_sample
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.point_data import PointData
 from ..pipeline.targets import check_outputs
@@ -55,10 +65,12 @@ class Cokriging(shared.MapRequest):
     mean: JointMeanOptions = group(JointMeanOptions, advanced=True)
     model: JointModelOptions = group(JointModelOptions, advanced=True)
     transform: str = shared.transform_option()
+    limits: shared.LimitOptions = group(shared.LimitOptions)
+    local_variance: str = shared.local_variance_option()
     bands: shared.BandOptions = group(shared.BandOptions)
 
 
-def cokriging(request: Cokriging, stage: Stage, log: RecordingFeedback) -> KrigingResult:
+def cokriging(request: Cokriging, stage: Stage, log: RecordingFeedback) -> MapResult:
     check_secondaries(request.points, request.secondaries)
     check_outputs(request.outputs, request.targets, log)
     spec = joint_model_spec(request.model)
@@ -75,45 +87,51 @@ def cokriging(request: Cokriging, stage: Stage, log: RecordingFeedback) -> Krigi
 
 def _cokrige(
     request: Cokriging, spec: JointModelSpec, layers: Layers, stage: Stage, log: RecordingFeedback
-) -> KrigingResult:
+) -> MapResult:
     variable_data = load_variables(request.points, request.secondaries, layers, log.part(0, 0.05))
     primary, names = variable_data.each[0], variable_data.names
     spec.check(names, log)
     method, means = _method(request.mean, layers, names)
     writer = OutputWriter.of(request, primary, stage, log)
-    transforms = transforms_of(variable_data, spec, request.transform, log)
-    search, fitting = (
-        chosen_search(request.search, request.compute.threads, log),
-        WarnOnceFeedback(log, 0.05, 0.1),
-    )
+    own = spec.of_primary().treated(primary, log, request.limits, request.local_variance)
+    transforms = transforms_of(variable_data, spec, own, request.transform, log)
+    threads, treatment = request.compute.threads, own.treatment
+    search, fitting = chosen_search(request.search, threads, log), WarnOnceFeedback(log, 0.05, 0.1)
     primary_only = fit_estimator(
-        primary.observations, method, spec.primary, transforms[0], search, fitting
+        primary.observations, method, spec.primary, transforms[0], search, fitting, treatment
     )
-    variables = variables_of(variable_data, primary_only.mean, transforms, means)
+    warn_of_adjustments(primary, primary_only.mean, treatment, log)
+    setup = variable_data, primary_only.mean, transforms, means, treatment
+    variables = variables_of(*setup, None, log)
     if not (isinstance(spec.model, Model) and spec.model.complete):
         check_fitting(variables, names)
     model = settle_coregionalisation(variables, spec.model, primary_only.model, log.part(0.1, 0.22))
     log.info(f"Model of {', '.join(names)}: {model}")
+    if means and any(transform.name != "none" for transform in transforms):
+        variables = variables_of(*setup, model, log)
     cokriger = build_cokriger(variables, model, search, log)
     log.info(f"Neighbourhood: {cokriger.predictor.neighbourhood}.")
-    threads = request.compute.threads
-    validation = _cross_validate(
-        primary, variables, (primary_only, cokriger), threads, log.part(0.22, 0.3)
+    cells = map_sample(primary, writer.output_grid, writer.targets, log, layers)
+    checks, comparisons, gained = _cross_validate(
+        primary, variables, (primary_only, cokriger), cells, treatment, threads, log.part(0.22, 0.3)
     )
 
     surface = CollocatedSurface if variable_data.rasters else LinearSurface
     geo_surface, metadata = linear_geo_surface(
-        cokriger, request.bands, primary.space, layers, surface
+        cokriger, request.bands, primary.space, layers, checks.local, surface
     )
     metadata.update(MODEL=str(model), SECONDARIES=", ".join(names[1:]))
     raster = writer.write(geo_surface, metadata, log.part(0.3, 0.95))
+    diagnosis = judged(primary, primary_only, checks, writer.tally, log, first=gained).diagnosis
     if request.output_model:
-        save_joint(stage.path(request.output_model), model, primary.space.unit, names, transforms)
+        path = stage.path(request.output_model)
+        save_joint(path, model, primary.space.unit, names, transforms, treatment)
     if request.report:
-        page = cokriging_page(variable_data, variables, model, validation, raster, log)
+        page = cokriging_page(
+            variable_data, variables, model, (diagnosis, comparisons), raster, log
+        )
         write_report(stage.path(request.report), page, request, log)
-    scores = validation[1][JOINT].scores()
-    return KrigingResult(str(model), scores.rmse, scores.coverage)
+    return MapResult.of(model, checks)
 
 
 def _method(
@@ -138,29 +156,46 @@ def _cross_validate(
     point_data: PointData,
     variables: Variables,
     estimators: tuple[Estimator, Cokriger],
+    cells: Sites | None,
+    treatment: Treatment,
     threads: int | None,
     log: Feedback,
-) -> tuple[Diagnosis, dict[str, Comparison]]:
-    """Cross-validate with and without the secondary variables, and log the gain."""
+) -> tuple[Checks, dict[str, Comparison], list[str]]:
+    """Cross-validate with and without the secondary variables, and say what they gain."""
     (primary_only, cokriger), observations = estimators, point_data.observations
-    groups, checked = companions(variables), routine_points(len(observations))
-    variants = {"The primary alone": primary_only, JOINT: leaving_out(cokriger, groups)}
-    if (groups[:, 1:] >= 0).any():
-        variants["Cokriging, where the secondaries are measured"] = leaving_out(
-            cokriger, groups[:, :1]
-        )
+    groups = companions(variables)
+    # Gaps are left out of the primary alone, under its part of the joint model.
+    alone = build_estimator(
+        observations.take(evenly(len(observations), FIRST_TREND_POINTS)),
+        variables.mean,
+        Model(cokriger.model.terms),
+        Search("all"),
+    )
+    checks = check_estimator(
+        leaving_out(cokriger, groups),
+        observations,
+        cells,
+        treatment.local_variance,
+        threads,
+        log.part(0, 0.5),
+        alone,
+    )
+    checked, share = checks.checked, log.part(0.5, 1)
     comparisons = {
-        name: leave_one_out(variant, observations, checked, log.part(n / 3, (n + 1) / 3), threads)
-        for n, (name, variant) in enumerate(variants.items())
+        "The primary alone": leave_one_out(primary_only, observations, checked, share, threads),
+        JOINT: checks.comparison,
     }
-    ids = point_data.ids[observations.rows[checked]]
-    diagnosis = diagnose(observations, primary_only, checked, comparisons[JOINT], ids)
+    if (groups[:, 1:] >= 0).any():
+        comparisons["Cokriging, where the secondaries are measured"] = leave_one_out(
+            leaving_out(cokriger, groups[:, :1]),
+            observations,
+            checked,
+            CancelOnlyFeedback(log),
+            threads,
+        )
     shared_places = np.count_nonzero(groups >= 0, axis=0)
     spare = any(len(s) > 1.1 * count for s, count in zip(variables.samples, shared_places))
-    gained = benefit(*comparisons.values(), spare=spare)
-    diagnosis = dataclasses.replace(diagnosis, verdict=gained + diagnosis.verdict)
-    diagnosis.tell(log)
-    return diagnosis, comparisons
+    return checks, comparisons, benefit(*comparisons.values(), spare=spare)
 
 
-JOB = Job(Cokriging, cokriging, KrigingResult)
+JOB = Job(Cokriging, cokriging, MapResult)

@@ -13,14 +13,16 @@ from ...fitting.automatic import Fixed
 from ...models.model import Model
 from ...models.storage import (
     SavedModel,
+    Treatment,
     damaged,
     document,
     read_document,
     saved_formula,
     saved_transform,
+    saved_treatment,
 )
 from ..base.reporting import write_text
-from ..pipeline.modelling import model_spec, refuse_conflicts, transform_values
+from ..pipeline.modelling import ModelSpec, model_spec, refuse_conflicts, transform_values
 from ..pipeline.options import ModelOptions
 
 _KIND = "coregionalisation"
@@ -36,6 +38,9 @@ class JointModelSpec:
     @property
     def primary(self) -> Model | Fixed:
         return self.model if isinstance(self.model, Fixed) else Model(self.model.terms)
+
+    def of_primary(self) -> ModelSpec:
+        return ModelSpec(self.primary, self.saved[0] if self.saved else None)
 
     def check(self, names: list[str], log: Feedback) -> None:
         """Refuse a model that does not match these variables."""
@@ -71,7 +76,11 @@ def _load(path: str) -> JointModelSpec:
         raise damaged(path, "it does not list its variables")
     saved = (
         SavedModel(
-            model, content["unit"], *saved_transform(path, v.get("transform")), str(v.get("name"))
+            model,
+            content["unit"],
+            *saved_transform(path, v.get("transform")),
+            str(v.get("name")),
+            saved_treatment(path, content),
         )
         for v in listed
     )
@@ -79,11 +88,22 @@ def _load(path: str) -> JointModelSpec:
 
 
 def save_joint(
-    path: str, model: Model, unit: str, names: Sequence[str], transforms: Sequence[Transform]
+    path: str,
+    model: Model,
+    unit: str,
+    names: Sequence[str],
+    transforms: Sequence[Transform],
+    treatment: Treatment,
 ) -> None:
     """Write a model of coregionalisation, with each variable's name and transform."""
     variables = [
         {"name": name, "transform": {"name": transform.name, **transform_values(transform)}}
         for name, transform in zip(names, transforms)
     ]
-    write_text(path, document(_KIND, {"formula": str(model), "unit": unit, "variables": variables}))
+    write_text(
+        path,
+        document(
+            _KIND,
+            {"formula": str(model), "unit": unit, "variables": variables, **treatment.content()},
+        ),
+    )

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cokriging.coregionalisation import Coregionalisation
 from ...cokriging.estimator import Variables
 from ...errors import InputError
 from ...estimation.estimator import Mean
+from ...estimation.method import adjusted_mean
 from ...estimation.transforms import Transform
 from ...feedback import CancelOnlyFeedback, Feedback, counted
 from ...fitting.automatic import Fixed
@@ -19,6 +21,7 @@ from ...gis.crs import transform as reproject
 from ...gis.sampling import Layers
 from ...gis.vectors.points import read_points
 from ...kriging.samples import Samples
+from ...models.storage import AS_GIVEN, Treatment
 from ..pipeline.modelling import ModelSpec
 from ..pipeline.options import PointOptions
 from ..pipeline.point_data import (
@@ -69,14 +72,18 @@ def load_variables(
     """Read every variable. `layers` holds the covariates, then the secondary rasters."""
     fields, same_layer = options.secondary_fields, options.secondary in (None, points.input)
     columns = point_columns(points)
-    to_read = dataclasses.replace(columns, numbers=columns.numbers + fields * same_layer)
+    to_read = dataclasses.replace(
+        columns, numbers=columns.numbers + fields * same_layer, measured=columns.measured + fields
+    )
     table = read_points(point_source(points), to_read, log.part(0, 0.5))
     values = table.values(points.field)
     primary = with_covariates(point_data_of(table, values, points, log), layers, log)
     others = dataclasses.replace(points, error_field=None, use_z=False)
     if options.secondary and not same_layer:
         others = dataclasses.replace(others, input=options.secondary)
-        to_read = dataclasses.replace(columns, numbers=fields, z=False, x=None, y=None)
+        to_read = dataclasses.replace(
+            columns, numbers=fields, measured=fields, z=False, x=None, y=None
+        )
         table = read_points(options.secondary, to_read, log.part(0.5, 1))
         if primary.crs and not table.crs:
             log.warn("The secondary points have no CRS, and were taken to be in the primary's.")
@@ -115,39 +122,50 @@ def _warn_if_far(primary: PointData, secondary: PointData, log: Feedback) -> Non
 
 
 def transforms_of(
-    variable_data: VariableData, spec: JointModelSpec, name: str, log: Feedback
+    variable_data: VariableData, spec: JointModelSpec, primary: ModelSpec, name: str, log: Feedback
 ) -> list[Transform]:
     """Transform the primary and the secondary fields alike. Rasters stay as they are."""
-    transforms = []
-    for number, point_data in enumerate(
-        variable_data.each[: len(variable_data.each) - variable_data.rasters]
-    ):
-        saved, transform_name = spec.saved[number] if spec.saved else None, name
-        if number and saved:
-            transform_name = "none"
-        elif number and name == "log" and point_data.observations.samples.values.min() <= 0:
+    transforms = [primary.transform(name, variable_data.each[0], log)]
+    for number in range(1, len(variable_data.each) - variable_data.rasters):
+        point_data, saved = variable_data.each[number], spec.saved[number] if spec.saved else None
+        own = "none" if saved else transforms[0].name
+        if own == "log" and point_data.observations.samples.values.min() <= 0:
             log.warn(f"'{point_data.variable}' has values of 0 or less, and was not transformed.")
-            transform_name = "none"
-        feedback = CancelOnlyFeedback(log) if number else log
-        transforms.append(ModelSpec(Fixed(), saved).transform(transform_name, point_data, feedback))
+            own = "none"
+        transforms.append(
+            ModelSpec(Fixed(), saved).transform(own, point_data, CancelOnlyFeedback(log))
+        )
     return transforms + [Transform()] * variable_data.rasters
 
 
 def variables_of(
-    variable_data: VariableData, mean: Mean, transforms: Sequence[Transform], means: Sequence[float]
+    variable_data: VariableData,
+    primary: Mean,
+    transforms: Sequence[Transform],
+    known: Sequence[float],
+    treatment: Treatment,
+    model: Coregionalisation | None,
+    log: Feedback,
 ) -> Variables:
-    """Return the transformed samples. `mean` is the primary's; `means` are the known means."""
-    constants = [float(t.forward(np.array([m]))[0]) for t, m in zip(transforms, means)]
-    constants = constants or [0.0] * len(transforms)
-    samples = tuple(
-        Mean(mean.trend, transform, constant).samples(point_data.observations)
-        for point_data, transform, constant in zip(variable_data.each, transforms, constants)
-    )
+    """Return the transformed samples. The `known` means go by the model's sills, or the data's."""
+    means = []
+    for number, (point_data, transform) in enumerate(zip(variable_data.each, transforms)):
+        observations, constant = point_data.observations, 0.0
+        if known:
+            own = model.pair(number, number) if model else None
+            scores = transform.forward(observations.samples.values)
+            sill = own.partial_sill + own.nugget if own else float(scores.var())
+            constant = float(transform.centre(np.array([known[number]]), sill)[0])
+        mean = Mean(primary.trend, transform if number else primary.transform, constant)
+        own_treatment = AS_GIVEN if number else treatment
+        means.append(
+            adjusted_mean(observations, mean, own_treatment, None, CancelOnlyFeedback(log))
+        )
+    samples = tuple(mean.samples(own.observations) for mean, own in zip(means, variable_data.each))
     tolerance = max(point_data.observations.frame.tolerance for point_data in variable_data.each)
     frame = dataclasses.replace(variable_data.each[0].observations.frame, tolerance=tolerance)
-    return Variables(
-        samples, frame, mean, tuple(constants[len(constants) - variable_data.rasters :])
-    )
+    everywhere = means[len(means) - variable_data.rasters :]
+    return Variables(samples, frame, means[0], tuple(mean.constant for mean in everywhere))
 
 
 def check_fitting(variables: Variables, names: Sequence[str]) -> None:

@@ -32,6 +32,7 @@ from ..pipeline.area import (
     spread_cells,
 )
 from ..pipeline.estimators import estimator_for, validate_estimator
+from ..pipeline.map_sample import map_sample
 from ..pipeline.modelling import model_spec, save_model
 from ..pipeline.options import OptionalPoints
 from ..pipeline.output_grid import grid_for_points
@@ -102,14 +103,20 @@ def sampling_design(request: SamplingDesign, stage: Stage, log: RecordingFeedbac
     xy, area = spread_cells(output_grid, space, PLACES, log)
     if request.points.input:
         fit_arguments = (
-            spec,
+            spec.treated(point_data, log),
             request.transform,
             shared.SearchOptions(),
             threads,
             log.part(0.05, 0.2),
         )
         estimator = estimator_for(point_data, KrigingMethod(None), *fit_arguments)
-        validated = validate_estimator(point_data, estimator, threads, log.part(0.2, 0.25))
+        validated = validate_estimator(
+            point_data,
+            estimator,
+            threads,
+            log.part(0.2, 0.25),
+            cells=map_sample(point_data, output_grid, None, log),
+        )
         model, transform = estimator.model, estimator.mean.transform
         error_covariance = ErrorCovariance.after(estimator, area[:5000], log)
     else:

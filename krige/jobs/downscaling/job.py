@@ -25,7 +25,7 @@ from ..base.common_options import ClusterOptions
 from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
-from ..pipeline.options import formula_option
+from ..pipeline.options import LimitOptions, formula_option
 from .bands import open_bands
 from .refinement import MAX_FACTOR, USUAL_FACTOR, Refinement
 
@@ -62,6 +62,7 @@ class Downscale(Request):
         "The variogram of the fine cells, such as: exponential(sill=40, range=900). Values that "
         "are left out are fitted. Left blank, a model is fitted and then adapted from cell to cell."
     )
+    limits: LimitOptions = group(LimitOptions)
     compute: ClusterOptions = group(ClusterOptions)
     output: str = option(
         Kind.RASTER_OUTPUT,
@@ -79,7 +80,7 @@ class DownscaleResult:
 
 
 def downscale(request: Downscale, stage: Stage, log: RecordingFeedback) -> DownscaleResult:
-    given = _given_model(request.model)
+    given, limits = _given_model(request.model), request.limits.limits()
     with ExitStack() as files:
         bands = open_bands(files, request.input)
         covariates = itertools.chain(*(open_bands(files, raster) for raster in request.covariates))
@@ -90,7 +91,9 @@ def downscale(request: Downscale, stage: Stage, log: RecordingFeedback) -> Downs
         ]
 
         def finish(number: int, both: TileBands) -> Iterator[TileBands]:
-            yield TileBands(both.window, both.values[:1], both.counts, number)
+            estimate = limits.clip(both.values[0])
+            cut = {"cut": int(np.count_nonzero(np.abs(estimate - both.values[0]) > 0))}
+            yield TileBands(both.window, [estimate], {**both.counts, **cut}, number)
             yield TileBands(both.window, both.values[1:], {}, count + number)
 
         steps = (
@@ -164,6 +167,11 @@ def _report_counts(tally: Counter[str], request: Downscale, log: Feedback) -> No
         log.warn(
             f"{counted(tally['uncovered'], 'fine cell')} got no value, as a covariate has none in "
             "their whole coarse cell. Fill its holes first, or leave it out."
+        )
+    if tally["cut"]:
+        log.warn(
+            f"MINIMUM or MAXIMUM cut off {counted(tally['cut'], 'fine cell')}. There the fine "
+            "cells no longer average exactly to the coarse ones."
         )
     if tally["patched"]:
         log.warn(

@@ -10,14 +10,16 @@ from ...estimation.method import KrigingMethod
 from ...feedback import RecordingFeedback
 from ...gis.sampling import Layers
 from ...gis.staging import Stage
+from ...validation.checks import check_estimator
 from ..base.job import Job
 from ..base.options import group
 from ..base.reporting import write_report
 from ..pipeline import options as shared
 from ..pipeline.depth import DepthOptions, sliced, with_depths
-from ..pipeline.estimators import estimator_for, validate_estimator
+from ..pipeline.estimators import estimator_for, judged
 from ..pipeline.kinds import KindOptions, KnownMeanOptions, OrderOptions, TrendOptions
-from ..pipeline.linear import KrigingResult, linear_geo_surface
+from ..pipeline.linear import MapResult, linear_geo_surface
+from ..pipeline.map_sample import map_sample
 from ..pipeline.modelling import ModelSpec, model_spec, save_model
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.pages import describe_trend, map_page
@@ -33,6 +35,8 @@ class LinearRequest(shared.MapRequest):
     own: Any = None
     model: shared.ModelOptions = group(shared.ModelOptions)
     transform: str = shared.transform_option()
+    limits: shared.LimitOptions = group(shared.LimitOptions)
+    local_variance: str = shared.local_variance_option()
     bands: shared.BandOptions = group(shared.BandOptions)
     depth: DepthOptions = group(DepthOptions)
 
@@ -45,9 +49,7 @@ class OrdinaryKriging(LinearRequest):
     command = "grid"
 
 
-def ordinary_kriging(
-    request: OrdinaryKriging, stage: Stage, log: RecordingFeedback
-) -> KrigingResult:
+def ordinary_kriging(request: OrdinaryKriging, stage: Stage, log: RecordingFeedback) -> MapResult:
     return krige_linear(request, KindOptions(), stage, log)
 
 
@@ -60,7 +62,7 @@ class SimpleKriging(LinearRequest):
     own: KnownMeanOptions = group(KnownMeanOptions)
 
 
-def simple_kriging(request: SimpleKriging, stage: Stage, log: RecordingFeedback) -> KrigingResult:
+def simple_kriging(request: SimpleKriging, stage: Stage, log: RecordingFeedback) -> MapResult:
     return krige_linear(request, KindOptions("simple", known_mean=request.own), stage, log)
 
 
@@ -73,9 +75,7 @@ class UniversalKriging(LinearRequest):
     own: TrendOptions = group(TrendOptions)
 
 
-def universal_kriging(
-    request: UniversalKriging, stage: Stage, log: RecordingFeedback
-) -> KrigingResult:
+def universal_kriging(request: UniversalKriging, stage: Stage, log: RecordingFeedback) -> MapResult:
     return krige_linear(request, KindOptions("universal", drift=request.own), stage, log)
 
 
@@ -88,15 +88,13 @@ class IntrinsicKriging(LinearRequest):
     own: OrderOptions = group(OrderOptions)
 
 
-def intrinsic_kriging(
-    request: IntrinsicKriging, stage: Stage, log: RecordingFeedback
-) -> KrigingResult:
+def intrinsic_kriging(request: IntrinsicKriging, stage: Stage, log: RecordingFeedback) -> MapResult:
     return krige_linear(request, KindOptions("intrinsic", filtered=request.own), stage, log)
 
 
 def krige_linear(
     request: LinearRequest, kind: KindOptions, stage: Stage, log: RecordingFeedback
-) -> KrigingResult:
+) -> MapResult:
     """Make the map, the targets and whatever else the request asks for."""
     spec = request.depth.applied_to(model_spec(request.model))
     with ExitStack() as files:
@@ -110,7 +108,7 @@ def _krige(
     spec: ModelSpec,
     stage: Stage,
     log: RecordingFeedback,
-) -> KrigingResult:
+) -> MapResult:
     outputs, threads = request.outputs, request.compute.threads
     check_outputs(outputs, request.targets, log)
     point_data = with_covariates(
@@ -119,34 +117,31 @@ def _krige(
     writer = OutputWriter.of(request, point_data, stage, log)
     writer, depths = with_depths(writer, point_data, log)
     log.progress(0.1)
-    estimator = estimator_for(
-        point_data,
-        method,
-        spec,
-        request.transform,
-        request.search,
-        threads,
-        log.part(0.1, 0.25),
-        request.bands.block or bool(writer.targets and writer.targets.polygons),
-    )
+    spec = spec.treated(point_data, log, request.limits, request.local_variance)
+    areas = request.bands.block or bool(writer.targets and writer.targets.polygons)
+    fitting = request.transform, request.search, threads, log.part(0.1, 0.25), areas
+    estimator = estimator_for(point_data, method, spec, *fitting)
     coefficients = describe_trend(estimator, log)
-    validated = validate_estimator(point_data, estimator, threads, log.part(0.25, 0.3))
+    cells = map_sample(point_data, writer.output_grid, writer.targets, log, layers)
+    local, checking = spec.treatment.local_variance, log.part(0.25, 0.3)
+    checks = check_estimator(estimator, point_data.observations, cells, local, threads, checking)
 
-    geo_surface, metadata = linear_geo_surface(estimator, request.bands, point_data.space, layers)
+    geo_surface, metadata = linear_geo_surface(
+        estimator, request.bands, point_data.space, layers, checks.local
+    )
     geo_surface, slices = sliced(geo_surface, depths)
     raster = writer.write(geo_surface, metadata, log.part(0.3, 0.97), slices)
+    validated = judged(point_data, estimator, checks, writer.tally, log)
     if request.output_model:
-        save_model(
-            stage.path(request.output_model), estimator.model, estimator.mean.transform, point_data
-        )
+        path = stage.path(request.output_model)
+        save_model(path, estimator.model, estimator.mean.transform, point_data, spec.treatment)
     if request.report:
         page = map_page(validated, raster, coefficients, log)
         write_report(stage.path(request.report), page, request, log)
-    scores = validated.comparison.scores()
-    return KrigingResult(str(estimator.model), scores.rmse, scores.coverage)
+    return MapResult.of(estimator.model, checks)
 
 
-ORDINARY = Job(OrdinaryKriging, ordinary_kriging, KrigingResult)
-SIMPLE = Job(SimpleKriging, simple_kriging, KrigingResult)
-UNIVERSAL = Job(UniversalKriging, universal_kriging, KrigingResult)
-INTRINSIC = Job(IntrinsicKriging, intrinsic_kriging, KrigingResult)
+ORDINARY = Job(OrdinaryKriging, ordinary_kriging, MapResult)
+SIMPLE = Job(SimpleKriging, simple_kriging, MapResult)
+UNIVERSAL = Job(UniversalKriging, universal_kriging, MapResult)
+INTRINSIC = Job(IntrinsicKriging, intrinsic_kriging, MapResult)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -10,13 +9,14 @@ import numpy as np
 
 from ...errors import ModelError
 from ...feedback import Feedback, RecordingFeedback, number
+from ...fitting.automatic import Fixed
 from ...fitting.choice import settle_model
+from ...fitting.for_mean import model_for_mean
 from ...gis.staging import Stage
 from ...gis.vectors.writing import write_features
 from ...kriging.mean import kriged_mean
 from ...models.model import Model
 from ...report.plots import point_plot
-from ...variography.empirical import default_cutoff
 from ..base.common_options import report_option
 from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
@@ -63,7 +63,7 @@ def kriging_mean(request: KrigingMean, stage: Stage, log: RecordingFeedback) -> 
     if transform.name != "none":
         raise ModelError("The saved model is for transformed values. Use one of the plain values.")
     samples, frame = point_data.observations.samples, point_data.observations.frame
-    model = _model_for_mean(spec, request.model, point_data, log.part(0.2, 0.7))
+    model = _model_for_mean(spec, point_data, log.part(0.2, 0.7))
     log.info(f"Model: {model}")
     result = kriged_mean(samples, frame, model, log)
     if result.groups < len(samples):
@@ -97,23 +97,28 @@ def kriging_mean(request: KrigingMean, stage: Stage, log: RecordingFeedback) -> 
     return MeanResult(result.mean, result.variance, error, plain, str(model))
 
 
-def _model_for_mean(
-    spec: ModelSpec, options: shared.ModelOptions, point_data: PointData, log: Feedback
-) -> Model:
-    """Fit the model, and limit a fitted range so that the mean can be estimated."""
+def _model_for_mean(spec: ModelSpec, point_data: PointData, log: Feedback) -> Model:
+    """Fit the model, and allow for what a fitted range leaves unknown."""
     samples, frame = point_data.observations.samples, point_data.observations.frame
     model = settle_model(spec.model, samples, frame, 0, log)
-    longest = float(f"{default_cutoff(samples.coords):.3g}")
-    fitted_range = max(structure.value("range", 0) for structure in model.structures())
-    if spec.written or options.range or fitted_range <= 1.5 * longest:
+    if isinstance(spec.model, Fixed):
+        given = spec.model
+        template = model.map(lambda s: s.replace(sill=given.nugget if s.white else given.sill))
+        open_range = given.range is None
+    else:
+        template = spec.model.for_dimensions(frame.axes)
+        open_range = any(s.values.get("range", 1) is None for s in template.structures())
+    simple = all(len(term) == 1 for term in model.terms) and len(model.terms) == len(template.terms)
+    if not (open_range and simple and model.spatial_terms) or model.order >= 0:
         return model
-    log.warn(
-        "The values do not level off within the area, and tell little of a mean beyond it. "
-        f"The range was held at {longest:g}, a third of the way across. Give RANGE to choose."
-    )
-    family = "spherical" if options.family == "automatic" else options.family
-    limited = model_spec(dataclasses.replace(options, family=family, range=longest))
-    return settle_model(limited.model, samples, frame, 0, log)
+    model, beyond = model_for_mean(model, template, samples, frame, log)
+    if beyond > 0.5:
+        log.warn(
+            "The values do not level off within the area, and tell little of a mean beyond it. "
+            "The standard error allows for ranges of up to four times its width. Give RANGE "
+            "to choose."
+        )
+    return model
 
 
 JOB = Job(KrigingMean, kriging_mean, MeanResult)

@@ -71,6 +71,7 @@ def kriging_weights(request: KrigingWeights, stage: Stage, log: RecordingFeedbac
         raise InputError("POINT lies outside its CRS or a raster that is needed. Pick another.")
     # With a global trend, points outside the neighbourhood would contribute without a weight.
     method = dataclasses.replace(method, trend_fit="local")
+    spec = spec.treated(point_data, log, shared.LimitOptions())
     estimator = estimator_for(
         point_data, method, spec, request.transform, request.search, None, log.part(0.3, 0.9)
     )

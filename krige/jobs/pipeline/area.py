@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import FloatArray, spanned_areas
 from ...errors import InputError, ModelError
 from ...estimation.observations import observe
 from ...feedback import SILENT, Feedback
@@ -89,14 +89,18 @@ def nominal_cell(grid: Grid, space: Space) -> float:
 
 
 def spread_cells(
-    output_grid: OutputGrid, space: Space, count: int, feedback: Feedback
+    output_grid: OutputGrid,
+    space: Space,
+    count: int,
+    feedback: Feedback,
+    visited: int = _MAX_VISITED,
 ) -> tuple[FloatArray, FloatArray]:
     """Return up to `count` cell centres inside the mask, in the grid's CRS and in the space.
 
     Each represents an equal area on the ground. Any consecutive part is an even sample too.
     """
-    grid = _thinned(output_grid.grid)
-    kept = np.empty((0, 3 + (2 if space.planar else 3)))
+    grid = _thinned(output_grid.grid, visited)
+    kept = np.empty((0, 3 + (2 if space.frame is None else space.frame.shape[1])))
     largest = 0.0
     for window in grid.tiles(512):
         feedback.check()
@@ -125,9 +129,9 @@ def spread_cells(
     return kept[:, 1:3], kept[:, 3:]
 
 
-def _thinned(grid: Grid) -> Grid:
+def _thinned(grid: Grid, cells: int) -> Grid:
     """Return a coarser grid whose centres are among those of a very large one."""
-    step = math.ceil(math.sqrt(grid.cells / _MAX_VISITED)) | 1
+    step = math.ceil(math.sqrt(grid.cells / cells)) | 1
     if step > min(grid.width, grid.height):
         return grid
     x, a, b, y, d, e = grid.geotransform
@@ -140,4 +144,4 @@ def _areas(space: Space, grid: Grid, window: Window) -> FloatArray:
         space.cells(grid.shifted(*step), window) - space.cells(grid.shifted(*-step), window)
         for step in np.eye(2) / 4
     ]
-    return np.linalg.norm(np.cross(across, down), axis=-1)
+    return spanned_areas(across, down)

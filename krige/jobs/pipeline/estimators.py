@@ -3,34 +3,44 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from ...estimation.estimator import Estimator
+import numpy as np
+
+from ...estimation.estimator import Estimator, Mean, Sites
 from ...estimation.method import KrigingMethod, fit_estimator
-from ...feedback import Feedback
+from ...feedback import Feedback, counted, number
 from ...gis.raster import open_raster
 from ...gis.sampling import Layers
 from ...gis.sources import RasterSource
 from ...kriging.trend import Covariate
+from ...models.storage import Treatment
 from ...neighbourhoods.search import Search
+from ...validation.checks import Checks, check_estimator
 from ...validation.diagnosis import USUAL_WORDING, Diagnosis, Wording, diagnose
-from ...validation.leave_out import leave_one_out, routine_points
 from ...validation.scores import Comparison
 from .modelling import ModelSpec
 from .options import SearchOptions
 from .point_data import PointData
 
+_LISTED = 10
+
 
 @dataclass(frozen=True)
 class ValidatedEstimator:
-    """An estimator with its leave-one-out results."""
+    """An estimator with its checks and its verdict."""
 
     point_data: PointData
     estimator: Estimator
-    comparison: Comparison
+    checks: Checks
     diagnosis: Diagnosis
+
+    @property
+    def comparison(self) -> Comparison:
+        return self.checks.comparison
 
 
 def open_layers(
@@ -67,7 +77,7 @@ def estimator_for(
     areas: bool = True,
 ) -> Estimator:
     """Fit the model's unset parameters, and log the model and the neighbourhood."""
-    chosen = spec.transform(transform, point_data, log)
+    chosen = spec.transform(transform, point_data, log, method)
     estimator = fit_estimator(
         point_data.observations,
         method,
@@ -75,10 +85,50 @@ def estimator_for(
         chosen,
         dataclasses.replace(chosen_search(search, threads, log), areas=areas),
         log,
+        spec.treatment,
     )
+    warn_of_adjustments(point_data, estimator.mean, spec.treatment, log)
     log.info(f"Model: {estimator.model}")
     log.info(f"Neighbourhood: {estimator.predictor.neighbourhood}.")
     return estimator
+
+
+def warn_of_adjustments(
+    point_data: PointData, mean: Mean, treatment: Treatment, log: Feedback
+) -> None:
+    """Name the outliers that were weighed down, and say what became of repeats that differ."""
+    observations = point_data.observations
+    if observations.scatter is not None:
+        usual = np.sqrt(np.average(observations.scatter, weights=observations.samples.repeats - 1))
+        remedy = (
+            "That counts as the error of their means."
+            if treatment.repeats
+            else (
+                "The model has no such error, so the variance at those places is 0: add "
+                f"error({usual**2:.2g}) to it, or use the automatic model."
+            )
+        )
+        if treatment.repeats or mean.transform.name == "none":
+            log.info(
+                f"Repeated measurements scatter by {number(usual)} (standard deviation). {remedy}"
+            )
+    if not (mean.adjustments and mean.adjustments.outlier.any()):
+        return
+    at, own = mean.adjustments.find(observations.rows)
+    at, own = at[own.outlier], own.take(own.outlier)
+    values, around = observations.samples.values[at], mean.transform.inverse(own.scores)
+    worst = np.argsort(-np.abs(values - around), kind="stable")[:_LISTED]
+    listed = "; ".join(
+        f"feature {point_data.ids[own.rows[i]]} is {number(values[i], 4)} among values of about "
+        f"{number(around[i])}"
+        for i in worst
+    )
+    more = f"; and {len(at) - _LISTED:,} more" if len(at) > _LISTED else ""
+    log.warn(
+        f"Almost no weight was given to {counted(len(at), 'outlier')}, far beyond the neighbours: "
+        f"{listed}{more}. Check the values. If they are real, such as a hot spot, set "
+        "KEEP_OUTLIERS."
+    )
 
 
 def validate_estimator(
@@ -87,11 +137,30 @@ def validate_estimator(
     threads: int | None,
     log: Feedback,
     wording: Wording = USUAL_WORDING,
+    cells: Sites | None = None,
 ) -> ValidatedEstimator:
-    """Run leave-one-out validation on all points or a sample, and log the diagnosis."""
-    checked = routine_points(len(point_data.observations))
-    comparison = leave_one_out(estimator, point_data.observations, checked, log, threads)
-    ids = point_data.ids[point_data.observations.rows[checked]]
-    diagnosis = diagnose(point_data.observations, estimator, checked, comparison, ids, wording)
+    """Check the estimator with its model's own variance, and log the diagnosis."""
+    checks = check_estimator(estimator, point_data.observations, cells, False, threads, log)
+    return judged(point_data, estimator, checks, Counter(), log, wording)
+
+
+def judged(
+    point_data: PointData,
+    estimator: Estimator,
+    checks: Checks,
+    tally: Counter[str],
+    log: Feedback,
+    wording: Wording = USUAL_WORDING,
+    first: Sequence[str] = (),
+) -> ValidatedEstimator:
+    """Log the diagnosis, after the sentences `first`. `tally` counts what has been estimated."""
+    if tally["estimated"]:
+        far = max(tally["far"], tally["held"]) / tally["estimated"]
+        checks = dataclasses.replace(checks, map=dataclasses.replace(checks.map, far=far))
+    observations = point_data.observations
+    diagnosis = diagnose(
+        observations, estimator, checks, point_data.ids[observations.rows], log, wording
+    )
+    diagnosis = dataclasses.replace(diagnosis, verdict=[*first, *diagnosis.verdict])
     diagnosis.tell(log)
-    return ValidatedEstimator(point_data, estimator, comparison, diagnosis)
+    return ValidatedEstimator(point_data, estimator, checks, diagnosis)

@@ -20,8 +20,8 @@ class KnownMeanOptions:
     mean: float | None = option(
         Kind.NUMBER,
         "Known mean (value units)",
-        "Far from the points, the map returns to it. With a transform, it is transformed as a "
-        "value is. Left blank, the kriged mean of the points is used.",
+        "Far from the points, the map returns to it. With a transform too, it is the mean of the "
+        "values themselves. Left blank, the kriged mean of the points is used.",
     )
     mean_raster: RasterSource | None = option(
         Kind.RASTER,

@@ -5,17 +5,24 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...errors import ModelError
-from ...estimation.transforms import BoxCox, Transform, fit_transform
-from ...feedback import Feedback
+from ...estimation.limits import Limits, piles_at_lowest
+from ...estimation.method import ORDINARY, KrigingMethod
+from ...estimation.observations import Observations
+from ...estimation.transforms import BoxCox, Transform
+from ...feedback import Feedback, number
 from ...fitting.automatic import Fixed
+from ...fitting.transforms import fit_transform
 from ...models.families import FAMILIES
 from ...models.formula import parse, structure
 from ...models.model import Model
-from ...models.storage import SavedModel, load_model
+from ...models.storage import AS_GIVEN, SavedModel, Treatment, load_model
+from ...validation.transform_trials import best_transform, check_open_for_transform
 from ..base.options import settings
 from ..base.reporting import write_text
-from .options import ModelOptions
+from .options import LimitOptions, ModelOptions
 from .point_data import PointData
 
 
@@ -26,26 +33,110 @@ class ModelSpec:
     model: Model | Fixed
     saved: SavedModel | None = None
     written: bool = False  # whether it came as a formula or a file
+    treatment: Treatment = AS_GIVEN
 
-    def transform(self, name: str, point_data: PointData, feedback: Feedback) -> Transform:
+    @property
+    def automatic(self) -> bool:
+        """Whether the user has left the whole model open."""
+        model = self.model
+        return isinstance(model, Fixed) and model == Fixed(vertical_range=model.vertical_range)
+
+    def treated(
+        self,
+        point_data: PointData,
+        feedback: Feedback,
+        limits: LimitOptions | None = None,
+        local_variance: str = "off",
+    ) -> ModelSpec:
+        """Settle what is done beside the model. Without `limits`, results have none."""
+        observations, automatic = point_data.observations, self.automatic
+        open_nugget = (
+            self.model.nugget is None
+            if isinstance(self.model, Fixed)
+            else any(
+                s.name == "nugget" and s.values["sill"] is None for s in self.model.structures()
+            )
+        )
+        own = self.saved.treatment if self.saved else Treatment(automatic, automatic, open_nugget)
+        minimum, maximum = (
+            (None, None)
+            if limits is None
+            else (
+                own.minimum if limits.minimum is None else limits.minimum,
+                own.maximum if limits.maximum is None else limits.maximum,
+            )
+        )
+        if limits is not None:
+            LimitOptions(minimum, maximum)
+            if automatic and minimum is None and not (maximum is not None and maximum <= 0):
+                minimum = _floor(observations, feedback)
+            _warn_beyond(observations, minimum, maximum, feedback)
+        local = {"on": True, "off": False}.get(local_variance, own.local_variance)
+        outliers = own.outliers and not point_data.keep_outliers
+        return dataclasses.replace(
+            self, treatment=Treatment(local, outliers, own.repeats, minimum, maximum)
+        )
+
+    def transform(
+        self, name: str, point_data: PointData, feedback: Feedback, method: KrigingMethod = ORDINARY
+    ) -> Transform:
         """Return the saved model's transform, or else fit the one called `name`."""
-        values = point_data.observations.samples.values
-        if self.saved is None:
-            transform = fit_transform(name, values)
-        else:
+        observations = point_data.observations
+        if self.saved:
             check_unit(self.saved.unit, point_data.space.unit, feedback)
-            if name not in ("none", self.saved.transform):
+            if name not in ("none", "automatic", self.saved.transform):
                 raise ModelError(
                     f"The saved model is for values with the transform '{self.saved.transform}', "
                     f"and TRANSFORM is '{name}'. Leave TRANSFORM out, or fit the model again."
                 )
-            if self.saved.transform == "boxcox":
-                transform = BoxCox(**self.saved.transform_values)
-            else:
-                transform = fit_transform(self.saved.transform, values)
+            name = self.saved.transform
+        elif name == "automatic":
+            name = self._tried(observations, method, feedback)
+        limits = Limits.between(self.treatment.minimum, self.treatment.maximum)
+        if self.saved and name == "boxcox":
+            plain = fit_transform("none", observations.samples.values)
+            transform: Transform = BoxCox(plain.limits, **self.saved.transform_values)
+        else:
+            transform = fit_transform(name, observations.samples.values, observations.below)
         if transform.name != "none":
             feedback.info(f"Transform{', from the saved model' * bool(self.saved)}: {transform}.")
-        return transform
+        return transform.limited(minimum=limits.minimum, maximum=limits.maximum)
+
+    def _tried(self, observations: Observations, method: KrigingMethod, feedback: Feedback) -> str:
+        check_open_for_transform(self.model)
+        name, best, plain = best_transform(observations, method, feedback)
+        if name == "none" or not (best and plain):
+            feedback.info("Transform: none, as no other was found to predict better.")
+        else:
+            feedback.info(
+                f"In a trial, a transform took the CRPS from {number(plain.crps)} to "
+                f"{number(best.crps)}, and the RMSE from {number(plain.rmse)} to "
+                f"{number(best.rmse)}."
+            )
+        return name
+
+
+def _floor(observations: Observations, feedback: Feedback) -> float | None:
+    values = observations.samples.values
+    if values.min() == 0 and piles_at_lowest(values):
+        reason = f"{np.count_nonzero(values == 0):,} values are 0 and none is lower"
+    elif values.min() >= 0 and observations.below is not None:
+        reason = "Values with a detection limit cannot be negative"
+    else:
+        return None
+    feedback.info(f"{reason}, so the results have a floor of 0. Give MINIMUM for another.")
+    return 0.0
+
+
+def _warn_beyond(
+    observations: Observations, minimum: float | None, maximum: float | None, feedback: Feedback
+) -> None:
+    values = observations.samples.values
+    if beyond := np.count_nonzero(Limits.between(minimum, maximum).clip(values) != values):
+        feedback.warn(
+            f"{beyond:,} of {len(values):,} values lie beyond MINIMUM or MAXIMUM. They were used "
+            "as they are, and only the results are cut off. Check the limits and their unit."
+        )
 
 
 def refuse_conflicts(options: ModelOptions) -> None:
@@ -94,11 +185,21 @@ def check_unit(unit: str, data_unit: str, feedback: Feedback) -> None:
 
 def transform_values(transform: Transform) -> dict[str, float]:
     """Return the transform's parameters, as a saved model stores them."""
-    return dataclasses.asdict(transform) if isinstance(transform, BoxCox) else {}
+    if isinstance(transform, BoxCox) and transform.name == "boxcox":
+        return {"power": transform.power, "shift": transform.shift}
+    return {}
 
 
-def save_model(path: str, model: Model, transform: Transform, point_data: PointData) -> None:
+def save_model(
+    path: str,
+    model: Model,
+    transform: Transform,
+    point_data: PointData,
+    treatment: Treatment = AS_GIVEN,
+) -> None:
     """Write a model file, with the transform, the distance unit and the variable's name."""
     values = transform_values(transform)
-    saved = SavedModel(model, point_data.space.unit, transform.name, values, point_data.variable)
+    saved = SavedModel(
+        model, point_data.space.unit, transform.name, values, point_data.variable, treatment
+    )
     write_text(path, saved.to_json())

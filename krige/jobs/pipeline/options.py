@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ...errors import InputError
+from ...estimation.limits import Limits
 from ...gis.sources import Extent, RasterSource, VectorSource
 from ...neighbourhoods.search import MAX_NEAREST, Search
 from ..base.common_options import ClusterOptions, report_option
@@ -92,6 +94,25 @@ class PointOptions:
         default="automatic",
         advanced=True,
     )
+    non_detects: str = option(
+        Kind.CHOICE,
+        "Values below a detection limit",
+        "For text such as <0.5, ND<10, n.d. or BDL. A censored value may lie anywhere below its "
+        "limit, and the points around it tell where.",
+        choices={"censored": "Censored", "half": "Half the limit", "skipped": "Skipped"},
+        default="censored",
+        added=True,
+        advanced=True,
+    )
+    keep_outliers: bool = option(
+        Kind.FLAG,
+        "Keep outliers as they are",
+        "Otherwise a few points that lie far from all others are skipped, and the automatic model "
+        "gives almost no weight to a value far beyond all its neighbours. The log names both.",
+        added=True,
+        default=False,
+        advanced=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -127,15 +148,58 @@ def transform_option() -> Any:
         Kind.CHOICE,
         "Transform",
         "For skewed values, such as concentrations. The model describes the transformed values; "
-        "results come back in the data's units, without bias.",
+        "results come back in the data's units. Automatic tries each, and takes the one that "
+        "predicts best.",
         choices={
             "none": "None",
             "log": "Logarithm",
             "boxcox": "Box-Cox",
             "normal_score": "Normal score",
+            "automatic": "Automatic",
         },
         default="none",
     )
+
+
+def local_variance_option() -> Any:
+    return option(
+        Kind.CHOICE,
+        "Local variance",
+        "Widens the variance where the ground is rough, and narrows it where it is calm. Automatic "
+        "is on with the automatic model, off with a given one, and as it was with a saved one.",
+        choices={"automatic": "Automatic", "on": "On", "off": "Off"},
+        added=True,
+        default="automatic",
+        advanced=True,
+    )
+
+
+@dataclass(frozen=True)
+class LimitOptions:
+    """What the quantity cannot go beyond."""
+
+    minimum: float | None = option(
+        Kind.NUMBER,
+        "Lowest possible value",
+        "Results are cut off at it, such as at 0 for a depth or a concentration.",
+        advanced=True,
+    )
+    maximum: float | None = option(
+        Kind.NUMBER,
+        "Highest possible value",
+        "Results are cut off at it, such as at 100 for a percentage.",
+        advanced=True,
+    )
+
+    def __post_init__(self) -> None:
+        if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
+            raise InputError(
+                f"MINIMUM is {self.minimum:g} and MAXIMUM is {self.maximum:g}. Give a MINIMUM "
+                "below the MAXIMUM."
+            )
+
+    def limits(self) -> Limits:
+        return Limits.between(self.minimum, self.maximum)
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...feedback import Feedback
@@ -24,6 +25,7 @@ class OutputWriter:
     point_data: PointData
     output_grid: OutputGrid | None
     targets: TargetLayer | None
+    tally: Counter[str] = field(default_factory=Counter)  # of the map once written, or the targets
 
     @classmethod
     def of(cls, request: Any, point_data: PointData, stage: Stage, log: Feedback) -> OutputWriter:
@@ -51,7 +53,10 @@ class OutputWriter:
         if self.targets:
             path = self.stage.path(outputs.output_features)
             share = log.part(0, 0.15 if self.output_grid else 1)
-            write_targets(path, geo_surface, self.targets, self.point_data, compute.threads, share)
+            counts = write_targets(
+                path, geo_surface, self.targets, self.point_data, compute.threads, share
+            )
+            self.tally.update({} if self.output_grid else counts)
         if not self.output_grid:
             return None
         described = {
@@ -60,7 +65,7 @@ class OutputWriter:
             **metadata,
         }
         path, share = self.stage.path(outputs.output), log.part(0.15 if self.targets else 0, 1)
-        write_slices(
+        counts = write_slices(
             path,
             slices or [Slice(geo_surface, "", {})],
             self.output_grid,
@@ -68,4 +73,5 @@ class OutputWriter:
             compute,
             share,
         )
+        self.tally.update(counts)
         return path

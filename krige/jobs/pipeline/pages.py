@@ -63,7 +63,10 @@ def map_page(
             "middle of the points."
         )
         page.table(["Term", "Coefficient", "Standard error"], coefficients)
-    add_validation(page, point_data, validated.diagnosis, {"Leave-one-out": validated.comparison})
+    comparisons = {"Leave-one-out": validated.comparison}
+    if validated.checks.map.buffered:
+        comparisons["Across gaps as wide as the map's"] = validated.checks.map.comparison
+    add_validation(page, point_data, validated.diagnosis, comparisons)
     return page
 
 
@@ -121,7 +124,8 @@ def model_pictures(point_data: PointData, estimator: Estimator, log: Feedback) -
     anisotropic = [s.value("azimuth") for s in model.structures() if s.values.get("ratio", 1) != 1]
     azimuths = (anisotropic[0], (anisotropic[0] + 90) % 180) if anisotropic else ()
     binning = Binning(default_cutoff(coords), azimuths=azimuths)
-    values = residuals(estimator.mean.samples(point_data.observations))
+    shown = estimator.mean.to_show(point_data.observations)
+    coords, values = shown.coords, residuals(shown)
     try:
         overall, *directed = empirical_variograms(
             coords, values, binning, log.part(0.97, 1), None, 5000

@@ -10,8 +10,9 @@ import numpy as np
 
 from ...arrays import Array, BoolArray, FloatArray, IntArray
 from ...errors import InputError
+from ...estimation.adjusting import with_expected_non_detects
 from ...estimation.observations import Observations, observe
-from ...feedback import Feedback, counted
+from ...feedback import CancelOnlyFeedback, Feedback, counted
 from ...gis.raster import open_raster
 from ...gis.raster_points import raster_points
 from ...gis.sampling import Layers
@@ -19,6 +20,7 @@ from ...gis.sources import RasterSource, VectorSource
 from ...gis.space import Space, choose_space
 from ...gis.vectors.features import Features
 from ...gis.vectors.points import Columns, Points, read_points
+from .odd_rows import not_stray, warn_of_dates, with_non_detects
 from .options import PointOptions
 
 _Source = TypeVar("_Source", VectorSource, RasterSource)
@@ -34,6 +36,7 @@ class PointData:
     ids: IntArray
     variable: str
     layer: str
+    keep_outliers: bool = False
 
     @property
     def crs(self) -> str | None:
@@ -73,7 +76,13 @@ def point_columns(options: PointOptions) -> Columns:
         raise InputError(f"{both}: choose the field to krige, or else take the points' Z.")
     numbers = tuple(name for name in (options.field, options.error_field) if name)
     return Columns(
-        numbers, (), options.use_z, options.x_field, options.y_field, options.decimal_mark
+        numbers,
+        (),
+        options.use_z,
+        options.x_field,
+        options.y_field,
+        options.decimal_mark,
+        (options.field,) if options.field else (),
     )
 
 
@@ -94,7 +103,7 @@ def raster_point_data(
         points = raster_points(raster, feedback)
         variable = raster.description or f"band {band}"
     named = dataclasses.replace(options, field=variable, error_field=None)
-    return point_data_of(points, points.values(None), named, feedback)
+    return point_data_of(points, points.values(None), named, feedback, skip_strays=False)
 
 
 def point_data_of(
@@ -104,16 +113,22 @@ def point_data_of(
     feedback: Feedback,
     space: Space | None = None,
     depths: FloatArray | None = None,
+    skip_strays: bool = True,
 ) -> PointData:
     """Return the point data of one variable. Points whose value is NaN are skipped."""
     variable, layer = options.field or "Z", options.input.name
+    values, below = with_non_detects(
+        values, points.below.get(variable), options.non_detects, variable, feedback
+    )
     usable = usable_rows(np.isfinite(values), f"have no value in '{variable}'", feedback)
+    points = points.take(usable)
+    near = slice(None) if options.keep_outliers or not skip_strays else not_stray(points, feedback)
+    points, values = points.take(near), values[usable][near]
+    below, depths = (None if a is None else a[usable][near] for a in (below, depths))
     noise = None
     if options.error_field:
-        noise = error_variances(
-            points.numbers[options.error_field][usable], options.error_field, feedback
-        )
-    xy = points.xy[usable]
+        noise = error_variances(points.numbers[options.error_field], options.error_field, feedback)
+    xy = points.xy
     if space is None:
         space = choose_space(xy, points.crs, options.distance)
         space = space if depths is None else space.without_curvature()
@@ -123,11 +138,15 @@ def point_data_of(
     placed = usable_rows(np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback)
     frame = space.kriging_frame()
     if depths is not None:
-        coords = np.insert(coords, 2, depths[usable], axis=1)
+        coords = np.insert(coords, 2, depths, axis=1)
         frame = dataclasses.replace(frame, axes=frame.axes + 1, vertical=True)
-    noise = None if noise is None else noise[placed]
-    observations = observe(coords[placed], values[usable][placed], frame, feedback, noise)
-    return PointData(observations, space, xy[placed], points.ids[usable][placed], variable, layer)
+    noise, below = (None if a is None else a[placed] for a in (noise, below))
+    observations = observe(coords[placed], values[placed], frame, feedback, noise, below)
+    if observations.scatter is not None and depths is None:
+        warn_of_dates(options.input, points, feedback)
+    observations = with_expected_non_detects(observations, CancelOnlyFeedback(feedback))
+    ids = points.ids[placed]
+    return PointData(observations, space, xy[placed], ids, variable, layer, options.keep_outliers)
 
 
 def with_covariates(point_data: PointData, layers: Layers, feedback: Feedback) -> PointData:

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ...arrays import FloatArray
+from ...arrays import FloatArray, spanned_areas
 from ...estimation.quadrature import MAX_NODES, NODES_PER_POINT
+from ...estimation.transforms import Transform
 from ...gis.ellipsoid import unit_steps
 from ...gis.space import Space
 from ...gis.vectors.targets import MIN_NODES, polygon_nodes
+from ...kriging.samples import Prediction
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class PolygonNodes:
         if not np.isfinite(nodes.halves).all():
             return nodes
         # Discs of the squares' area count the points well enough.
-        radius = math.sqrt(4 * _spanned(*nodes.halves[:, None])[0] / math.pi)
+        radius = math.sqrt(4 * spanned_areas(*nodes.halves[:, None])[0] / math.pi)
         inside = int(points.query_ball_point(places, radius, return_length=True).sum())
         count = min(NODES_PER_POINT * inside, MAX_NODES)
         return cls._about(count, polygon, crs, space) if count > MIN_NODES else nodes
@@ -49,26 +50,17 @@ class PolygonNodes:
         halves = np.array([side[typical] for side in sides]) / 2
         if crs and (space.unit == "degree" or not space.planar):
             sides = [unit_steps(xy, step, crs) for step in steps]
-        return cls(xy, areas * np.nan_to_num(_spanned(*sides)) / steps[0, 0] ** 2, halves)
-
-
-def _spanned(a: FloatArray, b: FloatArray) -> FloatArray:
-    """Return the area of the parallelogram between each pair of rows."""
-    squared = (a * a).sum(axis=1) * (b * b).sum(axis=1) - (a * b).sum(axis=1) ** 2
-    area: FloatArray = np.sqrt(np.maximum(squared, 0))
-    return area
+        return cls(xy, areas * np.nan_to_num(spanned_areas(*sides)) / steps[0, 0] ** 2, halves)
 
 
 def totals(
-    areas: FloatArray, means: FloatArray, variances: FloatArray, level: float
+    areas: FloatArray, means: Prediction, transform: Transform, level: float
 ) -> dict[str, FloatArray]:
-    """Return the fields of the polygons' totals: mean times area, with a normal interval."""
-    total, error = areas * means, areas * np.sqrt(variances)
-    margin = special.ndtri((1 + level) / 2) * error
+    """Return the fields of the polygons' totals: the means and their intervals, times the areas."""
     return {
         "area": areas,
-        "total": total,
-        "total_error": error,
-        "total_lower": total - margin,
-        "total_upper": total + margin,
+        "total": areas * means.estimate,
+        "total_error": areas * np.sqrt(means.variance),
+        "total_lower": areas * transform.quantile_of_mean(means, (1 - level) / 2),
+        "total_upper": areas * transform.quantile_of_mean(means, (1 + level) / 2),
     }

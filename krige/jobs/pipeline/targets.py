@@ -18,6 +18,7 @@ from ...feedback import Feedback, counted
 from ...gis.sources import VectorSource
 from ...gis.vectors.targets import TargetLayer
 from ...gis.vectors.writing import write_features
+from ...kriging.samples import Prediction
 from ...neighbourhoods.pyramid import search_tree, z_order
 from ...parallel import interruptible, threaded_map
 from .options import MapOutputs
@@ -46,8 +47,8 @@ def write_targets(
     point_data: PointData,
     threads: int | None,
     feedback: Feedback,
-) -> None:
-    """Write the layer's features with a field for each of the surface's bands."""
+) -> Counter[str]:
+    """Write the layer's features with a field for each band, and return their counts."""
     crs = layer.features.crs
     if not crs and geo_surface.space.crs:
         feedback.warn("The targets have no CRS, and were taken to be in the points'.")
@@ -83,7 +84,8 @@ def write_targets(
     report_problems(tally, "target", feedback)
     columns = dict(zip(geo_surface.surface.bands, results))
     if layer.polygons and {"estimate", "variance"} <= columns.keys():
-        columns.update(totals(areas, columns["estimate"], columns["variance"], geo_surface.level))
+        means = Prediction(columns["estimate"], columns["variance"], np.zeros(total))
+        columns.update(totals(areas, means, geo_surface.transform, geo_surface.level))
         unit = "square metres" if crs or geo_surface.space.crs else "square map units"
         feedback.info(f"A polygon's total is its mean times its area, in {unit}.")
     if geo_surface.legend:
@@ -92,6 +94,7 @@ def write_targets(
         )
     features = layer.features.with_columns(columns, feedback)
     write_features(path, features, feedback)
+    return tally
 
 
 def _sites(

@@ -19,6 +19,7 @@ from ...estimation.estimator import Sites
 from ...estimation.quadrature import GAUSS_ORDER, gauss_nodes
 from ...estimation.subset import Blank, subset_near
 from ...estimation.surface import Surface
+from ...estimation.transforms import Transform
 from ...feedback import Feedback, counted
 from ...gis.geotiff import provenance, storable
 from ...gis.grid import TILE, Grid, Window
@@ -40,6 +41,12 @@ _PROBLEMS = {
     "regularised": "had a nearly singular system, which was regularised with a tiny nugget.",
     "reduced": "had neighbours that cannot tell all terms of the trend apart: too few, on a line, "
     "or with a constant covariate. The whole data's coefficients stood in for those terms.",
+    "negative": "{have} a negative estimate, though no value is negative. If none can be, set "
+    "MINIMUM to 0.",
+    "positive": "{have} a positive estimate, though no value is positive. If none can be, set "
+    "MAXIMUM to 0.",
+    "held": "would pass twice the highest value, and {have} been held there: the transform "
+    "magnifies a trend or a variance far from the points.",
 }
 
 
@@ -53,6 +60,9 @@ class GeoSurface:
     block: bool = False
     legend: Mapping[float, str] | None = None  # class names, by their code in the band 'class'
     level: float = 0.95  # of the interval of a polygon's total
+    transform: Transform = dataclasses.field(
+        default_factory=Transform
+    )  # which shapes that interval
 
 
 @dataclass(frozen=True)
@@ -178,8 +188,8 @@ def write_slices(
     metadata: Mapping[str, str],
     compute: ComputeOptions,
     feedback: Feedback,
-) -> None:
-    """Write the bands of several maps into one file, one map after the other."""
+) -> Counter[str]:
+    """Write the bands of several maps into one file, and return the counts of their cells."""
     grid, first = output_grid.grid, slices[0].geo_surface
     bands = first.surface.bands
     layout = RasterLayout(
@@ -204,6 +214,7 @@ def write_slices(
     if not +tally:
         raise InputError(EMPTY_MASK)
     report_problems(tally, "cell", feedback)
+    return tally
 
 
 def report_problems(tally: Counter[str], noun: str, feedback: Feedback) -> None:

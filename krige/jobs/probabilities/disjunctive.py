@@ -14,8 +14,10 @@ from ...feedback import Feedback, RecordingFeedback, number
 from ...gis.staging import Stage
 from ...kriging.covariance import Covariance
 from ...kriging.samples import Samples
+from ...neighbourhoods.declustering import declustering_weights
+from ...probabilities.buffered import across_gaps
 from ...probabilities.disjunctive import disjunctive_surface, score_model
-from ...probabilities.hermite import Anamorphosis, declustering_weights
+from ...probabilities.hermite import Anamorphosis
 from ...probabilities.reliability import Forecasts
 from ...report import plots
 from ...report.figures import BLUE, Picture, picture, plain
@@ -27,6 +29,7 @@ from ..base.reporting import write_report
 from ..pipeline import options as shared
 from ..pipeline.estimators import chosen_search
 from ..pipeline.linear import KrigingResult
+from ..pipeline.map_sample import map_sample
 from ..pipeline.modelling import ModelSpec, check_unit, model_spec, save_model
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.pages import map_pictures, scores_table, titled
@@ -85,7 +88,17 @@ def disjunctive_kriging(
     comparison = Comparison.of(values[checked], estimates, Transform())
     happened = thresholds.indicators(values[checked])
     forecasts = Forecasts.of(thresholds, kriged.estimate[:, 1:], happened)
-    verdict = forecasts.verdict() + _estimate_verdict(comparison)
+    cells, in_gaps, on_map = (
+        map_sample(point_data, writer.output_grid, writer.targets, log),
+        None,
+        [],
+    )
+    if buffered := across_gaps(surface, point_data.observations, cells):
+        stated, held = buffered[0].kriged(buffered[1], log).estimate, values[buffered[2]]
+        in_gaps = Forecasts.of(thresholds, stated[:, 1:], thresholds.indicators(held))
+        error = np.sqrt(np.mean((stated[:, 0] - held) ** 2))
+        on_map = [f"Across gaps as wide as the map's, it misses them by {number(error)}."]
+    verdict = forecasts.verdict(in_gaps=in_gaps) + _estimate_verdict(comparison) + on_map
     for sentence in verdict:
         log.info(sentence)
 

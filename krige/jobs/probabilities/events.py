@@ -10,10 +10,12 @@ import numpy as np
 from ...arrays import FloatArray
 from ...errors import InputError
 from ...estimation.observations import observe
-from ...feedback import CancelOnlyFeedback, Feedback, counted
+from ...feedback import SILENT, CancelOnlyFeedback, Feedback, counted
+from ...gis.tables.non_detects import detection_limit
 from ...gis.vectors.points import Points, read_points
 from ...probabilities.events import MAX_EVENTS, Classes, Events, Thresholds, shortest
 from ..base.options import Kind, listed_numbers, option
+from ..pipeline.odd_rows import not_stray, with_non_detects
 from ..pipeline.options import PointOptions
 from ..pipeline.point_data import (
     PointData,
@@ -86,11 +88,23 @@ def load_indicators(
 ) -> tuple[PointData, Events]:
     """Return point data with an indicator column for each event. Duplicates are averaged."""
     points, values, labels = _read(options, given is not None, categorical, log)
+    if not options.keep_outliers:
+        near = not_stray(points, log)
+        points, values = points.take(near), values[near]
     # With row numbers as ids, the point data show which rows were kept.
     numbered = dataclasses.replace(points, ids=np.arange(len(values)))
+    # An indicator only asks on which side of a threshold a value lies.
+    non_detects = options.non_detects.replace("censored", "half")
     point_data = point_data_of(
-        numbered, values, dataclasses.replace(options, error_field=None), log
+        numbered,
+        values,
+        dataclasses.replace(options, error_field=None, non_detects=non_detects),
+        log,
+        skip_strays=False,
     )
+    values = with_non_detects(
+        values, points.below.get(point_data.variable), options.non_detects, "", SILENT
+    )[0]
     rows, values = point_data.ids, values[point_data.ids]
     distinct = np.unique(values)
     few = len(distinct) <= _FEW_VALUES and (distinct == distinct.round()).all()
@@ -132,9 +146,11 @@ def _read(
             np.char.strip(points.texts[field].astype(str)), return_inverse=True
         )
         counts = np.bincount(which)
-        words = np.array([_is_word(text) for text in texts.tolist()])
+        words = np.array(
+            [_is_word(t) and (categorical or detection_limit(t) is None) for t in texts.tolist()]
+        )
         filled = texts != ""
-        # A stray "n.d." among numbers is a missing measurement, unless classes were asked for.
+        # A stray word among numbers is a missing measurement, unless classes were asked for.
         if counts[words].sum() > (0 if categorical else counts[filled & ~words].sum()):
             codes = np.where(filled, np.cumsum(filled), np.nan)[which]
             return read_points(source, as_text, log), codes, texts[filled].tolist()

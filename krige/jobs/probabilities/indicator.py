@@ -14,6 +14,7 @@ from ...gis.vectors.polygons import Mask
 from ...kriging.samples import Samples
 from ...models.model import Model
 from ...neighbourhoods.search import Search
+from ...probabilities.buffered import across_gaps
 from ...probabilities.events import Classes, Events, Thresholds, shortest
 from ...probabilities.gaps import models_to_try
 from ...probabilities.indicator import IndicatorSurface, indicator_models
@@ -26,6 +27,7 @@ from ..base.refusals import refuse_given
 from ..base.reporting import write_report
 from ..pipeline import options as shared
 from ..pipeline.estimators import chosen_search
+from ..pipeline.map_sample import map_sample
 from ..pipeline.options import optional_points
 from ..pipeline.output_grid import OutputGrid
 from ..pipeline.output_writer import OutputWriter
@@ -115,6 +117,7 @@ class _IndicatorRun:
     forecasts: Forecasts
     raster: str | None
     point_data: PointData | None = None
+    in_gaps: Forecasts | None = None
 
 
 def indicator_kriging(
@@ -137,7 +140,7 @@ def indicator_kriging(
     else:
         run = _map(request, given, spec, stage, log)
     forecasts = run.forecasts
-    verdict = forecasts.verdict("cell" if gaps.raster else "point")
+    verdict = forecasts.verdict("cell" if gaps.raster else "point", run.in_gaps)
     for sentence in verdict:
         log.info(sentence)
     if request.output_model:
@@ -173,7 +176,11 @@ def _map(
     geo_surface = GeoSurface(surface, point_data.space, legend=legend)
     raster = writer.write(geo_surface, metadata, log.part(0.3, 0.95))
     forecasts = Forecasts.of(events, predicted, samples.values[checked])
-    return _IndicatorRun(samples, models, frame.unit, forecasts, raster, point_data)
+    cells, in_gaps = map_sample(point_data, writer.output_grid, writer.targets, log), None
+    if buffered := across_gaps(surface, point_data.observations, cells):
+        stated = buffered[0].probabilities(buffered[1], log).estimate
+        in_gaps = Forecasts.of(events, stated, samples.values[buffered[2]])
+    return _IndicatorRun(samples, models, frame.unit, forecasts, raster, point_data, in_gaps)
 
 
 def _fill(

@@ -12,13 +12,14 @@ from ...arrays import FloatArray, evenly
 from ...errors import InputError, ModelError
 from ...estimation.estimator import Sites, trend_coefficients
 from ...estimation.method import KNOWN_MEAN, KrigingMethod
-from ...feedback import Feedback, number
+from ...feedback import SILENT, Feedback, number
 from ...fitting.choice import check_model
 from ...fitting.parameters import Scales
 from ...gis.staging import Stage
 from ...gis.vectors.points import Columns
-from ...gis.vectors.targets import read_targets
+from ...gis.vectors.targets import TargetLayer, read_targets
 from ...models.model import Model
+from ...models.storage import Treatment
 from ...simulation.realisations import Simulation
 from ...simulation.summary import SummarisedSurface
 from ..pipeline.area import (
@@ -30,6 +31,7 @@ from ..pipeline.area import (
 )
 from ..pipeline.estimators import ValidatedEstimator, estimator_for, validate_estimator
 from ..pipeline.linear import KrigingResult
+from ..pipeline.map_sample import map_sample
 from ..pipeline.modelling import ModelSpec, save_model
 from ..pipeline.output_grid import OutputGrid, grid_for_points
 from ..pipeline.point_data import PointData, load_point_data
@@ -47,6 +49,7 @@ class _Setup:
     simulation: Simulation
     point_data: PointData  # the points, or placeholders if there are none
     output_grid: OutputGrid | None
+    treatment: Treatment
     validated: ValidatedEstimator | None = None
 
 
@@ -59,7 +62,11 @@ def simulate_points(
     if request.targets and outputs.output_features:
         columns = Columns(x=points.x_field, y=points.y_field, decimal=points.decimal_mark)
         targets = read_targets(request.targets, columns, log)
-    setup = (_from_points if points.input else _from_model)(request, spec, log)
+    setup = (
+        _from_points(request, spec, targets, log)
+        if points.input
+        else _from_model(request, spec, log)
+    )
     simulation = setup.simulation
     output_grid = setup.output_grid
     space = setup.point_data.space
@@ -89,7 +96,13 @@ def simulate_points(
             raster, simulation, count, space, output_grid, metadata, request.compute, share
         )
     if request.output_model:
-        save_model(stage.path(request.output_model), simulation.model, transform, setup.point_data)
+        save_model(
+            stage.path(request.output_model),
+            simulation.model,
+            transform,
+            setup.point_data,
+            setup.treatment,
+        )
     page = None
     if request.report:
         sample = SampledRealisations.of(
@@ -107,7 +120,9 @@ def simulate_points(
     )
 
 
-def _from_points(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
+def _from_points(
+    request: Simulate, spec: ModelSpec, targets: TargetLayer | None, log: Feedback
+) -> _Setup:
     point_data, mean = load_point_data(request.points, log.part(0, 0.05)), request.level.mean
     unconditional, seed = request.level.unconditional, request.draws.seed
     output_grid = (
@@ -119,9 +134,10 @@ def _from_points(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
     method = (
         KrigingMethod(None)
         if mean is None or unconditional
-        else KrigingMethod(KNOWN_MEAN, mean=mean)
+        else KrigingMethod(KNOWN_MEAN, mean=mean, median=True)
     )
     _check_mean(request, spec, known=not unconditional)
+    spec = spec.treated(point_data, log, request.limits)
     estimator = estimator_for(
         point_data,
         method,
@@ -132,7 +148,11 @@ def _from_points(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
         log.part(0.05, 0.17),
     )
     validated = validate_estimator(
-        point_data, estimator, request.compute.threads, log.part(0.17, 0.2)
+        point_data,
+        estimator,
+        request.compute.threads,
+        log.part(0.17, 0.2),
+        cells=map_sample(point_data, output_grid, targets, log),
     )
     model, transform = estimator.model, estimator.mean.transform
     cell = nominal_cell(output_grid.grid, point_data.space) if output_grid else math.inf
@@ -147,7 +167,7 @@ def _from_points(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
         simulation = Simulation(model, estimator, min(cell, spacing / 2), (seed,))
         if output_grid:
             _warn_of_extreme_values(validated, output_grid, log)
-    return _Setup(simulation, point_data, output_grid, validated)
+    return _Setup(simulation, point_data, output_grid, spec.treatment, validated)
 
 
 def _check_mean(request: Simulate, spec: ModelSpec, known: bool) -> None:
@@ -173,7 +193,7 @@ def _warn_of_extreme_values(
     transform = validated.estimator.mean.transform
     places = spread_cells(output_grid, validated.point_data.space, CHECKED_CELLS // 4, log)[1]
     kriged, spread = validated.estimator.kriged(Sites.at(places), log), np.ptp(values)
-    low, high = transform.inverse(kriged.estimate + np.sqrt(kriged.variance) * [[-2], [2]])
+    low, high = transform.within_limits(kriged.estimate + np.sqrt(kriged.variance) * [[-2], [2]])
     extreme = np.mean((low < values.min() - spread) | (high > values.max() + spread))
     if extreme > 0.02 and spread and len(values) >= 10:
         log.warn(
@@ -181,10 +201,10 @@ def _warn_of_extreme_values(
             f"measured {number(values.min())} to {number(values.max())}. Give a MASK that keeps "
             "to the surveyed area, or use the normal score TRANSFORM, which stays in that range."
         )
-    elif values.min() >= 0 and transform.name == "none" and np.mean(low < 0) > 0.02:
+    elif values.min() >= 0 and np.mean(low < 0) > 0.02:
         log.warn(
-            "Some simulated values are negative, and no measured one is. If none can be, use the "
-            "logarithm or the normal score as TRANSFORM."
+            "Some simulated values are negative, and no measured one is. If none can be, set "
+            "MINIMUM to 0."
         )
 
 
@@ -201,7 +221,7 @@ def _mean(validated: ValidatedEstimator, log: Feedback) -> float:
 def _from_model(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
     model = complete_model(spec)
     name = _transform_name(request, spec)
-    if name == "normal_score" or (name == "boxcox" and not spec.saved):
+    if name in ("normal_score", "automatic") or (name == "boxcox" and not spec.saved):
         raise ModelError(
             "This TRANSFORM is taken from measured values. Give INPUT and FIELD with "
             "UNCONDITIONAL, or use the logarithm."
@@ -210,13 +230,18 @@ def _from_model(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
     output_grid, space = empty_area(request.points, request.grid, log)
     mean = float(name != "none") if request.level.mean is None else request.level.mean
     point_data = constant_point_data(output_grid, space, mean)
+    # The placeholders are no measurements, so they are not held against the limits.
+    spec = spec.treated(point_data, SILENT, request.limits)
     area, transform = point_data.observations, spec.transform(request.transform, point_data, log)
     check_model(model, area.samples, area.frame, model.order)
     log.info(f"Model: {model}")
     log.info(f"There are no points, so the realisations vary freely around {mean:.6g}.")
     cell, seed = nominal_cell(output_grid.grid, space), request.draws.seed
     return _Setup(
-        Simulation.unconditional(model, area, transform, cell, seed), point_data, output_grid
+        Simulation.unconditional(model, area, transform, cell, seed),
+        point_data,
+        output_grid,
+        spec.treatment,
     )
 
 

@@ -145,6 +145,7 @@ class Simulate(Request):
     draws: DrawOptions = group(DrawOptions)
     model: shared.ModelOptions = group(shared.ModelOptions, advanced=True)
     transform: str = shared.transform_option()
+    limits: shared.LimitOptions = group(shared.LimitOptions)
     level: SimulationMeanOptions = group(SimulationMeanOptions)
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)

@@ -80,7 +80,7 @@ def _verdict(
             f"They lie {spread:.2f} standard errors from the kriged map (root mean square), where "
             "1 is right."
         )
-    lines.append(f"They are as good as the kriged map. {' '.join(validated.diagnosis.verdict)}")
+    lines.append(f"They rest on the kriged map. {' '.join(validated.diagnosis.verdict)}")
     return [*lines, _precision(count), *validated.diagnosis.advice]
 
 
@@ -172,7 +172,7 @@ def _variogram(sample: SampledRealisations, unit: str, feedback: Feedback) -> Pi
 def _histogram(sample: SampledRealisations, point_data: PointData) -> Picture:
     measured = point_data.observations.samples.values
     measured = measured[evenly(len(measured), 50_000)]
-    simulated = sample.simulation.estimator.mean.transform.inverse(sample.scores).ravel()
+    simulated = sample.simulation.estimator.mean.transform.within_limits(sample.scores).ravel()
 
     def draw(axes: Any) -> None:
         ends = np.percentile(measured, [0.2, 99.8]) + np.ptp(measured) * np.array([-0.15, 0.15])

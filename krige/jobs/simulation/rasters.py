@@ -107,11 +107,8 @@ class RealisationTile(Tile):
         else:
             values = drawn.field.at(sites.coords, feedback)
         problems = drawn.condition(values, sites, _keys(grid, window, index), feedback, True)
-        transform = drawn.simulation.estimator.mean.transform
-        for band, scores in zip(bands, values):
-            if transform.name != "none" or scores.dtype != np.float32:
-                scores = storable(transform.inverse(scores.astype(float)))
-            band.ravel()[cells_used] = scores
+        for band, own in zip(bands, drawn.in_units(values, sites)):
+            band.ravel()[cells_used] = own if own.dtype == np.float32 else storable(own)
         return problems
 
 

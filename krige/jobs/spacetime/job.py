@@ -7,28 +7,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import IntArray, evenly
+from ...arrays import evenly
 from ...errors import ModelError
 from ...estimation.estimator import Estimator
-from ...estimation.method import KrigingMethod, mean_of
+from ...estimation.method import KrigingMethod, adjusted_mean, mean_of
 from ...feedback import Feedback, RecordingFeedback, number
+from ...fitting.automatic import Fixed
 from ...gis.sampling import NO_LAYERS
 from ...gis.staging import Stage
+from ...gis.vectors.targets import TargetLayer
 from ...models import storage
+from ...neighbourhoods.buffers import on_the_ground
+from ...neighbourhoods.pyramid import nearest, search_tree
 from ...report.page import Page
+from ...spacetime.covariance import TIME
 from ...spacetime.estimation import CHECKED_RECORDS, leave_station_out, space_time_estimator
 from ...spacetime.fitting import settle_space_time
 from ...spacetime.model import FORMS, SpaceTimeModel, open_model, parse_space_time
 from ...spacetime.network import Network
-from ...validation.diagnosis import Wording, diagnose
-from ...validation.leave_out import leave_one_out
+from ...validation.checks import Checks, MapCheck, scale_from
+from ...validation.diagnosis import Wording
+from ...validation.leave_out import left_out
 from ...validation.scores import Comparison
 from ..base.job import Job
 from ..base.options import Kind, group, option
 from ..base.reporting import write_report, write_text
 from ..pipeline import options as shared
-from ..pipeline.estimators import ValidatedEstimator, chosen_search
-from ..pipeline.linear import KrigingResult, linear_geo_surface
+from ..pipeline.estimators import ValidatedEstimator, chosen_search, judged
+from ..pipeline.linear import MapResult, linear_geo_surface
 from ..pipeline.modelling import ModelSpec, refuse_conflicts, transform_values
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.pages import add_validation, map_pictures, titled
@@ -86,12 +92,14 @@ class SpaceTimeKriging(shared.MapRequest):
     time: TimeOptions = group(TimeOptions)
     model: SpaceTimeModelOptions = group(SpaceTimeModelOptions)
     transform: str = shared.transform_option()
+    limits: shared.LimitOptions = group(shared.LimitOptions)
+    local_variance: str = shared.local_variance_option()
     bands: shared.BandOptions = group(shared.BandOptions)
 
 
 def space_time_kriging(
     request: SpaceTimeKriging, stage: Stage, log: RecordingFeedback
-) -> KrigingResult:
+) -> MapResult:
     candidates, saved, saved_unit = _candidates(request.model)
     check_outputs(request.outputs, request.targets, log)
     point_data, time_axis = load_records(request.points, request.time.time_field, log.part(0, 0.05))
@@ -108,8 +116,12 @@ def space_time_kriging(
         chosen_search(request.search, request.compute.threads, log),
     )
     search.check(len(observations))
-    transform = ModelSpec(candidates[0], saved).transform(request.transform, point_data, log)
+    threads, automatic = request.compute.threads, request.model == SpaceTimeModelOptions()
+    spec = ModelSpec(Fixed() if automatic else candidates[0], saved)
+    spec = spec.treated(point_data, log, request.limits, request.local_variance)
+    transform = spec.transform(request.transform, point_data, log)
     mean = mean_of(observations, KrigingMethod(), transform, log)
+    mean = adjusted_mean(observations, mean, spec.treatment, threads, log)
     samples, network = mean.samples(observations), Network.of(observations.samples.coords)
     options = request.model
     smooth = options.family == "automatic" and not (options.model or saved)
@@ -121,19 +133,25 @@ def space_time_kriging(
     )
     log.info(f"Neighbourhood: {estimator.predictor.neighbourhood}{paced}.")
 
-    checked = evenly(len(observations), CHECKED_RECORDS)
-    share, threads = log.part(0.2, 0.3), request.compute.threads
-    comparison = leave_one_out(estimator, observations, checked, share, threads)
-    by_station = leave_station_out(estimator, observations, network, log) if network.fixed else None
-    validated = _validated(point_data, estimator, checked, comparison, by_station)
-    validated.diagnosis.tell(log)
+    # Targets at the stations only fill gaps in their records.
+    between = bool(writer.output_grid) or not _at_stations(writer.targets, point_data)
+    checks, by_station = _checks(
+        point_data,
+        estimator,
+        network,
+        spec.treatment.local_variance,
+        between,
+        threads,
+        log.part(0.2, 0.3),
+    )
 
     geo_surface, metadata = linear_geo_surface(
-        estimator, request.bands, point_data.space, NO_LAYERS
+        estimator, request.bands, point_data.space, NO_LAYERS, checks.local
     )
     geo_surface, slices = time_slices(geo_surface, time_axis, times)
     metadata["TIME_UNIT"] = time_axis.unit
     raster = writer.write(geo_surface, metadata, log.part(0.3, 0.97), slices)
+    validated = judged(point_data, estimator, checks, writer.tally, log, _WORDING)
     if request.output_model:
         content = {
             "formula": str(model),
@@ -141,14 +159,14 @@ def space_time_kriging(
             "time_unit": time_axis.unit,
             "transform": {"name": transform.name, **transform_values(transform)},
             "variable": point_data.variable,
+            **spec.treatment.content(),
         }
         write_text(stage.path(request.output_model), storage.document(_KIND, content))
     if request.report:
         first = (raster, slices[0].label) if raster else None
         page = _page(validated, network, time_axis, by_station, first, log)
         write_report(stage.path(request.report), page, request, log)
-    scores = comparison.scores()
-    return KrigingResult(str(model), scores.rmse, scores.coverage)
+    return MapResult.of(model, checks)
 
 
 def _candidates(
@@ -162,7 +180,13 @@ def _candidates(
         if content.get("time_unit") not in ("day", "time unit"):
             raise storage.damaged(path, "its unit of time is missing or unknown")
         transform = storage.saved_transform(path, content.get("transform"))
-        return [model], storage.SavedModel(model, content["unit"], *transform), content["time_unit"]
+        return (
+            [model],
+            storage.SavedModel(
+                model, content["unit"], *transform, "", storage.saved_treatment(path, content)
+            ),
+            content["time_unit"],
+        )
     if options.model:
         return [parse_space_time(options.model)], None, ""
     family = options.family.replace("automatic", "exponential")
@@ -170,25 +194,45 @@ def _candidates(
     return [open_model(form, family) for form in forms], None, ""
 
 
-def _validated(
+def _at_stations(targets: TargetLayer | None, point_data: PointData) -> bool:
+    if targets is None or targets.polygons:
+        return False
+    observations, space = point_data.observations, point_data.space
+    xy = targets.xy[np.isfinite(targets.xy[:, 0])]
+    places = space.place(xy[evenly(len(xy), 200)], targets.features.crs or space.crs)
+    ground = on_the_ground(observations.samples.coords, observations.frame)
+    places = places[np.isfinite(places[:, 0])]
+    distances = nearest(search_tree(np.unique(ground, axis=0)), places, 1)[0]
+    return bool(len(places) and np.median(distances) <= 1e-6 * np.ptp(ground, axis=0).max())
+
+
+def _checks(
     point_data: PointData,
     estimator: Estimator,
-    checked: IntArray,
-    comparison: Comparison,
-    by_station: Comparison | None,
-) -> ValidatedEstimator:
+    network: Network,
+    local_variance: bool,
+    between_stations: bool,
+    threads: int | None,
+    log: Feedback,
+) -> tuple[Checks, Comparison | None]:
+    """Leave out records, and whole stations. A map between the stations is judged by these."""
     observations = point_data.observations
-    ids = point_data.ids[observations.rows[checked]]
-    diagnosis = diagnose(observations, estimator, checked, comparison, ids, _WORDING)
-    verdict = list(diagnosis.verdict)
-    if by_station and (scores := by_station.scores()).count:
-        verdict.append(
-            "That holds for short gaps at the stations. With a whole station left out, as for the "
-            f"map between them, the RMSE is {number(scores.rmse)}, and {scores.coverage:.0%} lie "
-            "within their intervals."
+    checked, local = evenly(len(observations), CHECKED_RECORDS), None
+    held = left_out(estimator, observations, checked, log, threads)
+    stations = leave_station_out(estimator, observations, network, log) if network.fixed else None
+    if local_variance:
+        local = scale_from(held, np.delete(np.eye(observations.samples.coords.shape[1]), TIME, 1))
+    comparison = held.compared(local)
+    found = MapCheck.of(comparison, len(observations), buffered=False)
+    by_station = stations.compared(local) if stations else None
+    if by_station and by_station.scores().count:
+        scores = by_station.scores()
+        log.info(
+            f"With a whole station left out, as for the map between them, the RMSE is "
+            f"{number(scores.rmse)}, and {scores.coverage:.0%} lie within their intervals."
         )
-    diagnosis = dataclasses.replace(diagnosis, verdict=verdict)
-    return ValidatedEstimator(point_data, estimator, comparison, diagnosis)
+        found = MapCheck.of(by_station, len(observations)) if between_stations else found
+    return Checks(checked, comparison, found, local), by_station
 
 
 def _page(
@@ -225,4 +269,4 @@ def _page(
     return page
 
 
-JOB = Job(SpaceTimeKriging, space_time_kriging, KrigingResult)
+JOB = Job(SpaceTimeKriging, space_time_kriging, MapResult)

@@ -9,17 +9,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...feedback import Feedback, RecordingFeedback, WarnOnceFeedback, counted, number
+from ...estimation.estimator import Estimator
+from ...estimation.local_variance import LocalScale
+from ...feedback import (
+    CancelOnlyFeedback,
+    Feedback,
+    RecordingFeedback,
+    WarnOnceFeedback,
+    counted,
+    number,
+)
 from ...gis.sampling import Layers
 from ...gis.sources import VectorSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
 from ...models.formula import parse
+from ...neighbourhoods.buffers import on_the_ground
 from ...report import plots
 from ...report.page import Page
+from ...validation.checks import Checks, MapCheck, check_map, local_scale, sites_around
 from ...validation.diagnosis import Diagnosis, Wording, diagnose
 from ...validation.folds import block_folds, random_folds
+from ...validation.leave_out import HeldOut
 from ...validation.schemes import ValidationScheme
 from ...validation.scores import Comparison
 from ..base.common_options import ComputeOptions, report_option
@@ -97,6 +109,8 @@ class CrossValidate(Request):
         "Formulas with semicolons between, such as: nugget + spherical; nugget + gaussian.",
     )
     transform: str = shared.transform_option()
+    limits: shared.LimitOptions = group(shared.LimitOptions)
+    local_variance: str = shared.local_variance_option()
     search: shared.SearchOptions = group(shared.SearchOptions)
     depth: VolumeOptions = group(VolumeOptions)
     compute: ComputeOptions = group(ComputeOptions)
@@ -124,6 +138,7 @@ class ValidationResult:
     cv_standardised: float = outcome("Root mean squared standardised error")
     cv_crps: float = outcome("Continuous ranked probability score")
     cv_coverage: float = outcome("Share of points within their 95% intervals")
+    map_rmse: float = outcome("Expected RMSE of a map")
 
 
 def cross_validate(
@@ -131,45 +146,49 @@ def cross_validate(
 ) -> ValidationResult:
     first = request.depth.applied_to(model_spec(request.model))
     formulas = [text for text in (request.other_models or "").split(";") if text.strip()]
-    specs = [first, *(ModelSpec(parse(formula), first.saved) for formula in formulas)]
+    others = [parse(formula) for formula in formulas]
     with ExitStack() as files:
         method, layers = request.kind.method(files)
         point_data = with_covariates(
             request.depth.load_point_data(request.points, log.part(0, 0.1)), layers, log
         )
         scheme, scored, description = _scheme(request, point_data, layers, log)
-    comparisons, estimators = {}, []
+    first = first.treated(point_data, log, request.limits, request.local_variance)
+    treatment = dataclasses.replace(first.treatment, local_variance=request.local_variance == "on")
+    specs = [first, *(ModelSpec(model, first.saved, treatment=treatment) for model in others)]
+    comparisons, estimators, transform, threads = {}, [], request.transform, request.compute.threads
+    search = dataclasses.replace(request.search.search(), threads=threads)
     for index, spec in enumerate(specs):
         start, width = 0.1 + 0.7 * index / len(specs), 0.35 / len(specs)
         fitting = (WarnOnceFeedback if index else RecordingFeedback)(log, start, start + width)
-        estimators.append(
-            estimator_for(
-                point_data,
-                method,
-                spec,
-                request.transform,
-                request.search,
-                request.compute.threads,
-                fitting,
+        estimator = estimator_for(
+            point_data, method, spec, transform, request.search, threads, fitting
+        )
+        scoring, local = log.part(start + width, start + 2 * width), None
+        if spec.treatment.local_variance:
+            local = local_scale(
+                estimator, point_data.observations, threads, CancelOnlyFeedback(log)
             )
-        )
-        name = f"Kriging {index + 1}" if formulas else "Kriging"
-        scoring = log.part(start + width, start + 2 * width)
-        comparisons[name] = scheme.kriging(
-            estimators[-1],
-            dataclasses.replace(request.search.search(), threads=request.compute.threads),
-            method.trend_fit,
-            scoring,
-        )
+        held = scheme.kriging(estimator, search, method.trend_fit, scoring)
+        comparison = held.compared(local, beyond=request.scheme.method == "blocks")
+        comparisons[f"Kriging {index + 1}" if formulas else "Kriging"] = comparison
+        if not index:
+            found = _map_check(request.scheme, estimator, held, comparison, local, log)
+            checks = Checks(np.arange(len(held.observations)), comparison, found)
+            transform = estimator.mean.transform.name
+        estimators.append(estimator)
     models = {name: str(estimator.model) for name, estimator in zip(comparisons, estimators)}
     comparisons.update(scheme.rivals(log.part(0.8, 0.95)))
 
-    main = next(iter(comparisons.values()))
-    ids = scored.ids[scored.observations.rows]
-    every = np.arange(len(ids))
-    diagnosis = diagnose(
-        scored.observations, estimators[0], every, main, ids, Wording(held=description)
+    main, ids = checks.comparison, scored.ids[scored.observations.rows]
+    # Test points have rows of their own, which the adjustments know nothing of.
+    mean = (
+        dataclasses.replace(estimators[0].mean, adjustments=None)
+        if scheme.test
+        else estimators[0].mean
     )
+    judged = dataclasses.replace(estimators[0], mean=mean)
+    diagnosis = diagnose(scored.observations, judged, checks, ids, log, Wording(held=description))
     diagnosis.verdict.append(_ranking(comparisons))
     diagnosis.tell(log)
     for name, comparison in comparisons.items():
@@ -184,7 +203,24 @@ def cross_validate(
         write_report(
             stage.path(request.report), _page(scored, comparisons, models, diagnosis), request, log
         )
-    return ValidationResult(str(estimators[0].model), *dataclasses.astuple(main.scores())[1:])
+    return ValidationResult(
+        str(estimators[0].model), *dataclasses.astuple(main.scores())[1:], checks.map.rmse
+    )  # type: ignore[call-arg]
+
+
+def _map_check(
+    scheme: SchemeOptions,
+    estimator: Estimator,
+    held: HeldOut,
+    comparison: Comparison,
+    local: LocalScale | None,
+    log: Feedback,
+) -> MapCheck:
+    """Blocks and test points stand for the map themselves. Single points and folds do not."""
+    observations = held.observations
+    if scheme.test or scheme.method == "blocks":
+        return MapCheck.of(comparison, len(observations), buffered=False)
+    return check_map(estimator, observations, held, sites_around(observations), local, log)
 
 
 def _scheme(
@@ -207,6 +243,7 @@ def _scheme(
             use_z=not field,
             source_crs=crs,
             error_field=None,
+            keep_outliers=True,
         )
         test = with_covariates(
             request.depth.load_point_data(options, log, point_data.space), layers, log
@@ -227,7 +264,7 @@ def _scheme(
         description = f"Points left out in {folds.max() + 1} random folds"
     else:
         coords = observations.samples.coords[:, : observations.frame.axes]
-        coords = np.delete(coords, 2, axis=1) if observations.frame.vertical else coords
+        coords = on_the_ground(coords, observations.frame)
         folds, size = block_folds(coords, scheme.folds, scheme.block_size)
         description = f"Points left out in blocks of {number(size)} {point_data.space.unit}s"
     return ValidationScheme(observations, folds, None, threads), point_data, description

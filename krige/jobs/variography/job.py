@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...errors import InputError
-from ...estimation.method import KrigingMethod, mean_of
-from ...feedback import Feedback, RecordingFeedback, counted, number
+from ...estimation.method import KrigingMethod, adjusted_mean, mean_of
+from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback, counted, number
 from ...fitting.choice import fit_model_by
 from ...fitting.parameters import residuals
 from ...gis.geotiff import create_geotiff
@@ -21,6 +21,7 @@ from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
 from ...models.model import Model
+from ...models.storage import AS_GIVEN
 from ...variography.empirical import (
     DEFAULT_LAGS,
     MAX_LAGS,
@@ -36,6 +37,7 @@ from ..base.job import Job
 from ..base.options import POSITIVE, Kind, Request, group, listed_numbers, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
+from ..pipeline.estimators import warn_of_adjustments
 from ..pipeline.modelling import model_spec, save_model
 from ..pipeline.point_data import PointData, load_point_data, raster_point_data
 from .pages import VariogramResult, variogram_page
@@ -187,10 +189,19 @@ def variogram(request: Variogram, stage: Stage, log: RecordingFeedback) -> FitRe
     else:
         point_data = load_point_data(options, log.part(0, 0.2))
     observations, binning = point_data.observations, request.lag.binning(point_data)
-    transform = spec.transform(request.transform, point_data, log)
-    mean = mean_of(observations, KrigingMethod(request.trend), transform, log)
+    # The limits only go into a saved model, so that its map is the automatic one.
+    spec, method = (
+        spec.treated(point_data, CancelOnlyFeedback(log), shared.LimitOptions(), "automatic"),
+        KrigingMethod(request.trend),
+    )
+    if request.fit != "reml" and not spec.saved:
+        spec = dataclasses.replace(spec, treatment=AS_GIVEN)
+    transform = spec.transform(request.transform, point_data, log, method)
+    mean = mean_of(observations, method, transform, log)
+    coords, values = observations.samples.coords, residuals(mean.samples(observations))
+    mean = adjusted_mean(observations, mean, spec.treatment, request.compute.threads, log)
+    warn_of_adjustments(point_data, mean, spec.treatment, log)
     samples = mean.samples(observations)
-    coords, values = samples.coords, residuals(samples)
 
     anisotropic = isinstance(spec.model, Model) and spec.model.anisotropic
     if anisotropic and request.fit.endswith("ls") and not binning.azimuths:
@@ -222,7 +233,7 @@ def variogram(request: Variogram, stage: Stage, log: RecordingFeedback) -> FitRe
             stage.path(request.output_map), variogram_map(coords, values, binning.cutoff), binning
         )
     if request.output_model:
-        save_model(stage.path(request.output_model), model, transform, point_data)
+        save_model(stage.path(request.output_model), model, transform, point_data, spec.treatment)
     if request.report:
         page = variogram_page(
             VariogramResult(point_data, mean, values, binning, variograms, model), log

@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 
 from ...arrays import FloatArray, evenly
 from ...estimation.estimator import Estimator, Sites
-from ...estimation.method import KrigingMethod, fit_estimator, mean_of
+from ...estimation.method import KrigingMethod, adjusted_mean, fit_estimator, mean_of
 from ...estimation.observations import Observations
 from ...estimation.surface import LinearSurface
 from ...estimation.transforms import Transform
@@ -24,8 +24,9 @@ from ...gis.sources import Extent
 from ...gis.staging import staged
 from ...kriging.samples import Samples
 from ...models.model import Model
-from ...models.storage import SavedModel
+from ...models.storage import AS_GIVEN, SavedModel
 from ...neighbourhoods.search import Search
+from ...validation.diagnosis import Wording
 from ...validation.scores import Scores
 from ...variography.empirical import Empirical, empirical_variograms, variogram_map
 from ..pipeline.estimators import validate_estimator
@@ -42,6 +43,9 @@ SKETCH_POINTS = 1500
 ALL_PAIRS_POINTS = 3000
 _QUICK_PAIRS = 150_000
 _TOLERANCE = 22.5
+
+# Trying transforms after every change of the model would be slow.
+_WORDING = Wording(offers_transform=False)
 
 
 @dataclass(frozen=True)
@@ -147,14 +151,16 @@ class WorkbenchData:
             for angle in (azimuth, azimuth + 45) if anisotropic else (None,):
                 found = self.variograms(lag or LagOptions(), angle, feedback)
                 variograms += found.directional or [found.overall]
-        frame = self.point_data.observations.frame
-        return fit_model_by(method, spec, self.samples, frame, 0, variograms, feedback)
+        observations = self.point_data.observations
+        mean = mean_of(observations, KrigingMethod(), self.transform, feedback)
+        samples = adjusted_mean(observations, mean, AS_GIVEN, None, feedback).samples(observations)
+        return fit_model_by(method, spec, samples, observations.frame, 0, variograms, feedback)
 
     def validate(self, model: Model, feedback: Feedback) -> ModelCheck:
         """Cross-validate a model, with the same scores as ordinary kriging would report."""
         log = RecordingFeedback(feedback)
         estimator = self._estimator(self.point_data.observations, model, Search(), log)
-        validated = validate_estimator(self.point_data, estimator, None, log)
+        validated = validate_estimator(self.point_data, estimator, None, log, _WORDING)
         scores, verdict = validated.comparison.scores(), validated.diagnosis.verdict[0]
         return ModelCheck(model, estimator, scores, verdict, tuple(log.warnings))
 

@@ -83,7 +83,14 @@ def test_a_fitted_model_comes_back_as_a_formula_and_as_a_file(points, tmp_path):
     saved, report = tmp_path / "model.json", tmp_path / "report.html"
     outputs = {"output": tmp_path / "a.tif", "output_model": saved, "report": report}
     first = cokrige(points, log, transform="boxcox", **outputs, **options)
-    cokrige(points, transform="boxcox", model=first.formula, output=tmp_path / "b.tif", **options)
+    cokrige(
+        points,
+        transform="boxcox",
+        model=first.formula,
+        local_variance="on",
+        output=tmp_path / "b.tif",
+        **options,
+    )
     cokrige(points, model_file=saved, output=tmp_path / "c.tif", **options)
     a, b, c = (read_raster(tmp_path / f"{name}.tif").bands for name in "abc")
     np.testing.assert_array_equal([a, a], [b, c])

@@ -245,8 +245,9 @@ def test_the_mean_and_its_weights(seven, tmp_path):
     assert found["id"].tolist() == list(range(1, 8))
 
 
-def test_a_mean_that_the_data_cannot_fix_holds_its_range():
+def test_a_mean_that_the_data_cannot_fix_has_a_wide_error():
     log = Log()
     result = run(KRIGING_MEAN, log, input=MEUSE, field="zinc")
     assert "do not level off" in log.text
-    assert abs(result.mean - meuse()[1].mean()) < 2 * result.standard_error < meuse()[1].std() * 1.1
+    assert abs(result.mean - meuse()[1].mean()) < 2 * result.standard_error
+    assert result.standard_error > meuse()[1].std() / 2

@@ -215,7 +215,14 @@ def test_the_printed_formula_and_the_saved_model_repeat_the_map(tmp_path):
         output=tmp_path / "a.tif",
         output_model=tmp_path / "m.json",
     )
-    run(ORDINARY, **common, transform="boxcox", model=first.formula, output=tmp_path / "b.tif")
+    run(
+        ORDINARY,
+        **common,
+        transform="boxcox",
+        model=first.formula,
+        local_variance="on",
+        output=tmp_path / "b.tif",
+    )
     run(ORDINARY, **common, model_file=tmp_path / "m.json", output=tmp_path / "c.tif")
     a, b, c = (read_raster(tmp_path / f"{name}.tif").bands for name in "abc")
     np.testing.assert_array_equal([b, c], [a, a])

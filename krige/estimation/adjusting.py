@@ -1,0 +1,181 @@
+"""Decides what is kriged in place of outliers, repeats, ties, non-detects and noisy values."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import FloatArray, IntArray
+from ..feedback import Feedback
+from ..fitting.parameters import residuals
+from ..fitting.transforms import fit_transform
+from ..kriging.samples import Samples
+from ..kriging.trend import Trend
+from ..models.model import Model
+from ..models.storage import Treatment
+from .adjustments import Adjustments, ExactValues
+from .estimator import Mean
+from .observations import Observations
+from .odd_points import gross_outliers
+from .propagation import Inexact, Propagation
+
+# An outlier gets this many times the variance of the other scores as its error.
+_OUTLIER_NOISE = 30
+# More than this share of the points are a second population, and no mistakes.
+_MAX_OUTLIERS = 0.12
+# The variance of all repeats counts as this many degrees of freedom at each place.
+_POOLED_FREEDOM = 4
+# Below this share of the scores' variance, an error is transformed well enough to first order.
+_SMALL_NOISE = 1e-3
+
+
+@dataclass(frozen=True)
+class Adjuster:
+    """What does not depend on the model: the outliers, and the noise that repeats show."""
+
+    observations: Observations
+    outliers: IntArray
+    expected: FloatArray  # for each outlier: its neighbours' median
+    repeats: bool
+    threads: int | None
+
+    @classmethod
+    def of(
+        cls,
+        observations: Observations,
+        mean: Mean,
+        treatment: Treatment,
+        threads: int | None,
+        feedback: Feedback,
+    ) -> Adjuster:
+        outliers: IntArray = np.zeros(0, int)
+        expected: FloatArray = np.zeros(0)
+        # Along a depth or a time, it takes a model to tell which points are neighbours.
+        if treatment.outliers and not observations.frame.vertical:
+            outliers, expected = _outliers(observations, mean, threads, feedback)
+        repeats = treatment.repeats and observations.scatter is not None
+        return cls(observations, outliers, expected, repeats, threads)
+
+    def adjusted(self, mean: Mean, model: Model | None, feedback: Feedback) -> Mean:
+        """Return the mean with its adjustments under a model, or else under a simple one."""
+        observations, raw = self.observations, self.observations.samples
+        inexact = _inexact(observations, mean, self.outliers)
+        if not (len(inexact.index) or len(self.outliers) or self.repeats):
+            return mean
+        samples, changed = self._weighted(mean)
+        own_noise = samples.noise.copy()
+        if len(inexact.index):
+            propagation = Propagation(samples, inexact, observations.frame, self.threads)
+            samples = propagation.settled(model or propagation.simple_model(feedback), feedback)[0]
+        scores = samples.values + mean.offset(observations.covariates)
+        lower, upper, own_noise[inexact.index] = (
+            scores.copy(),
+            scores.copy(),
+            samples.noise[inexact.index],
+        )
+        ranged = inexact.index[inexact.lower < inexact.upper]
+        for bounds, own in ((lower, inexact.lower), (upper, inexact.upper)):
+            bounds[ranged] = own[inexact.lower < inexact.upper]
+            bounds[self.outliers] = mean.transform.forward(raw.values[self.outliers])
+        own_noise[ranged], own_noise[self.outliers] = 0, 0
+        index = np.union1d(changed, inexact.index)
+        index = index[np.argsort(observations.rows[index])]
+        outlier = np.isin(np.arange(len(raw)), self.outliers)
+        every = Adjustments(
+            observations.rows, scores, samples.noise, lower, upper, own_noise, outlier
+        )
+        tied = (
+            ranged if observations.below is None else ranged[np.isnan(observations.below[ranged])]
+        )
+        exact = None
+        if len(tied) and not (model and model.error):
+            exact = ExactValues(raw.coords[tied], raw.values[tied], observations.frame.tolerance)
+        return dataclasses.replace(mean, adjustments=every.take(index), exact=exact)
+
+    def _weighted(self, mean: Mean) -> tuple[Samples, IntArray]:
+        """Return the samples with the outliers' and the repeats' errors, and which those are."""
+        observations, changed = self.observations, self.outliers
+        samples, raw = mean.samples(observations), observations.samples
+        values, noise = samples.values.copy(), np.array(samples.noise)
+        if self.repeats and observations.scatter is not None:
+            own = np.flatnonzero(observations.scatter)
+            variances = mean.transform.noise(raw.values, observations.scatter)[own]
+            freedom = raw.repeats[own] - 1
+            pooled = _POOLED_FREEDOM * np.average(variances, weights=freedom)
+            noise[own] += (
+                (pooled + freedom * variances) / (_POOLED_FREEDOM + freedom) / (freedom + 1)
+            )
+            changed = np.union1d(changed, own)
+        if len(self.outliers):
+            forward = mean.transform.forward
+            values[self.outliers] += forward(self.expected) - forward(raw.values[self.outliers])
+            noise[self.outliers] = _OUTLIER_NOISE * values.var()
+        return samples.replace(values=values, noise=noise), changed
+
+
+def _outliers(
+    observations: Observations, mean: Mean, threads: int | None, feedback: Feedback
+) -> tuple[IntArray, FloatArray]:
+    """Return the gross outliers that no covariate, transform or stated error explains."""
+    raw = observations.samples
+    index, expected = gross_outliers(raw.coords, raw.values, threads, feedback)
+    odd = (raw.values[index] - expected) ** 2 > 16 * raw.noise[index]
+    if observations.below is not None:
+        odd &= np.isnan(observations.below[index])
+    if odd.any() and (observations.covariates.shape[1] or mean.transform.name != "none"):
+        scores = residuals(mean.samples(observations))
+        # Ranks hide how far off a value is.
+        if mean.transform.name != "normal_score" or observations.covariates.shape[1]:
+            odd &= np.isin(
+                index, gross_outliers(raw.coords, scores - scores.max() - 1, threads, feedback)[0]
+            )
+    odd &= odd.sum() <= _MAX_OUTLIERS * len(raw)
+    return index[odd], expected[odd]
+
+
+def _inexact(observations: Observations, mean: Mean, outliers: IntArray) -> Inexact:
+    raw, transform = observations.samples, mean.transform
+    index: IntArray = np.zeros(0, int)
+    lower = upper = raw.values
+    if transform.name != "none" and np.ptp(raw.values):
+        scores = transform.forward(raw.values)
+        lower, upper = (np.where(raw.noise > 0, scores, b) for b in transform.intervals(raw.values))
+        if observations.below is not None:
+            censored = ~np.isnan(observations.below)
+            lower[censored], upper[censored] = (
+                -np.inf,
+                transform.forward(observations.below[censored]),
+            )
+        noisy = (
+            raw.noise.any() and transform.noise(raw.values, raw.noise) > _SMALL_NOISE * scores.var()
+        )
+        index = np.setdiff1d(np.flatnonzero((lower < upper) | noisy), outliers)
+    offset = np.broadcast_to(mean.offset(observations.covariates), len(raw))
+    return Inexact(index, lower, upper, raw.values, raw.noise, offset, transform).take(index, index)
+
+
+def with_expected_non_detects(observations: Observations, feedback: Feedback) -> Observations:
+    """Give each non-detect the value to be expected below its limit, given the points around it.
+
+    That takes a Gaussian field, so the values are Box-Cox transformed for the purpose.
+    """
+    raw, below = observations.samples, observations.below
+    if below is None or len(np.unique(raw.values[np.isnan(below)])) < 3 or np.isnan(below).all():
+        return observations
+    transform = fit_transform("boxcox", raw.values, below)
+    mean = Mean(Trend(0, ((),), np.zeros(0), np.zeros(0)), transform)
+    inexact = _inexact(observations, mean, np.zeros(0, int))
+    propagation = Propagation(mean.samples(observations), inexact, observations.frame)
+    centre, variance = propagation.settled(propagation.simple_model(feedback), feedback)[1]
+    own = ~np.isnan(below[inexact.index])
+    index, centre, deviation = inexact.index[own], centre[own, None], np.sqrt(variance[own, None])
+    shares = special.ndtr(np.maximum((inexact.upper[own, None] - centre) / deviation, -30))
+    scores = centre + deviation * special.ndtri(shares * (np.arange(32) + 0.5) / 32)
+    values = raw.values.copy()
+    values[index] = np.clip(
+        transform.inverse(scores).mean(axis=1), 0.01 * below[index], below[index]
+    )
+    return observations.replace(samples=raw.replace(values=values))

@@ -1,0 +1,70 @@
+"""What a quantity cannot go beyond, and which estimates are implausible beside the data.
+
+Results are cut off at the limits. That never takes an estimate further from the truth, but it
+raises the map's mean a little where many cells lie at a minimum.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import FloatArray
+
+# An estimate is far outside the data if it passes their range by this share of it.
+_FAR = 0.4
+# Equal values pile up if there are this many, and they are this share of all.
+_PILE_COUNT, _PILE_SHARE = 2, 0.02
+
+
+def pile_size(count: int) -> float:
+    """Return how many equal values, among `count`, are more than rounding explains."""
+    return max(_PILE_COUNT, _PILE_SHARE * count)
+
+
+def piles_at_lowest(values: FloatArray) -> bool:
+    """Tell whether many values equal the lowest, as the zeros of rainfall do."""
+    return bool(pile_size(len(values)) <= np.count_nonzero(values == values.min()) < len(values))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits of a quantity, and the range of its measurements where that is known."""
+
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    measured: tuple[float, float] = (-math.inf, math.inf)
+
+    @classmethod
+    def between(cls, minimum: float | None, maximum: float | None) -> Limits:
+        return cls(
+            -math.inf if minimum is None else minimum, math.inf if maximum is None else maximum
+        )
+
+    @property
+    def unbounded(self) -> bool:
+        return (self.minimum, self.maximum) == (-math.inf, math.inf)
+
+    def clip(self, values: FloatArray) -> FloatArray:
+        return values if self.unbounded else np.clip(values, self.minimum, self.maximum)
+
+    def implausible(self, estimates: FloatArray) -> Counter[str]:
+        """Count the estimates far outside the data, and those that cross 0 where no value does."""
+        low, high = self.measured
+        margin = _FAR * (high - low)
+        if not 0 < margin < math.inf:
+            return Counter()
+        # Rounding may take an estimate of 0 a little across it.
+        zero = 1e-6 * margin
+        return Counter(
+            far=int(np.count_nonzero((estimates < low - margin) | (estimates > high + margin))),
+            negative=int(
+                low >= 0 and self.minimum == -math.inf and np.count_nonzero(estimates < -zero)
+            ),
+            positive=int(
+                high <= 0 and self.maximum == math.inf and np.count_nonzero(estimates > zero)
+            ),
+        )

@@ -1,0 +1,184 @@
+"""A smooth factor on the kriging variance that follows how rough the ground is.
+
+It is a weighted mean of the standardised leave-one-out errors nearby. Where those are few or far,
+the mean over groups of points takes over, and then that of all. The factor is raised to the power
+that suits the data best, which is near 0 where the ground is alike everywhere. It cannot foresee
+rough ground that no point has sampled.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import FloatArray, IntArray, chunks, evenly
+from ..feedback import Feedback
+from ..neighbourhoods.pyramid import nearest, search_tree
+from .estimator import Sites
+
+_NEIGHBOURS, _GROUP, _LEVELS = 20, 8, 4
+_DECAY = 2.0
+# The next coarser mean counts as this many neighbours of full weight.
+_COARSER_WEIGHT = 1.5
+# Errors are averaged in this power, so that a single large one does not widen a whole district.
+_ERROR_POWER = 1.5
+_LARGEST_ERROR = 12.0
+# The model was fitted to the points that are left out, so a little more than 95% should hold.
+_LEVEL, _NORMAL_SQUARE = 0.96, 1.96**2
+# A point's own value also enters the errors of this many points, so they are left out with it.
+_SKIPPED = 3
+_POWERS = np.linspace(0, 1.3, 14)
+# With this many points, the model's own level of the variance counts as much as the errors do.
+_MODEL_WEIGHT = 60
+# The factor is interpolated from a lattice where its neighbours reach this many steps.
+_RESOLVED = 2.5
+
+
+@dataclass(frozen=True)
+class ErrorMeans:
+    """The mean sizes of the errors of single points, or of groups of them."""
+
+    places: FloatArray
+    sizes: FloatArray
+    reaches: FloatArray  # each one's mean squared distance to its neighbours
+
+    @classmethod
+    def of(cls, places: FloatArray, sizes: FloatArray) -> ErrorMeans:
+        distances = nearest(search_tree(places), places, _NEIGHBOURS // 2 + 1)[0]
+        return cls(places, sizes, 2 * (distances**2).mean(axis=1) + 1e-300)
+
+    @cached_property
+    def tree(self) -> Any:
+        return search_tree(self.places)
+
+    def grouped(self) -> ErrorMeans:
+        order, starts = cKDTree(self.places, _GROUP).indices, np.arange(0, len(self.sizes), _GROUP)
+        counts = np.diff(starts, append=len(order))
+        places, sizes = (np.add.reduceat(a[order], starts) for a in (self.places, self.sizes))
+        return ErrorMeans.of(places / counts[:, None], sizes / counts)
+
+    def at(self, places: FloatArray, coarser: FloatArray, skip: int) -> list[FloatArray]:
+        """Return the mean size without the `skip` nearest, and how far the nearest and all lie."""
+        distances, index = nearest(self.tree, places, _NEIGHBOURS + 1 + skip)
+        squares, index = distances[:, skip:] ** 2 + 1e-300, index[:, skip:]
+        # A weight fades within the point's own surroundings, and is 0 for the last neighbour.
+        reaches, taper = self.reaches[index], (1 - (squares / squares[:, -1:]) ** 2) ** 2
+        weights = np.exp(-_DECAY * np.minimum(squares / reaches, 100)) * taper
+        total = (weights * self.sizes[index]).sum(axis=1) + _COARSER_WEIGHT * coarser
+        # Unlike the distance to the nearest point, this has no creases.
+        spread = squares.mean(axis=1, keepdims=True)
+        closeness = ((spread / (squares + reaches / 50)) ** 3).sum(axis=1)
+        distances = np.sqrt([spread[:, 0] / closeness ** (1 / 3), spread[:, 0]])
+        return [total / (weights.sum(axis=1) + _COARSER_WEIGHT), *distances]
+
+    def around(self, centre: FloatArray, radius: float) -> ErrorMeans:
+        """Return those that serve the places in a ball."""
+        reach = nearest(self.tree, centre[None], _NEIGHBOURS + 1)[0].max() + 2 * radius
+        kept = np.sort(self.tree.query_ball_point(centre, 1.001 * reach))
+        return ErrorMeans(self.places[kept], self.sizes[kept], self.reaches[kept])
+
+
+@dataclass(frozen=True)
+class LocalScale:
+    """The factor, at places `coords @ projection`."""
+
+    projection: FloatArray
+    levels: tuple[ErrorMeans, ...]  # from coarse to fine, relative to the mean of all
+    power: float = 1.0
+    factor: float = 1.0
+    # The logarithms of the distance to the data at a point and at most cells,
+    # and a further factor there.
+    gaps: tuple[float, float, float] | None = None
+
+    @classmethod
+    def of(cls, coords: FloatArray, errors: FloatArray, projection: FloatArray) -> LocalScale:
+        """Fit to standardised leave-one-out errors."""
+        places, squares = coords @ projection, np.minimum(errors**2, _LARGEST_ERROR**2)
+        sizes = squares ** (_ERROR_POWER / 2)
+        # Records of one station share their place.
+        distinct, which = np.unique(places, axis=0, return_inverse=True)
+        means = np.bincount(which.ravel(), sizes) / np.bincount(which.ravel())
+        levels = [ErrorMeans.of(distinct, means / (sizes.mean() or 1))]
+        while len(levels) < _LEVELS and len(levels[0].sizes) > _GROUP * _NEIGHBOURS / 2:
+            levels.insert(0, levels[0].grouped())
+        scale, some, count = cls(projection, tuple(levels)), evenly(len(errors), 5000), len(errors)
+        logs = scale._logs(places[some], _SKIPPED)[0]
+        ratios = squares[some] / np.exp(_POWERS[:, None] * logs) + 1e-300
+        # −log L of Laplace's distribution, which heavy tails do not sway, with a prior around 0.
+        misfits = len(some) * (np.log(np.sqrt(ratios).mean(axis=1)) + _POWERS * logs.mean() / 2)
+        weights = np.exp(1.5 * (misfits.min() - misfits - _POWERS**2))
+        power = float(np.average(_POWERS, weights=weights))
+        scaled = squares[some] / np.exp(power * logs)
+        # The errors must be right both in their mean square and in their 95% interval.
+        seen = max(scaled.mean(), np.quantile(scaled, _LEVEL) / _NORMAL_SQUARE)
+        # With few points the model's own level counts, as it allows for the error of its fit.
+        own = scaled.mean() / (squares[some].mean() or 1)
+        factor = (_MODEL_WEIGHT * own + count * seen) / (_MODEL_WEIGHT + count)
+        return dataclasses.replace(scale, power=power, factor=float(factor) or 1.0)
+
+    def with_gaps(self, cells: FloatArray, factor: float) -> LocalScale:
+        """Return the scale that has a further factor as far from the points as these cells are."""
+        own = self.levels[-1].places
+        near = np.median(self._logs(own[evenly(len(own), 400)], 1)[1])
+        far = np.quantile(self._logs(cells @ self.projection, 0)[1], 0.3)
+        return dataclasses.replace(self, gaps=(near, max(far, near + 0.4), factor))
+
+    def left_out(self, coords: FloatArray, beyond: bool = False) -> FloatArray:
+        """Return the factor at measured places without their own errors, or as if in a gap."""
+        logs = self._logs(coords @ self.projection, 1)
+        if beyond:
+            logs[0] = self._logs(
+                coords @ self.projection, min(_NEIGHBOURS, len(self.levels[-1].sizes) // 2)
+            )[0]
+            logs[1] = np.inf
+        return self._finished(logs)
+
+    def at(self, sites: Sites, feedback: Feedback) -> FloatArray:
+        """Return the factor at points, or its mean over cells."""
+        if sites.halves is not None:
+            corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 2
+            nodes = (sites.coords[:, None] + corners @ sites.halves).reshape(4 * len(sites), -1)
+            return self.at(Sites.at(nodes), feedback).reshape(-1, 4).mean(axis=1)
+        logs: FloatArray = np.empty((3, len(sites)))
+        exact: IntArray = np.arange(len(sites))
+        if sites.lattice and sites.lattice.worthwhile:
+            lattice = sites.lattice
+            at_nodes = self._logs(lattice.places @ self.projection, 0)
+            logs = lattice.interpolated(at_nodes).reshape(3, -1).take(lattice.cells, axis=1)
+            step = lattice.step * np.linalg.norm(self.projection, 2)
+            exact = np.flatnonzero(logs[2] < np.log(_RESOLVED * step / 2**0.5))
+        for part in chunks(len(exact), 20_000):
+            feedback.check()
+            logs[:, exact[part]] = self._logs(sites.coords[exact[part]] @ self.projection, 0)
+        return self._finished(logs)
+
+    def subset_near(self, sites: Sites, feedback: Feedback) -> LocalScale:
+        coords = np.vstack([sites.coords, sites.lattice.places]) if sites.lattice else sites.coords
+        places = coords[np.isfinite(coords[:, 0])] @ self.projection
+        centre, radius = places.mean(axis=0), 0.0
+        if sites.halves is not None:
+            radius = float(np.linalg.norm(sites.halves @ self.projection, axis=2).sum(axis=1).max())
+        radius += float(np.linalg.norm(places - centre, axis=1).max())
+        return dataclasses.replace(
+            self, levels=tuple(m.around(centre, radius) for m in self.levels)
+        )
+
+    def _logs(self, places: FloatArray, skip: int) -> FloatArray:
+        """Return the logarithms of the relative variance, and of the two distances."""
+        sizes: FloatArray = np.ones(len(places))
+        for level in self.levels:
+            sizes, *distances = level.at(places, sizes, skip * (level is self.levels[-1]))
+        return np.array([np.log(np.maximum(sizes, 1e-4)) * 2 / _ERROR_POWER, *np.log(distances)])
+
+    def _finished(self, logs: FloatArray) -> FloatArray:
+        total = self.power * logs[0]
+        if self.gaps:
+            near, far, factor = self.gaps
+            way = np.clip((logs[1] - near) / (far - near), 0, 1)
+            total += np.log(factor) * way**2 * (3 - 2 * way)
+        return self.factor * np.exp(total)

@@ -1,0 +1,77 @@
+"""Tries models on a map of the box around the points, so that no choice depends on an extent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import FloatArray, evenly
+from ..feedback import Feedback
+from ..kriging.covariance import Covariance
+from ..kriging.predictor import Predictor
+from ..kriging.samples import Frame, Samples, Targets
+from ..models.model import Model
+from ..neighbourhoods.buffers import Buffers, matched_buffers, places_around
+from ..neighbourhoods.search import Search, isotropic
+from ..parallel import interruptible
+from .parameters import residuals
+
+_DENSE_POINTS, _MAPPED_POINTS, _MAPPED_PLACES = 1000, 20_000, 150
+
+
+@dataclass(frozen=True)
+class MapTrial:
+    """Residuals from the trend, with the places of a map and the buffers that match it."""
+
+    samples: Samples
+    frame: Frame
+    places: FloatArray
+    buffers: Buffers | None  # None where leaving out single points is fair
+    feedback: Feedback
+
+    @classmethod
+    def of(cls, samples: Samples, frame: Frame, model: Model, feedback: Feedback) -> MapTrial:
+        coords = samples.coords
+        places, projection = places_around(coords, frame), isotropic(coords, frame.axes, model)
+        buffers = interruptible(
+            lambda: matched_buffers(coords, frame, places, projection), feedback
+        )
+        if frame.vertical:
+            places = np.insert(places, 2, np.median(coords[:, 2]), axis=1)
+        flat = samples.replace(values=residuals(samples), drift=samples.drift[:, :1])
+        return cls(flat, frame, places, buffers, feedback)
+
+    def squared_error(self, model: Model) -> float:
+        """Return the mean squared error of the points that are left out with their buffers."""
+        if self.buffers is None:
+            raise ValueError("The points are so even that there are no buffers.")
+        held = self.samples.take(self.buffers.held)
+        predictor = Predictor(self.samples, Covariance(model), self.buffers.neighbourhood)
+        kriged = predictor.predict(Targets(held.coords, held.drift), self.feedback)
+        weights = 1 / (held.noise + self._exact.var() + 1e-300)
+        return float(np.average((kriged.estimate - held.values) ** 2, weights=weights))
+
+    def overshoot(self, model: Model) -> float:
+        """Return how far a smooth model takes the map beyond the values, over their range."""
+        if all(term[0].family.rough for term in model.spatial_terms):
+            return 0.0
+        some = self.samples.take(evenly(len(self.samples), _MAPPED_POINTS))
+        around = Search("all" if len(some) <= _DENSE_POINTS else "patches").build(
+            some.coords, self.frame.axes, model
+        )
+        places = self.places[:_MAPPED_PLACES]
+        targets = Targets(places, np.ones((len(places), some.drift.shape[1])))
+        estimates = (
+            Predictor.of(some, Covariance(model), around).predict(targets, self.feedback).estimate
+        )
+        low, high = self._exact.min(), self._exact.max()
+        return float(max(low - estimates.min(), estimates.max() - high) / (high - low + 1e-300))
+
+    @property
+    def _exact(self) -> FloatArray:
+        """The values, but for those with large errors."""
+        noise = self.samples.noise
+        return (
+            self.samples.values[noise <= np.median(noise)] if noise.any() else self.samples.values
+        )

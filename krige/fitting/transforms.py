@@ -1,0 +1,82 @@
+"""Fits a transform's parameters to the histogram of the values, as if they were independent."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import optimize, special
+
+from ..arrays import FloatArray, IntArray, evenly
+from ..estimation.limits import Limits, pile_size, piles_at_lowest
+from ..estimation.transforms import BoxCox, Logarithm, NormalScore, Transform
+
+# A lower power would put the zeros so far below the other values that no one model suits both.
+_LOWEST_POWER_WITH_ZEROS = 0.1
+# With few points, a pair of equal values is a matter of rounding.
+_SMALLEST_PILE = 4
+
+
+def fit_transform(name: str, values: FloatArray, below: FloatArray | None = None) -> Transform:
+    """Return the transform of this name. `below` has the limits of non-detects, or else NaN."""
+    limits = Limits(measured=(float(values.min()), float(values.max())))
+    if name == "log":
+        return Logarithm(limits)
+    if name == "boxcox":
+        return BoxCox(limits, *_power_and_shift(values, below))
+    if name != "normal_score":
+        return Transform(limits)
+    n, ordered = len(values), np.sort(values)
+    ranks = np.arange(n)
+    if n > 2000:
+        ranks = np.unique((special.ndtr(np.linspace(-6, 6, 2000)) * n).astype(int))
+    distinct, counts = np.unique(ordered, return_counts=True)
+    piles = distinct[(counts >= max(2 * pile_size(n), _SMALLEST_PILE)) & (counts < n)]
+    scores = special.ndtri((ranks + 0.5) / n)
+    return NormalScore(limits, ordered[ranks], scores, tuple(piles.tolist()))
+
+
+def _power_and_shift(values: FloatArray, below: FloatArray | None) -> tuple[float, float]:
+    """Choose the likeliest power from 0 to 2: below 0, the back-transform has no finite mean."""
+    lowest, some = float(values.min()), evenly(len(values), 100_000)
+    piled = lowest <= 0 and piles_at_lowest(values) and len(np.unique(values[some])) > 3
+    values = values[some]
+    shift = 0.0 if lowest > 0 else 0.01 * float(values.std() or 1) * (not piled) - lowest
+    if not np.ptp(values):
+        return 1.0, shift
+    shifted = values + shift
+    bounds = (
+        np.where(shifted > 0, np.nan, 0)
+        if below is None
+        else np.where(shifted > 0, below[some] + shift, 0)
+    )
+    exact = np.isnan(bounds)
+    if len(np.unique(shifted[exact])) < 3 and not exact.all():
+        return 0.5 * piled, shift
+    # Relative to their geometric mean, the values need no Jacobian.
+    unit = np.exp(np.log(shifted[exact]).mean())
+    limits, counts = np.unique(bounds[~exact] / unit, return_counts=True)
+
+    def misfit(power: float) -> float:
+        scores = special.boxcox(shifted[exact] / unit, power)
+        if not len(limits):
+            return float(scores.std())
+        return _censored_misfit(scores, special.boxcox(limits, power), counts)
+
+    powers = (_LOWEST_POWER_WITH_ZEROS * piled, 2)
+    return round(
+        float(optimize.minimize_scalar(misfit, bounds=powers, method="bounded").x), 2
+    ), shift
+
+
+def _censored_misfit(scores: FloatArray, limits: FloatArray, counts: IntArray) -> float:
+    """Return −log L of the likeliest normal distribution, where some scores lie below limits."""
+    mean, deviation = scores.mean(), scores.std()
+
+    def misfit(guess: FloatArray) -> float:
+        centre, spread = guess[0], np.exp(guess[1])
+        seen = len(scores) * (guess[1] + (1 + centre**2) / (2 * spread**2))
+        return float(
+            seen - counts @ special.log_ndtr(((limits - mean) / deviation - centre) / spread)
+        )
+
+    best = optimize.minimize(misfit, np.zeros(2), method="Nelder-Mead")
+    return float(best.fun + len(scores) * np.log(deviation))

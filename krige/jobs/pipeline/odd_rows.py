@@ -1,0 +1,116 @@
+"""Deals with rows that are no plain measurements: non-detects, strays, and repeats over time."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+
+import numpy as np
+
+from ...arrays import BoolArray, FloatArray
+from ...estimation.odd_points import strays
+from ...feedback import CancelOnlyFeedback, Feedback, counted
+from ...gis.crs import facts
+from ...gis.library import ogr
+from ...gis.sources import VectorSource
+from ...gis.tables.dates import iso_readings
+from ...gis.vectors.layers import POINTS, open_layer
+from ...gis.vectors.points import Points
+from ...gis.vectors.records import shortened, value_text
+
+_TIME_NAMES = re.compile(
+    r"(?<![a-z])(date|time|year|month|day|season|campaign|datum|zeit|jahr|fecha|année|annee)", re.I
+)
+_ROWS_FOR_DATES = 20_000
+
+
+def with_non_detects(
+    values: FloatArray, below: FloatArray | None, treatment: str, variable: str, feedback: Feedback
+) -> tuple[FloatArray, FloatArray | None]:
+    """Return the values with half of each limit, and the limits if they count as censored.
+
+    `below` is NaN for any other value, and infinite where no limit was given.
+    """
+    if below is None or np.isnan(below).all():
+        return values, None
+    found, unknown = ~np.isnan(below), np.isinf(below)
+    counts = f"{found.sum():,} of {len(values):,} values in '{variable}' are non-detects"
+    if treatment == "skipped":
+        feedback.warn(f"{counts}. Without them the map is too high: see NON_DETECTS.")
+        return values, None
+    assumed = ""
+    if unknown.any():
+        stated, times = np.unique(below[found & ~unknown], return_counts=True)
+        lowest = np.min(values, initial=np.inf, where=values > 0)
+        limit = stated[times.argmax()] if len(stated) else lowest
+        source = "the commonest limit of the others" if len(stated) else "the lowest value detected"
+        if limit == np.inf:
+            feedback.warn(f"{counts}, with no limit. Write them as '<0.5', with their limit.")
+            return values, None
+        below = np.where(unknown, limit, below)
+        assumed = f" {unknown.sum():,} of them state no limit: {limit:g} was assumed, {source}."
+    how = "censored: anywhere below their limit" if treatment == "censored" else "half their limit"
+    feedback.warn(f"{counts}, and were taken as {how}.{assumed} NON_DETECTS sets this.")
+    return np.where(found, below / 2, values), below if treatment == "censored" else None
+
+
+def not_stray(points: Points, feedback: Feedback) -> BoolArray | slice:
+    """Return an index of the points without those far from all others, which are named."""
+    xy = points.xy
+    if points.crs and facts(points.crs).geographic:  # the points may span the antimeridian
+        turn, middle = facts(points.crs).full_turn, np.sort(xy[:: 1 + len(xy) // 1000, 0])
+        east = (xy[:, 0] - middle[len(middle) // 2] + turn / 2) % turn - turn / 2
+        xy = np.column_stack([east * np.cos(xy[:, 1] / turn * 2 * np.pi), xy[:, 1]])
+    far = strays(xy)
+    if not far.any():
+        return slice(None)
+    listed = "; ".join(
+        f"feature {own} at {x:.10g}, {y:.10g}"
+        for own, (x, y) in zip(points.ids[far][:5], points.xy[far])
+    )
+    feedback.warn(
+        f"Skipped as lying far from all other points, perhaps by a mistyped coordinate: "
+        f"{counted(int(far.sum()), 'point')} ({listed}{'; …' * int(far.sum() > 5)}). Correct "
+        "the coordinates or, if they are right, set KEEP_OUTLIERS."
+    )
+    return ~far
+
+
+def warn_of_dates(source: VectorSource, points: Points, feedback: Feedback) -> None:
+    """Name a column of dates, if the points that share a place differ in it."""
+    first = np.flatnonzero(points.rows < _ROWS_FOR_DATES)
+    places = np.unique(points.xy[first], axis=0, return_inverse=True)[1].ravel()
+    for name, texts in _date_columns(source, CancelOnlyFeedback(feedback)).items():
+        dated = {
+            (place, texts[row])
+            for place, row in zip(places.tolist(), points.rows[first].tolist())
+            if texts[row]
+        }
+        if len(dated) > len({place for place, _ in dated}):
+            times = len({text for _, text in dated})
+            feedback.warn(
+                f"The repeated measurements differ in '{shortened(name)}', which has {times:,} "
+                "values, so the map shows their mean over time. To map one time, filter the "
+                "points or select them. To map each, use space-time kriging with that TIME_FIELD."
+            )
+            return
+
+
+def _date_columns(source: VectorSource, feedback: Feedback) -> dict[str, list[str]]:
+    """Return the first rows of the columns that hold times, by their type, content or name."""
+    with open_layer(source, feedback, [], POINTS) as layer:
+        columns: list[list[str]] = [[] for _ in layer.fields]
+        batches = layer.batches(range(len(columns)), False, feedback)
+        with contextlib.closing(batches):  # type: ignore[type-var]
+            for batch in batches:
+                for column, own in zip(columns, batch.fields):
+                    column += map(value_text, own.tolist() if np.ma.isMaskedArray(own) else own)
+                if not columns or len(columns[0]) >= _ROWS_FOR_DATES:
+                    break
+        fields = list(zip(layer.fields, columns))
+    dates = {
+        f.name: c
+        for f, c in fields
+        if f.type in (ogr.OFTDate, ogr.OFTDateTime) or iso_readings(set(c[:200]))
+    }
+    return {**dates, **{f.name: c for f, c in fields if _TIME_NAMES.search(f.name)}}

@@ -1,0 +1,162 @@
+"""Suggests what might make a map better: a trend, a transform, or a look at some values."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, FloatArray, IntArray, evenly
+from ..estimation.estimator import Estimator
+from ..estimation.method import KrigingMethod
+from ..estimation.observations import Observations
+from ..feedback import Feedback, counted, number
+from ..fitting.parameters import residuals
+from ..neighbourhoods.pyramid import nearest, search_tree
+from .checks import Checks, MapCheck
+from .scores import Comparison
+from .transform_trials import best_transform
+
+NO_STRUCTURE, _STRONG_TREND, _SKEWED = 0.05, 0.5, 1.0
+_NEARLY_ALL = 0.95  # of the variance explained: above it, a transform gains little
+# A transform is advised if its CRPS is below this share of the plain values', at no higher RMSE.
+_WORTH_ADVISING = 0.95
+_LISTED, _NEIGHBOURS = 10, 12
+# With fewer points, the errors of a map are only roughly known.
+ENOUGH_POINTS = 25
+_NAMES = {"log": "logarithm", "boxcox": "Box-Cox transform", "normal_score": "normal score"}
+
+
+def advice_on(
+    observations: Observations,
+    estimator: Estimator,
+    checks: Checks,
+    outliers: IntArray,
+    ids: Array,
+    offers_trend: bool,
+    offers_transform: bool,
+    feedback: Feedback,
+) -> list[str]:
+    """`outliers` are positions in the checks' comparison."""
+    explained, checked = checks.map.explained, checks.checked
+    enough = len(checked) >= ENOUGH_POINTS
+    at_points = MapCheck.of(checks.comparison, len(observations)).explained
+    at_points = max(at_points, explained)
+    adjustments = estimator.mean.adjustments
+    if adjustments:
+        outliers = outliers[
+            ~np.isin(observations.rows[checked[outliers]], adjustments.rows[adjustments.outlier])
+        ]
+    advice = [
+        _structure(at_points, estimator) if enough else None,
+        _trend(observations, estimator) if offers_trend else None,
+        _skew(observations, estimator, feedback)
+        if offers_transform and enough and explained < _NEARLY_ALL
+        else None,
+        _outlier_advice(
+            checks.comparison, outliers, ids[checked], len(checked) < len(observations)
+        ),
+    ]
+    return [sentence for sentence in advice if sentence]
+
+
+def _structure(explained: float, estimator: Estimator) -> str | None:
+    model = estimator.model
+    if model.spatial_terms and explained >= NO_STRUCTURE:
+        return None
+    if explained >= NO_STRUCTURE:
+        return (
+            "The trend explains all that can be explained: its residuals have no spatial structure."
+        )
+    if explained < -0.25:
+        return (
+            "The model does not suit the data: it predicts worse than their mean. Leave its "
+            "values blank to have them fitted."
+        )
+    return (
+        "The values show no spatial structure at the spacing of these points: close points are "
+        "no more alike than far ones, so the map is little more than their mean. Sample more "
+        "densely, or look for outliers."
+    )
+
+
+def _trend(observations: Observations, estimator: Estimator) -> str | None:
+    if (
+        estimator.mean.trend.degree > 0
+        or estimator.mean.trend.features
+        or estimator.mean.from_raster
+    ):
+        return None
+    some = estimator.mean.to_show(observations.take(evenly(len(observations), 5000)))
+    coords = some.coords[:, : observations.frame.axes]
+    plane = np.column_stack([np.ones(len(some)), (coords - coords.mean(axis=0)) / np.ptp(coords)])
+    left = residuals(some.replace(drift=plane))
+    share = 1 - left @ left / (len(some) - plane.shape[1]) / (some.values.var(ddof=1) or np.inf)
+    if share < _STRONG_TREND or not np.ptp(some.values):
+        return None
+    return (
+        f"The values follow a trend across the area, which explains {share:.0%} of their "
+        "variation. Among the points that does no harm; beyond them and in wide gaps, universal "
+        "kriging with TREND 1 follows it better."
+    )
+
+
+def _skew(observations: Observations, estimator: Estimator, feedback: Feedback) -> str | None:
+    values = observations.samples.values
+    values = values[evenly(len(values), 100_000)]
+    standardised = (values - values.mean()) / (values.std() or 1)
+    skewness = float(np.mean(standardised**3))
+    # One outlier skews the moments but not the quantiles, and calls for another remedy.
+    low, middle, high = np.percentile(values, [5, 50, 95])
+    lopsided = abs(high + low - 2 * middle) > 0.3 * (high - low)
+    if estimator.mean.transform.name != "none" or abs(skewness) < _SKEWED or not lopsided:
+        return None
+    name, after, before = best_transform(observations, KrigingMethod(), feedback)
+    if (
+        after
+        and before
+        and after.rmse <= before.rmse
+        and after.crps < _WORTH_ADVISING * before.crps
+    ):
+        return (
+            f"The values are skewed (skewness {skewness:.1f}). In a trial, the {_NAMES[name]} as "
+            f"TRANSFORM took the RMSE from {number(before.rmse)} to {number(after.rmse)}, and the "
+            f"CRPS from {number(before.crps)} to {number(after.crps)}."
+        )
+    if np.mean(values == middle) > 0.5:
+        return (
+            f"Most values are {middle:g}, and the rest are skewed. Indicator kriging, which maps "
+            "the chance of exceeding a threshold, suits such data better."
+        )
+    return None
+
+
+def suspects(comparison: Comparison, coords: FloatArray) -> IntArray:
+    """Return the positions of errors that far exceed their standard error and most others."""
+    size = np.nan_to_num(np.abs(comparison.standardised))
+    usual = np.percentile(size, 80) / special.ndtri(0.9)
+    limit = max(4.0, -special.ndtri(0.005 / len(size))) * max(usual, min(1.0, 2 * usual))
+    found = np.flatnonzero(size > limit) if usual else np.empty(0, int)
+    if len(found) > 1:
+        # An outlier pulls its neighbours' estimates along, and they then err the other way.
+        around = nearest(search_tree(coords), coords[found], _NEIGHBOURS)[1]
+        signed = np.nan_to_num(comparison.standardised)
+        found = found[(-signed[around] * np.sign(signed[found, None])).max(axis=1) <= size[found]]
+    return found[np.argsort(-size[found], kind="stable")]
+
+
+def _outlier_advice(
+    comparison: Comparison, outliers: IntArray, ids: Array, sampled: bool
+) -> str | None:
+    if not len(outliers):
+        return None
+    listed = "; ".join(
+        f"feature {ids[i]} is {number(comparison.observed[i], 4)} where "
+        f"{number(comparison.estimate[i], 4)} was expected"
+        for i in outliers[:_LISTED]
+    )
+    more = f"; and {len(outliers) - _LISTED:,} more" if len(outliers) > _LISTED else ""
+    among = " in the sample" if sampled else ""
+    return (
+        f"{counted(len(outliers), 'possible outlier')}{among}, far from what the neighbours "
+        f"suggest: {listed}{more}. Nothing was dropped: check the values."
+    )

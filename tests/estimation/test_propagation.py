@@ -1,0 +1,78 @@
+"""Censored, tied and noisy values under a transform, against exact posteriors."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import krige
+from krige.estimation.estimator import Sites
+from krige.estimation.method import KNOWN_MEAN, KrigingMethod, fit_estimator
+from krige.estimation.observations import observe
+from krige.estimation.transforms import Logarithm
+from krige.feedback import SILENT
+from krige.kriging.samples import Frame
+from krige.models.formula import parse
+from krige.neighbourhoods.search import Search
+from support import exponential, gaussian_field, scattered, textbook
+
+COVARIANCE = exponential(1, 600, 0.05)
+POINTS, TARGETS = scattered(12, 4), scattered(20, 5)
+
+
+def scores_at_targets(values, below=None, noise=None):
+    """Krige logarithms whose mean is known to be 0."""
+    observations = observe(POINTS, values, Frame(2, True), SILENT, noise, below)
+    method = KrigingMethod(KNOWN_MEAN, mean=1.0, median=True)
+    model = parse("nugget(0.05) + exponential(sill=1, range=600)")
+    estimator = fit_estimator(observations, method, model, Logarithm(), Search(), SILENT)
+    kriged = estimator.kriged(Sites.at(TARGETS))
+    return kriged.estimate, kriged.variance
+
+
+def by_importance_sampling(scores, inexact, likelihood):
+    """Draw the inexact scores given the others, weigh the draws, and krige from each."""
+    C, known = COVARIANCE(POINTS, POINTS), ~inexact
+    slopes = np.linalg.solve(C[known][:, known], C[known][:, inexact]).T
+    left = C[inexact][:, inexact] - slopes @ C[known][:, inexact]
+    draws = np.tile(scores, (300_000, 1))
+    random = np.random.default_rng(0)
+    draws[:, inexact] = random.multivariate_normal(slopes @ scores[known], left, len(draws))
+    weights = likelihood(draws[:, inexact]).prod(axis=1)
+    estimates, variance = textbook(POINTS, draws, TARGETS, COVARIANCE, lambda p: p[:, :0])
+    mean = np.average(estimates, axis=0, weights=weights)
+    return mean, variance + np.average((estimates - mean) ** 2, axis=0, weights=weights)
+
+
+def test_non_detects_give_the_exact_posterior():
+    scores = gaussian_field(POINTS, COVARIANCE, 2)
+    limit = np.sort(scores)[4:6].mean()
+    censored = scores < limit
+    values = np.where(censored, np.exp(limit) / 2, np.exp(scores))
+    found = scores_at_targets(values, np.where(censored, np.exp(limit), np.nan))
+    exact = by_importance_sampling(scores, censored, lambda draws: draws < limit)
+    np.testing.assert_allclose(found, exact, atol=0.025)
+
+
+def test_errors_in_the_values_units_give_the_exact_posterior():
+    scores = gaussian_field(POINTS, COVARIANCE, 3)
+    noisy, values = np.arange(12) < 4, np.exp(scores)
+    errors = 0.4 * values * noisy
+    found = scores_at_targets(values, noise=errors**2)
+    exact = by_importance_sampling(
+        scores, noisy, lambda draws: stats.norm.pdf(values[noisy], np.exp(draws), errors[noisy])
+    )
+    np.testing.assert_allclose(found, exact, atol=0.03)
+
+
+@pytest.mark.parametrize("transform", ["boxcox", "normal_score"])
+def test_many_zeros_leave_the_mean_right_and_are_honoured(transform):
+    points, ratios = scattered(500), []
+    for seed in range(3):
+        scores = gaussian_field(points, exponential(1, 300), seed)
+        values = 10 * np.maximum(scores - np.quantile(scores, 0.75), 0) ** 1.5
+        kriging = krige.fit(points[:150], values[:150], transform=transform)
+        ratios.append(kriging.predict(points[150:])[0].mean() / values[:150].mean())
+    assert np.mean(ratios) == pytest.approx(1, abs=0.12)
+    estimate, variance = kriging.predict(points[:150])
+    np.testing.assert_allclose(estimate, values[:150], atol=1e-4)
+    assert variance.max() < 1e-6

@@ -1,0 +1,25 @@
+"""The ways in which laboratories write a value below the detection limit."""
+
+import pytest
+
+from krige.gis.tables.non_detects import detection_limit
+
+WITH_LIMIT = "<0.5|< 0.5|<=0.5|≤0.5|ND<0.5|ND (<0.5)|ND(0.5)|n.d. <0.5|0.5 U|<0.5 µg/L|<LOD (0.5)"
+WITHOUT = "ND|n.d.|N.D|N/D|BDL|b.d.l.|< LOD|<LOQ|<DL|<MDL|not detected|Non-detect|n.n.|<NWG|<"
+
+
+@pytest.mark.parametrize("text", WITH_LIMIT.split("|"))
+def test_with_a_limit(text):
+    assert detection_limit(text) == "0.5"
+
+
+@pytest.mark.parametrize("text", WITHOUT.split("|"))
+def test_without_one(text):
+    assert detection_limit(text) == ""
+
+
+@pytest.mark.parametrize(
+    "text", ["", "NA", "n/a", ">100", "0.5", "dry", "sand", "12 m", "-", "<b>"]
+)
+def test_other_text(text):
+    assert detection_limit(text) is None
