@@ -21,8 +21,9 @@ from ..feedback import Feedback
 from ..neighbourhoods.pyramid import nearest, search_tree
 from .estimator import Sites
 
-_NEIGHBOURS, _GROUP, _LEVELS = 20, 8, 4
-_DECAY = 2.0
+_NEIGHBOURS, _GROUP, _LEVELS = 15, 8, 3
+# A weight has fallen by e to this power at about the tenth neighbour of its own point.
+_DECAY = 1.6
 # The next coarser mean counts as this many neighbours of full weight.
 _COARSER_WEIGHT = 1.5
 # Errors are averaged in this power, so that a single large one does not widen a whole district.
@@ -49,7 +50,7 @@ class ErrorMeans:
 
     @classmethod
     def of(cls, places: FloatArray, sizes: FloatArray) -> ErrorMeans:
-        distances = nearest(search_tree(places), places, _NEIGHBOURS // 2 + 1)[0]
+        distances = nearest(search_tree(places), places, 11)[0]
         return cls(places, sizes, 2 * (distances**2).mean(axis=1) + 1e-300)
 
     @cached_property
@@ -62,19 +63,22 @@ class ErrorMeans:
         places, sizes = (np.add.reduceat(a[order], starts) for a in (self.places, self.sizes))
         return ErrorMeans.of(places / counts[:, None], sizes / counts)
 
-    def at(self, places: FloatArray, coarser: FloatArray, skip: int) -> list[FloatArray]:
-        """Return the mean size without the `skip` nearest, and how far the nearest and all lie."""
-        distances, index = nearest(self.tree, places, _NEIGHBOURS + 1 + skip)
-        squares, index = distances[:, skip:] ** 2 + 1e-300, index[:, skip:]
+    def at(
+        self, places: FloatArray, coarser: FloatArray, skip: int
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the mean size without the `skip` nearest.
+
+        The neighbours' squared distances and their reaches follow, with a row for each rank.
+        """
+        found = nearest(self.tree, places, _NEIGHBOURS + 1 + skip)
+        distances, index = (np.ascontiguousarray(a.T[skip:]) for a in found)
+        squares, reaches = distances * distances + 1e-300, self.reaches.take(index)
         # A weight fades within the point's own surroundings, and is 0 for the last neighbour.
-        reaches, taper = self.reaches[index], (1 - (squares / squares[:, -1:]) ** 2) ** 2
-        weights = np.exp(-_DECAY * np.minimum(squares / reaches, 100)) * taper
-        total = (weights * self.sizes[index]).sum(axis=1) + _COARSER_WEIGHT * coarser
-        # Unlike the distance to the nearest point, this has no creases.
-        spread = squares.mean(axis=1, keepdims=True)
-        closeness = ((spread / (squares + reaches / 50)) ** 3).sum(axis=1)
-        distances = np.sqrt([spread[:, 0] / closeness ** (1 / 3), spread[:, 0]])
-        return [total / (weights.sum(axis=1) + _COARSER_WEIGHT), *distances]
+        shares = (squares / squares[-1]).astype(np.float32)
+        weights = np.exp(np.maximum(-_DECAY * squares / reaches, -50).astype(np.float32))
+        weights *= np.square(1 - shares * shares)
+        total = np.einsum("km,km->m", weights, self.sizes.take(index)) + _COARSER_WEIGHT * coarser
+        return total / (weights.sum(axis=0) + _COARSER_WEIGHT), squares, reaches
 
     def around(self, centre: FloatArray, radius: float) -> ErrorMeans:
         """Return those that serve the places in a ball."""
@@ -169,11 +173,16 @@ class LocalScale:
         )
 
     def _logs(self, places: FloatArray, skip: int) -> FloatArray:
-        """Return the logarithms of the relative variance, and of the two distances."""
+        """Return the logarithms of the variance, the nearest distance and the usual one."""
         sizes: FloatArray = np.ones(len(places))
         for level in self.levels:
-            sizes, *distances = level.at(places, sizes, skip * (level is self.levels[-1]))
-        return np.array([np.log(np.maximum(sizes, 1e-4)) * 2 / _ERROR_POWER, *np.log(distances)])
+            sizes, squares, reaches = level.at(places, sizes, skip * (level is self.levels[-1]))
+        spread = squares.mean(axis=0)
+        # Unlike the distance to the nearest point, this soft minimum has no creases.
+        closeness = spread / (squares + reaches / 50)
+        nearness = np.log(np.einsum("km,km,km->m", closeness, closeness, closeness)) / 3
+        size, reach = np.log(np.maximum(sizes, 1e-4)), np.log(spread)
+        return np.array([2 / _ERROR_POWER * size, (reach - nearness) / 2, reach / 2])
 
     def _finished(self, logs: FloatArray) -> FloatArray:
         total = self.power * logs[0]

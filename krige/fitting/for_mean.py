@@ -19,7 +19,7 @@ from .likelihood import PointLikelihood
 from .parameters import Parameters, Scales
 from .reml import Fit, maximise
 
-_RANGES, _LONGEST = 9, 4
+_RANGES, _LONGEST = 9, 8
 # The mean's variance is compared between models from this many groups of points.
 _GROUPS = 300
 

@@ -24,22 +24,28 @@ def fit_transform(name: str, values: FloatArray, below: FloatArray | None = None
         return BoxCox(limits, *_power_and_shift(values, below))
     if name != "normal_score":
         return Transform(limits)
-    n, ordered = len(values), np.sort(values)
+    n = len(values)
     ranks = np.arange(n)
     if n > 2000:
         ranks = np.unique((special.ndtr(np.linspace(-6, 6, 2000)) * n).astype(int))
-    distinct, counts = np.unique(ordered, return_counts=True)
-    piles = distinct[(counts >= max(2 * pile_size(n), _SMALLEST_PILE)) & (counts < n)]
     scores = special.ndtri((ranks + 0.5) / n)
-    return NormalScore(limits, ordered[ranks], scores, tuple(piles.tolist()))
+    return NormalScore(limits, np.sort(values)[ranks], scores, _piles(values))
+
+
+def _piles(values: FloatArray) -> tuple[float, ...]:
+    distinct, counts = np.unique(values, return_counts=True)
+    many = counts >= max(2 * pile_size(len(values)), _SMALLEST_PILE)
+    return tuple(distinct[many & (counts < len(values))].tolist())
 
 
 def _power_and_shift(values: FloatArray, below: FloatArray | None) -> tuple[float, float]:
     """Choose the likeliest power from 0 to 2: below 0, the back-transform has no finite mean."""
     lowest, some = float(values.min()), evenly(len(values), 100_000)
-    piled = lowest <= 0 and piles_at_lowest(values) and len(np.unique(values[some])) > 3
+    piled = piles_at_lowest(values) if lowest <= 0 else below is None and lowest in _piles(values)
     values = values[some]
-    shift = 0.0 if lowest > 0 else 0.01 * float(values.std() or 1) * (not piled) - lowest
+    shift = 0.0 if lowest > 0 else 0.01 * float(values.std() or 1) - lowest
+    if piled:
+        shift = 0.0 - lowest  # which makes the pile all scores below 0
     if not np.ptp(values):
         return 1.0, shift
     shifted = values + shift
@@ -50,7 +56,7 @@ def _power_and_shift(values: FloatArray, below: FloatArray | None) -> tuple[floa
     )
     exact = np.isnan(bounds)
     if len(np.unique(shifted[exact])) < 3 and not exact.all():
-        return 0.5 * piled, shift
+        return float(piled), shift
     # Relative to their geometric mean, the values need no Jacobian.
     unit = np.exp(np.log(shifted[exact]).mean())
     limits, counts = np.unique(bounds[~exact] / unit, return_counts=True)

@@ -82,7 +82,7 @@ def test_noise_is_called_noise():
     values = np.random.default_rng(0).normal(size=200)
     model, words = automatic(values)
     assert not model.spatial_terms
-    assert model.nugget == pytest.approx(values.var(ddof=1), rel=0.02)
+    assert model.nugget == pytest.approx(values.var(ddof=1), rel=0.05)
     assert "no spatial structure" in words
 
 

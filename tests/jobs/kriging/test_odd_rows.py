@@ -85,7 +85,7 @@ def test_outliers_are_named_and_weighed_down_unless_they_are_to_be_kept(kriged, 
     assert rms(found.estimate - TRUTH) < 1.1 * rms(clean.estimate - TRUTH)
     assert found.result.map_rmse == pytest.approx(rms(found.estimate - TRUTH), rel=0.25)
     assert "3 outliers" in found.log.text
-    assert f"feature 9 is {spoilt[7]:,.0f}" in found.log.text
+    assert f"feature 9 is {spoilt[7]:.0f}" in found.log.text
     np.testing.assert_array_equal(
         kriged(spoilt, model_file=tmp_path / "model.json").estimate, found.estimate
     )

@@ -76,6 +76,7 @@ def test_the_other_tools_judge_the_map_too(mapped, tmp_path):
 def test_a_track_up_a_shoal_gives_no_wild_map(mapped):
     along = np.linspace(0, 1, 90)
     lines = [np.column_stack([x + 0 * along, 1000 * along]) for x in (0, 100, 200)]
+    lines.append(np.column_stack([220 + 780 * along, 1000 + 0 * along]))
     points = np.vstack([*lines, np.column_stack([220 + 400 * along, 500 - 300 * along])])
     depths = 4 - 3.4 * np.exp(-((cdist(points, [[700, 140]])[:, 0] / 200) ** 2)) * 1.28
     depths += np.random.default_rng(0).normal(0, 0.01, len(points))
