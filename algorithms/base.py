@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import (
+    QgsApplication,
     QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
@@ -50,6 +52,8 @@ class ProcessingLog(Feedback):
 
     def __init__(self, feedback: Any) -> None:
         self._feedback = feedback
+        # qgis_process learns of Ctrl-C from an event, which it handles only as it draws progress.
+        self._polls = QgsApplication.platform() == "qgis_process"
 
     def info(self, message: str) -> None:
         self._feedback.pushInfo(message)
@@ -61,6 +65,8 @@ class ProcessingLog(Feedback):
         self._feedback.setProgress(100 * fraction)
 
     def cancelled(self) -> bool:
+        if self._polls and threading.current_thread() is threading.main_thread():
+            QgsApplication.processEvents()
         return bool(self._feedback.isCanceled())
 
 

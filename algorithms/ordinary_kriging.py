@@ -7,12 +7,12 @@ class OrdinaryKriging(KrigeAlgorithm):
     """Makes a map from points, and says for every cell how sure it is.
 
     Choose the points and the field: the variogram model, the grid and the neighbourhood are
-    chosen for you, and the log says how well the map predicts points that are left out. Band 1
-    is the estimate. Band 2 is its variance, whose square root is the standard error.
+    chosen for you, and the log says how far the map can be trusted. Band 1 is the
+    estimate. Band 2 is its variance, whose square root is the standard error.
 
     Start with this tool. Use universal kriging where the values follow a trend or a raster such
     as elevation, indicator kriging for classes or for the risk of exceeding a limit, and
-    "Fill holes" for a DEM. For skewed values, such as concentrations, try the logarithm.
+    "Fill holes" for a DEM. For skewed values, such as concentrations, try the automatic transform.
     """
 
     job = ORDINARY

@@ -3,6 +3,7 @@
 Krige is timed from reading the points to the finished GeoTIFF.
 """
 
+import contextlib
 import signal
 import sqlite3
 import subprocess
@@ -201,6 +202,9 @@ def seconds_to_stop(words, moment):
         time.sleep(harness.qgis_start_up().seconds + moment)
         start = time.perf_counter()
         run.send_signal(signal.SIGINT)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            run.wait(20)
+        run.kill()
     return time.perf_counter() - start
 
 
@@ -212,8 +216,9 @@ def scale(folder):
         words = gridding(path, across, model=None)
         run = krige(*words)
         rows.append([f"{count:,} points to {across}²", run.seconds, f"{run.megabytes:,.0f}"])
+        print(*rows[-1], sep="; ", file=sys.stderr)
     print_table(["work, fit included", "seconds", "MB"], rows)
-    moments = (3, 14, 26, 45, 80)
+    moments = (5, 25, 60)
     delays = [seconds_to_stop(words, moment) for moment in moments]
     print_table(["cancelled after seconds", *map(str, moments)], [["seconds to stop", *delays]])
 

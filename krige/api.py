@@ -14,9 +14,9 @@ from .estimation.estimator import Estimator, Sites
 from .estimation.method import KNOWN_MEAN, KrigingMethod, fit_estimator
 from .estimation.observations import Observations, observe
 from .estimation.surface import LinearSurface
+from .estimation.transform_fit import fit_transform
 from .feedback import SILENT, Feedback
 from .fitting.automatic import Fixed
-from .fitting.transforms import fit_transform
 from .kriging.mean import kriged_mean
 from .kriging.samples import Frame
 from .kriging.trend import Covariate

@@ -22,7 +22,8 @@ import numpy as np
 from ..arrays import FloatArray, diagonals
 from ..dual.automatic import FIRST_TREND_POINTS, AnyPredictor, from_all_points
 from ..estimation.blocks import Areas, area_mean, cell_means, in_units
-from ..estimation.estimator import Estimator, Mean, Sites, trend_sample
+from ..estimation.estimator import Estimator, Sites, trend_sample
+from ..estimation.mean import Mean
 from ..estimation.surface import Evaluated, LinearSurface
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback

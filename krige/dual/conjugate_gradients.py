@@ -20,7 +20,7 @@ from ..arrays import FloatArray
 from ..blas import matmul
 from ..feedback import Feedback
 from .matrix import CovarianceMatrix, DualField
-from .preconditioner import Preconditioner
+from .two_level import AnyPreconditioner
 
 MAX_STEPS = 150
 # A solve has stalled if its energy has not fallen by half for this many steps.
@@ -48,7 +48,7 @@ class Step:
 
 def steps(
     matrix: CovarianceMatrix,
-    preconditioner: Preconditioner,
+    preconditioner: AnyPreconditioner,
     drift: FloatArray,
     right: FloatArray,
     constraints: FloatArray,

@@ -38,14 +38,23 @@ class Groups:
         return _means(values, self.labels, self.precision, self.totals)
 
 
-def group_points(samples: Samples, covariance: Covariance, projection: FloatArray) -> Groups | None:
+def group_points(
+    samples: Samples,
+    covariance: Covariance,
+    projection: FloatArray,
+    signal_to_noise: float = _SIGNAL_TO_NOISE,
+) -> Groups | None:
     """Return the groups, or None where there would be nearly as many as points."""
     model, white = covariance.model, covariance.white(samples)
     if not white.any():
         return None
     precision = 1 / np.maximum(white, 1e-9 * white.max())
     labels = _labels(
-        samples.coords @ projection, np.where(white > 0, precision, -1), model, projection
+        samples.coords @ projection,
+        np.where(white > 0, precision, -1),
+        model,
+        projection,
+        signal_to_noise,
     )
     totals = np.bincount(labels, precision).astype(float)
     if len(totals) > _WORTH_MERGING * len(samples):
@@ -67,7 +76,11 @@ def _means(
 
 
 def _labels(
-    flat: FloatArray, precision: FloatArray, model: Model, projection: FloatArray
+    flat: FloatArray,
+    precision: FloatArray,
+    model: Model,
+    projection: FloatArray,
+    signal_to_noise: float,
 ) -> IntArray:
     """Halve boxes until each may merge. A negative precision marks an exact point."""
     keys, side, bits = z_order(flat)
@@ -82,7 +95,7 @@ def _labels(
         lags = side / 2 * 2 ** ((bit + 1) / axes - bits) * directions
         # A generalised covariance shows the field's slopes only at longer lags.
         rise = max(np.abs(signal.semivariance(k * lags)).mean() / k**2 for k in (1, 100))
-        limit = _SIGNAL_TO_NOISE / max(rise, 1e-300)
+        limit = signal_to_noise / max(rise, 1e-300)
         split = (summed[stops] - summed[starts] > limit) | (exact[stops] > exact[starts])
         split &= stops - starts > 1
         starts, stops = starts[split], stops[split]

@@ -24,7 +24,7 @@ from ..neighbourhoods.search import Search
 from ..summation.tree import TooCostlyError
 from .conjugate_gradients import Solution, Step, steps
 from .matrix import CovarianceMatrix, DualField
-from .preconditioner import Preconditioner
+from .two_level import AnyPreconditioner
 
 # The errors allowed in a covariance, in turn, as shares of the best-predicted points' variance.
 TOLERANCES = (4e-4, 1e-5, 1e-7)
@@ -58,7 +58,7 @@ class Solver:
 
     samples: Samples
     covariance: Covariance
-    preconditioner: Preconditioner
+    preconditioner: AnyPreconditioner
     probes: FloatArray
     errors: FloatArray  # the standard error at each probe
     search: Search

@@ -21,9 +21,9 @@ from .coincidence import Coincidence
 from .conjugate_gradients import Solution
 from .groups import group_points
 from .plane import Plane
-from .preconditioner import Preconditioner
 from .predictor import DualPredictor
 from .solver import NotSolvedError, Solver
+from .two_level import preconditioner_for
 from .variance import probes_among, variance_predictor
 
 # With this tolerance no target coincides with a point: a group's centroid is no measurement.
@@ -63,7 +63,7 @@ class DualSystem:
         groups = None
         if type(covariance) is Covariance:
             groups = interruptible(lambda: group_points(flat, covariance, projection), feedback)
-        preconditioner = Preconditioner.of(flat, covariance, projection, search.threads, feedback)
+        preconditioner = preconditioner_for(flat, covariance, projection, search.threads, feedback)
 
         own, own_covariance = samples.replace(values=np.empty((len(samples), 0))), covariance
         if groups:

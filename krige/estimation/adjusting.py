@@ -11,16 +11,16 @@ from scipy import special
 from ..arrays import FloatArray, IntArray
 from ..feedback import Feedback
 from ..fitting.parameters import residuals
-from ..fitting.transforms import fit_transform
 from ..kriging.samples import Samples
 from ..kriging.trend import Trend
 from ..models.model import Model
 from ..models.storage import Treatment
 from .adjustments import Adjustments, ExactValues
-from .estimator import Mean
+from .mean import Mean
 from .observations import Observations
 from .odd_points import gross_outliers
 from .propagation import Inexact, Propagation
+from .transform_fit import fit_transform
 
 # An outlier gets this many times the variance of the other scores as its error.
 _OUTLIER_NOISE = 30
@@ -65,7 +65,7 @@ class Adjuster:
         inexact = _inexact(observations, mean, self.outliers)
         if not (len(inexact.index) or len(self.outliers) or self.repeats):
             return mean
-        samples, changed = self._weighted(mean)
+        samples, changed = self.weighted(mean)
         own_noise = samples.noise.copy()
         if len(inexact.index):
             propagation = Propagation(samples, inexact, observations.frame, self.threads)
@@ -95,10 +95,12 @@ class Adjuster:
             exact = ExactValues(raw.coords[tied], raw.values[tied], observations.frame.tolerance)
         return dataclasses.replace(mean, adjustments=every.take(index), exact=exact)
 
-    def _weighted(self, mean: Mean) -> tuple[Samples, IntArray]:
+    def weighted(self, mean: Mean) -> tuple[Samples, IntArray]:
         """Return the samples with the outliers' and the repeats' errors, and which those are."""
         observations, changed = self.observations, self.outliers
         samples, raw = mean.samples(observations), observations.samples
+        if not (self.repeats or len(changed)):
+            return samples, changed
         values, noise = samples.values.copy(), np.array(samples.noise)
         if self.repeats and observations.scatter is not None:
             own = np.flatnonzero(observations.scatter)

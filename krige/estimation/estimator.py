@@ -29,15 +29,13 @@ from ..feedback import SILENT, Feedback
 from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor, factored
 from ..kriging.samples import Frame, Prediction, Samples, Targets
-from ..kriging.trend import Trend
 from ..models.model import Model
 from ..neighbourhoods.plan import AllPoints
 from ..neighbourhoods.pyramid import search_tree
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
-from .adjustments import Adjustments, ExactValues
+from .mean import Mean
 from .observations import Observations
-from .transforms import Transform
 
 # The trend of a larger set is estimated from an even sample of this size.
 _TREND_POINTS = 1500
@@ -70,50 +68,6 @@ class Sites:
         return Sites(
             rows_of(self.coords, index), self.covariates[index], self.clump, halves, lattice
         )
-
-
-@dataclass(frozen=True)
-class Mean:
-    """The model of the mean, a trend or a known value, with the transform of the values."""
-
-    trend: Trend
-    transform: Transform
-    constant: float = 0.0  # simple kriging's known mean, transformed
-    from_raster: bool = False  # the known mean is the first column of the covariates
-    sill: float = 0.0  # the scores' variance, which that mean is transformed with
-    adjustments: Adjustments | None = None
-    exact: ExactValues | None = None
-
-    def offset(self, covariates: FloatArray) -> FloatArray | float:
-        """Return the known mean in transformed units, or 0 if the mean is unknown."""
-        if self.from_raster and len(covariates):
-            return self.transform.centre(covariates[:, 0], self.sill)
-        return self.constant
-
-    def samples(self, observations: Observations) -> Samples:
-        """Return the samples to fit and krige: transformed, minus a known mean, with drift."""
-        raw = observations.samples
-        scores = self.transform.forward(raw.values)
-        noise = self.transform.noise(raw.values, raw.noise) if raw.noise.any() else raw.noise
-        if self.adjustments:
-            at, own = self.adjustments.find(observations.rows)
-            scores, noise = np.array(scores), np.array(noise)
-            scores[at], noise[at] = own.scores, own.noise
-        offset = self.offset(observations.covariates)
-        return raw.replace(
-            values=scores - offset if np.any(offset) else scores,
-            noise=noise,
-            drift=self.trend.matrix(raw.coords, observations.covariates),
-        )
-
-    def to_show(self, observations: Observations) -> Samples:
-        """Return the samples for a variogram: without outliers, and otherwise as measured."""
-        if self.adjustments:
-            at, own = self.adjustments.find(observations.rows)
-            observations = observations.take(
-                np.delete(np.arange(len(observations)), at[own.outlier])
-            )
-        return dataclasses.replace(self, adjustments=None).samples(observations)
 
 
 @dataclass(frozen=True)

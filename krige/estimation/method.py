@@ -17,7 +17,8 @@ from ..models.model import Model
 from ..models.storage import AS_GIVEN, Treatment
 from ..neighbourhoods.search import Search
 from .adjusting import Adjuster
-from .estimator import Estimator, Mean, build_estimator, trend_coefficients
+from .estimator import Estimator, build_estimator, trend_coefficients
+from .mean import Mean
 from .observations import Observations
 from .transforms import Transform
 
@@ -100,7 +101,10 @@ def fit_estimator(
     mean = mean_of(observations, first, transform, feedback)
     mean = with_sill(mean, first, float(transform.forward(observations.samples.values).var()))
     adjuster = Adjuster.of(observations, mean, treatment, search.threads, feedback)
-    samples = (mean if given else adjuster.adjusted(mean, None, feedback)).samples(observations)
+    if given:
+        samples = adjuster.weighted(mean)[0]
+    else:
+        samples = adjuster.adjusted(mean, None, feedback).samples(observations)
     if intrinsic:
         degree, spec = intrinsic_model(samples, frame, method.degree, feedback)
         method = dataclasses.replace(method, degree=degree)

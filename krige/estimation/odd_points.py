@@ -35,6 +35,8 @@ def strays(xy: FloatArray) -> BoolArray:
     offsets = xy - np.median(xy[evenly(len(xy), 10_000)], axis=0)
     distances = np.hypot(*offsets.T)
     most = max(1 + len(xy) // 25 if len(xy) < 50 else 3, int(_STRAY_SHARE * len(xy)))
+    # A GPS receiver writes 0, 0 whenever it has no fix.
+    most += min(int(np.count_nonzero(~xy.any(axis=1))), len(xy) // 4)
     furthest = np.sort(np.partition(distances, -most - 1)[-most - 1 :])
     # The rest are at most twice as wide as the distance of their furthest.
     gaps = np.flatnonzero(

@@ -23,7 +23,8 @@ from ..arrays import FloatArray, IntArray, diagonals
 from ..dual.automatic import AnyPredictor, column_predictor
 from ..errors import ModelError
 from ..estimation.blocks import area_mean, served_mean
-from ..estimation.estimator import Estimator, Mean, Sites
+from ..estimation.estimator import Estimator, Sites
+from ..estimation.mean import Mean
 from ..estimation.surface import Evaluated, problems_of
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback, WarnOnceFeedback

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..arrays import evenly
 from ..errors import ModelError
-from ..estimation.estimator import Estimator, Mean
+from ..estimation.estimator import Estimator
+from ..estimation.mean import Mean
 from ..estimation.observations import Observations
 from ..feedback import Feedback
 from ..kriging.predictor import Predictor

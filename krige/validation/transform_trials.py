@@ -13,9 +13,9 @@ from ..errors import CancelledError, KrigeError, ModelError
 from ..estimation.estimator import build_estimator
 from ..estimation.method import KNOWN_MEAN, KrigingMethod, adjusted_mean, mean_of
 from ..estimation.observations import Observations
+from ..estimation.transform_fit import fit_transform
 from ..feedback import CancelOnlyFeedback, Feedback
 from ..fitting.automatic import Fixed, simple_model
-from ..fitting.transforms import fit_transform
 from ..models.model import Model
 from ..models.storage import AS_GIVEN
 from ..neighbourhoods.search import Search

@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QComboBox, QFrame, QGridLayout, QScrollArea, QToolButton, QWidget
 
 from ...algorithms.compat import tr
-from ...krige.jobs.pipeline.options import FAMILIES
+from ...krige.jobs.pipeline.model_options import FAMILIES
 from ...krige.jobs.variography import editing
 from ...krige.models.model import Model, Structure
 from .fields import NumberEdit, label, tip

@@ -16,7 +16,8 @@ from krige.cokriging.fitting import JointLikelihood
 from krige.cokriging.leave_out import companions, leaving_out
 from krige.errors import ModelError
 from krige.estimation.blocks import cell_means
-from krige.estimation.estimator import Mean, Sites
+from krige.estimation.estimator import Sites
+from krige.estimation.mean import Mean
 from krige.estimation.quadrature import gauss_nodes
 from krige.estimation.transforms import Transform
 from krige.feedback import SILENT

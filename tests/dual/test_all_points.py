@@ -177,6 +177,18 @@ def test_values_of_any_size(factor):
     assert_as_from_all_points(found, (estimate, square * variance))
 
 
+@pytest.mark.parametrize("layout", ["even", "tracks"])
+def test_points_that_are_dense_for_their_noise(monkeypatch, layout):
+    monkeypatch.setattr("krige.dual.two_level._MANY_POINTS", 0)
+    points, covariance = surveyed(layout), exponential(1, 3000, 1.0)
+    values = gaussian_field(points, covariance)
+    kriging = krige.fit(points, values, "nugget(1) + exponential(sill=1, range=3000)")
+    assert len(kriging._estimator.predictor.system.solver.preconditioner.totals) < len(points) / 2
+    assert_as_from_all_points(
+        kriging.predict(TARGETS), textbook(points, values, TARGETS, covariance)
+    )
+
+
 def test_a_singular_system_is_solved_directly_or_else_falls_back_with_a_warning(monkeypatch):
     points, model = scattered(600), "gaussian(sill=1, range=400)"
     values, truth = (np.sin(p[:, 0] / 300) * np.cos(p[:, 1] / 200) for p in (points, TARGETS))

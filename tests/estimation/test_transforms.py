@@ -6,8 +6,8 @@ from scipy import stats
 
 import krige
 from krige.errors import InputError
+from krige.estimation.transform_fit import fit_transform
 from krige.estimation.transforms import BoxCox, Logarithm, Transform
-from krige.fitting.transforms import fit_transform
 from krige.kriging.samples import Prediction
 from krige.validation.scores import Comparison
 from support import exponential, scattered

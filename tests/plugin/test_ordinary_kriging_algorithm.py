@@ -1,3 +1,7 @@
+import signal
+import subprocess
+import time
+
 import numpy as np
 import pytest
 
@@ -87,3 +91,19 @@ def test_input_and_field_are_all_that_a_map_needs(processing, monkeypatch):
     monkeypatch.setattr("krige_qgis.krige.gis.layout.CELLS_ACROSS", 40)
     results = processing.run("krige:ordinarykriging", {"INPUT": MEUSE, "FIELD": "zinc"})
     assert read_raster(results["OUTPUT"]).names == ["estimate", "variance"]
+
+
+def test_ctrl_c_stops_qgis_process_and_leaves_nothing(qgis_process, tmp_path):
+    words = [f"INPUT={MEUSE}", "FIELD=zinc", "CELL_SIZE=0.2", f"OUTPUT={tmp_path / 'map.tif'}"]
+    command = [qgis_process.program, "--json", "run", "krige:ordinarykriging", "--", *words]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=qgis_process.environment, **quiet) as running:
+        while running.poll() is None and not list(tmp_path.rglob("*.tif")):
+            time.sleep(0.1)
+        assert running.poll() is None
+        running.send_signal(signal.SIGINT)
+        try:
+            running.wait(40)
+        finally:
+            running.kill()
+    assert not list(tmp_path.iterdir())

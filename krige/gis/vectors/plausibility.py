@@ -89,7 +89,7 @@ def check_origin(xy: FloatArray, name: str, feedback: Feedback) -> None:
         if np.hypot(*others.T).min() > 5 * np.hypot(*np.ptp(others, axis=0)):
             feedback.warn(
                 f"'{name}' has {counted(zeros, 'point')} at 0, 0, far from all "
-                "others. If that stands for a missing place, remove them: they stretch the map."
+                "others. If that stands for a missing place, remove them."
             )
 
 

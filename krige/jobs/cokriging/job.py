@@ -35,18 +35,14 @@ from ..base.job import Job
 from ..base.options import group, listed_numbers
 from ..base.reporting import write_report
 from ..pipeline import options as shared
-from ..pipeline.estimators import (
-    chosen_search,
-    covariates_of,
-    judged,
-    open_layers,
-    warn_of_adjustments,
-)
+from ..pipeline.estimators import chosen_search, covariates_of, judged, open_layers
 from ..pipeline.linear import MapResult, linear_geo_surface
 from ..pipeline.map_sample import map_sample
+from ..pipeline.model_options import LimitOptions, local_variance_option, transform_option
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.point_data import PointData
 from ..pipeline.targets import check_outputs
+from ..pipeline.treatment import warn_of_adjustments
 from .options import JointMeanOptions, JointModelOptions, SecondaryOptions
 from .pages import JOINT, cokriging_page
 from .storage import JointModelSpec, joint_model_spec, save_joint
@@ -64,9 +60,9 @@ class Cokriging(shared.MapRequest):
     secondaries: SecondaryOptions = group(SecondaryOptions)
     mean: JointMeanOptions = group(JointMeanOptions, advanced=True)
     model: JointModelOptions = group(JointModelOptions, advanced=True)
-    transform: str = shared.transform_option()
-    limits: shared.LimitOptions = group(shared.LimitOptions)
-    local_variance: str = shared.local_variance_option()
+    transform: str = transform_option()
+    limits: LimitOptions = group(LimitOptions)
+    local_variance: str = local_variance_option()
     bands: shared.BandOptions = group(shared.BandOptions)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...gis.sources import RasterSource, VectorSource
 from ..base.options import Kind, option
 from ..pipeline.kinds import TrendOptions
-from ..pipeline.options import ModelOptions, formula_option
+from ..pipeline.model_options import ModelOptions, formula_option
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from ...models.storage import (
     saved_treatment,
 )
 from ..base.reporting import write_text
+from ..pipeline.model_options import ModelOptions
 from ..pipeline.modelling import ModelSpec, model_spec, refuse_conflicts, transform_values
-from ..pipeline.options import ModelOptions
 
 _KIND = "coregionalisation"
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...cokriging.coregionalisation import Coregionalisation
 from ...cokriging.estimator import Variables
 from ...errors import InputError
-from ...estimation.estimator import Mean
+from ...estimation.mean import Mean
 from ...estimation.method import adjusted_mean
 from ...estimation.transforms import Transform
 from ...feedback import CancelOnlyFeedback, Feedback, counted

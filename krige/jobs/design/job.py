@@ -33,6 +33,7 @@ from ..pipeline.area import (
 )
 from ..pipeline.estimators import estimator_for, validate_estimator
 from ..pipeline.map_sample import map_sample
+from ..pipeline.model_options import ModelOptions, transform_option
 from ..pipeline.modelling import model_spec, save_model
 from ..pipeline.options import OptionalPoints
 from ..pipeline.output_grid import grid_for_points
@@ -65,8 +66,8 @@ class SamplingDesign(Request):
         "units, or with a transform in the transformed ones.",
         minimum=POSITIVE,
     )
-    model: shared.ModelOptions = group(shared.ModelOptions)
-    transform: str = shared.transform_option()
+    model: ModelOptions = group(ModelOptions)
+    transform: str = transform_option()
     grid: shared.GridOptions = group(shared.GridOptions)
     compute: ComputeOptions = group(ComputeOptions)
     output: str = option(

@@ -25,7 +25,7 @@ from ..base.common_options import ClusterOptions
 from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
-from ..pipeline.options import LimitOptions, formula_option
+from ..pipeline.model_options import LimitOptions, formula_option
 from .bands import open_bands
 from .refinement import MAX_FACTOR, USUAL_FACTOR, Refinement
 

@@ -34,6 +34,7 @@ from ..base.reporting import write_report
 from ..pipeline import options as shared
 from ..pipeline.estimators import chosen_search
 from ..pipeline.linear import KrigingResult
+from ..pipeline.model_options import ModelOptions
 from ..pipeline.modelling import ModelSpec, model_spec, save_model
 from ..pipeline.output_grid import OutputGrid
 from ..pipeline.output_writer import OutputWriter
@@ -86,7 +87,7 @@ class Filter(shared.MapRequest):
         "The wavelength at which they part. Left blank, they are the model's own structures.",
         minimum=POSITIVE,
     )
-    model: shared.ModelOptions = group(shared.ModelOptions, advanced=True)
+    model: ModelOptions = group(ModelOptions, advanced=True)
 
 
 @dataclass(frozen=True)

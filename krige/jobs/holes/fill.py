@@ -22,8 +22,8 @@ from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..base.tile_writer import RasterLayout, TileBands
+from ..pipeline.model_options import ModelOptions, formula_option, model_file_option
 from ..pipeline.modelling import model_spec
-from ..pipeline.options import ModelOptions, formula_option, model_file_option
 from .fill_page import fill_page
 from .filling import FilledTile, Filling, report_unreached
 from .modelling import ordinary_model

@@ -20,6 +20,12 @@ from ..pipeline.estimators import estimator_for, judged
 from ..pipeline.kinds import KindOptions, KnownMeanOptions, OrderOptions, TrendOptions
 from ..pipeline.linear import MapResult, linear_geo_surface
 from ..pipeline.map_sample import map_sample
+from ..pipeline.model_options import (
+    LimitOptions,
+    ModelOptions,
+    local_variance_option,
+    transform_option,
+)
 from ..pipeline.modelling import ModelSpec, model_spec, save_model
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.pages import describe_trend, map_page
@@ -33,10 +39,10 @@ class LinearRequest(shared.MapRequest):
 
     points: shared.PointOptions = group(shared.PointOptions)
     own: Any = None
-    model: shared.ModelOptions = group(shared.ModelOptions)
-    transform: str = shared.transform_option()
-    limits: shared.LimitOptions = group(shared.LimitOptions)
-    local_variance: str = shared.local_variance_option()
+    model: ModelOptions = group(ModelOptions)
+    transform: str = transform_option()
+    limits: LimitOptions = group(LimitOptions)
+    local_variance: str = local_variance_option()
     bands: shared.BandOptions = group(shared.BandOptions)
     depth: DepthOptions = group(DepthOptions)
 

@@ -22,6 +22,7 @@ from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
+from ..pipeline.model_options import ModelOptions
 from ..pipeline.modelling import ModelSpec, model_spec, save_model
 from ..pipeline.pages import titled
 from ..pipeline.point_data import PointData, load_point_data
@@ -34,7 +35,7 @@ class KrigingMean(Request):
     algorithm = command = "krigingmean"
 
     points: shared.PointOptions = group(shared.PointOptions)
-    model: shared.ModelOptions = group(shared.ModelOptions)
+    model: ModelOptions = group(ModelOptions)
     output: str | None = option(
         Kind.FEATURES_OUTPUT,
         "Declustering weights",

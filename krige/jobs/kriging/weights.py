@@ -22,6 +22,7 @@ from ..base.reporting import write_report
 from ..pipeline import options as shared
 from ..pipeline.estimators import estimator_for
 from ..pipeline.kinds import KindOptions
+from ..pipeline.model_options import LimitOptions, ModelOptions, transform_option
 from ..pipeline.modelling import model_spec
 from ..pipeline.pages import titled
 from ..pipeline.point_data import load_point_data, with_covariates
@@ -38,8 +39,8 @@ class KrigingWeights(Request):
         Kind.PLACE, "Place", "Where to estimate: pick it on the map, or give x,y.", required=True
     )
     kind: KindOptions = group(KindOptions)
-    model: shared.ModelOptions = group(shared.ModelOptions)
-    transform: str = shared.transform_option()
+    model: ModelOptions = group(ModelOptions)
+    transform: str = transform_option()
     search: shared.SearchOptions = group(shared.SearchOptions)
     output: str | None = option(
         Kind.FEATURES_OUTPUT,
@@ -71,7 +72,7 @@ def kriging_weights(request: KrigingWeights, stage: Stage, log: RecordingFeedbac
         raise InputError("POINT lies outside its CRS or a raster that is needed. Pick another.")
     # With a global trend, points outside the neighbourhood would contribute without a weight.
     method = dataclasses.replace(method, trend_fit="local")
-    spec = spec.treated(point_data, log, shared.LimitOptions())
+    spec = spec.treated(point_data, log, LimitOptions())
     estimator = estimator_for(
         point_data, method, spec, request.transform, request.search, None, log.part(0.3, 0.9)
     )

@@ -8,16 +8,13 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-import numpy as np
-
-from ...estimation.estimator import Estimator, Mean, Sites
+from ...estimation.estimator import Estimator, Sites
 from ...estimation.method import KrigingMethod, fit_estimator
-from ...feedback import Feedback, counted, number
+from ...feedback import Feedback
 from ...gis.raster import open_raster
 from ...gis.sampling import Layers
 from ...gis.sources import RasterSource
 from ...kriging.trend import Covariate
-from ...models.storage import Treatment
 from ...neighbourhoods.search import Search
 from ...validation.checks import Checks, check_estimator
 from ...validation.diagnosis import USUAL_WORDING, Diagnosis, Wording, diagnose
@@ -25,8 +22,7 @@ from ...validation.scores import Comparison
 from .modelling import ModelSpec
 from .options import SearchOptions
 from .point_data import PointData
-
-_LISTED = 10
+from .treatment import warn_of_adjustments
 
 
 @dataclass(frozen=True)
@@ -91,44 +87,6 @@ def estimator_for(
     log.info(f"Model: {estimator.model}")
     log.info(f"Neighbourhood: {estimator.predictor.neighbourhood}.")
     return estimator
-
-
-def warn_of_adjustments(
-    point_data: PointData, mean: Mean, treatment: Treatment, log: Feedback
-) -> None:
-    """Name the outliers that were weighed down, and say what became of repeats that differ."""
-    observations = point_data.observations
-    if observations.scatter is not None:
-        usual = np.sqrt(np.average(observations.scatter, weights=observations.samples.repeats - 1))
-        remedy = (
-            "That counts as the error of their means."
-            if treatment.repeats
-            else (
-                "The model has no such error, so the variance at those places is 0: add "
-                f"error({usual**2:.2g}) to it, or use the automatic model."
-            )
-        )
-        if treatment.repeats or mean.transform.name == "none":
-            log.info(
-                f"Repeated measurements scatter by {number(usual)} (standard deviation). {remedy}"
-            )
-    if not (mean.adjustments and mean.adjustments.outlier.any()):
-        return
-    at, own = mean.adjustments.find(observations.rows)
-    at, own = at[own.outlier], own.take(own.outlier)
-    values, around = observations.samples.values[at], mean.transform.inverse(own.scores)
-    worst = np.argsort(-np.abs(values - around), kind="stable")[:_LISTED]
-    listed = "; ".join(
-        f"feature {point_data.ids[own.rows[i]]} is {number(values[i], 4)} among values of about "
-        f"{number(around[i])}"
-        for i in worst
-    )
-    more = f"; and {len(at) - _LISTED:,} more" if len(at) > _LISTED else ""
-    log.warn(
-        f"Almost no weight was given to {counted(len(at), 'outlier')}, far beyond the neighbours: "
-        f"{listed}{more}. Check the values. If they are real, such as a hot spot, set "
-        "KEEP_OUTLIERS."
-    )
 
 
 def validate_estimator(

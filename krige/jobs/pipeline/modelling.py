@@ -5,16 +5,14 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...errors import ModelError
-from ...estimation.limits import Limits, piles_at_lowest
+from ...estimation.limits import Limits
 from ...estimation.method import ORDINARY, KrigingMethod
 from ...estimation.observations import Observations
+from ...estimation.transform_fit import fit_transform
 from ...estimation.transforms import BoxCox, Transform
 from ...feedback import Feedback, number
 from ...fitting.automatic import Fixed
-from ...fitting.transforms import fit_transform
 from ...models.families import FAMILIES
 from ...models.formula import parse, structure
 from ...models.model import Model
@@ -22,8 +20,9 @@ from ...models.storage import AS_GIVEN, SavedModel, Treatment, load_model
 from ...validation.transform_trials import best_transform, check_open_for_transform
 from ..base.options import settings
 from ..base.reporting import write_text
-from .options import LimitOptions, ModelOptions
+from .model_options import LimitOptions, ModelOptions
 from .point_data import PointData
+from .treatment import limits_for
 
 
 @dataclass(frozen=True)
@@ -49,33 +48,17 @@ class ModelSpec:
         local_variance: str = "off",
     ) -> ModelSpec:
         """Settle what is done beside the model. Without `limits`, results have none."""
-        observations, automatic = point_data.observations, self.automatic
-        open_nugget = (
-            self.model.nugget is None
-            if isinstance(self.model, Fixed)
-            else any(
-                s.name == "nugget" and s.values["sill"] is None for s in self.model.structures()
-            )
-        )
+        if isinstance(self.model, Fixed):
+            open_nugget = self.model.nugget is None
+        else:
+            nuggets = (s for s in self.model.structures() if s.name == "nugget")
+            open_nugget = any(s.values["sill"] is None for s in nuggets)
+        automatic = self.automatic
         own = self.saved.treatment if self.saved else Treatment(automatic, automatic, open_nugget)
-        minimum, maximum = (
-            (None, None)
-            if limits is None
-            else (
-                own.minimum if limits.minimum is None else limits.minimum,
-                own.maximum if limits.maximum is None else limits.maximum,
-            )
-        )
-        if limits is not None:
-            LimitOptions(minimum, maximum)
-            if automatic and minimum is None and not (maximum is not None and maximum <= 0):
-                minimum = _floor(observations, feedback)
-            _warn_beyond(observations, minimum, maximum, feedback)
+        bounds = limits_for(limits, own, automatic, point_data.observations, feedback)
         local = {"on": True, "off": False}.get(local_variance, own.local_variance)
         outliers = own.outliers and not point_data.keep_outliers
-        return dataclasses.replace(
-            self, treatment=Treatment(local, outliers, own.repeats, minimum, maximum)
-        )
+        return dataclasses.replace(self, treatment=Treatment(local, outliers, own.repeats, *bounds))
 
     def transform(
         self, name: str, point_data: PointData, feedback: Feedback, method: KrigingMethod = ORDINARY
@@ -114,29 +97,6 @@ class ModelSpec:
                 f"{number(best.rmse)}."
             )
         return name
-
-
-def _floor(observations: Observations, feedback: Feedback) -> float | None:
-    values = observations.samples.values
-    if values.min() == 0 and piles_at_lowest(values):
-        reason = f"{np.count_nonzero(values == 0):,} values are 0 and none is lower"
-    elif values.min() >= 0 and observations.below is not None:
-        reason = "Values with a detection limit cannot be negative"
-    else:
-        return None
-    feedback.info(f"{reason}, so the results have a floor of 0. Give MINIMUM for another.")
-    return 0.0
-
-
-def _warn_beyond(
-    observations: Observations, minimum: float | None, maximum: float | None, feedback: Feedback
-) -> None:
-    values = observations.samples.values
-    if beyond := np.count_nonzero(Limits.between(minimum, maximum).clip(values) != values):
-        feedback.warn(
-            f"{beyond:,} of {len(values):,} values lie beyond MINIMUM or MAXIMUM. They were used "
-            "as they are, and only the results are cut off. Check the limits and their unit."
-        )
 
 
 def refuse_conflicts(options: ModelOptions) -> None:

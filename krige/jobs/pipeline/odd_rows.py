@@ -12,7 +12,7 @@ from ...estimation.odd_points import strays
 from ...feedback import CancelOnlyFeedback, Feedback, counted
 from ...gis.crs import facts
 from ...gis.library import ogr
-from ...gis.sources import VectorSource
+from ...gis.sources import RasterSource, VectorSource
 from ...gis.tables.dates import iso_readings
 from ...gis.vectors.layers import POINTS, open_layer
 from ...gis.vectors.points import Points
@@ -76,11 +76,15 @@ def not_stray(points: Points, feedback: Feedback) -> BoolArray | slice:
     return ~far
 
 
-def warn_of_dates(source: VectorSource, points: Points, feedback: Feedback) -> None:
+def warn_of_dates(source: VectorSource | RasterSource, points: Points, feedback: Feedback) -> None:
     """Name a column of dates, if the points that share a place differ in it."""
+    if not isinstance(source, VectorSource):
+        return
     first = np.flatnonzero(points.rows < _ROWS_FOR_DATES)
     places = np.unique(points.xy[first], axis=0, return_inverse=True)[1].ravel()
-    for name, texts in _date_columns(source, CancelOnlyFeedback(feedback)).items():
+    for name, texts in _date_columns(
+        source, list(points.numbers), CancelOnlyFeedback(feedback)
+    ).items():
         dated = {
             (place, texts[row])
             for place, row in zip(places.tolist(), points.rows[first].tolist())
@@ -96,9 +100,11 @@ def warn_of_dates(source: VectorSource, points: Points, feedback: Feedback) -> N
             return
 
 
-def _date_columns(source: VectorSource, feedback: Feedback) -> dict[str, list[str]]:
+def _date_columns(
+    source: VectorSource, wanted: list[str], feedback: Feedback
+) -> dict[str, list[str]]:
     """Return the first rows of the columns that hold times, by their type, content or name."""
-    with open_layer(source, feedback, [], POINTS) as layer:
+    with open_layer(source, feedback, wanted, POINTS) as layer:
         columns: list[list[str]] = [[] for _ in layer.fields]
         batches = layer.batches(range(len(columns)), False, feedback)
         with contextlib.closing(batches):  # type: ignore[type-var]

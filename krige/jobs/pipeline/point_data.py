@@ -142,7 +142,7 @@ def point_data_of(
         frame = dataclasses.replace(frame, axes=frame.axes + 1, vertical=True)
     noise, below = (None if a is None else a[placed] for a in (noise, below))
     observations = observe(coords[placed], values[placed], frame, feedback, noise, below)
-    if observations.scatter is not None and depths is None:
+    if len(observations) < len(values[placed]) and depths is None:
         warn_of_dates(options.input, points, feedback)
     observations = with_expected_non_detects(observations, CancelOnlyFeedback(feedback))
     ids = points.ids[placed]

@@ -24,12 +24,13 @@ from ...report.figures import BLUE, Picture, picture, plain
 from ...validation.leave_out import left_out_in_parts, routine_points
 from ...validation.scores import Comparison
 from ..base.job import Job
-from ..base.options import group
+from ..base.options import group, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
 from ..pipeline.estimators import chosen_search
 from ..pipeline.linear import KrigingResult
 from ..pipeline.map_sample import map_sample
+from ..pipeline.model_options import ModelOptions, formula_option
 from ..pipeline.modelling import ModelSpec, check_unit, model_spec, save_model
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.pages import map_pictures, scores_table, titled
@@ -41,10 +42,10 @@ from .pages import add_reliability, probability_pictures, variogram_pictures
 
 
 @dataclass(frozen=True)
-class ScoreModelOptions(shared.ModelOptions):
+class ScoreModelOptions(ModelOptions):
     """The model is that of the normal scores, whose variance is 1."""
 
-    model: str | None = shared.formula_option(
+    model: str | None = formula_option(
         "The model of the normal scores, whose sills add up to 1, such as: nugget(0.1) + "
         "spherical(sill=0.9, range=900). Values that are left out are fitted."
     )
@@ -62,9 +63,16 @@ class DisjunctiveKriging(shared.MapRequest):
     model: ScoreModelOptions = group(ScoreModelOptions)
 
 
+@dataclass(frozen=True)
+class DisjunctiveResult(KrigingResult):
+    """The same, with what is to be expected of the map's own cells."""
+
+    map_rmse: float = outcome("Expected RMSE of the map")
+
+
 def disjunctive_kriging(
     request: DisjunctiveKriging, stage: Stage, log: RecordingFeedback
-) -> KrigingResult:
+) -> DisjunctiveResult:
     check_outputs(request.outputs, request.targets, log)
     given, spec = given_thresholds(request.thresholds, log), model_spec(request.model)
     point_data = load_point_data(request.points, log.part(0, 0.05))
@@ -93,10 +101,11 @@ def disjunctive_kriging(
         None,
         [],
     )
+    error = comparison.scores().rmse
     if buffered := across_gaps(surface, point_data.observations, cells):
         stated, held = buffered[0].kriged(buffered[1], log).estimate, values[buffered[2]]
         in_gaps = Forecasts.of(thresholds, stated[:, 1:], thresholds.indicators(held))
-        error = np.sqrt(np.mean((stated[:, 0] - held) ** 2))
+        error = float(np.sqrt(np.mean((stated[:, 0] - held) ** 2)))
         on_map = [f"Across gaps as wide as the map's, it misses them by {number(error)}."]
     verdict = forecasts.verdict(in_gaps=in_gaps) + _estimate_verdict(comparison) + on_map
     for sentence in verdict:
@@ -125,7 +134,7 @@ def disjunctive_kriging(
         page.pictures(_anamorphosis_plot(anamorphosis, point_data.variable), *variogram)
         write_report(stage.path(request.report), page, request, log)
     result = comparison.scores()
-    return KrigingResult(str(model), result.rmse, result.coverage)
+    return DisjunctiveResult(str(model), result.rmse, result.coverage, error)
 
 
 def _check_saved(spec: ModelSpec, point_data: PointData, log: Feedback) -> None:
@@ -181,4 +190,4 @@ def _anamorphosis_plot(anamorphosis: Anamorphosis, variable: str) -> Picture:
     return picture(draw, "The anamorphosis, which turns a normal score into a value.")
 
 
-JOB = Job(DisjunctiveKriging, disjunctive_kriging, KrigingResult)
+JOB = Job(DisjunctiveKriging, disjunctive_kriging, DisjunctiveResult)

@@ -105,6 +105,7 @@ class IndicatorResult:
     formula: str = outcome("Model formulas", Kind.TEXT)
     cv_rmse: float = outcome("Cross-validated RMSE of the probabilities")
     cv_accuracy: float = outcome("Share of points in the likeliest class, or on the likelier side")
+    map_rmse: float = outcome("Expected RMSE of the map's probabilities")
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,9 @@ def indicator_kriging(
         save_models(stage.path(request.output_model), run.models, forecasts.events, run.unit)
     if request.report:
         write_report(stage.path(request.report), _page(request, run, verdict, log), request, log)
-    return IndicatorResult(formulas(run.models), forecasts.rmse, forecasts.accuracy)
+    return IndicatorResult(
+        formulas(run.models), forecasts.rmse, forecasts.accuracy, (run.in_gaps or forecasts).rmse
+    )
 
 
 def _map(

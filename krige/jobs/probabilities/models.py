@@ -13,8 +13,8 @@ from ...models.model import Model
 from ...models.storage import damaged, document, read_document, saved_formula
 from ...probabilities.events import Events
 from ..base.reporting import write_text
+from ..pipeline.model_options import ModelOptions, formula_option
 from ..pipeline.modelling import check_unit, model_spec, refuse_conflicts
-from ..pipeline.options import ModelOptions, formula_option
 
 _KIND = "indicators"
 

@@ -24,7 +24,8 @@ from ..base.common_options import ClusterOptions, report_option
 from ..base.job import Job
 from ..base.options import POSITIVE, Kind, Request, group, option, outcome
 from ..base.reporting import write_report
-from ..pipeline.options import GridOptions, formula_option, template_option
+from ..pipeline.model_options import formula_option
+from ..pipeline.options import GridOptions, template_option
 from ..pipeline.output_grid import OutputGrid, output_grid_for
 from ..pipeline.tiles import GeoSurface, write_map
 from .control_points import ControlPoints, georeferenced, read_links, read_points_file

@@ -15,6 +15,7 @@ from ..base.options import Kind, Request, declared_options, group, listed_number
 from ..holes.options import DemOptions, HoleOptions
 from ..pipeline import options as shared
 from ..pipeline.area import points_or_model
+from ..pipeline.model_options import LimitOptions, ModelOptions, transform_option
 from ..pipeline.options import OptionalPoints
 
 MAX_REALISATIONS = 1000
@@ -143,9 +144,9 @@ class Simulate(Request):
     points: OptionalPoints = points_or_model()
     terrain: TerrainOptions = group(TerrainOptions)
     draws: DrawOptions = group(DrawOptions)
-    model: shared.ModelOptions = group(shared.ModelOptions, advanced=True)
-    transform: str = shared.transform_option()
-    limits: shared.LimitOptions = group(shared.LimitOptions)
+    model: ModelOptions = group(ModelOptions, advanced=True)
+    transform: str = transform_option()
+    limits: LimitOptions = group(LimitOptions)
     level: SimulationMeanOptions = group(SimulationMeanOptions)
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)

@@ -35,6 +35,14 @@ from ..base.reporting import write_report, write_text
 from ..pipeline import options as shared
 from ..pipeline.estimators import ValidatedEstimator, chosen_search, judged
 from ..pipeline.linear import MapResult, linear_geo_surface
+from ..pipeline.model_options import (
+    FAMILIES,
+    LimitOptions,
+    formula_option,
+    local_variance_option,
+    model_file_option,
+    transform_option,
+)
 from ..pipeline.modelling import ModelSpec, refuse_conflicts, transform_values
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.pages import add_validation, map_pictures, titled
@@ -69,16 +77,16 @@ class SpaceTimeModelOptions:
         Kind.CHOICE,
         "Variogram family",
         "For each part of the form; it must have a sill. Automatic tries exponential and Matérn.",
-        choices=shared.FAMILIES,
+        choices=FAMILIES,
         default="automatic",
         advanced=True,
     )
-    model: str | None = shared.formula_option(
+    model: str | None = formula_option(
         "In place of form and family, such as: separable(space=nugget(0.1) + exponential(sill=0.9, "
         "range=300000), time=spherical(sill=1, range=6), sill=120). Ranges in time are in days. "
         "Values that are left out are fitted."
     )
-    model_file: str | None = shared.model_file_option()
+    model_file: str | None = model_file_option()
 
 
 @dataclass(frozen=True)
@@ -91,9 +99,9 @@ class SpaceTimeKriging(shared.MapRequest):
     points: shared.PointOptions = group(shared.PointOptions)
     time: TimeOptions = group(TimeOptions)
     model: SpaceTimeModelOptions = group(SpaceTimeModelOptions)
-    transform: str = shared.transform_option()
-    limits: shared.LimitOptions = group(shared.LimitOptions)
-    local_variance: str = shared.local_variance_option()
+    transform: str = transform_option()
+    limits: LimitOptions = group(LimitOptions)
+    local_variance: str = local_variance_option()
     bands: shared.BandOptions = group(shared.BandOptions)
 
 

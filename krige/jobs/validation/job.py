@@ -42,6 +42,12 @@ from ..pipeline import options as shared
 from ..pipeline.depth import VolumeOptions
 from ..pipeline.estimators import estimator_for
 from ..pipeline.kinds import KindOptions
+from ..pipeline.model_options import (
+    LimitOptions,
+    ModelOptions,
+    local_variance_option,
+    transform_option,
+)
 from ..pipeline.modelling import ModelSpec, model_spec
 from ..pipeline.pages import scores_table, titled
 from ..pipeline.point_data import PointData, with_covariates
@@ -102,15 +108,15 @@ class CrossValidate(Request):
     points: shared.PointOptions = group(shared.PointOptions)
     scheme: SchemeOptions = group(SchemeOptions)
     kind: KindOptions = group(KindOptions)
-    model: shared.ModelOptions = group(shared.ModelOptions)
+    model: ModelOptions = group(ModelOptions)
     other_models: str | None = option(
         Kind.TEXT,
         "Other models to compare",
         "Formulas with semicolons between, such as: nugget + spherical; nugget + gaussian.",
     )
-    transform: str = shared.transform_option()
-    limits: shared.LimitOptions = group(shared.LimitOptions)
-    local_variance: str = shared.local_variance_option()
+    transform: str = transform_option()
+    limits: LimitOptions = group(LimitOptions)
+    local_variance: str = local_variance_option()
     search: shared.SearchOptions = group(shared.SearchOptions)
     depth: VolumeOptions = group(VolumeOptions)
     compute: ComputeOptions = group(ComputeOptions)

@@ -37,9 +37,10 @@ from ..base.job import Job
 from ..base.options import POSITIVE, Kind, Request, group, listed_numbers, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
-from ..pipeline.estimators import warn_of_adjustments
+from ..pipeline.model_options import LimitOptions, ModelOptions, transform_option
 from ..pipeline.modelling import model_spec, save_model
 from ..pipeline.point_data import PointData, load_point_data, raster_point_data
+from ..pipeline.treatment import warn_of_adjustments
 from .pages import VariogramResult, variogram_page
 
 CLOUD_PAIRS = 50_000
@@ -129,7 +130,7 @@ class Variogram(Request):
 
     points: LayerOptions = group(LayerOptions)
     lag: LagOptions = group(LagOptions)
-    model: shared.ModelOptions = group(shared.ModelOptions)
+    model: ModelOptions = group(ModelOptions)
     fit: str = option(
         Kind.CHOICE,
         "Fitting method",
@@ -144,7 +145,7 @@ class Variogram(Request):
         },
         default="reml",
     )
-    transform: str = shared.transform_option()
+    transform: str = transform_option()
     trend: int = option(
         Kind.INTEGER,
         "Degree of a trend to remove",
@@ -191,7 +192,7 @@ def variogram(request: Variogram, stage: Stage, log: RecordingFeedback) -> FitRe
     observations, binning = point_data.observations, request.lag.binning(point_data)
     # The limits only go into a saved model, so that its map is the automatic one.
     spec, method = (
-        spec.treated(point_data, CancelOnlyFeedback(log), shared.LimitOptions(), "automatic"),
+        spec.treated(point_data, CancelOnlyFeedback(log), LimitOptions(), "automatic"),
         KrigingMethod(request.trend),
     )
     if request.fit != "reml" and not spec.saved:

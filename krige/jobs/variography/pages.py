@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import FloatArray
-from ...estimation.estimator import Mean, build_estimator
+from ...estimation.estimator import build_estimator
+from ...estimation.mean import Mean
 from ...feedback import CancelOnlyFeedback, Feedback, number
 from ...models.model import Model
 from ...neighbourhoods.search import Search

@@ -6,7 +6,8 @@ import pytest
 from krige.errors import KrigeError, ModelError
 from krige.feedback import SILENT
 from krige.gis.sources import VectorSource
-from krige.jobs.pipeline.options import FAMILIES, PointOptions
+from krige.jobs.pipeline.model_options import FAMILIES
+from krige.jobs.pipeline.options import PointOptions
 from krige.jobs.pipeline.point_data import load_point_data
 from krige.jobs.variography import editing
 from krige.jobs.variography.handles import dragged, handles

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import optimize, special
 
 from ..arrays import FloatArray, IntArray, evenly
-from ..estimation.limits import Limits, pile_size, piles_at_lowest
-from ..estimation.transforms import BoxCox, Logarithm, NormalScore, Transform
+from .limits import Limits, pile_size, piles_at_lowest
+from .transforms import BoxCox, Logarithm, NormalScore, Transform
 
 # A lower power would put the zeros so far below the other values that no one model suits both.
 _LOWEST_POWER_WITH_ZEROS = 0.1
