@@ -32,8 +32,9 @@ _FIRST_POINTS, _BLOCK, _NEIGHBOURS, _OWN = 400, 16, 40, 10
 _DIFFUSE = 1e3
 # A block lies well within the range if its correlations are above this.
 _WITHIN_RANGE = 0.6
-# Beyond this many points R has fewer neighbours and is kept in 16 bits, to save memory.
-_MANY_POINTS, _FEWER_NEIGHBOURS = 2_000_000, 28
+# To save memory, R is kept in 16 bits beyond this many points, and beyond five times as many it
+# has fewer neighbours.
+_MANY_POINTS, _FEWER_NEIGHBOURS = 400_000, 28
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Preconditioner:
         flat, first = flat[order], order[None, : sizes[0]]
         many = len(samples) > _MANY_POINTS
         neighbours = (
-            (_FEWER_NEIGHBOURS if many else _NEIGHBOURS)
+            (_FEWER_NEIGHBOURS if len(samples) > 5 * _MANY_POINTS else _NEIGHBOURS)
             * (2 + (flat.shape[1] > 2) + bool(variables.any()))
             // 2
         )

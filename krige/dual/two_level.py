@@ -107,7 +107,7 @@ def _slopes(
     """Fit each group's slope to the nearest means, by weighted least squares."""
     (count, axes), tree = centres.shape, interruptible(lambda: search_tree(centres), feedback)
     size = min(_SLOPE_NEIGHBOURS * axes // 2 + 1, count)
-    members, weights = np.empty((count, size), np.int32), np.empty((axes, count, size))
+    members, weights = np.empty((count, size), np.int32), np.empty((axes, count, size), np.float32)
     for part in chunks(count, 50_000):
         feedback.check()
         members[part] = nearest(tree, centres[part], size)[1]
