@@ -272,7 +272,7 @@ def local(data):
         rows.append(
             [
                 f"**mean, {group}**",
-                geometric_mean(ratios),
+                geometric_mean(ratios[np.isfinite(ratios)]),
                 *(f"{share.mean():.1%}" for share in shares),
             ]
         )

@@ -1,7 +1,8 @@
 """Finds mistyped coordinates and gross outliers, with no model, so that none can hide them.
 
 A value is a gross outlier if it lies far beyond nearly all its neighbours. The same must hold of
-its logarithm, or else it is only the high tail of skewed data. A true hot spot that a single point
+its logarithm, or else it is only the high tail of skewed data, and it must stand apart from the
+other values' tail, which on rough ground is long. A true hot spot that a single point
 has hit cannot be told from a mistake.
 """
 
@@ -25,6 +26,9 @@ _BEYOND_SHARE, _IN_LOGARITHMS = 0.7, 0.75
 _FALSE_ALARMS = 0.01
 # In robust standard deviations of a value from its neighbours' median.
 _LEAST_LIMIT = 5.0
+# An outlier's distance from that median, over that of the others' tail: for each standard deviation
+# of that tail, and at the least and the most.
+_GAP_SLOPE, _GAPS = 0.75, (2.2, 8.0)
 
 
 def strays(xy: FloatArray) -> BoolArray:
@@ -66,7 +70,7 @@ def gross_outliers(
     reaches, usual = around(some)
     if values.min() >= 0 and (values > 0).any():
         versions.append(np.log(np.maximum(values, np.quantile(values[values > 0], 0.02))))
-    misses = (np.abs(own[some] - np.median(own[usual], axis=1)) for own in versions)
+    misses = [np.abs(own[some] - np.median(own[usual], axis=1)) for own in versions]
     spreads = [np.quantile(own, 0.75) / special.ndtri(0.875) for own in misses]
     if not all(spreads):
         return none  # where most values are equal, the others are the signal
@@ -93,7 +97,13 @@ def gross_outliers(
     found = np.concatenate(
         list(threaded_map(outliers_in, chunks(count, 100_000), threads, feedback))
     )
-    return found, np.median(values[around(found)[1]], axis=1)
+    expected, rest = np.median(values[around(found)[1]], axis=1), misses[0][~np.isin(some, found)]
+    # The heavier the tail of the other values, the further an outlier must lie beyond it.
+    tail = np.sort(rest)[-2 - len(rest) // 400]
+    apart = np.abs(values[found] - expected) > tail * np.clip(
+        _GAP_SLOPE * tail / spreads[0], *_GAPS
+    )
+    return found[apart], expected[apart]
 
 
 def _stands_out(

@@ -34,7 +34,7 @@ _SUPPORT = 0.5
 # A local variance comes from the errors of all points up to this many, and else from runs of some.
 _LOCAL_POINTS, _RUN, _POINTS_FOR_LOCAL = 150_000, 8, 12
 # The errors in gaps are few and noisy, so they correct the variance only beyond a factor.
-_GAP_DOUBT, _GAP_FACTORS = 1.15, (0.75, 100.0)
+_GAP_DOUBT, _GAP_FACTORS = 1.1, (0.75, 100.0)
 
 
 @dataclass(frozen=True)
@@ -116,8 +116,13 @@ def local_scale(
     if buffers is None:
         return local
     held = with_buffers(simpler or estimator, observations, buffers, feedback).without_outliers()
-    squares = held.compared(local, beyond=True).standardised ** 2
-    factor = np.mean(np.minimum(squares[np.isfinite(squares)], 400)) + 1e-300
+    squares = np.minimum(held.compared(local, beyond=True).standardised ** 2, 400)
+    known = np.isfinite(squares)
+    if not known.any():
+        return local
+    # The widest gaps count most, and the interval must hold too.
+    mean = np.average(squares[known], weights=held.kriged.variance[known] + 1e-300)
+    factor = max(mean, np.quantile(squares[known], 0.95) / 1.96**2, 1e-300)
     factor /= np.clip(factor, 1 / _GAP_DOUBT**2, _GAP_DOUBT)
     return local.with_gaps(cells.coords, float(np.clip(factor, *_GAP_FACTORS)))
 
