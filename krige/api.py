@@ -152,7 +152,7 @@ def fit(
     with single_threaded():
         if transform == "automatic":
             check_open_for_transform(spec)
-            transform = best_transform(observations, method, feedback)[0]
+            transform = best_transform(observations, method, feedback).name
         chosen = fit_transform(transform, observations.samples.values)
         estimator = fit_estimator(
             observations, method, spec, chosen, _search(neighbourhood), feedback

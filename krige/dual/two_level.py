@@ -49,8 +49,8 @@ class TwoLevelPreconditioner:
     def times(self, residuals: FloatArray, feedback: Feedback) -> FloatArray:
         """Return about C⁻¹·residuals, for a shape of (points, columns)."""
         result, labels = np.empty(residuals.shape), self.labels
-        means = np.column_stack([np.bincount(labels, r * self.precision) for r in residuals.T])
-        means /= self.totals[:, None]
+        sums = np.column_stack([np.bincount(labels, r * self.precision) for r in residuals.T])
+        means = sums / self.totals[:, None]
         solved = self.of_means.times(means, feedback)
         for out, own, mean, back in zip(result.T, residuals.T, means.T, solved.T):
             rest = own - mean.take(labels)
@@ -86,7 +86,7 @@ def preconditioner_for(
     of_means = Preconditioner.of(groups.merged, covariance, projection, threads, feedback)
     centres, labels = groups.merged.coords @ projection, groups.labels
     offsets = ((samples.coords - groups.merged.coords.take(labels, axis=0)) @ projection).T
-    spreads = np.bincount(labels, groups.precision * (offsets**2).sum(axis=0))
+    spreads = np.bincount(labels, groups.precision * (offsets**2).sum(axis=0)).astype(float)
     slopes = _slopes(centres, groups.totals, spreads, feedback)
     low = max(of_means.low_variance, float(np.quantile(1 / groups.precision, 0.1)))
     return TwoLevelPreconditioner(

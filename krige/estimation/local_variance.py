@@ -33,7 +33,7 @@ _LARGEST_ERROR = 12.0
 _LEVEL, _NORMAL_SQUARE = 0.96, 1.96**2
 # A point's own value also enters the errors of this many points, so they are left out with it.
 _SKIPPED = 3
-_POWERS = np.linspace(0, 1.3, 14)
+_POWERS = np.linspace(0, 1, 11)
 # With this many points, the model's own level of the variance counts as much as the errors do.
 _MODEL_WEIGHT = 60
 # The factor is interpolated from a lattice where its neighbours reach this many steps.
@@ -70,8 +70,8 @@ class ErrorMeans:
 
         The neighbours' squared distances and their reaches follow, with a row for each rank.
         """
-        found = nearest(self.tree, places, _NEIGHBOURS + 1 + skip)
-        distances, index = (np.ascontiguousarray(a.T[skip:]) for a in found)
+        distances, index = nearest(self.tree, places, _NEIGHBOURS + 1 + skip)
+        distances, index = distances.T[skip:].copy(), index.T[skip:].copy()
         squares, reaches = distances * distances + 1e-300, self.reaches.take(index)
         # A weight fades within the point's own surroundings, and is 0 for the last neighbour.
         shares = (squares / squares[-1]).astype(np.float32)

@@ -110,17 +110,11 @@ def _skew(observations: Observations, estimator: Estimator, feedback: Feedback) 
     lopsided = abs(high + low - 2 * middle) > 0.3 * (high - low)
     if estimator.mean.transform.name != "none" or abs(skewness) < _SKEWED or not lopsided:
         return None
-    name, after, before = best_transform(observations, KrigingMethod(), feedback)
-    if (
-        after
-        and before
-        and after.rmse <= before.rmse
-        and after.crps < _WORTH_ADVISING * before.crps
-    ):
+    trial = best_transform(observations, KrigingMethod(), feedback)
+    if trial.rmse <= 1 and trial.crps < _WORTH_ADVISING:
         return (
-            f"The values are skewed (skewness {skewness:.1f}). In a trial, the {_NAMES[name]} as "
-            f"TRANSFORM took the RMSE from {number(before.rmse)} to {number(after.rmse)}, and the "
-            f"CRPS from {number(before.crps)} to {number(after.crps)}."
+            f"The values are skewed (skewness {skewness:.1f}). In a trial, the "
+            f"{_NAMES[trial.name]} as TRANSFORM {trial}."
         )
     if np.mean(values == middle) > 0.5:
         return (

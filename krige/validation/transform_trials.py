@@ -1,4 +1,4 @@
-"""Tries each transform on a sample of the points, with a simple model, at a map's distances.
+"""Tries each transform on a sample of the points, with a simple model, near them and in gaps.
 
 The CRPS decides, as it judges estimate and interval together and is less noisy than the RMSE of
 skewed values. A transform must not raise that RMSE by much, nor send cells far beyond the data.
@@ -6,10 +6,12 @@ skewed values. A transform must not raise that RMSE by much, nor send cells far 
 
 from __future__ import annotations
 
-import math
+from typing import NamedTuple
 
-from ..arrays import evenly
-from ..errors import CancelledError, KrigeError, ModelError
+import numpy as np
+
+from ..arrays import FloatArray, evenly
+from ..errors import InputError, ModelError
 from ..estimation.estimator import build_estimator
 from ..estimation.method import KNOWN_MEAN, KrigingMethod, adjusted_mean, mean_of
 from ..estimation.observations import Observations
@@ -20,13 +22,11 @@ from ..models.model import Model
 from ..models.storage import AS_GIVEN
 from ..neighbourhoods.search import Search
 from .checks import check_estimator
-from .scores import Scores
 
 _POINTS, _FEWEST_POINTS = 300, 10
-# A transform's CRPS and RMSE may be at most these shares of the plain values'.
-_CRPS, _RMSE = 0.98, 1.02
-# A later, less simple transform must beat an earlier one's CRPS by this factor.
-_SIMPLER = 0.985
+# A transform's CRPS may be at most this share of the best simpler one's, and its RMSE at most this
+# share of the plain values'.
+_CRPS, _RMSE = 0.975, 1.02
 
 
 def check_open_for_transform(spec: Model | Fixed) -> None:
@@ -42,44 +42,49 @@ def check_open_for_transform(spec: Model | Fixed) -> None:
         )
 
 
-def best_transform(
-    observations: Observations, method: KrigingMethod, feedback: Feedback
-) -> tuple[str, Scores | None, Scores | None]:
-    """Return the name of the transform that predicts best, its scores, and those with none."""
-    values, quiet = observations.samples.values, CancelOnlyFeedback(feedback)
+class Trial(NamedTuple):
+    """A transform's errors, as shares of those without one."""
+
+    name: str
+    rmse: float = 1.0
+    crps: float = 1.0
+
+    def __str__(self) -> str:
+        change = f"{'lowered' if self.rmse <= 1 else 'raised'} the RMSE by {abs(1 - self.rmse):.0%}"
+        return f"{change}, and made the intervals {1 - self.crps:.0%} better (CRPS)"
+
+
+def best_transform(observations: Observations, method: KrigingMethod, feedback: Feedback) -> Trial:
+    """Return the transform that predicts best, which may be none."""
+    values, quiet, best = observations.samples.values, CancelOnlyFeedback(feedback), Trial("none")
     if len(values) < _FEWEST_POINTS or values.min() == values.max():
-        return "none", None, None
+        return best
     degree = 0 if method.degree in (None, KNOWN_MEAN) or method.intrinsic else method.degree
     method = KrigingMethod(degree, method.covariates)
     some = observations.take(evenly(len(observations), _POINTS))
-    plain = _tried("none", some, method, quiet)
-    best, name = plain, "none"
-    for other in ("log", "boxcox", "normal_score")[int(values.min() <= 0) :] if plain else ():
-        scores = _tried(other, some, method, quiet)
-        if (
-            scores
-            and plain
-            and best
-            and scores.rmse <= _RMSE * plain.rmse
-            and scores.crps <= best.crps * (_SIMPLER if name != "none" else _CRPS)
-        ):
-            best, name = scores, other
-    return name, best, plain
+    plain = _errors("none", some, method, quiet)
+    for name in ("log", "boxcox", "normal_score")[int(values.min() <= 0) :]:
+        rmse, crps = np.mean(_errors(name, some, method, quiet) / (plain + 1e-300), axis=0).tolist()
+        if rmse <= _RMSE and crps <= _CRPS * best.crps:
+            best = Trial(name, rmse, crps)
+    return best
 
 
-def _tried(
+def _errors(
     name: str, observations: Observations, method: KrigingMethod, feedback: Feedback
-) -> Scores | None:
+) -> FloatArray:
+    """Return the RMSE and the CRPS, of single points and across gaps; NaN if the trial fails."""
     transform = fit_transform(name, observations.samples.values, observations.below)
+    failed = np.full((2, 2), np.nan)
     try:
         mean = mean_of(observations, method, transform, feedback)
         mean = adjusted_mean(observations, mean, AS_GIVEN, 1, feedback)
         model = simple_model(mean.samples(observations), observations.frame, feedback)
         estimator = build_estimator(observations, mean, model, Search("all"), feedback)
-        found = check_estimator(estimator, observations, None, False, 1, feedback).map
-    except CancelledError:
-        raise
-    except KrigeError:
-        return None
-    scores = found.comparison.scores()
-    return None if (found.far and name != "none") or not math.isfinite(scores.crps) else scores
+        checks = check_estimator(estimator, observations, None, False, 1, feedback)
+    except (InputError, ModelError):
+        return failed
+    if checks.map.far and name != "none":
+        return failed
+    both = (checks.comparison.scores(), checks.map.comparison.scores())
+    return np.array([[scores.rmse, scores.crps] for scores in both])

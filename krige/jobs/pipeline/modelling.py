@@ -11,7 +11,7 @@ from ...estimation.method import ORDINARY, KrigingMethod
 from ...estimation.observations import Observations
 from ...estimation.transform_fit import fit_transform
 from ...estimation.transforms import BoxCox, Transform
-from ...feedback import Feedback, number
+from ...feedback import Feedback
 from ...fitting.automatic import Fixed
 from ...models.families import FAMILIES
 from ...models.formula import parse, structure
@@ -87,16 +87,12 @@ class ModelSpec:
 
     def _tried(self, observations: Observations, method: KrigingMethod, feedback: Feedback) -> str:
         check_open_for_transform(self.model)
-        name, best, plain = best_transform(observations, method, feedback)
-        if name == "none" or not (best and plain):
+        trial = best_transform(observations, method, feedback)
+        if trial.name == "none":
             feedback.info("Transform: none, as no other was found to predict better.")
         else:
-            feedback.info(
-                f"In a trial, a transform took the CRPS from {number(plain.crps)} to "
-                f"{number(best.crps)}, and the RMSE from {number(plain.rmse)} to "
-                f"{number(best.rmse)}."
-            )
-        return name
+            feedback.info(f"In a trial, the best transform {trial}.")
+        return trial.name
 
 
 def refuse_conflicts(options: ModelOptions) -> None:
