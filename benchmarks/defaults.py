@@ -32,8 +32,11 @@ SEED = 2026  # the method's constants were chosen with other seeds
 GSTAT = """
 result <- do.call(rbind, lapply(split(train, train$survey), function(d) {
   coordinates(d) <- ~x + y; cells <- test; coordinates(cells) <- ~x + y
-  kriged <- try(suppressWarnings(krige(z ~ 1, d, cells, debug.level = 0, nmax = 100,
-    fit.variogram(variogram(z ~ 1, d), vgm(c("Sph", "Exp", "Mat")), fit.kappa = TRUE))), TRUE)
+  kriged <- try(suppressWarnings({
+    lags <- variogram(z ~ 1, d); stopifnot(NROW(lags) > 2)  # fewer can crash the fit
+    model <- fit.variogram(lags, vgm(c("Sph", "Exp", "Mat")), fit.kappa = TRUE)
+    krige(z ~ 1, d, cells, model, debug.level = 0, nmax = 100)
+  }), TRUE)
   if (inherits(kriged, "try-error")) data.frame(estimate = rep(NA, nrow(test)), variance = NA)
   else data.frame(estimate = kriged$var1.pred, variance = kriged$var1.var)
 }))

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -229,6 +229,8 @@ def _for_the_map(
     if frame.unrelated and frame.axes != 2:
         return best
     trial = MapTrial.of(samples, frame, best.model, search.feedback)
+    if trial.on_tracks:
+        best = _with_position_error(search, best)
     wild = trial.overshoot(best.model) > _WILD
     if not (wild or trial.buffers):
         return best
@@ -248,6 +250,22 @@ def _for_the_map(
     if errors and (wild or min(errors) < _BETTER_MAP * trial.squared_error(best.model)):
         return rivals[int(np.argmin(errors))]
     return best
+
+
+def _with_position_error(search: _Search, best: _Candidate) -> _Candidate:
+    """Give a smooth model at least the nugget that an error of one spacing in position would make.
+
+    Without one it reads a slope across a track from the track's tiny wiggles, and trusts it.
+    """
+    smooth = Model(tuple(term for term in best.model.spatial_terms if not term[0].family.rough))
+    lags = search.scales.spacing * np.eye(search.likelihood.dimensions)[:2]
+    least = float(f"{smooth.semivariance(lags).max():.2g}") if smooth.terms else 0.0
+    if search.fixed.nugget is not None or best.model.nugget >= least:
+        return best
+    held = _Search(
+        search.samples, search.frame, replace(search.fixed, nugget=least), search.feedback
+    )
+    return replace(held.fit(best.patterns, [best.model], shorten=True), parameters=best.parameters)
 
 
 def _no_structure(search: _Search, best: _Candidate) -> _Candidate:

@@ -13,11 +13,14 @@ from ..kriging.predictor import Predictor
 from ..kriging.samples import Frame, Samples, Targets
 from ..models.model import Model
 from ..neighbourhoods.buffers import Buffers, matched_buffers, places_around
+from ..neighbourhoods.pyramid import nearest, search_tree
 from ..neighbourhoods.search import Search, isotropic
 from ..parallel import interruptible
 from .parameters import residuals
 
 _DENSE_POINTS, _MAPPED_POINTS, _MAPPED_PLACES = 1000, 20_000, 150
+# On a track, this many neighbours are at most this wide for their length.
+_IN_LINE, _THIN = 7, 0.25
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,19 @@ class MapTrial:
             places = np.insert(places, 2, np.median(coords[:, 2]), axis=1)
         flat = samples.replace(values=residuals(samples), drift=samples.drift[:, :1])
         return cls(flat, frame, places, buffers, feedback)
+
+    @property
+    def on_tracks(self) -> bool:
+        """Whether most points lie in line with their neighbours, and most cells far from them."""
+        if self.buffers is None or self.frame.vertical or self.frame.axes < 2:
+            return False
+        coords = self.samples.coords
+        tree = interruptible(lambda: search_tree(coords), self.feedback)
+        distances, index = nearest(tree, coords[evenly(len(coords), 500)], _IN_LINE)
+        lags = coords[index] - coords[index].mean(axis=1, keepdims=True)
+        spreads = np.linalg.eigvalsh(np.einsum("pni,pnj->pij", lags, lags))
+        thin = np.median(spreads[:, -2] / spreads[:, -1]) < _THIN**2
+        return bool(thin and self.buffers.distance > 2 * np.median(distances[:, 1]))
 
     def squared_error(self, model: Model) -> float:
         """Return the mean squared error of the points that are left out with their buffers."""
