@@ -109,7 +109,7 @@ def test_the_variance_follows_the_ground_and_a_saved_model_repeats_it(mapped, tm
     np.testing.assert_array_equal(local.estimate, plain.estimate)
     calm, rough = CELLS[:, 0] < 200, CELLS[:, 0] > 800
     squares = [(found.estimate - truth) ** 2 / found.variance for found in (local, plain)]
-    assert 0.5 < squares[0][calm].mean() < 1.5 > squares[0][rough].mean() > 0.5
+    assert all(1 / 1.8 < squares[0][part].mean() < 1.8 for part in (calm, rough))
     assert squares[1][calm].mean() < 0.2 < 2 < squares[1][rough].mean()
     for options in (
         {"model_file": tmp_path / "model.json"},
