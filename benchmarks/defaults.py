@@ -29,17 +29,17 @@ from krige import cli
 from krige.feedback import SILENT, RecordingFeedback
 
 SEED = 2026  # the method's constants were chosen with other seeds
+# With few points gstat's fit can crash R, so each survey gets a process of its own.
 GSTAT = """
-result <- do.call(rbind, lapply(split(train, train$survey), function(d) {
-  coordinates(d) <- ~x + y; cells <- test; coordinates(cells) <- ~x + y
-  kriged <- try(suppressWarnings({
-    lags <- variogram(z ~ 1, d); stopifnot(NROW(lags) > 2)  # fewer can crash the fit
-    model <- fit.variogram(lags, vgm(c("Sph", "Exp", "Mat")), fit.kappa = TRUE)
-    krige(z ~ 1, d, cells, model, debug.level = 0, nmax = 100)
-  }), TRUE)
-  if (inherits(kriged, "try-error")) data.frame(estimate = rep(NA, nrow(test)), variance = NA)
-  else data.frame(estimate = kriged$var1.pred, variance = kriged$var1.var)
-}))
+coordinates(test) <- ~x + y
+each <- parallel::mclapply(split(train, train$survey), mc.preschedule = FALSE, function(d) {
+  coordinates(d) <- ~x + y
+  model <- fit.variogram(variogram(z ~ 1, d), vgm(c("Sph", "Exp", "Mat")), fit.kappa = TRUE)
+  krige(z ~ 1, d, test, model, debug.level = 0, nmax = 100)@data
+})
+failed <- data.frame(var1.pred = rep(NA, length(test)), var1.var = NA)
+result <- do.call(rbind, lapply(each, function(found) if (is.data.frame(found)) found else failed))
+names(result) <- c("estimate", "variance")
 """
 
 
@@ -148,7 +148,7 @@ def mean(_):
         [
             count,
             *(
-                f"{np.mean(each(mean_is_covered, [(count, reach, n) for n in range(60)])):.0%}"
+                f"{np.mean(each(mean_is_covered, [(count, reach, n) for n in range(40)])):.0%}"
                 for reach in reaches
             ),
         ]

@@ -32,7 +32,7 @@ class NodeLattice:
         """The longest distance between adjacent nodes."""
         sides = (np.diff(self.nodes, axis=axis) for axis in (0, 1))
         squares = (np.einsum("ijk,ijk->ij", side, side) for side in sides)
-        return max(float(np.nanmax(own, initial=1e-60)) for own in squares) ** 0.5
+        return max(float(np.fmax.reduce(own, axis=None, initial=1e-60)) for own in squares) ** 0.5
 
     @property
     def worthwhile(self) -> bool:

@@ -39,10 +39,10 @@ def read(path, log=None, crs=None, **columns):
 
 @pytest.mark.parametrize("name", ["m.gpkg", "m.shp", "m.geojson", "m.gml", "m.sqlite", "m.zip"])
 def test_every_format_gives_the_same_points(tmp_path, name):
-    # Before GDAL 3.4, GML is by default written in a form that loses the CRS.
-    options = ["FORMAT=GML3.2"] * name.endswith("gml")
+    if name.endswith("gml") and int(gdal.VersionInfo()) < 3_040_000:
+        pytest.skip("This GDAL loses the CRS of the GML that it writes.")
     path = str(tmp_path / name.replace("zip", "shp"))
-    gdal.VectorTranslate(path, MEUSE, datasetCreationOptions=options)
+    gdal.VectorTranslate(path, MEUSE)
     if name == "m.zip":
         parts = list(tmp_path.iterdir())
         with zipfile.ZipFile(tmp_path / name, "w") as archive:

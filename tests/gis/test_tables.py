@@ -80,7 +80,7 @@ def test_a_workbooks_dates_follow_its_date_system(tmp_path, system, date):
     with zipfile.ZipFile(write_workbook(tmp_path / "t.xlsx", data=rows)) as old:
         parts = {name: old.read(name) for name in old.namelist()}
     parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace(b'"0"', f'"{system}"'.encode())
-    with zipfile.ZipFile(path, "w") as new:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
         for name, data in parts.items():
             new.writestr(name, data)
     points = read_points(VectorSource(str(path)), Columns(texts=("when",)), Log())
