@@ -11,6 +11,7 @@ from gis_support import read_raster, run, write_points
 from krige.gis.sources import Extent
 from krige.jobs.kriging import mean
 from krige.jobs.kriging.linear import ORDINARY
+from krige.jobs.pipeline.tiles import Tile
 from krige.jobs.probabilities import disjunctive, indicator
 from krige.jobs.validation import job as validation
 from support import Log, exponential, gaussian_field, scattered, surveyed
@@ -168,3 +169,13 @@ def test_the_interval_of_the_mean_holds_at_a_long_range(tmp_path):
     assert sum(covered) >= 11
     again = run(mean.JOB, input=source, field="v", model=found.formula)
     assert again.standard_error == found.standard_error
+
+
+def test_tiles_with_only_their_own_points_give_the_same_local_variance(mapped, monkeypatch):
+    points, whole = scattered(250), Tile.run
+    scores = gaussian_field(points, exponential(1, 300))
+    values, options = np.maximum(scores, 0) ** 2, {"cell_size": 3.5, "transform": "boxcox"}
+    local = mapped(points, values, **options)
+    monkeypatch.setattr(Tile, "run", lambda tile, log: whole(tile.subset(log), log))
+    parted = mapped(points, values, **options)
+    np.testing.assert_allclose(parted.variance, local.variance, rtol=1e-5)
