@@ -50,6 +50,13 @@ def evenly(total: int, maximum: int) -> IntArray:
     return (np.arange(count, dtype=np.int64) * total) // max(count, 1)
 
 
+def even_runs(total: int, maximum: int, length: int) -> IntArray:
+    """Return at most `maximum` indices, in runs of `length` that are spread evenly."""
+    return (
+        evenly(total // length, maximum // length)[:, None] * length + np.arange(length)
+    ).ravel()
+
+
 def squarable(values: FloatArray) -> FloatArray:
     """Clip values just beyond float32: undeclared nodata can be 1e308, whose square is infinite."""
     return np.clip(values, -1e39, 1e39)

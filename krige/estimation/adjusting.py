@@ -71,11 +71,8 @@ class Adjuster:
             propagation = Propagation(samples, inexact, observations.frame, self.threads)
             samples = propagation.settled(model or propagation.simple_model(feedback), feedback)[0]
         scores = samples.values + mean.offset(observations.covariates)
-        lower, upper, own_noise[inexact.index] = (
-            scores.copy(),
-            scores.copy(),
-            samples.noise[inexact.index],
-        )
+        lower, upper = scores.copy(), scores.copy()
+        own_noise[inexact.index] = samples.noise[inexact.index]
         ranged = inexact.index[inexact.lower < inexact.upper]
         for bounds, own in ((lower, inexact.lower), (upper, inexact.upper)):
             bounds[ranged] = own[inexact.lower < inexact.upper]
@@ -147,10 +144,8 @@ def _inexact(observations: Observations, mean: Mean, outliers: IntArray) -> Inex
         lower, upper = (np.where(raw.noise > 0, scores, b) for b in transform.intervals(raw.values))
         if observations.below is not None:
             censored = ~np.isnan(observations.below)
-            lower[censored], upper[censored] = (
-                -np.inf,
-                transform.forward(observations.below[censored]),
-            )
+            lower[censored] = -np.inf
+            upper[censored] = transform.forward(observations.below[censored])
         noisy = (
             raw.noise.any() and transform.noise(raw.values, raw.noise) > _SMALL_NOISE * scores.var()
         )

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, evenly
+from ..arrays import FloatArray, IntArray, even_runs, evenly
 from ..estimation.estimator import Estimator, Sites
 from ..estimation.local_variance import LocalScale
 from ..estimation.observations import Observations
@@ -102,11 +102,7 @@ def local_scale(
 ) -> LocalScale | None:
     """Fit the local variance. It depends on the data alone, and not on the map's extent."""
     count, frame = len(observations), observations.frame
-    points = np.arange(count)
-    if count > _LOCAL_POINTS:
-        points = (
-            evenly(count // _RUN, _LOCAL_POINTS // _RUN)[:, None] * _RUN + np.arange(_RUN)
-        ).ravel()
+    points = even_runs(count, _LOCAL_POINTS, _RUN) if count > _LOCAL_POINTS else np.arange(count)
     projection = isotropic(observations.samples.coords, frame.axes, estimator.model)
     local = scale_from(left_out(estimator, observations, points, feedback, threads), projection)
     if local is None:

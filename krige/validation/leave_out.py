@@ -15,7 +15,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, IntArray, chunks, evenly
+from ..arrays import BoolArray, FloatArray, IntArray, chunks, even_runs
 from ..estimation.estimator import Estimator, Sites
 from ..estimation.local_variance import LocalScale
 from ..estimation.observations import Observations
@@ -34,7 +34,7 @@ def routine_points(count: int) -> IntArray:
     if count <= 2 * ROUTINE_POINTS:
         return np.arange(count)
     # Neighbours share their patches, which makes them nearly free.
-    return (evenly(count // 4, ROUTINE_POINTS // 4)[:, None] * 4 + np.arange(4)).ravel()
+    return even_runs(count, ROUTINE_POINTS, 4)
 
 
 @dataclass(frozen=True)
