@@ -53,8 +53,9 @@ def compared(folder, name, rows, crs=None):
     cell = np.ptp(rows[:, :2], axis=0).prod() ** 0.5 / ACROSS
     job = "grid", f"{folder}/points.csv", "--field=z", f"--cell-size={cell}"
     job += ("--source-crs", crs) if crs else ()
-    model = krige(*job, "-o", f"{folder}/automatic.tif").results["FORMULA"]
-    plain_krige(*job, f"--model={model}", "--neighbourhood=all", "-o", f"{folder}/all.tif")
+    model = f"{folder}/model.json"
+    krige(*job, "--local-variance=off", f"--output-model={model}", "-o", f"{folder}/automatic.tif")
+    plain_krige(*job, f"--model-file={model}", "--neighbourhood=all", "-o", f"{folder}/all.tif")
     found, exact = (gdal.Open(f"{folder}/{n}.tif").ReadAsArray() for n in ("automatic", "all"))
     gaps, ratios = (found[0] - exact[0]) / np.sqrt(exact[1]), np.sqrt(found[1] / exact[1])
     spread = f"{ratios.min():.3f} to {ratios.max():.3f}"
