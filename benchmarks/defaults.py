@@ -3,14 +3,14 @@
 few:        8 to 40 points.
 mean:       kriging of the mean at long ranges.
 layouts:    tracks, clusters and outliers, and what the verdict says of them.
-transforms: zeros, skew, measurement errors and non-detects.
+transforms: zeros, skew and measurement errors.
+censored:   non-detects as censored values, beside half their limit.
 local:      the local variance on real surveys.
 
 These are thousands of small jobs and none is timed, so they run in this process.
 """
 
 import csv
-import itertools
 import re
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -133,27 +133,23 @@ def few(_):
     print_table(["points", *PEER_COLUMNS, "flat maps"], rows)
 
 
-def mean_is_covered(task):
+def mean_and_error(task):
     count, reach, number = task
     random = np.random.default_rng([SEED, count, reach, number])
     xy = situations.even(random, count)
     values = situations.gaussian(random, xy, (reach, reach))[0]
     results = run("krigingmean", {"x": xy[:, 0], "y": xy[:, 1], "z": values})[0]
-    return abs(results.mean) <= 1.96 * results.standard_error
+    return results.mean, results.standard_error
 
 
 def mean(_):
     reaches = (200, 500, 1000, 2000)
-    rows = [
-        [
-            count,
-            *(
-                f"{np.mean(each(mean_is_covered, [(count, reach, n) for n in range(40)])):.0%}"
-                for reach in reaches
-            ),
-        ]
-        for count in (15, 60)
-    ]
+
+    def cell(count, reach):
+        means, errors = np.transpose(each(mean_and_error, [(count, reach, n) for n in range(80)]))
+        return f"{np.mean(abs(means) <= 1.96 * errors):.0%} ({np.median(errors) / rms(means):.1f})"
+
+    rows = [[count, *(cell(count, reach) for reach in reaches)] for count in (15, 60)]
     print_table(
         ["points", *(f"range {reach / situations.SIDE:g} sides" for reach in reaches)], rows
     )
@@ -203,17 +199,10 @@ def transforms(_):
         ),
         "lognormal": (situations.skewed, [(), (logarithm,), ("--transform=automatic",)]),
         "with errors": (situations.with_errors, [(errors,), (errors, logarithm)]),
-        "half non-detects": (
-            situations.non_detects,
-            [
-                (*t, f"--non-detects={n}")
-                for t, n in itertools.product([(), (logarithm,)], ["half", "censored"])
-            ],
-        ),
     }
     rows = []
     for name, (make, settings) in kinds.items():
-        drawn = surveys(make, 16, name)
+        drawn = surveys(make, 40, name)
         plain = errors_of(drawn, map(inverse_distance, drawn))
         for words in settings:
             estimates = [run[2] for run in each(partial(mapped, words=words), drawn)]
@@ -237,6 +226,24 @@ def transforms(_):
         ],
         rows,
     )
+
+
+def censored(_):
+    rows = []
+    for skew in (0.4, 1, 2):
+        drawn = surveys(situations.non_detects(skew), 20, f"non-detects {skew}")
+        for transform in ("none", "log"):
+            errors = []
+            for way in ("censored", "half"):
+                words = f"--transform={transform}", f"--non-detects={way}"
+                pairs = [
+                    (np.maximum(run[2], s.truth.min()), s.truth)
+                    for run, s in zip(each(partial(mapped, words=words), drawn), drawn)
+                ]
+                errors.append([[rms(e - t), rms(np.log(e / t))] for e, t in pairs])
+            rows.append([skew, transform, *map(geometric_mean, np.divide(*errors).T)])
+    columns = ["RMSE ÷ half the limit's", "the same, of the logarithms"]
+    print_table(["deviation of the logarithm", "transform", *columns], rows)
 
 
 def split_results(split):
@@ -282,7 +289,14 @@ def local(data):
     print_table(["data", "CRPS ÷ gstat's", "coverage, calmest fifth", "roughest fifth"], rows)
 
 
-PARTS = {"few": few, "mean": mean, "layouts": layouts, "transforms": transforms, "local": local}
+PARTS = {
+    "few": few,
+    "mean": mean,
+    "layouts": layouts,
+    "transforms": transforms,
+    "censored": censored,
+    "local": local,
+}
 
 if __name__ == "__main__":
     options = harness.arguments(__doc__, PARTS)

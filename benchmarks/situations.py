@@ -101,10 +101,14 @@ def with_errors(random):
     return Survey(plain.xy, values, plain.truth, {"error": errors})
 
 
-def non_detects(random):
-    """Half of the skewed values lie below one limit. The peers get half the limit."""
-    plain = skewed(random)
-    limit = np.median(plain.values)
-    written = np.where(plain.values < limit, f"<{limit:.6g}", plain.values.astype(str))
-    values = np.where(plain.values < limit, limit / 2, plain.values)
-    return Survey(plain.xy, values, plain.truth, {"z": written})
+def non_detects(skew):
+    """30 to 70% of the values lie below one limit. `skew` is the deviation of their logarithm."""
+
+    def survey(random):
+        xy = even(random, 150)
+        full, truth = (10 * np.exp(skew * scores) for scores in gaussian(random, xy))
+        limit = np.quantile(full, random.uniform(0.3, 0.7))
+        written = np.where(full < limit, f"<{limit:.6g}", full.astype(str))
+        return Survey(xy, np.where(full < limit, limit / 2, full), truth, {"z": written})
+
+    return survey

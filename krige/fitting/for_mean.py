@@ -8,18 +8,21 @@ even in their logarithm (Handcock and Stein 1993). The model that is returned ha
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize, special
 
 from ..feedback import Feedback
 from ..kriging.mean import kriged_mean
 from ..kriging.samples import Frame, Samples
-from ..models.model import Model
+from ..models.model import Model, Structure
 from .likelihood import PointLikelihood
 from .parameters import Parameters, Scales
-from .reml import Fit, maximise
+from .priors import prior_for
+from .reml import Fit, Prior, maximise
 
-_RANGES, _LONGEST = 9, 8
+_RANGES, _LONGEST = 9, 10
 # The mean's variance is compared between models from this many groups of points.
 _GROUPS = 300
 
@@ -43,7 +46,8 @@ def model_for_mean(
         parameters = Parameters(Model.of(*opened), scales)
         starts = [Model.of(*start), *(fit.model for fit in fits[-1:])]
         vectors = [parameters.vector(model) for model in starts]
-        fits.append(maximise(likelihood, parameters, vectors, feedback, tolerance=0.05))
+        prior = _sill_prior(parameters, stretched, samples)
+        fits.append(maximise(likelihood, parameters, vectors, feedback, prior, 0.05))
     values = np.array([fit.value for fit in fits])
     weights = np.exp(values.min() - values)
     weights /= weights.sum()
@@ -63,3 +67,12 @@ def model_for_mean(
     if parameters.scalable:
         model = model.scaled((error / errors[closest]) ** 2)
     return parameters.rounded(model), float(weights[ranges > scales.extent].sum())
+
+
+def _sill_prior(parameters: Parameters, longest: Structure, samples: Samples) -> Prior:
+    """Keep the sill from 0 with few points, and expect it to be larger than a survey shows."""
+    prior, lag = prior_for(parameters, len(samples), False), parameters.scales.extent / 2
+    unit = Model.of(longest.replace(sill=1.0))
+    shown = float(unit.semivariance(lag * np.eye(samples.coords.shape[1])).mean())
+    sills = [name == "sill" and not own.white for own, name in parameters.slots]
+    return replace(prior, centre=prior.centre - np.log(shown) * np.array(sills))

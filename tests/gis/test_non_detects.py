@@ -3,6 +3,7 @@
 import pytest
 
 from krige.gis.tables.non_detects import detection_limit
+from krige.gis.tables.numerals import NumberColumn, NumberFormat
 
 WITH_LIMIT = "<0.5|< 0.5|<=0.5|≤0.5|ND<0.5|ND (<0.5)|ND(0.5)|n.d. <0.5|0.5 U|<0.5 µg/L|<LOD (0.5)"
 WITHOUT = "ND|n.d.|N.D|N/D|BDL|b.d.l.|< LOD|<LOQ|<DL|<MDL|not detected|Non-detect|n.n.|<NWG|<"
@@ -23,3 +24,11 @@ def test_without_one(text):
 )
 def test_other_text(text):
     assert detection_limit(text) is None
+
+
+@pytest.mark.parametrize(("other", "limit"), [("2.5", 1.25), ("2,5", 1250)])
+def test_a_limit_with_three_decimals_follows_the_other_numbers(other, limit):
+    column = NumberColumn(NumberFormat(), non_detects=True)
+    values = column.read(["<1.250", other], range(2))
+    assert column.settle(values, "lead", "row") == []
+    assert values.tolist() == [limit, 2.5]

@@ -71,7 +71,7 @@ class NumberColumn:
         self._number_format, self._given = number_format, MARKS.get(decimal)
         self._marks: set[str] = set()
         self._ambiguous_rows: dict[str, list[IntArray]] = {".": [], ",": []}
-        self._first_ambiguous: dict[str, tuple[str, int]] = {}
+        self._first_ambiguous: dict[str, tuple[str, int, float]] = {}
         self._count = 0
         self._small_integers = False
         self.unread = 0  # cells that are neither empty nor a finite number
@@ -121,7 +121,7 @@ class NumberColumn:
             if found.doubtful:
                 ambiguous[found.mark].append(self._count + row)
                 if found.mark not in self._first_ambiguous:
-                    self._first_ambiguous[found.mark] = cell.strip(), int(ids[row])
+                    self._first_ambiguous[found.mark] = cell.strip(), int(ids[row]), found.value
             elif found.mark:
                 self._marks.add(found.mark)
             elif 100 <= abs(found.value) < 1000:
@@ -144,8 +144,7 @@ class NumberColumn:
     def settle(self, values: FloatArray, name: str, noun: str) -> list[str]:
         """Correct all the values that were read, in place. Return what had to be guessed."""
         guesses = []
-        for mark, (text, place) in self._first_ambiguous.items():
-            plain = float(numeral(text).value)  # type: ignore[union-attr]
+        for mark, (text, place, plain) in self._first_ambiguous.items():
             message = (
                 f"'{text}' in '{name}' ({noun} {place}) could be {plain:g} or {1000 * plain:.0f}"
             )

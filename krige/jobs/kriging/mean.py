@@ -116,7 +116,7 @@ def _model_for_mean(spec: ModelSpec, point_data: PointData, log: Feedback) -> Mo
     if beyond > 0.5:
         log.warn(
             "The values do not level off within the area, and tell little of a mean beyond it. "
-            "The standard error allows for ranges of up to eight times its width. Give RANGE "
+            "The standard error allows for ranges of up to ten times its width. Give RANGE "
             "to choose."
         )
     return model
