@@ -204,6 +204,7 @@ def transforms(_):
     for name, (make, settings) in kinds.items():
         drawn = surveys(make, 40, name)
         plain = errors_of(drawn, map(inverse_distance, drawn))
+        own = np.mean([s.values.mean() / s.truth.mean() for s in drawn])
         for words in settings:
             estimates = [run[2] for run in each(partial(mapped, words=words), drawn)]
             level = np.mean([e.mean() / s.truth.mean() for e, s in zip(estimates, drawn)])
@@ -215,12 +216,21 @@ def transforms(_):
                 geometric_mean(errors_of(drawn, estimates) / plain),
                 geometric_mean(np.maximum(low, 1e-3)),
             )
-            rows.append([name, f"`{' '.join(words)}`" if words else "none", float(level), *ratios])
+            rows.append(
+                [
+                    name,
+                    f"`{' '.join(words)}`" if words else "none",
+                    float(level),
+                    float(own),
+                    *ratios,
+                ]
+            )
     print_table(
         [
             "data",
             "options",
             "mean ÷ true mean",
+            "the points' own",
             "RMSE ÷ inverse distance's",
             "the lower half's alone",
         ],
