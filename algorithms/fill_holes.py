@@ -19,4 +19,9 @@ class FillHoles(KrigeAlgorithm):
     title = "Fill holes"
     section = "rasters"
     keywords = "DEM, DTM, elevation, void, gap, nodata, fill nodata, close gaps, inpaint, SRTM"
-    styles = {"OUTPUT": rasters.heights, "OUTPUT_HOLES": features.filled_holes}
+    styles = {
+        "OUTPUT": rasters.heights,
+        "OUTPUT_ESTIMATE": rasters.heights,
+        "OUTPUT_ERROR": rasters.one_error,
+        "OUTPUT_HOLES": features.filled_holes,
+    }

@@ -22,6 +22,13 @@ _GEOMETRIES = {
 VECTOR_KINDS = (*_GEOMETRIES, Kind.LAYER)
 
 
+class _GeoTiffDestination(core.QgsProcessingParameterRasterDestination):
+    """Its file dialog offers none of the provider's other formats."""
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+
 def parameter(option: Option) -> Any:
     """Return the Processing parameter for an option."""
     # QGIS 3.22 refuses a mandatory band that is left out, although it has a default.
@@ -78,7 +85,12 @@ def _definition(option: Option, optional: bool) -> Any:
         Kind.RASTERS: (core.QgsProcessingParameterMultipleLayers, {"layerType": compat.RASTER}),
         Kind.LAYER: (core.QgsProcessingParameterMapLayer, {}),
         Kind.FILE: (core.QgsProcessingParameterFile, {"extension": option.extension}),
-        Kind.RASTER_OUTPUT: (core.QgsProcessingParameterRasterDestination, {}),
+        Kind.RASTER_OUTPUT: (
+            core.QgsProcessingParameterRasterDestination
+            if option.any_format
+            else _GeoTiffDestination,
+            {},
+        ),
         Kind.FEATURES_OUTPUT: (core.QgsProcessingParameterFeatureSink, {}),
         Kind.FILE_OUTPUT: (
             core.QgsProcessingParameterFileDestination,

@@ -90,3 +90,11 @@ def spanned_areas(a: FloatArray, b: FloatArray) -> FloatArray:
     squared = (a * a).sum(axis=-1) * (b * b).sum(axis=-1) - (a * b).sum(axis=-1) ** 2
     area: FloatArray = np.sqrt(np.maximum(squared, 0))
     return area
+
+
+def on_raster(
+    corner: tuple[int, int] | IntArray, shape: tuple[int, ...], raster: tuple[int, int]
+) -> BoolArray:
+    """Tell which of a window's cells lie on a raster of this shape."""
+    rows, columns = (first + np.arange(n) for first, n in zip(corner, shape))
+    return ((rows >= 0) & (rows < raster[0]))[:, None] & (columns >= 0) & (columns < raster[1])

@@ -9,7 +9,6 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 _ICON = str(Path(__file__).parent.parent / "resources" / "icons" / "krige.svg")
-_EXTENSIONS = ("tif", "tiff")
 
 
 class KrigeProvider(QgsProcessingProvider):
@@ -47,13 +46,20 @@ class KrigeProvider(QgsProcessingProvider):
         """QGIS 4 asks this, in place of the next two."""
         from ..algorithms.compat import raster_format
 
-        return [raster_format("GTiff", extension) for extension in _EXTENSIONS]
+        return [raster_format(driver, ending) for ending, driver in self._formats().items()]
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return list(_EXTENSIONS)
+        return list(self._formats())
 
     def defaultRasterFileExtension(self) -> str:
-        return _EXTENSIONS[0]
+        return "tif"
+
+    def _formats(self) -> dict[str, str]:
+        if self._problem:
+            return {"tif": "GTiff"}
+        from ..krige.gis.band_export import raster_formats
+
+        return raster_formats()
 
     def supportsNonFileBasedOutput(self) -> bool:
         return True

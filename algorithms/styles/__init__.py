@@ -8,6 +8,11 @@ from . import features, rasters
 from .loading import Style, style_on_loading
 from .scales import VIRIDIS
 
-MAP = {"OUTPUT": rasters.estimates, "OUTPUT_FEATURES": features.targets}
+MAP = {
+    "OUTPUT": rasters.estimates,
+    "OUTPUT_ESTIMATE": rasters.one_value,
+    "OUTPUT_ERROR": rasters.one_error,
+    "OUTPUT_FEATURES": features.targets,
+}
 
 __all__ = ["MAP", "VIRIDIS", "Style", "features", "rasters", "style_on_loading"]

@@ -53,6 +53,17 @@ def heights(path: str) -> Views:
     return {**views, tr("Hillshade"): _hillshade}
 
 
+def one_value(path: str) -> Views:
+    """The first band as an estimate, whatever its name: some formats keep none."""
+    return _views(path, ["estimate"], {}, scales.spread)
+
+
+def one_error(path: str) -> Views:
+    """The first band as a standard error."""
+    scale = scales.errors(_sample(path, [1], positive=True))
+    return {tr("Standard error"): partial(_ramp, band=1, scale=scale)}
+
+
 def image(path: str) -> Views:
     """The first three estimates as red, green and blue, if there are so many; then each band."""
     views = estimates(path)

@@ -1,29 +1,33 @@
-"""Opens all bands of a raster."""
+"""Opens all bands of a raster, and names the results for them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 
-from ...errors import InputError
-from ...gis.library import gdal, guarded
-from ...gis.raster import Raster, open_dataset, open_raster
-from ...gis.sources import RasterSource
+from .geotiff import units_of
+from .library import guarded
+from .raster import Raster, open_dataset, open_raster
+from .sources import RasterSource
 
 
-def open_bands(files: ExitStack, source: RasterSource) -> list[Raster]:
+def open_bands(files: ExitStack, source: RasterSource, nodata: float | None = None) -> list[Raster]:
     """Open every band but an alpha band, for one thread. `files` will close them."""
-    bands = [files.enter_context(open_raster(source))]
+    bands = [files.enter_context(open_raster(source, 1, nodata))]
     with guarded(f"'{source.name}' cannot be opened as a raster. Check the file."):
         dataset = open_dataset(source)
-        for number in range(2, dataset.RasterCount + 1):
-            if dataset.GetRasterBand(number).GetColorInterpretation() != gdal.GCI_AlphaBand:
-                bands.append(files.enter_context(Raster(dataset, source, number, None)))
-        if dataset.GetRasterBand(1).GetColorTable():
-            raise InputError(
-                f"'{source.name}' has a palette, so its values are classes and have no mean. "
-                "Convert it with 'PCT to RGB', or give a raster of measurements."
-            )
+        for number in bands[0].other_bands:
+            bands.append(files.enter_context(Raster(dataset, source, number, nodata)))
     if len(bands) > 1:
-        for number, band in enumerate(bands, 1):
-            band.name = f"{band.name}, band {number}"
+        for band in bands:
+            band.name = f"{band.name}, band {band.number}"
     return bands
+
+
+def estimates_and_variances(bands: Sequence[Raster]) -> tuple[list[str], list[str]]:
+    """Return the names and the units of each band's estimate, and then of each one's variance."""
+    kinds = [(kind, band) for kind in ("estimate", "variance") for band in bands]
+    names = [
+        kind + f" {band.description or band.number}" * (len(bands) > 1) for kind, band in kinds
+    ]
+    return names, [units_of([kind], band.unit)[0] for kind, band in kinds]

@@ -16,6 +16,8 @@ from ..arrays import FloatArray, chunks
 from ..feedback import SILENT, Feedback
 from .library import gdal, guarded, osr, present
 
+_LOOSELY = ["IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES"]
+
 
 @dataclass(frozen=True)
 class CrsFacts:
@@ -82,8 +84,21 @@ def same(a: str | None, b: str | None) -> bool:
     """Tell whether two CRSs are equivalent. A missing CRS matches any other."""
     if not a or not b or a == b:
         return True
-    loosely = ["IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES"]
-    return bool(reference(a).IsSame(reference(b), loosely))
+    return bool(reference(a).IsSame(reference(b), _LOOSELY))
+
+
+def with_heights(given: str | None, own: str | None) -> str | None:
+    """Return the given CRS, or else a file's own. That also stays if it only adds a vertical CRS.
+
+    QGIS knows a layer by the horizontal part of its CRS alone.
+    """
+    if not given:
+        return own
+    if own and (horizontal := reference(own)).IsCompound():
+        horizontal.StripVertical()
+        if horizontal.IsSame(reference(given), _LOOSELY):
+            return own
+    return facts(given).wkt
 
 
 def transform(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, FloatArray
+from ..arrays import Array, BoolArray, FloatArray, on_raster
 
 TILE = 256
 
@@ -26,10 +26,20 @@ class Window:
     def shape(self) -> tuple[int, int]:
         return self.height, self.width
 
+    @property
+    def corner(self) -> tuple[int, int]:
+        """Its first row and column."""
+        return self.row, self.column
+
     @classmethod
     def between(cls, top: int, left: int, bottom: int, right: int) -> Window:
         """Return the window with these first and last rows and columns."""
         return cls(left, top, right - left + 1, bottom - top + 1)
+
+    def part(self, box: tuple[slice, ...]) -> Window:
+        """Return the window of a box of its own rows and columns."""
+        (top, bottom), (left, right) = ((int(side.start), int(side.stop)) for side in box)
+        return Window(self.column + left, self.row + top, right - left, bottom - top)
 
     def grown(self, cells: int) -> Window:
         """Return the window with a margin of `cells` on every side."""
@@ -89,11 +99,23 @@ class Grid:
         _, a, b, _, d, e = self.geotransform
         return Grid((x, a, b, y, d, e), self.width, self.height, self.crs)
 
+    def coarsened(self, step: int) -> Grid:
+        """Return the grid whose cells are `step` of these a side."""
+        x, a, b, y, d, e = self.geotransform
+        size = (math.ceil(length / step) for length in (self.width, self.height))
+        return Grid(
+            (x, a * step, b * step, y, d * step, e * step), next(size), next(size), self.crs
+        )
+
     def clipped(self, window: Window) -> Window:
         """Return the part of a window that lies on the grid. Off it, a side is 0 or less."""
         column, row = max(window.column, 0), max(window.row, 0)
         width = min(window.column + window.width, self.width) - column
         return Window(column, row, width, min(window.row + window.height, self.height) - row)
+
+    def holds(self, window: Window) -> BoolArray:
+        """Tell which of a window's cells lie on the grid."""
+        return on_raster(window.corner, window.shape, self.whole.shape)
 
     def tiles(self, size: int = TILE) -> Iterator[Window]:
         """Yield square windows that cover the grid, row by row."""

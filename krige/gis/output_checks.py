@@ -20,6 +20,10 @@ _APPENDED = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", "-wal", "-s
 _SIBLINGS = {
     ".shp": (".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx"),
     ".csv": (".csvt",),
+    ".asc": (".prj",),
+    ".sdat": (".sgrd", ".prj"),
+    ".bil": (".hdr", ".prj"),
+    ".flt": (".hdr", ".prj"),
 }
 _REMEDIES = {
     errno.ENOSPC: "Make room on its disk, or choose another.",
@@ -39,18 +43,23 @@ def companions(path: Path) -> list[Path]:
     ]
 
 
+def _is_geotiff(path: str) -> bool:
+    return Path(path).suffix.lower() in (".tif", ".tiff")
+
+
 def check_raster_name(output: str) -> None:
     """Refuse a raster output whose extension is not that of a GeoTIFF."""
-    if Path(output).suffix.lower() not in (".tif", ".tiff"):
+    if not _is_geotiff(output):
         raise OutputError(
-            f"'{Path(output).name}' is not the name of a GeoTIFF, and rasters are written as "
-            "that. End it with .tif, and convert it afterwards if you need another format."
+            f"'{Path(output).name}' is not the name of a GeoTIFF, and this raster is written as "
+            "one. End it with .tif. For another format use OUTPUT_ESTIMATE where there is one, or "
+            "convert the file afterwards."
         )
 
 
 def check_whole_raster(path: str) -> None:
     """Refuse a GeoTIFF that is cut short: GDAL 3.10 overlooks a full disk when it closes one."""
-    if not os.path.exists(path):
+    if not (_is_geotiff(path) and os.path.exists(path)):
         return
     size = os.path.getsize(path)
     failed = f"'{Path(path).name}' could not be written whole. Check that its disk has room."

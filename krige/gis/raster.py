@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import threading
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from ..arrays import Array, BoolArray, FloatArray
 from ..errors import InputError
 from ..feedback import counted
-from .crs import as_text, facts
+from .crs import as_text, with_heights
 from .grid import Grid, Window
 from .library import files_behind, gdal, gdal_path, guarded, present
 from .sources import RasterSource
@@ -21,15 +23,19 @@ from .sources import RasterSource
 _CACHE_BYTES = 192 << 20
 # The lowest and highest float32 are written with all sorts of rounding.
 _FLOAT32_END = 3.39e38
+# Tags that describe how another file was made or stored, and would be false of a result.
+_STALE_TAGS = re.compile(
+    r"KRIGE_|STATISTICS_|NETCDF_|NODATA_VALUES|TIFFTAG_M..SAMPLEVALUE|(?!NC_GLOBAL).*#"
+)
 
 
 class Raster:
     """One band of an open raster. Threads may share it; use it in a `with` to close it."""
 
     def __init__(self, dataset: Any, source: RasterSource, band: int, nodata: float | None) -> None:
-        self.name = source.name
+        self.name, self.number = source.name, band
         self._dataset, self._band = dataset, dataset.GetRasterBand(band)
-        crs = facts(source.crs).wkt if source.crs else as_text(dataset.GetSpatialRef())
+        crs = with_heights(source.crs, _own_crs(dataset))
         size = dataset.RasterXSize, dataset.RasterYSize
         self.grid = Grid(tuple(dataset.GetGeoTransform()), *size, crs)
         self.stored_type = _stored_type(self._band, self.name)
@@ -37,8 +43,15 @@ class Raster:
         self.unit: str = self._band.GetUnitType() or ""
         self.description: str = self._band.GetDescription() or ""
         self.metadata: dict[str, str] = dataset.GetMetadata() or {}
+        self.has_classes = bool(self._band.GetColorTable() or self._band.GetCategoryNames())
+        self.other_bands = [
+            number
+            for number in range(1, dataset.RasterCount + 1)
+            if number != band and not _is_alpha(dataset.GetRasterBand(number))
+        ]
         self.files = files_behind(dataset)
         own = None if band in source.ignores_nodata else self._band.GetNoDataValue()
+        self.nodata: float | None = nodata if own is None else own
         self._nodata = [value for value in (own, nodata) if value is not None]
         self._ranges = [(low, high) for number, low, high in source.missing if number == band]
         if nodata is not None and self.scaled:
@@ -64,9 +77,9 @@ class Raster:
         return (self.scale, self.offset) != (1, 0)
 
     @property
-    def area_or_point(self) -> dict[str, str]:
-        """The metadata that says what a cell's value stands for, for results on the same grid."""
-        return {key: value for key, value in self.metadata.items() if key == "AREA_OR_POINT"}
+    def tags(self) -> dict[str, str]:
+        """The metadata that a result on the same grid keeps, such as a copyright."""
+        return kept_tags(self.metadata)
 
     def read(self, window: Window) -> FloatArray:
         """Return a window's values as float64. Whatever lies outside the raster is NaN too."""
@@ -109,6 +122,15 @@ class Raster:
         return values
 
 
+def kept_tags(metadata: Mapping[str, str], same_cells: bool = True) -> dict[str, str]:
+    """Return those of a raster's tags that are true of a result too."""
+    return {
+        key: value
+        for key, value in metadata.items()
+        if not _STALE_TAGS.match(key) and (same_cells or key != "AREA_OR_POINT")
+    }
+
+
 def open_dataset(source: RasterSource) -> Any:
     """Inside `guarded`, return GDAL's dataset."""
     flags = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR
@@ -135,6 +157,21 @@ def open_raster(source: RasterSource, band: int = 1, nodata: float | None = None
     return raster
 
 
+def _own_crs(dataset: Any) -> str | None:
+    # Unless it is asked to, GDAL leaves out the vertical CRS of an older GeoTIFF.
+    key = "GTIFF_REPORT_COMPD_CS"
+    before = gdal.GetThreadLocalConfigOption(key, None)
+    gdal.SetThreadLocalConfigOption(key, "YES")
+    try:
+        return as_text(dataset.GetSpatialRef())
+    finally:
+        gdal.SetThreadLocalConfigOption(key, before)
+
+
+def _is_alpha(band: Any) -> bool:
+    return bool(band.GetColorInterpretation() == gdal.GCI_AlphaBand)
+
+
 def _stored_type(band: Any, name: str) -> Any:
     if gdal.DataTypeIsComplex(band.DataType):
         raise InputError(f"'{name}' holds complex numbers. Convert it to real ones first.")
@@ -151,7 +188,7 @@ def _masks(dataset: Any, number: int) -> list[Any]:
     band = dataset.GetRasterBand(number)
     # GDAL overlooks an alpha band that is not of bytes, or that comes with a nodata value.
     others = (dataset.GetRasterBand(n) for n in range(1, dataset.RasterCount + 1) if n != number)
-    masks = [other for other in others if other.GetColorInterpretation() == gdal.GCI_AlphaBand]
+    masks = [other for other in others if _is_alpha(other)]
     flags = band.GetMaskFlags()
     if flags != gdal.GMF_NODATA and not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA):
         masks.append(band.GetMaskBand())

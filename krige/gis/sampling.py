@@ -69,15 +69,20 @@ def _centres(grid: Grid, window: Window, crs: str | None) -> FloatArray:
     return moved.reshape(-1, 2)
 
 
+def cell_positions(grid: Grid, xy: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the columns and rows of coordinates, whose longitudes may be a turn away."""
+    if grid.crs and facts(grid.crs).geographic:
+        turn, middle = facts(grid.crs).full_turn, grid.position(grid.width / 2, grid.height / 2)
+        xy = xy - np.round((xy[:, :1] - middle[0]) / turn) * [turn, 0]
+    return grid.locate(xy)
+
+
 def sample(
     raster: Raster, xy: FloatArray, nearest: bool, feedback: Feedback = SILENT
 ) -> FloatArray:
     """Return a raster's values at coordinates in its own CRS."""
     grid = raster.grid
-    if grid.crs and facts(grid.crs).geographic:
-        turn, middle = facts(grid.crs).full_turn, grid.position(grid.width / 2, grid.height / 2)
-        xy = xy - np.round((xy[:, :1] - middle[0]) / turn) * [turn, 0]
-    columns, rows = grid.locate(xy)
+    columns, rows = cell_positions(grid, xy)
     values = np.full(len(xy), np.nan)
     inside = np.flatnonzero(
         (columns >= 0) & (columns <= grid.width) & (rows >= 0) & (rows <= grid.height)

@@ -33,6 +33,14 @@ class Stage:
     def path(self, output: str) -> str:
         return str(self.folders[output] / "new" / Path(output).name)
 
+    def path_or_scratch(self, output: str | None) -> str:
+        """Return where to write a map that other outputs need, even if it was not asked for."""
+        return self.path(output) if output else self.scratch("map.tif")
+
+    def scratch(self, name: str) -> str:
+        """Return the path of a file that is removed when the job ends."""
+        return str(next(iter(self.folders.values())) / name)
+
 
 @contextmanager
 def staged(

@@ -24,11 +24,11 @@ from ..feedback import Feedback
 from ..kriging.system import System
 from ..models.matern import x_at_range
 from ..models.model import Model, Structure
+from .coverage import BLOCK
 from .methods import FillMethod, predict
 from .surroundings import Surroundings
 
-BLOCK = 8  # an outline has one point in each block of this many cells a side
-BAND = 2  # and is this many blocks wide
+_BAND = 2  # an outline has one point in each block, and is this many blocks wide
 _MAX_POINTS = 600
 _FITTED_POINTS = 250
 _SMALLEST_BOX = 64
@@ -68,7 +68,7 @@ def outline_cells(valid: BoolArray, empty: BoolArray) -> IntArray:
     """Return the most central valid cell of each block that is near one of the `empty` blocks."""
     down, across = empty.shape
     blocks = valid.reshape(down, BLOCK, across, BLOCK).swapaxes(1, 2)
-    near = ndimage.maximum_filter(empty, 2 * BAND + 1, mode="constant") & blocks.any(axis=(2, 3))
+    near = ndimage.maximum_filter(empty, 2 * _BAND + 1, mode="constant") & blocks.any(axis=(2, 3))
     offsets = (np.arange(BLOCK) - (BLOCK - 1) / 2) ** 2
     off_centre = np.where(blocks[near], offsets[:, None] + offsets, np.inf)
     best = off_centre.reshape(-1, BLOCK * BLOCK).argmin(axis=1)

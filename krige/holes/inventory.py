@@ -17,6 +17,7 @@ _COLUMNS = {
     "cells": (np.int64, np.add),
     "allowed": (np.int64, np.add),  # cells inside the mask
     "cut": (np.int64, np.add),  # valid cells that were cut out
+    "among": (np.int64, np.maximum),  # of a gap at the edge: its cells that lie among the data
     "top": (np.int32, np.minimum),
     "left": (np.int32, np.minimum),
     "bottom": (np.int32, np.maximum),  # inclusive, as is the next
@@ -24,6 +25,7 @@ _COLUMNS = {
     "rim_low": (np.float64, np.fmin),
     "rim_high": (np.float64, np.fmax),
     "filled": (np.int64, np.add),
+    "water": (np.int64, np.add),  # cells that were filled level
     "variance_sum": (np.float64, np.add),
     "max_variance": (np.float64, np.maximum),
 }

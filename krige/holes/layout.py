@@ -18,7 +18,7 @@ SEEN = 32  # how far a patch that lies mostly in the hole looks for data
 _SMALLEST_PATCH = 8
 _MAX_RIM = 260
 # Between these depths, in cells, the patches blend into the interior's fill. A hole as deep as
-# the first always contains an empty block of `interior.BLOCK` cells a side, so it has an outline.
+# the first always contains an empty block of `coverage.BLOCK` cells a side, so it has an outline.
 _SHALLOW, _DEEP = 12, 28
 _PIN_STEP = 8
 

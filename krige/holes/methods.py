@@ -59,6 +59,7 @@ class FillMethod:
 
     name: str = "automatic"
     model: Model | None = None
+    guided: bool = False  # by a second DEM
 
 
 class Filled(NamedTuple):

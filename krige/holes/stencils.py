@@ -126,7 +126,9 @@ def fit(
         counts = _STENCIL_WEIGHT * area * found / (1 + (STEPS / (depth[part, None] + 1)) ** 4)
         for product, count, cell in zip(products, counts, cells[part]):
             shape, anisotropy, scale = library.best(product, count)
-            result.append(FittedKernel(Kernel(_model(shape, anisotropy, cell), cell), scale))
+            result.append(
+                FittedKernel(Kernel(candidate_model(shape, anisotropy, cell), cell), scale)
+            )
     return result
 
 
@@ -233,7 +235,7 @@ def _library(proportions: tuple[float, ...]) -> _Library:
     return _Library(np.array(residuals), np.log(variances), log_prior)
 
 
-def _model(shape: CandidateModel, anisotropy: FloatArray, cell: FloatArray) -> Model:
+def candidate_model(shape: CandidateModel, anisotropy: FloatArray, cell: FloatArray) -> Model:
     """Return a candidate in map units, with the anisotropy applied as in `_library`."""
     strength = math.hypot(*anisotropy)
     stretch = cell_side(cell) * math.exp(strength / 2)

@@ -29,6 +29,19 @@ class Surroundings:
         None  # (holes, n): the standard errors of heights that are estimates
     )
 
+    def subset(self, site: int, points: BoolArray, targets: BoolArray) -> Surroundings:
+        """Return one of the holes, with some of its points and targets."""
+        one = slice(site, site + 1)
+        return Surroundings(
+            self.sites[one],
+            self.points[one, points],
+            self.heights[one, points],
+            self.targets[one, targets],
+            np.array([np.count_nonzero(points[: self.rim[site]])]),
+            self.depth[one],
+            None if self.std_error is None else self.std_error[one, points],
+        )
+
 
 def windows(raster: Array, corners: IntArray, size: int) -> Array:
     """Return the square windows at these corners, as a stack."""

@@ -2,25 +2,42 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
+from ..cells.blending import ramp
 from ..cells.ground import Ground
+from ..estimation.limits import Limits
 from ..feedback import Feedback
-from .filler import HoleFiller
-from .interior import Outline
+from .filler import HALO, HoleFiller, LongHole, WindowFill
 from .methods import FillMethod
+
+# From the first of these ratios of variances to the second, a guided fill gives way to the plain.
+_GUIDED, _PLAIN = 0.6, 1.3
 
 
 @dataclass(frozen=True)
 class Fills:
-    """The estimate and variance of each numbered cell, row by row, and a formula by number."""
+    """The results at each numbered cell, row by row, and a formula by number."""
 
     estimate: FloatArray
     variance: FloatArray
+    water: BoolArray
     formulas: dict[int, str]
+    guided: float = 0.0  # the sum over the cells of a second DEM's weight
+    cut_off: int = 0  # the cells that lay beyond a limit
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What a second DEM says of a window, and the long holes of the heights less that."""
+
+    heights: FloatArray
+    variance: FloatArray  # 0 but in its own voids
+    cover: FloatArray  # falls from 1 to 0 where it ends
+    long_holes: dict[int, LongHole]
 
 
 @dataclass(frozen=True)
@@ -29,24 +46,62 @@ class FillTask:
 
     heights: FloatArray
     corner: tuple[int, int]
+    scattered: BoolArray | None
     holes: IntArray
+    parts: IntArray
+    long_holes: dict[int, LongHole]
     levels: FloatArray  # by hole number: the height of its rim if that is level, or else NaN
-    outlines: dict[int, Outline]
     ground: Ground
     methods: tuple[FillMethod, ...]
     with_formulas: bool = False
+    limits: Limits = field(default_factory=Limits)
+    guide: Guide | None = None
 
     def run(self, feedback: Feedback) -> list[Fills]:
         """Return the fills by each method."""
         return [self._fill(method, feedback) for method in self.methods]
 
     def _fill(self, method: FillMethod, feedback: Feedback) -> Fills:
-        filler = HoleFiller(self.heights, np.array(self.corner), self.ground, method, feedback)
-        estimate, variance, models = filler.fill(self.holes, self.outlines)
+        filler = self._filler(self.heights, method, feedback)
+        filled, guided = filler.fill(self.holes, self.parts, self.long_holes), 0.0
+        if method.guided and self.guide:
+            guided = self._add_guided(filled, self.guide, method, feedback)
         cells = self.holes > 0
         level = self.levels[self.holes[cells]]
+        estimate = np.where(np.isnan(level), filled.estimate[cells], level)
         formulas = {}
-        for number, fitted in models.items() if self.with_formulas else ():
+        for number, fitted in filled.models.items() if self.with_formulas else ():
             feedback.check()
             formulas[number] = str(method.model or fitted.rounded)
-        return Fills(np.where(np.isnan(level), estimate[cells], level), variance[cells], formulas)
+        limited = self.limits.clip(estimate)
+        cut_off = int(np.count_nonzero(np.abs(limited - estimate) > 0))
+        return Fills(
+            limited, filled.variance[cells], filled.water[cells], formulas, guided, cut_off
+        )
+
+    def _filler(self, heights: FloatArray, method: FillMethod, feedback: Feedback) -> HoleFiller:
+        corner = np.array(self.corner)
+        return HoleFiller(heights, corner, self.ground, method, feedback, self.scattered)
+
+    def _add_guided(
+        self, plain: WindowFill, guide: Guide, method: FillMethod, feedback: Feedback
+    ) -> float:
+        """Fill the difference from the guide, and take that where its variance is the smaller."""
+        core = np.s_[HALO:-HALO, HALO:-HALO]
+        unreached = [number for number in self.long_holes if number not in guide.long_holes]
+        cells = (
+            (self.holes > 0) & (guide.cover[core] > 0) & ~np.isnan(plain.variance) & ~plain.water
+        )
+        cells &= ~np.isin(self.parts, unreached)
+        if not cells.any():
+            return 0.0
+        filler = self._filler(self.heights - guide.heights, method, feedback)
+        rest = filler.fill(self.holes * cells, self.parts, guide.long_holes, with_water=False)
+        cells &= ~np.isnan(rest.estimate)
+        estimate = (rest.estimate + guide.heights[core])[cells]
+        variance = (rest.variance + guide.variance[core])[cells]
+        ratio = np.log((variance + 1e-300) / (plain.variance[cells] + 1e-300) / _PLAIN)
+        weight = ramp(ratio / np.log(_GUIDED / _PLAIN)) * guide.cover[core][cells]
+        plain.estimate[cells] += weight * (estimate - plain.estimate[cells])
+        plain.variance[cells] += weight * (variance - plain.variance[cells])
+        return float(weight.sum())

@@ -47,7 +47,7 @@ def fill(heights, method="automatic", model=None, size=1.0):
     padded = np.pad(heights, HALO, constant_values=np.nan)
     method = FillMethod(method, model and parse(model))
     filler = HoleFiller(padded, (-HALO, -HALO), square_cells(heights.shape, size), method, SILENT)
-    estimate, variance, _ = filler.fill(label(holes), {})
+    estimate, variance, *_ = filler.fill(label(holes), label(holes), {})
     return estimate[holes], variance[holes]
 
 

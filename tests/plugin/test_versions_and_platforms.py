@@ -80,10 +80,11 @@ def test_a_context_sets_the_threads_and_the_temporary_folder(processing, tmp_pat
     assert requests[0].outputs.output_features.startswith(str(tmp_path))
 
 
-def test_qgis_4_is_offered_geotiff_alone(plugin):
+def test_qgis_4_is_offered_geotiff_first(plugin):
     provider = QgsApplication.processingRegistry().providerById("krige")
     formats = provider.supportedOutputRasterLayerFormatAndExtensions()
-    assert formats == [("GTiff", "tif"), ("GTiff", "tiff")]
+    assert formats[0] == ("GTiff", "tif")
+    assert ("AAIGrid", "asc") in formats
 
 
 def test_a_dialog_inside_a_hidden_window_is_shown(plugin):

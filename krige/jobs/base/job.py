@@ -9,6 +9,7 @@ from ... import blas
 from ...blas_threads import single_threaded
 from ...errors import InputError
 from ...feedback import Feedback, RecordingFeedback
+from ...gis.band_export import raster_driver
 from ...gis.output_checks import check_raster_name, check_whole_raster
 from ...gis.sources import RasterSource, VectorSource
 from ...gis.staging import Stage, staged
@@ -37,20 +38,22 @@ class Job:
 
         If an output's path is locked, `renamed` receives the path that was used instead.
         """
-        outputs = [(o.kind, v) for o, v in settings(request) if o.kind in OUTPUT_KINDS and v]
+        outputs = [(o, v) for o, v in settings(request) if o.kind in OUTPUT_KINDS and v]
         paths = [path for _, path in outputs]
         try:
             with single_threaded(), staged(paths, input_paths(request), feedback) as stage:
-                for kind, output in outputs:
-                    if kind is Kind.RASTER_OUTPUT:
+                for option, output in outputs:
+                    if option.any_format:
+                        raster_driver(output)
+                    elif option.kind is Kind.RASTER_OUTPUT:
                         check_raster_name(output)
-                    elif kind is Kind.FEATURES_OUTPUT:
+                    elif option.kind is Kind.FEATURES_OUTPUT:
                         driver_for(output)
                 if not blas.library().fast:
                     feedback.warn(_SLOW_BLAS)
                 result = self.function(request, stage, RecordingFeedback(feedback))
-                for kind, output in outputs:
-                    if kind is Kind.RASTER_OUTPUT:
+                for option, output in outputs:
+                    if option.kind is Kind.RASTER_OUTPUT:
                         check_whole_raster(stage.path(output))
                 feedback.check()
         except MemoryError as error:

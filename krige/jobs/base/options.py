@@ -63,6 +63,7 @@ class Option:
     parent: str = "input"
     extension: str = ""
     by_default: bool = False  # an optional output that Processing writes unless told not to
+    any_format: bool = False  # a raster output that need not be a GeoTIFF
     # A choice or a flag that came after the first release. Processing models that were made before
     # have no value for it, and the modeler calls them invalid unless it is optional.
     added: bool = False

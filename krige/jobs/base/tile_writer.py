@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Callable, NamedTuple, Protocol
 
 from ...arrays import FloatArray
 from ...feedback import Feedback
-from ...gis.geotiff import GeoTiff, create_geotiff
+from ...gis.geotiff import GeoTiff, create_geotiff, units_of
 from ...gis.grid import Grid, Window
+from ...gis.raster import Raster
 from .common_options import ComputeOptions
 
 
@@ -24,7 +25,12 @@ class RasterLayout:
     metadata: Mapping[str, str] = field(default_factory=dict)
     dtype: str = "float32"
     band_metadata: Sequence[Mapping[str, str]] = ()
-    unit: str = ""  # of the first band
+    units: Sequence[str] = ()
+
+    def derived_from(self, raster: Raster) -> RasterLayout:
+        """Return this layout with the tags and the unit of the raster that it is made from."""
+        metadata = {**raster.tags, **self.metadata}
+        return replace(self, metadata=metadata, units=units_of(self.bands, raster.unit))
 
 
 class TileBands(NamedTuple):
@@ -95,6 +101,5 @@ def _created(stack: ExitStack, path: str, layout: RasterLayout) -> GeoTiff:
     file.describe(layout.metadata)
     for band, metadata in enumerate(layout.band_metadata, 1):
         file.describe(metadata, band)
-    if layout.unit:
-        file.dataset.GetRasterBand(1).SetUnitType(layout.unit)
+    file.set_units(layout.units)
     return file

@@ -68,7 +68,7 @@ class Cokriging(shared.MapRequest):
 
 def cokriging(request: Cokriging, stage: Stage, log: RecordingFeedback) -> MapResult:
     check_secondaries(request.points, request.secondaries)
-    check_outputs(request.outputs, request.targets, log)
+    check_outputs(request, log)
     spec = joint_model_spec(request.model)
     with ExitStack() as files:
         covariates = open_layers(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -15,8 +14,9 @@ from ...downscaling.deconvolution import MIN_CELLS, deconvolve
 from ...downscaling.downscaler import Downscaler, Regression
 from ...errors import InputError, ModelError
 from ...feedback import Feedback, RecordingFeedback, counted, number
+from ...gis.bands import estimates_and_variances, open_bands
 from ...gis.geotiff import provenance
-from ...gis.raster import Raster
+from ...gis.raster import Raster, kept_tags
 from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...models.formula import parse
@@ -26,7 +26,6 @@ from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
 from ..pipeline.model_options import LimitOptions, formula_option
-from .bands import open_bands
 from .refinement import MAX_FACTOR, USUAL_FACTOR, Refinement
 
 
@@ -82,9 +81,11 @@ class DownscaleResult:
 def downscale(request: Downscale, stage: Stage, log: RecordingFeedback) -> DownscaleResult:
     given, limits = _given_model(request.model), request.limits.limits()
     with ExitStack() as files:
-        bands = open_bands(files, request.input)
-        covariates = itertools.chain(*(open_bands(files, raster) for raster in request.covariates))
-        fine, count = Refinement.of(bands[0], request.factor, list(covariates), log), len(bands)
+        bands = _measured_bands(files, request.input)
+        covariates = [
+            band for raster in request.covariates for band in _measured_bands(files, raster)
+        ]
+        fine, count = Refinement.of(bands[0], request.factor, covariates, log), len(bands)
         fits = [
             _fit(band, fine, given, log.part(0.1 * n / count, 0.1 * (n + 1) / count))
             for n, band in enumerate(bands)
@@ -101,19 +102,31 @@ def downscale(request: Downscale, stage: Stage, log: RecordingFeedback) -> Downs
             for number, (band, fit) in enumerate(zip(bands, fits), 1)
             for tile in fine.tiles(band, Downscaler.of(fine.cells, *fit, adaptive=not given))
         )
-        labels = [f" {band.description or n}" * (count > 1) for n, band in enumerate(bands, 1)]
+        names, units = estimates_and_variances(bands)
+        tags = kept_tags(bands[0].metadata, same_cells=False)
         formulas = [str(model) for model, _ in fits]
         about = {"MODEL": "\n".join(formulas), "FACTOR": str(fine.cells.factor)}
         layout = RasterLayout(
             fine.grid,
-            [name + label for name in ("estimate", "variance") for label in labels],
-            provenance({"ALGORITHM": request.algorithm, **about}),
+            names,
+            {**tags, **provenance({"ALGORITHM": request.algorithm, **about})},
             band_metadata=[{"KRIGE_MODEL": formula} for formula in formulas],
+            units=units,
         )
         path, total = stage.path(request.output), count * fine.grid.tile_count(fine.tile)
         tally = write_tiles(path, layout, steps, total, request.compute, log.part(0.1, 1))
     _report_counts(tally, request, log)
     return DownscaleResult(about["MODEL"])
+
+
+def _measured_bands(files: ExitStack, source: RasterSource) -> list[Raster]:
+    bands = open_bands(files, source)
+    if bands[0].has_classes:
+        raise InputError(
+            f"'{source.name}' has a palette, so its values are classes and have no mean. "
+            "Convert it with 'PCT to RGB', or give a raster of measurements."
+        )
+    return bands
 
 
 def _given_model(formula: str | None) -> Model | None:

@@ -17,6 +17,7 @@ from ...filtering.parts import PARTS, Split, estimator_of, widened
 from ...filtering.stencil import REACH
 from ...fitting.automatic import Fixed
 from ...fitting.parameters import Scales
+from ...gis.band_export import BandStyle
 from ...gis.geotiff import provenance
 from ...gis.raster import open_raster
 from ...gis.sources import RasterSource
@@ -47,7 +48,7 @@ from .rasters import ground_in, write_filtered
 
 _FOR_RASTERS = (
     *("input", "band", "source_crs", "distance", "keep", "scale", "mask"),
-    *("output", "output_model", "report"),
+    *("output", "output_estimate", "output_error", "output_model", "report"),
 )
 
 
@@ -110,7 +111,7 @@ class _FilterRun:
 
 
 def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> FilterResult:
-    check_outputs(request.outputs, request.targets, log)
+    check_outputs(request, log)
     spec = model_spec(request.model)
     if spec.saved and spec.saved.transform != "none":
         raise ModelError(
@@ -202,17 +203,18 @@ def _of_raster(
         model = split.model.map(lambda s: Structure("nugget", s.values) if s.white else s)
         part = dataclasses.replace(split, model=model).part(request.keep)
         about = {"ALGORITHM": request.algorithm, **_metadata(request, split)}
-        metadata = {**provenance(about), **raster.area_or_point}
+        path = stage.path_or_scratch(request.outputs.output)
         example = write_filtered(
-            stage.path(request.outputs.output or ""),
+            path,
             raster,
             OutputGrid(raster.grid, mask or None),
             ground,
             part,
-            metadata,
+            provenance(about),
             request.compute,
             log.part(0.3, 0.97),
         )
+        request.single_bands.write(path, stage, log, BandStyle.of(raster))
     pictures = []
     if request.report:
         pictures = pages.example_pictures(example, raster.grid, point_data.variable, part.with_mean)

@@ -79,7 +79,7 @@ def write_filtered(
 
     tiles = _tasks(raster, output_grid, ground, part)
     steps = (TileStep(tile, functools.partial(finish, tile)) for tile in tiles)
-    layout = RasterLayout(grid, ("estimate", "variance"), metadata, dtype)
+    layout = RasterLayout(grid, ("estimate", "variance"), metadata, dtype).derived_from(raster)
     write_tiles(path, layout, steps, grid.tile_count(_TILE), compute, feedback)
     if not example.cells:
         raise InputError("The MASK covers the centre of no valid cell. Check its CRS.")

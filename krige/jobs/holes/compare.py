@@ -101,7 +101,7 @@ def compare_fills(request: CompareFills, stage: Stage, log: RecordingFeedback) -
         model = ordinary_model(ModelSpec(Fixed()), scan, ground, log.part(0.1, 0.15))
         log.info(f"Ordinary kriging's model: {model}")
         methods = tuple(FillMethod(name, model if name == "ordinary" else None) for name in METHODS)
-        filling = Filling(scan, scan.outlines(log.part(0.15, 0.15)), ground, methods)
+        filling = Filling.of(scan, methods, log.part(0.15, 0.15))
         path = stage.path(request.output) if request.output else None
         scores, example = _score(filling, truth, path, request.compute, log.part(0.15, 0.95))
     best = min((score for score in scores if score.size == ALL_SIZES), key=lambda s: s.rmse)

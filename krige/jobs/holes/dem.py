@@ -71,9 +71,10 @@ class Dem:
 
     def wholly_wanted(self, holes: Array) -> BoolArray:
         """Tell which holes are filled wherever the mask allows."""
-        return ~self.too_large(holes) & (self.fill_edges | ~self.at_edge(holes))
+        enclosed = ~self.at_edge(holes) | (holes["among"] == holes["cells"])
+        return ~self.too_large(holes) & (self.fill_edges | enclosed)
 
     def wanted(self, holes: Array) -> BoolArray:
         """Tell which holes have cells to fill. A void on the shore is filled, but not the sea."""
-        cut = (holes["cut"] > 0) & ~self.too_large(holes)
-        return cut | (self.wholly_wanted(holes) & (holes["allowed"] > 0))
+        partly = ((holes["cut"] > 0) | (holes["among"] > 0)) & ~self.too_large(holes)
+        return partly | (self.wholly_wanted(holes) & (holes["allowed"] > 0))

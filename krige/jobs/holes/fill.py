@@ -2,33 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import ModelError
-from ...feedback import Feedback, RecordingFeedback, counted, number
-from ...gis.geotiff import provenance, storable
+from ...errors import InputError, ModelError
+from ...feedback import Feedback, RecordingFeedback
+from ...gis.band_export import BandStyle
+from ...gis.bands import open_bands
 from ...gis.ground import ground_of
 from ...gis.raster import Raster
+from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
+from ...holes.drainage import Pond
 from ...holes.inventory import mean_variance
 from ...holes.methods import METHODS, FillMethod
 from ..base.common_options import ClusterOptions, report_option
 from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.reporting import write_report
-from ..base.tile_writer import RasterLayout, TileBands
-from ..pipeline.model_options import ModelOptions, formula_option, model_file_option
-from ..pipeline.modelling import model_spec
-from .fill_page import fill_page
-from .filling import FilledTile, Filling, report_unreached
+from ..base.single_bands import SingleBands
+from ..pipeline.model_options import LimitOptions, ModelOptions, formula_option, model_file_option
+from ..pipeline.modelling import ModelSpec, model_spec
+from .dem import Dem
+from .draining import Streams
+from .fill_page import FilledRaster, fill_page
+from .fill_writer import write_fills
+from .filling import FilledTile, Filling
+from .guiding import open_second_dem
 from .modelling import ordinary_model
-from .opening import opened, report_skipped_holes, scan_holes
-from .options import DemOptions, HoleOptions
+from .opening import (
+    limits_of,
+    opened,
+    report_skipped_holes,
+    scan_holes,
+    warn_of_classes,
+    warn_of_other_bands,
+)
+from .options import DemOptions, HoleOptions, second_dem_option
 from .scan import hole_status
 from .table import HoleTable
 
@@ -42,6 +57,23 @@ class FillHoles(Request):
 
     dem: DemOptions = group(DemOptions)
     holes: HoleOptions = group(HoleOptions)
+    second_dem: RasterSource | None = second_dem_option()
+    drain: bool = option(
+        Kind.FLAG,
+        "Keep streams flowing through the holes",
+        "For flow and catchments. A fill can dam a valley: this lowers a way through it.",
+        default=False,
+        added=True,
+    )
+    all_bands: bool = option(
+        Kind.FLAG,
+        "Fill all bands",
+        "The output then has each band's estimate, and then each band's variance.",
+        default=False,
+        advanced=True,
+        added=True,
+    )
+    limits: LimitOptions = group(LimitOptions)
     method: str = option(
         Kind.CHOICE,
         "Method",
@@ -49,6 +81,7 @@ class FillHoles(Request):
         "on most terrain. Ordinary kriging uses one model for all holes.",
         choices=METHODS,
         default="automatic",
+        advanced=True,
     )
     model: str | None = formula_option(
         "For ordinary kriging, such as: matern(sill=900, range=2000, smoothness=1.5). Values that "
@@ -56,12 +89,13 @@ class FillHoles(Request):
     )
     model_file: str | None = model_file_option()
     compute: ClusterOptions = group(ClusterOptions)
-    output: str = option(
+    output: str | None = option(
         Kind.RASTER_OUTPUT,
         "Filled DEM",
         "A GeoTIFF on the DEM's grid. Band 1 is the height, band 2 its variance: 0 at valid cells.",
-        required=True,
+        by_default=True,
     )
+    single_bands: SingleBands = group(SingleBands)
     output_holes: str | None = option(
         Kind.FEATURES_OUTPUT, "Holes", "A polygon for each hole, with its size, model and error."
     )
@@ -79,81 +113,93 @@ class FillResult:
 
 def fill_holes(request: FillHoles, stage: Stage, log: RecordingFeedback) -> FillResult:
     spec = model_spec(ModelOptions(model=request.model, model_file=request.model_file))
+    _refuse_conflicts(request)
+    with ExitStack() as files:
+        raster, dem = files.enter_context(opened(request.dem, request.holes, stage, log))
+        bands = [raster]
+        if request.all_bands:
+            bands = open_bands(files, request.dem.input, request.dem.nodata)
+        else:
+            warn_of_other_bands(raster, "Set ALL_BANDS to fill them all.", log)
+        shares = [
+            log.part(0.1 * n / len(bands), 0.1 * (n + 1) / len(bands)) for n in range(len(bands))
+        ]
+        fillings = [_filling(request, spec, band, dem, share) for band, share in zip(bands, shares)]
+        # The layer of holes and the report describe one band.
+        shown = next((n for n, band in enumerate(bands) if band.number == raster.number), 0)
+        filling, hole_table = fillings[shown], None
+        if request.output_holes or request.report:
+            hole_table = HoleTable(filling.scan.dem, with_polygons=bool(request.output_holes))
+            filling = replace(filling, with_formulas=True)
+        if request.second_dem and filling.scan.holes["wanted"]:
+            where = filling.scan, files, stage, request.compute, log.part(0.1, 0.15)
+            second, guided = (
+                open_second_dem(request.second_dem, *where),
+                FillMethod(request.method, guided=True),
+            )
+            filling = replace(filling, second=second, methods=(guided,))
+        fillings[shown], streams = filling, Streams(filling.scan, request.drain)
+        path = stage.path_or_scratch(request.output)
+
+        def seen(filled: FilledTile) -> None:
+            streams.add(filled)
+            if hole_table:
+                hole_table.add(filled.tile, filled.cells, filled.fills[0])
+
+        cells = write_fills(
+            path, fillings, bands, {shown: seen}, request.compute, log.part(0.15, 0.9)
+        )
+        if len(bands) == 1:
+            streams.follow(path, filling.limits, log.part(0.9, 0.97))
+        request.single_bands.write(path, stage, log, BandStyle.of(raster))
+        if hole_table and request.output_holes:
+            features = _hole_features(hole_table, filling, streams, log)
+            write_features(stage.path(request.output_holes), features, log)
+        if hole_table and request.report:
+            result = FilledRaster(path, shown + 1, len(bands) + shown + 1, raster.unit)
+            page = fill_page(filling, hole_table, result, log)
+            write_report(stage.path(request.report), page, request, log)
+    holes = sum((each.scan.holes for each in fillings), Counter[str]())
+    return FillResult(holes["wanted"], sum(holes.values()) - holes["wanted"], cells)
+
+
+def _refuse_conflicts(request: FillHoles) -> None:
+    if not (request.output or request.single_bands):
+        raise InputError("There is nothing to write. Give OUTPUT or OUTPUT_ESTIMATE.")
     if request.method != "ordinary" and (request.model or request.model_file):
         raise ModelError(
             f"{'MODEL' if request.model else 'MODEL_FILE'} is for ordinary kriging, and METHOD is "
             f"{METHODS[request.method].lower()}. Set METHOD to 1 (ordinary), or give no model."
         )
-    with opened(request.dem, request.holes, stage, log) as (raster, dem):
-        scan = scan_holes(dem, raster, log.part(0, 0.1))
-        report_skipped_holes(scan, log)
-        ground, method = ground_of(dem.grid), FillMethod(request.method)
-        if request.method == "ordinary" and scan.holes["wanted"]:
-            method = FillMethod("ordinary", ordinary_model(spec, scan, ground, log.part(0.1, 0.1)))
-            log.info(f"Model: {method.model}")
-        needs_table = bool(request.output_holes or request.report)
-        hole_table = (
-            HoleTable(dem, with_polygons=bool(request.output_holes)) if needs_table else None
+    if request.method == "ordinary" and request.second_dem:
+        raise ModelError(
+            "With a SECOND_DEM each hole needs a model of its own, and ordinary kriging has one "
+            "for all. Set METHOD to 0 (automatic)."
         )
-        filling = Filling(scan, scan.outlines(log.part(0.1, 0.12)), ground, (method,), needs_table)
-        path = stage.path(request.output)
-        cells = _write(path, filling, raster, hole_table, request.compute, log.part(0.12, 0.95))
-        if hole_table and request.output_holes:
-            features = _hole_features(hole_table, filling, log)
-            write_features(stage.path(request.output_holes), features, log)
-        if hole_table and request.report:
-            page = fill_page(filling, hole_table, path, raster.unit, log)
-            write_report(stage.path(request.report), page, request, log)
-    filled = scan.holes["wanted"]
-    return FillResult(filled, sum(scan.holes.values()) - filled, cells)
-
-
-def _write(
-    path: str,
-    filling: Filling,
-    raster: Raster,
-    hole_table: HoleTable | None,
-    compute: ClusterOptions,
-    feedback: Feedback,
-) -> int:
-    """Write the filled DEM, and return how many cells were filled."""
-    scan, (method,) = filling.scan, filling.methods
-    dtype, variance_sum = scan.dtype, 0.0
-
-    def bands_of(result: FilledTile) -> Iterator[TileBands]:
-        nonlocal variance_sum
-        heights, (fills,) = result.tile.heights, result.fills
-        filled = ~np.isnan(fills.estimate)
-        variance_sum += float(fills.variance[filled].sum())
-        if hole_table:
-            hole_table.add(result.tile, result.cells, fills)
-        bands = (
-            result.spread(storable(fills.estimate, dtype), heights),
-            result.spread(storable(fills.variance, dtype), heights * 0 + 0.0),
+    if request.all_bands and (request.second_dem or request.drain):
+        raise InputError(
+            f"{'DRAIN' if request.drain else 'SECOND_DEM'} is for one band of heights. Leave out "
+            "ALL_BANDS, and choose the BAND."
         )
-        counts = {"filled": int(filled.sum()), "unreached": int((~filled).sum())}
-        yield TileBands(result.tile.window, bands, counts)
-
-    about = {"METHOD": method.name, "MODEL": str(method.model or "per hole")}
-    metadata = {**provenance(about), **raster.area_or_point}
-    layout = RasterLayout(raster.grid, ("estimate", "variance"), metadata, dtype, unit=raster.unit)
-    counts = filling.write(path, layout, bands_of, compute, feedback)
-    report_unreached(counts, feedback)
-    cells = counts["filled"]
-    if cells:
-        feedback.info(
-            f"Filled {counted(cells, 'cell')} in {counted(scan.holes['wanted'], 'hole')} by "
-            f"{METHODS[method.name].lower()}, with a root mean square standard error of "
-            f"{number((variance_sum / cells) ** 0.5)}."
-        )
-    else:
-        feedback.info("There was nothing to fill, so the DEM was copied.")
-    if dtype == "float64":
-        feedback.info("The output is Float64, because Float32 would change some valid heights.")
-    return cells
 
 
-def _hole_features(hole_table: HoleTable, filling: Filling, feedback: Feedback) -> Features:
+def _filling(request: FillHoles, spec: ModelSpec, band: Raster, dem: Dem, log: Feedback) -> Filling:
+    """Scan one band, and settle its method and its limits."""
+    scan = scan_holes(replace(dem, name=band.name, original=band.read), band, log.part(0, 0.8))
+    report_skipped_holes(scan, log)
+    warn_of_classes(scan, band, log)
+    method = FillMethod(request.method)
+    if request.method == "ordinary" and scan.holes["wanted"]:
+        model = ordinary_model(spec, scan, ground_of(dem.grid), log.part(0.8, 0.8))
+        method = FillMethod("ordinary", model)
+        log.info(f"Model: {model}")
+    limits = limits_of(request.limits, scan, request.method == "automatic", log)
+    return Filling.of(scan, (method,), log.part(0.8, 1), limits=limits)
+
+
+def _hole_features(
+    hole_table: HoleTable, filling: Filling, streams: Streams, feedback: Feedback
+) -> Features:
     holes = hole_table.holes()
     status = hole_status(filling.scan.dem, holes)
     columns = {
@@ -162,6 +208,12 @@ def _hole_features(hole_table: HoleTable, filling: Filling, feedback: Feedback) 
         "std_error": np.sqrt(mean_variance(holes)),
         "max_error": np.where(holes["filled"] > 0, np.sqrt(holes["max_variance"]), np.nan),
         "model": np.array([hole_table.formula(hole) for hole in holes], object),
+        "surface": np.select(
+            [2 * holes["water"] > holes["filled"], holes["filled"] > 0], ["water", "terrain"], ""
+        ),
+        "pond_depth": np.array(
+            [streams.ponds.get(key, Pond()).depth for key in holes["first"].tolist()]
+        ),
     }
     return hole_table.features(holes, filling.ground, feedback).with_columns(columns)
 

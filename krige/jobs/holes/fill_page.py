@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,45 +19,63 @@ from ...report.page import Page
 from ...report.plots import map_plot
 from ...report.relief import hillshade, relief_plot
 from .filling import Filling
+from .guiding import alignment, explained_by_scale
 from .table import HoleTable
 
 _WIDEST_VIEW = 1400
 _MAX_DOTS = 5000
 
 
+class FilledRaster(NamedTuple):
+    """The output, the numbers of two of its bands, and the unit of height if that is known."""
+
+    path: str
+    estimate: int
+    variance: int
+    unit: str
+
+
 def fill_page(
-    filling: Filling, hole_table: HoleTable, path: str, unit: str, feedback: Feedback
+    filling: Filling, hole_table: HoleTable, result: FilledRaster, feedback: Feedback
 ) -> Page:
-    """Describe the filled DEM at `path`, whose heights are in `unit` if that is known."""
+    """Describe the filled DEM."""
     dem, holes = filling.scan.dem, hole_table.holes()
     filled = holes[holes["filled"] > 0]
     page = Page(f"Holes in {dem.name}", METHODS[filling.methods[0].name])
     left = len(holes) - len(filled)
     details = [f"Left empty: {counted(left, 'hole')}. The reasons are listed below."] * bool(left)
+    if lakes := int(np.count_nonzero(2 * filled["water"] > filled["filled"])):
+        details.insert(0, f"Taken for water, and filled level: {counted(lakes, 'hole')}.")
     if not len(filled):
         page.verdict("There was nothing to fill, so the DEM was copied.", *details)
         return page
     page.verdict(
         f"Filled {counted(int(filled['filled'].sum()), 'cell')} in {counted(len(filled), 'hole')}.",
         f"A filled height is typically off by {number(_errors(filled)[0])} "
-        f"{unit or 'height units'} (the "
+        f"{result.unit or 'height units'} (the "
         "root mean square standard error). The true height should lie within two standard errors "
         "in 19 cells of 20. Every other cell is unchanged.",
         *details,
     )
+    if second := filling.second:
+        page.heading("The second DEM")
+        page.paragraph(" ".join(alignment(second)))
+        page.table(
+            ["Relief that is this wide", "Share that it explains"], explained_by_scale(second)
+        )
     page.heading("By size")
     rows = []
     for index, name in enumerate(inventory.SIZE_NAMES):
         if len(alike := filled[inventory.size_class(filled["cells"]) == index]):
             rows.append([name, len(alike), int(alike["filled"].sum()), *_errors(alike)])
     page.table(["Cells in the hole", "Holes", "Cells filled", "Standard error", "At worst"], rows)
-    page.pictures(_overview(path, filled))
+    page.pictures(_overview(result, filled))
     for rank, hole in zip(("largest", "second largest"), inventory.largest(filled, 2)):
         feedback.check()
         page.heading(f"The {rank} hole: {counted(int(hole['cells']), 'cell')}")
         if formula := hole_table.formula(hole):
             page.code(formula)
-        page.pictures(*_close_up(filling, path, hole, feedback))
+        page.pictures(*_close_up(filling, result, hole, feedback))
     return page
 
 
@@ -75,8 +93,8 @@ def _errors(holes: Array) -> tuple[float, float]:
     return float(np.sqrt(mean)), float(np.sqrt(holes["max_variance"].max()))
 
 
-def _overview(path: str, holes: Array) -> Picture:
-    values, grid = preview(path, 1)
+def _overview(result: FilledRaster, holes: Array) -> Picture:
+    values, grid = preview(result.path, result.estimate)
     shown = inventory.largest(holes, _MAX_DOTS)
     middles = (shown["left"] + shown["right"] + 1) / 2, (shown["top"] + shown["bottom"] + 1) / 2
 
@@ -90,13 +108,15 @@ def _overview(path: str, holes: Array) -> Picture:
     return picture(draw, "The filled DEM. Rings mark the filled holes.", (6.5, 4.8))
 
 
-def _close_up(filling: Filling, path: str, hole: Any, feedback: Feedback) -> list[Picture]:
+def _close_up(
+    filling: Filling, result: FilledRaster, hole: Any, feedback: Feedback
+) -> list[Picture]:
     dem = filling.scan.dem
     window = view_of(hole, dem.grid)
     grid, before = dem.grid.cropped(window), dem.read(window)[0]
     bands = []
-    for band in (1, 2):
-        with open_raster(RasterSource(path), band) as raster:
+    for band in (result.estimate, result.variance):
+        with open_raster(RasterSource(result.path), band) as raster:
             bands.append(raster.read(window))
     cell = filling.ground.at(np.array([window.row, window.column]))
     pictures = []

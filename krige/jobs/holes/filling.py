@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Callable, NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray
 from ...cells.ground import Ground
+from ...estimation.limits import Limits
 from ...feedback import Feedback, counted
-from ...gis.grid import Window
-from ...holes.filler import HALO
-from ...holes.interior import Outline
+from ...gis.geotiff import storable
+from ...gis.ground import ground_of
+from ...holes.filler import HALO, LongHole
 from ...holes.methods import FillMethod
-from ...holes.task import Fills, FillTask
+from ...holes.task import Fills, FillTask, Guide
 from ...parallel import all_cores
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
-from .scan import HoleScan, TileHoles
+from .labelling import TileHoles
+from .long_holes import LongHoles
+from .scan import HoleScan
+from .second_dem import SecondDem
 
 # Each thread holds a few tiles, and the many small numpy calls leave no work for more threads.
 _MAX_THREADS = 8
@@ -41,16 +45,17 @@ class FilledTile(NamedTuple):
         result[self.cells] = values
         return result
 
-
-def cells_to_fill(scan: HoleScan, tile: TileHoles) -> BoolArray:
-    """Tell which of a tile's cells are to be filled."""
-    if not len(tile.holes):
-        return np.zeros(tile.window.shape, bool)
-    wholly, partly = (
-        np.concatenate([[False], rule(tile.holes)])[tile.labels]
-        for rule in (scan.dem.wholly_wanted, scan.dem.wanted)
-    )
-    return (wholly & tile.allowed) | (partly & tile.cut)
+    def bands(self, dtype: str) -> TileBands:
+        """Return the heights with the first method's fill, their variance, and counts of cells."""
+        heights, fills = self.tile.heights, self.fills[0]
+        estimate = self.spread(storable(fills.estimate, dtype), heights)
+        variance = self.spread(storable(fills.variance, dtype), heights * 0 + 0.0)
+        filled = int(np.count_nonzero(~np.isnan(fills.estimate)))
+        counts = {"filled": filled, "unreached": len(fills.estimate) - filled}
+        counts.update(
+            water=int(fills.water.sum()), guided=round(fills.guided), cut_off=fills.cut_off
+        )
+        return TileBands(self.tile.window, (estimate, variance), counts)
 
 
 @dataclass(frozen=True)
@@ -58,35 +63,71 @@ class Filling:
     """A scanned DEM, and the methods with which to fill it."""
 
     scan: HoleScan
-    outlines: Mapping[int, Outline]
+    long_holes: LongHoles
     ground: Ground
     methods: tuple[FillMethod, ...]
     with_formulas: bool = False
+    limits: Limits = field(default_factory=Limits)
+    second: SecondDem | None = None
+
+    @classmethod
+    def of(
+        cls, scan: HoleScan, methods: tuple[FillMethod, ...], feedback: Feedback, **more: Any
+    ) -> Filling:
+        """Look over the long holes. `more` are the remaining fields."""
+        return cls(scan, LongHoles(scan, feedback), ground_of(scan.dem.grid), methods, **more)
 
     def task(self, tile: TileHoles, cells: BoolArray) -> FillTask | None:
         """Return the task that fills a tile's cells, with only the part of the DEM it needs."""
         rows, columns = (np.flatnonzero(cells.any(axis=axis)).tolist() for axis in (1, 0))
         if not rows:
             return None
-        holes = np.where(cells, tile.labels, 0)[
-            rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1
-        ]
-        core = Window(
-            tile.window.column + columns[0], tile.window.row + rows[0], *holes.shape[::-1]
+        box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        window = tile.window.part(box).grown(HALO)
+        parts, keys = self.long_holes.in_tile(tile)
+        low, high, scattered = (
+            tile.holes["rim_low"],
+            tile.holes["rim_high"],
+            self.scan.scattered(window),
         )
-        window = core.grown(HALO)
-        low, high, keys = (tile.holes[name] for name in ("rim_low", "rim_high", "first"))
-        wide = [(n, self.outlines.get(key)) for n, key in enumerate(keys.tolist(), 1)]
+        guide = None
+        if self.second:
+            found = ((number, self._less_guide(key)) for number, key in keys.items())
+            heights, variance, cover = self.second.on(window)
+            guide = Guide(
+                heights, variance, cover, {number: hole for number, hole in found if hole}
+            )
         return FillTask(
             heights=self.scan.dem.read(window)[0],
-            corner=(window.row, window.column),
-            holes=holes,
+            corner=window.corner,
+            scattered=scattered if scattered.any() else None,
+            holes=np.where(cells, tile.labels, 0)[box],
+            parts=parts[box],
+            long_holes={number: self.long_holes.by_first[key] for number, key in keys.items()},
             levels=np.concatenate([[np.nan], np.where(low == high, low, np.nan)]),
-            outlines={number: outline for number, outline in wide if outline},
             ground=self.ground,
             methods=self.methods,
             with_formulas=self.with_formulas,
+            limits=self.limits,
+            guide=guide,
         )
+
+    @functools.cached_property
+    def _less_guide(self) -> Callable[[int], LongHole | None]:
+        second, holes = self.second, self.long_holes.by_first
+        return functools.cache(lambda key: second.subtracted_from(holes[key]) if second else None)
+
+    def steps(self, bands_of: Callable[[FilledTile], Iterable[TileBands]]) -> Iterator[TileStep]:
+        """Yield a step for every tile, row by row, that writes what `bands_of` makes of it."""
+
+        def finish(tile: TileHoles, cells: BoolArray, fills: list[Fills]) -> Iterable[TileBands]:
+            return bands_of(FilledTile(tile, cells, fills))
+
+        for window in self.scan.windows:
+            tile = self.scan.tile(window)
+            cells = self.scan.cells_to_fill(tile)
+            task = self.task(tile, cells) or _NoHoles(len(self.methods))
+            yield TileStep(task, functools.partial(finish, tile, cells))
 
     def write(
         self,
@@ -96,20 +137,14 @@ class Filling:
         compute: ComputeOptions,
         feedback: Feedback,
     ) -> Counter[str]:
-        """Fill every tile, row by row, write what `bands_of` makes of it, and return the counts."""
+        """Run the steps, and return the counts."""
+        steps, count = self.steps(bands_of), len(self.scan.windows)
+        return write_tiles(path, layout, steps, count, for_filling(compute), feedback)
 
-        def finish(tile: TileHoles, cells: BoolArray, fills: list[Fills]) -> Iterable[TileBands]:
-            return bands_of(FilledTile(tile, cells, fills))
 
-        def steps() -> Iterator[TileStep]:
-            for window in self.scan.windows:
-                tile = self.scan.tile(window)
-                cells = cells_to_fill(self.scan, tile)
-                task = self.task(tile, cells) or _NoHoles(len(self.methods))
-                yield TileStep(task, functools.partial(finish, tile, cells))
-
-        compute = replace(compute, threads=min(compute.threads or all_cores(), _MAX_THREADS))
-        return write_tiles(path, layout, steps(), len(self.scan.windows), compute, feedback)
+def for_filling(compute: ComputeOptions) -> ComputeOptions:
+    """Return the options with no more threads than filling can use."""
+    return replace(compute, threads=min(compute.threads or all_cores(), _MAX_THREADS))
 
 
 def report_unreached(counts: Counter[str], feedback: Feedback) -> None:
@@ -126,4 +161,4 @@ class _NoHoles:
     methods: int
 
     def run(self, feedback: Feedback) -> list[Fills]:
-        return [Fills(np.zeros(0), np.zeros(0), {})] * self.methods
+        return [Fills(np.zeros(0), np.zeros(0), np.zeros(0, bool), {})] * self.methods

@@ -6,19 +6,26 @@ import functools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
+import numpy as np
+
+from ...estimation.limits import Limits, pile_size
 from ...feedback import Feedback, counted
 from ...gis.output_checks import check_distinct
 from ...gis.raster import Raster, open_raster
 from ...gis.sources import VectorSource
 from ...gis.staging import Stage
 from ...gis.vectors.polygons import Mask
+from ..pipeline.model_options import LimitOptions
 from .dem import Dem, MaskReader, in_blocks
 from .options import DemOptions, HoleOptions
 from .scan import HoleScan
 
 _USUAL_NODATA = (-999, -9999, -32767, -32768, -99999, -999999, 9999, 32767, 65535, -(2**31))
 _IMPOSSIBLE_HEIGHT = 1e30
+_MAX_CLASSES = 12
+_NEAR_ZERO = 0.005  # as a share of the high values
 
 
 @contextmanager
@@ -47,6 +54,12 @@ def scan_holes(dem: Dem, raster: Raster, feedback: Feedback) -> HoleScan:
     size = f"'{dem.name}' has {dem.grid.width:,} × {dem.grid.height:,} cells"
     found = f"{counted(holes, 'hole')} of {counted(cells, 'cell')} in all" if holes else "no holes"
     feedback.info(f"{size}, and {found}.")
+    warn_of_markers(scan, raster, "If it marks holes, set NODATA to {}", feedback)
+    return scan
+
+
+def warn_of_markers(scan: HoleScan, raster: Raster, remedy: str, feedback: Feedback) -> None:
+    """Warn of values that look like undeclared nodata. The value replaces {} in the remedy."""
     lowest, highest = scan.negated_lowest, scan.highest
     for value, count in {-lowest.value: lowest.count, highest.value: highest.count}.items():
         stored = (value - raster.offset) / raster.scale
@@ -55,9 +68,48 @@ def scan_holes(dem: Dem, raster: Raster, feedback: Feedback) -> HoleScan:
             text = f"{stored:.10g}" if abs(stored) < 1e300 else repr(stored)
             feedback.warn(
                 f"The value {text}, in {counted(count, 'cell')}, looks like undeclared nodata, and "
-                f"was taken as a height. If it marks holes, set NODATA to {text}."
+                f"was taken as a height. {remedy.replace('{}', text, 1)}."
             )
-    return scan
+
+
+def warn_of_classes(scan: HoleScan, raster: Raster, feedback: Feedback) -> None:
+    """Warn if the cells seem to hold classes, between which no value makes sense."""
+    distinct = np.unique(values := scan.some_values)
+    few = 1 < len(distinct) <= min(_MAX_CLASSES, len(values) / 50) and not (distinct % 1).any()
+    if scan.holes["wanted"] and (raster.has_classes or few):
+        sign = "a palette or categories" if raster.has_classes else f"only {len(distinct)} values"
+        feedback.warn(
+            f"'{scan.dem.name}' has {sign}. If its cells are classes, such as land use, the values "
+            "that are filled in between them mean nothing: use indicator kriging."
+        )
+
+
+def warn_of_other_bands(raster: Raster, remedy: str, feedback: Feedback) -> None:
+    """Warn that a raster has bands that the result lacks."""
+    if raster.other_bands:
+        others = counted(len(raster.other_bands), "other band")
+        feedback.warn(f"Only band {raster.number} was used, and not {others}. {remedy}")
+
+
+def limits_of(given: LimitOptions, scan: HoleScan, automatic: bool, feedback: Feedback) -> Limits:
+    """Return the given limits. The automatic method gets a floor of 0 if values pile there."""
+    values, limits = scan.some_values, given.limits()
+    # The ground of a canopy height model is near 0, and not at it.
+    near_zero = np.count_nonzero(values <= _NEAR_ZERO * np.quantile(np.append(values, 0), 0.99))
+    piled = scan.negated_lowest.value <= 0 and pile_size(len(values)) <= near_zero < len(values)
+    if (
+        automatic
+        and piled
+        and scan.holes["wanted"]
+        and given.minimum is None
+        and limits.maximum > 0
+    ):
+        feedback.info(
+            "Many cells lie at or near 0 and none is lower, so the fill has a floor of 0. Give "
+            "MINIMUM for another."
+        )
+        return replace(limits, minimum=0.0)
+    return limits
 
 
 def report_skipped_holes(scan: HoleScan, feedback: Feedback) -> None:
@@ -70,7 +122,7 @@ def report_skipped_holes(scan: HoleScan, feedback: Feedback) -> None:
     elif dem.voids:
         feedback.info(f"VOIDS cut out {counted(scan.cut_cells, 'cell')}.")
     reasons = {
-        "edge": "touching the raster's edge. Set FILL_EDGES to fill such gaps too",
+        "edge": "at the raster's edge, outside the data. Set FILL_EDGES to fill such gaps too",
         "large": f"over MAX_HOLE_CELLS ({dem.max_cells or 0:,}). Raise it to fill such holes too",
         "masked": "outside the MASK" + ("" if scan.holes["wanted"] else ". Check its CRS"),
     }
@@ -78,6 +130,14 @@ def report_skipped_holes(scan: HoleScan, feedback: Feedback) -> None:
         if holes := scan.holes[status]:
             cells = counted(scan.cells[status], "cell")
             feedback.warn(f"Left empty: {counted(holes, 'hole')} ({cells}) {reason}.")
+    if scan.among_cells:
+        rest = f", but not the {counted(scan.outside_cells, 'cell')} outside them" * bool(
+            scan.outside_cells
+        )
+        feedback.info(
+            f"Gaps that reach the edge are filled where they lie among the data: "
+            f"{counted(scan.among_cells, 'cell')}{rest}."
+        )
     if scan.lost_cells:
         feedback.warn(
             f"VOIDS cut {counted(scan.lost_cells, 'cell')} out of holes over MAX_HOLE_CELLS, "

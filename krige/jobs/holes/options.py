@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from ...gis.sources import RasterSource, VectorSource
 from ..base.options import Kind, option
@@ -40,8 +41,9 @@ class HoleOptions:
     )
     fill_edges: bool = option(
         Kind.FLAG,
-        "Also fill gaps that touch the edge",
-        "Off, the sea and a collar around the DEM stay empty.",
+        "Also fill outside the data",
+        "Off, the sea and a collar around the DEM stay empty. Gaps among the data are filled "
+        "either way.",
         default=False,
     )
     max_hole_cells: int | None = option(
@@ -49,4 +51,13 @@ class HoleOptions:
         "Largest hole to fill (cells)",
         "Larger holes are left, and counted. Left blank, there is no limit.",
         minimum=1,
+    )
+
+
+def second_dem_option() -> Any:
+    return option(
+        Kind.RASTER,
+        "Second DEM",
+        "Another DEM of the same ground, such as a coarser one. It guides the fill of large "
+        "holes. Any grid, CRS and datum will do, and it may be shifted or have voids.",
     )

@@ -21,7 +21,7 @@ from ...holes import inventory
 from ...holes.task import Fills
 from ...parallel import interruptible
 from .dem import Dem
-from .scan import TileHoles
+from .labelling import TileHoles
 
 _FAILED = "The outlines of the holes could not be traced. Run without the polygon output."
 
@@ -47,6 +47,7 @@ class HoleTable:
             filled = ~np.isnan(fills.variance)
             owners, variance = tile.labels[cells][filled] - 1, fills.variance[filled]
             holes["filled"] = np.bincount(owners, minlength=len(holes))
+            holes["water"] = np.bincount(owners[fills.water[filled]], minlength=len(holes))
             holes["variance_sum"] = np.bincount(owners, variance, minlength=len(holes))
             max_variance = inventory.combined(owners, {"max_variance": variance})["max_variance"]
             holes["max_variance"][holes["filled"] > 0] = max_variance

@@ -115,8 +115,8 @@ def _krige(
     stage: Stage,
     log: RecordingFeedback,
 ) -> MapResult:
-    outputs, threads = request.outputs, request.compute.threads
-    check_outputs(outputs, request.targets, log)
+    threads = request.compute.threads
+    check_outputs(request, log)
     point_data = with_covariates(
         request.depth.load_point_data(request.points, log.part(0, 0.1)), layers, log
     )

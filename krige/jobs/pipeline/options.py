@@ -11,6 +11,7 @@ from ...gis.sources import Extent, RasterSource, VectorSource
 from ...neighbourhoods.search import MAX_NEAREST, Search
 from ..base.common_options import ClusterOptions, report_option
 from ..base.options import POSITIVE, Kind, Request, group, option
+from ..base.single_bands import SingleBands
 
 
 @dataclass(frozen=True)
@@ -277,6 +278,7 @@ class MapRequest(Request):
     depth: Any = None
     compute: ClusterOptions = group(ClusterOptions)
     outputs: MapOutputs = group(MapOutputs)
+    single_bands: Any = group(SingleBands)
     output_model: str | None = output_model_option()
     report: str | None = report_option()
 

@@ -12,7 +12,7 @@ from ...gis.staging import Stage
 from ...gis.vectors.targets import TargetLayer, read_targets
 from .output_grid import OutputGrid, grid_for_points
 from .point_data import PointData, point_columns
-from .targets import write_targets
+from .targets import has_map, write_targets
 from .tiles import GeoSurface, Slice, write_slices
 
 
@@ -30,9 +30,7 @@ class OutputWriter:
     @classmethod
     def of(cls, request: Any, point_data: PointData, stage: Stage, log: Feedback) -> OutputWriter:
         """Lay out the grid and read the targets, as far as the outputs need them."""
-        output_grid = (
-            grid_for_points(request.grid, point_data, log) if request.outputs.output else None
-        )
+        output_grid = grid_for_points(request.grid, point_data, log) if has_map(request) else None
         targets = None
         if request.outputs.output_features:
             targets = read_targets(request.targets, point_columns(request.points), log)
@@ -64,7 +62,8 @@ class OutputWriter:
             "VARIABLE": self.point_data.variable,
             **metadata,
         }
-        path, share = self.stage.path(outputs.output), log.part(0.15 if self.targets else 0, 1)
+        path = self.stage.path_or_scratch(outputs.output)
+        share = log.part(0.15 if self.targets else 0, 1)
         counts = write_slices(
             path,
             slices or [Slice(geo_surface, "", {})],
@@ -74,4 +73,6 @@ class OutputWriter:
             share,
         )
         self.tally.update(counts)
+        if self.request.single_bands:
+            self.request.single_bands.write(path, self.stage, log)
         return path

@@ -6,7 +6,7 @@ import dataclasses
 import itertools
 from collections import Counter
 from collections.abc import Iterator
-from typing import Optional
+from typing import Any, Optional
 
 import numpy as np
 
@@ -15,13 +15,11 @@ from ...errors import InputError
 from ...estimation.estimator import Sites
 from ...estimation.surface import Evaluated
 from ...feedback import Feedback, counted
-from ...gis.sources import VectorSource
 from ...gis.vectors.targets import TargetLayer
 from ...gis.vectors.writing import write_features
 from ...kriging.samples import Prediction
 from ...neighbourhoods.pyramid import search_tree, z_order
 from ...parallel import interruptible, threaded_map
-from .options import MapOutputs
 from .point_data import PointData
 from .polygons import PolygonNodes, totals
 from .tiles import GeoSurface, evaluable, report_problems
@@ -30,11 +28,17 @@ from .tiles import GeoSurface, evaluable, report_problems
 _Task = tuple[IntArray, Sites, Optional[FloatArray]]
 
 
-def check_outputs(outputs: MapOutputs, targets: VectorSource | None, feedback: Feedback) -> None:
-    """Refuse a run that would write no result."""
+def has_map(request: Any) -> bool:
+    """Tell whether an interpolator is asked for any raster."""
+    return bool(request.outputs.output or request.single_bands)
+
+
+def check_outputs(request: Any, feedback: Feedback) -> None:
+    """Refuse a run of an interpolator that would write no result."""
+    outputs, targets = request.outputs, request.targets
     if outputs.output_features and not targets:
         raise InputError("OUTPUT_FEATURES needs TARGETS: give the points or polygons to estimate.")
-    if not (outputs.output or outputs.output_features):
+    if not (has_map(request) or outputs.output_features):
         raise InputError("There is nothing to write. Give OUTPUT, or TARGETS and OUTPUT_FEATURES.")
     if targets and not outputs.output_features:
         feedback.warn("TARGETS were not used: give OUTPUT_FEATURES to have them estimated.")

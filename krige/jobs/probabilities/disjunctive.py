@@ -73,7 +73,7 @@ class DisjunctiveResult(KrigingResult):
 def disjunctive_kriging(
     request: DisjunctiveKriging, stage: Stage, log: RecordingFeedback
 ) -> DisjunctiveResult:
-    check_outputs(request.outputs, request.targets, log)
+    check_outputs(request, log)
     given, spec = given_thresholds(request.thresholds, log), model_spec(request.model)
     point_data = load_point_data(request.points, log.part(0, 0.05))
     _check_saved(spec, point_data, log)

@@ -209,7 +209,7 @@ def write_filled(
         for window in grid.tiles()
     )
     about = provenance({"DISTANCES": str(cells.space), **metadata})
-    layout = RasterLayout(grid, cells.events.bands, about)
+    layout = RasterLayout(grid, cells.events.bands, {**raster.tags, **about})
     tally = write_tiles(path, layout, steps, grid.tile_count(), compute, log)
     report_problems(tally, "cell", log)
     log.info(f"Filled {counted(tally['gaps'] - tally['unserved'], 'cell')}.")

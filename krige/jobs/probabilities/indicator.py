@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ...errors import InputError
 from ...feedback import Feedback, RecordingFeedback, counted
@@ -96,6 +97,7 @@ class IndicatorKriging(shared.MapRequest):
     )
     gaps: GapOptions = group(GapOptions)
     model: IndicatorModelOptions = group(IndicatorModelOptions, advanced=True)
+    single_bands: Any = None  # it has no estimate
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def indicator_kriging(
         when = "with a RASTER, which is filled on its own grid"
         usable = (gaps, request.model, request.search)
         refuse_given(request, when, usable, _ALSO_FOR_RASTERS)
-    check_outputs(request.outputs, request.targets, log)
+    check_outputs(request, log)
     if gaps.raster:
         with open_raster(gaps.raster, gaps.band, gaps.nodata) as raster:
             run = _fill(request, raster, given, spec, stage, log)

@@ -21,7 +21,7 @@ from ...feedback import Feedback
 from ...gis.crs import reference
 from ...gis.grid import TILE, Grid
 from ...gis.library import GDAL_VERSION, gdal, gdal_path, guarded, present
-from ...gis.raster import open_dataset
+from ...gis.raster import kept_tags, open_dataset
 from ...gis.sources import RasterSource
 
 _NODES_ACROSS = 512
@@ -108,7 +108,9 @@ def warp(
             )
             present(done or None)
             output.SetMetadata({}, "GEOLOCATION")
-            output.SetMetadata(metadata)
+            output.SetMetadata(
+                {**kept_tags(image.GetMetadata() or {}, same_cells=False), **metadata}
+            )
             output.SetGeoTransform(lattice.grid.geotransform)
             if lattice.grid.crs:
                 output.SetSpatialRef(reference(lattice.grid.crs))

@@ -67,6 +67,7 @@ def write_terrains(
     filling: Filling,
     draws: DrawOptions,
     metadata: Mapping[str, str],
+    unit: str,
     compute: ComputeOptions,
     feedback: Feedback,
 ) -> Roughness:
@@ -87,7 +88,11 @@ def write_terrains(
             yield TileBands(window, [terrain], {"unreached": unreached * (band == 1)}, band)
 
     layout = RasterLayout(
-        scan.dem.grid, band_names(range(draws.realisations)), metadata, scan.dtype
+        scan.dem.grid,
+        band_names(range(draws.realisations)),
+        metadata,
+        scan.dtype,
+        units=[unit] * draws.realisations,
     )
     report_unreached(filling.write(path, layout, bands_of, compute, feedback), feedback)
     return roughness
@@ -165,6 +170,7 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
         heights.append(values[tuple(found.T)])
     cell = filling.ground.at(np.array([top + bottom, left + right]) // 2)
     rim, model = np.concatenate(rims), parse(formula)
-    if key in filling.outlines and not filling.methods[0].model and len(rim) >= _MIN_FITTED:
+    long_hole = filling.long_holes.by_first.get(key)
+    if long_hole and long_hole.outline and not filling.methods[0].model and len(rim) >= _MIN_FITTED:
         model = rim_model(rim, np.concatenate(heights), cell, feedback)
     return Hole(model, cell, rim, cells, (seed, key))

@@ -21,7 +21,6 @@ from ..holes.opening import opened, report_skipped_holes, scan_holes
 from ..holes.options import DemOptions, HoleOptions
 from ..pipeline.linear import KrigingResult
 from ..pipeline.modelling import ModelSpec, model_spec
-from ..pipeline.options import MapOutputs
 from ..pipeline.targets import check_outputs
 from .from_points import simulate_points
 from .in_holes import write_terrains
@@ -32,7 +31,7 @@ from .rasters import SimulationRun, write_summary
 
 def simulate(request: Simulate, stage: Stage, log: RecordingFeedback) -> KrigingResult:
     outputs, summary = request.outputs, request.statistics.summary()
-    check_outputs(MapOutputs(outputs.output, outputs.output_features), request.targets, log)
+    check_outputs(request, log)
     if outputs.output_summary and not outputs.output:
         raise InputError("OUTPUT_SUMMARY is made from the realisations: give OUTPUT too.")
     if summary != Summary() and not (outputs.output_summary or outputs.output_features):
@@ -45,9 +44,7 @@ def simulate(request: Simulate, stage: Stage, log: RecordingFeedback) -> Kriging
         run = simulate_points(request, spec, stage, log)
     if run.grid and outputs.output and outputs.output_summary:
         path, source = stage.path(outputs.output_summary), stage.path(outputs.output)
-        write_summary(
-            path, source, run.grid, summary, run.metadata, request.compute, log.part(0.88, 0.99)
-        )
+        write_summary(path, source, run.grid, summary, run, request.compute, log.part(0.88, 0.99))
         if run.page:
             add_summary(run.page, path, summary)
     if run.page and request.report:
@@ -72,18 +69,20 @@ def _in_holes(
                 "ordinary", ordinary_model(spec, scan, ground, log.part(0.05, 0.05))
             )
             log.info(f"Model: {method.model}")
-        filling = Filling(scan, scan.outlines(log.part(0.05, 0.08)), ground, (method,), True)
+        filling = Filling.of(scan, (method,), log.part(0.05, 0.08), with_formulas=True)
         formula = str(method.model or "per hole")
-        metadata = {**request.metadata(MODEL=formula), **raster.area_or_point}
+        metadata = {**raster.tags, **request.metadata(MODEL=formula)}
         path = stage.path(request.outputs.output or "")
         roughness = write_terrains(
-            path, filling, draws, metadata, request.compute, log.part(0.08, 0.88)
+            path, filling, draws, metadata, raster.unit, request.compute, log.part(0.08, 0.88)
         )
     lines = terrain_verdict(filling, roughness, draws.realisations)
     for line in lines:
         log.info(line)
     page = terrain_page(filling, roughness, lines) if request.report else None
-    return SimulationRun(KrigingResult(formula, math.nan, math.nan), dem.grid, metadata, page)
+    return SimulationRun(
+        KrigingResult(formula, math.nan, math.nan), dem.grid, metadata, page, raster.unit
+    )
 
 
 JOB = Job(Simulate, simulate, KrigingResult)

@@ -140,6 +140,7 @@ class Simulate(Request):
 
     algorithm = "simulate"
     command = "simulate"
+    single_bands = None  # it has no estimate
 
     points: OptionalPoints = points_or_model()
     terrain: TerrainOptions = group(TerrainOptions)

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...estimation.estimator import Sites
 from ...feedback import Feedback
 from ...gis.crs import same
-from ...gis.geotiff import storable
+from ...gis.geotiff import storable, units_of
 from ...gis.grid import Grid, Window
 from ...gis.space import Space
 from ...report.page import Page
@@ -43,6 +43,7 @@ class SimulationRun:
     grid: Grid | None
     metadata: Mapping[str, str]
     page: Page | None
+    unit: str = ""
 
 
 def groups(count: int, size: int = GROUP) -> Iterator[range]:
@@ -124,7 +125,7 @@ def write_summary(
     realisations: str,
     grid: Grid,
     summary: Summary,
-    metadata: Mapping[str, str],
+    run: SimulationRun,
     compute: ComputeOptions,
     feedback: Feedback,
 ) -> None:
@@ -142,7 +143,9 @@ def write_summary(
         for window, values in stacked_tiles(realisations, grid, feedback)
         for some in np.array_split(values, _SUMMARY_PARTS, axis=1)
     )
-    layout = RasterLayout(grid, summary.bands, metadata)
+    layout = RasterLayout(
+        grid, summary.bands, run.metadata, units=units_of(summary.bands, run.unit)
+    )
     write_tiles(path, layout, steps, _SUMMARY_PARTS * grid.tile_count(), compute, feedback)
 
 

@@ -109,7 +109,7 @@ def space_time_kriging(
     request: SpaceTimeKriging, stage: Stage, log: RecordingFeedback
 ) -> MapResult:
     candidates, saved, saved_unit = _candidates(request.model)
-    check_outputs(request.outputs, request.targets, log)
+    check_outputs(request, log)
     point_data, time_axis = load_records(request.points, request.time.time_field, log.part(0, 0.05))
     if saved and saved_unit != time_axis.unit:
         raise ModelError(

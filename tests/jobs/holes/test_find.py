@@ -18,7 +18,7 @@ from krige.holes.methods import FillMethod
 from krige.jobs.base.common_options import ComputeOptions
 from krige.jobs.base.tile_writer import RasterLayout
 from krige.jobs.holes.dem import Dem
-from krige.jobs.holes.filling import Filling, cells_to_fill
+from krige.jobs.holes.filling import Filling
 from krige.jobs.holes.find import JOB
 from krige.jobs.holes.scan import HoleScan
 from krige.jobs.holes.table import HoleTable
@@ -35,7 +35,7 @@ def dem_of(heights, **rules):
 
 def filled(heights, tile_size, threads=1, **rules):
     scan = HoleScan(dem_of(heights, **rules), SILENT, tile_size)
-    filling = Filling(scan, scan.outlines(SILENT), ground_of(scan.dem.grid), (FillMethod(),))
+    filling = Filling.of(scan, (FillMethod(),), SILENT)
     bands = np.empty((2, *heights.shape))
 
     def collect(done):
@@ -90,7 +90,7 @@ def test_a_wide_hole_has_no_step_or_ring():
 
 def test_a_task_holds_only_plain_values():
     scan = HoleScan(dem_of(without(terrain((150, 150)), disc((150, 150), 75, 75, 55))), SILENT)
-    filling = Filling(scan, scan.outlines(SILENT), ground_of(scan.dem.grid), (FillMethod(),))
+    filling = Filling.of(scan, (FillMethod(),), SILENT)
     tile = scan.tile(scan.windows[0])
 
     def kinds(value):
@@ -101,8 +101,8 @@ def test_a_task_holds_only_plain_values():
             return set().union(*map(kinds, items))
         return {type(value)}
 
-    task = filling.task(tile, cells_to_fill(scan, tile))
-    assert task.outlines
+    task = filling.task(tile, scan.cells_to_fill(tile))
+    assert task.long_holes[1].outline
     assert kinds(task) <= {np.ndarray, int, float, str, bool, type(None)}
 
 

@@ -1,0 +1,182 @@
+"""Finds how a second DEM lies against the first, and how far to follow it at each scale.
+
+The guide is a weighted sum of the second DEM at several degrees of smoothing, which amounts to a
+Wiener filter. Its weights are those that best explain the first DEM's second differences at several
+lags. Scales that hold only noise get no weight, and blurred ones are sharpened. A datum, a tilt and
+another unit of height do no harm.
+
+The shift comes from a cross-correlation, and is refined by regression on the guide's slopes, as in
+Nuth and Kääb (2011). One shift serves the whole raster.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+
+from ..arrays import FloatArray, IntArray
+from ..feedback import Feedback
+
+SMOOTHINGS = (0, 0.8, 1.6, 3.2, 6.4)  # Gaussian, in the second DEM's cells
+REACH = 30  # of the widest, and of the spline that is read after it
+_LAGS = (0.5, 1, 2, 4, 8)  # also in those cells
+_TRIPLES, _ROUNDS = 3000, 4
+_UNRELATED = 0.15  # a correlation below this gives no shift
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """Heights of the first DEM, and the second DEM under them."""
+
+    heights: FloatArray
+    # The second's row and column for each of them, with a margin all round for the search.
+    places: FloatArray
+    second: FloatArray  # NaN where it has no measured height
+
+    @property
+    def margin(self) -> int:
+        return (self.places.shape[1] - self.heights.shape[0]) // 2
+
+
+class Agreement(NamedTuple):
+    """Lengths are in the cells of `Overlap.heights`."""
+
+    shift: FloatArray  # the rows and columns to where the second DEM shows the same ground
+    weights: FloatArray  # by SMOOTHINGS
+    bias: float  # the second less the first
+    explained: dict[int, float]  # by lag, the share of the first's second differences
+
+
+def smoothed(second: FloatArray) -> FloatArray:
+    """Return a stack by SMOOTHINGS. Empty cells take the nearest height first."""
+    if (empty := np.isnan(second)).any():
+        second = second[tuple(ndimage.distance_transform_edt(empty, None, False, True))]
+    # Mirrored through the edge, a slope runs on.
+    padded = np.pad(second, REACH, mode="reflect", reflect_type="odd")
+    inner = np.s_[REACH:-REACH, REACH:-REACH]
+    return np.array([ndimage.gaussian_filter(padded, sigma)[inner] for sigma in SMOOTHINGS])
+
+
+def spline_at(image: FloatArray, places: FloatArray) -> FloatArray:
+    """Read an image by a cubic B-spline, which leaves no creases on a hillshade."""
+    return ndimage.map_coordinates(image, places, order=3, mode="nearest", prefilter=False)
+
+
+def agreement_of(overlaps: Sequence[Overlap], ratio: float, feedback: Feedback) -> Agreement:
+    """Compare the DEMs. A cell of the second spans `ratio` cells of the overlaps."""
+    stacks = [smoothed(overlap.second) for overlap in overlaps]
+    shift = _correlated_shift(overlaps, stacks, max(round(1.5 * ratio), 2))
+    lags = np.unique(np.maximum(np.round(np.multiply(_LAGS, max(ratio, 2))), 1)).astype(int)
+    random, count = np.random.default_rng(0), _TRIPLES // len(overlaps)
+    triples = [_triples(overlap.heights, lags, count, random) for overlap in overlaps]
+    weights, refined = np.eye(len(SMOOTHINGS))[1], shift is not None
+    shift = np.zeros(2) if shift is None else shift
+    for done in range(_ROUNDS * refined, -1, -1):
+        feedback.check()
+        parts = [_rows(*each, shift, weights) for each in zip(overlaps, stacks, triples)]
+        lag, bias, bends, *columns = np.hstack(parts)
+        solution, explained = _regress(lag, bends, np.transpose(columns if done else columns[:-2]))
+        weights = solution[: len(SMOOTHINGS)]
+        if done:
+            shift = shift + np.clip(solution[-2:], -max(ratio, 1), max(ratio, 1))
+    return Agreement(shift, weights, float(np.median(bias)) if len(bias) else np.nan, explained)
+
+
+def _read(overlap: Overlap, image: FloatArray, places: FloatArray) -> FloatArray:
+    """Read a smoothed image, with NaN where the second DEM has no height of its own."""
+    own = ndimage.map_coordinates(overlap.second, places, order=0, cval=np.nan)
+    return spline_at(image, places) + 0 * own
+
+
+def _correlated_shift(
+    overlaps: Sequence[Overlap], stacks: Sequence[FloatArray], lag: int
+) -> FloatArray | None:
+    """Return the whole cells at which the two DEMs' curvatures agree best, if they do at all."""
+    size = 2 * overlaps[0].margin + 1
+    products, energy, total = np.zeros((size, size)), np.zeros((size, size)), 0.0
+    for overlap, stack in zip(overlaps, stacks):
+        first, second = (
+            _bends(overlap.heights, lag),
+            _bends(_read(overlap, stack[1], overlap.places), lag),
+        )
+        for sums, a, b in ((products, first, second), (energy, first != 0, second**2)):
+            spectrum = fft.rfft2(b) * fft.rfft2(a, b.shape).conj()
+            sums += fft.irfft2(spectrum, b.shape)[:size, :size]
+        total += float((first**2).sum())
+    correlation = products / np.sqrt(np.maximum(energy, 0.3 * energy.max()) * total + 1e-300)
+    if correlation.max() < _UNRELATED:
+        return None
+    return np.array(np.unravel_index(correlation.argmax(), correlation.shape), float) - size // 2
+
+
+def _bends(heights: FloatArray, lag: int) -> FloatArray:
+    """Return the Laplacian at a lag, with its extremes tamed, and 0 where it is unknown."""
+    padded, (down, across) = np.pad(heights, lag, constant_values=np.nan), heights.shape
+    starts = ((0, lag), (2 * lag, lag), (lag, 0), (lag, 2 * lag))
+    bends = np.nan_to_num(
+        sum(padded[r : r + down, c : c + across] for r, c in starts) - 4 * heights
+    )
+    return np.tanh(bends / (3 * np.abs(bends).sum() / max(np.count_nonzero(bends), 1) + 1e-300))
+
+
+def _triples(
+    heights: FloatArray, lags: IntArray, count: int, random: np.random.Generator
+) -> tuple[IntArray, IntArray]:
+    """Return some lags, and for each three valid cells in a line, with shape (2, 3, lags)."""
+    valid = np.argwhere(~np.isnan(heights))
+    lag = np.repeat(lags, count)
+    steps = lag[:, None] * np.eye(2, dtype=int)[random.integers(2, size=len(lag))]
+    cells = (
+        valid[random.integers(len(valid), size=len(lag))] + np.arange(-1, 2)[:, None, None] * steps
+    )
+    inside = ((cells >= 0) & (cells < heights.shape)).all(axis=(0, 2))
+    return lag[inside], np.moveaxis(cells[:, inside], -1, 0)
+
+
+def _rows(
+    overlap: Overlap,
+    stack: FloatArray,
+    triples: tuple[IntArray, IntArray],
+    shift: FloatArray,
+    weights: FloatArray,
+) -> FloatArray:
+    """Return by triple its lag, its bias, and the second differences of the first DEM.
+
+    Those of each smoothing follow, and then those of the guide's two slopes.
+    """
+    lag, cells = triples
+
+    def places(step: FloatArray) -> FloatArray:
+        at = cells + (overlap.margin + shift + step)[:, None, None]
+        return np.array(
+            [ndimage.map_coordinates(p, at, order=1, cval=np.nan) for p in overlap.places]
+        )
+
+    here, guide = np.nan_to_num(places(np.zeros(2)), nan=-9), np.tensordot(weights, stack, 1)
+    values = [overlap.heights[tuple(cells)], *(_read(overlap, image, here) for image in stack)]
+    for step in np.eye(2) / 2:
+        ahead, behind = (np.nan_to_num(places(way * step), nan=-9) for way in (1, -1))
+        values.append(_read(overlap, guide, ahead) - _read(overlap, guide, behind))
+    rows = np.array([lag, (values[1] - values[0])[1], *(a - 2 * b + c for a, b, c in values)])
+    return rows[:, np.isfinite(rows).all(axis=0)]
+
+
+def _regress(
+    lag: FloatArray, bends: FloatArray, columns: FloatArray
+) -> tuple[FloatArray, dict[int, float]]:
+    """Regress with Huber's weights, and with each lag in the unit of its own residuals."""
+    if len(bends) < 20 * columns.shape[1] or not bends.any():
+        return np.zeros(columns.shape[1]), {}
+    lags, group = np.unique(lag, return_inverse=True)
+    residuals, least = bends, 1e-6 * np.abs(bends).mean()
+    for _ in range(6):
+        usual = (np.bincount(group, np.abs(residuals)) / np.bincount(group))[group] + least
+        roots = 1 / usual / np.sqrt(np.maximum(np.abs(residuals) / (1.5 * usual), 1))
+        solution = linalg.lstsq(columns * roots[:, None], bends * roots, cond=1e-4)[0]
+        residuals = bends - columns @ solution
+    left = np.bincount(group, residuals**2) / (np.bincount(group, bends**2) + 1e-300)
+    return solution, dict(zip(lags.astype(int).tolist(), np.clip(1 - left, 0, 1).tolist()))

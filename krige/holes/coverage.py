@@ -1,0 +1,115 @@
+"""Tells from counts in blocks where a raster's gaps are scattered, and what lies outside its data.
+
+Gaps are scattered where valid and missing cells alternate often, as between lidar returns. An
+empty square that chance would hardly leave there is a hole of its own.
+
+The outside is what a disc reaches as it rolls in from beyond the raster's edge: the complement of
+a morphological closing (Serra 1982). That is the sea or a collar, but not a stripe.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array, BoolArray, FloatArray, IntArray, on_raster
+from .inventory import EIGHT, label
+
+BLOCK = 8
+_RADIUS = 12  # of the disc
+MARGIN = 2 * _RADIUS + 4  # the cells that are needed around those that are asked about
+# Gaps are scattered if a cell has this many sides between a valid and a missing cell, on average
+# over a square of so many blocks. That is so from 2.5% of missing cells up to 97.5%.
+_SIDES, _BLOCKS = 0.1, 9
+# The squares' sides, each with the least share of valid cells at which chance leaves none empty.
+_SQUARES = {7: 0.25, 11: 0.11, 21: 0.0}
+
+
+class Coverage:
+    """The counts for a raster of this shape. Add all tiles first; each starts on a block."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._shape = shape
+        self._valid, self._sides = np.zeros((2, *(-(-n // BLOCK) for n in shape)), np.uint8)
+
+    def add(self, bordered: BoolArray, corner: tuple[int, int]) -> None:
+        """Add the valid cells of a tile that has one more cell all round."""
+        valid = bordered[1:-1, 1:-1]
+        blocks = tuple(slice(f // BLOCK, -(-(f + n) // BLOCK)) for f, n in zip(corner, valid.shape))
+        self._valid[blocks] = _block_sums(valid)
+        if not bordered.all():
+            below, beside = valid != bordered[2:, 1:-1], valid != bordered[1:-1, 2:]
+            below[self._shape[0] - 1 - corner[0] :] = False
+            beside[:, self._shape[1] - 1 - corner[1] :] = False
+            self._sides[blocks] = _block_sums(below) + _block_sums(beside)
+
+    @property
+    def has_scattered(self) -> bool:
+        return bool(self._squares.any())
+
+    def among_scattered(self, cells: IntArray) -> BoolArray:
+        """Tell which cells, of shape (n, 2), lie where the gaps are scattered."""
+        return self._squares[tuple(cells.T // BLOCK)] > 0
+
+    def scattered(self, valid: BoolArray, corner: tuple[int, int]) -> BoolArray:
+        """Tell which of a window's cells are scattered gaps. Beyond the raster there are none."""
+        result = np.zeros(valid.shape, bool)
+        if not self.has_scattered:
+            return result
+        squares = _by_cell(self._squares, corner, valid.shape)
+        missing = ~valid & on_raster(corner, valid.shape, self._shape)
+        for side in _SQUARES:
+            if (own := missing & (squares == side)).any():
+                centres = ndimage.minimum_filter(missing, side, mode="constant")
+                result |= own & ~ndimage.maximum_filter(centres, side) if centres.any() else own
+        return result
+
+    def depth(self, valid: BoolArray, corner: tuple[int, int]) -> FloatArray:
+        """Return how far each of a window's cells lies from the outside; up to 0 within it."""
+        centres = _by_cell(self._open, np.add(corner, BLOCK), valid.shape)
+        if centres.any() and valid.any():
+            centres &= ndimage.distance_transform_edt(~valid) >= _RADIUS
+        if not centres.any():
+            return np.full(valid.shape, np.inf)
+        return ndimage.distance_transform_edt(~centres) - _RADIUS
+
+    @cached_property
+    def _squares(self) -> IntArray:
+        """The side of the smallest hole in each block, or 0 where gaps are not scattered."""
+        down, across = (_summed(_block_sums(np.ones((n, 1), bool)))[:, 0] for n in self._shape)
+        cells = np.outer(down, across)
+        squares = np.zeros(cells.shape, np.uint8)
+        # A few holes in a small raster are no pattern.
+        often = _summed(self._sides) >= _SIDES * np.maximum(cells, (_BLOCKS * BLOCK) ** 2 / 2)
+        if often.any():
+            valid = _summed(self._valid)
+            for side, share in reversed(_SQUARES.items()):
+                squares[often & (valid >= share * cells)] = side
+        return squares
+
+    @cached_property
+    def _open(self) -> BoolArray:
+        """The blocks near empty ground that is joined to the edge, with one more all round."""
+        empty = np.pad(self._valid == 0, 3, constant_values=True)
+        labels = label(ndimage.binary_erosion(empty, EIGHT, border_value=1))
+        return ndimage.maximum_filter(labels == labels[0, 0], 7)[2:-2, 2:-2]
+
+
+def _block_sums(cells: BoolArray) -> IntArray:
+    cells = np.pad(cells, [(0, -n % BLOCK) for n in cells.shape]).view(np.uint8)
+    rows = cells.reshape(-1, BLOCK, cells.shape[1]).sum(axis=1, dtype=np.uint8)
+    return rows.reshape(len(rows), -1, BLOCK).sum(axis=2, dtype=np.uint8)
+
+
+def _summed(blocks: IntArray) -> IntArray:
+    sums = blocks.astype(np.int16)
+    for axis in (0, 1):
+        sums = ndimage.correlate1d(sums, np.ones(_BLOCKS), axis, mode="constant")
+    return sums
+
+
+def _by_cell(blocks: Array, corner: tuple[int, int] | IntArray, shape: tuple[int, ...]) -> Array:
+    rows, columns = ((first + np.arange(n)) // BLOCK for first, n in zip(corner, shape))
+    return blocks.take(rows, 0, mode="clip").take(columns, 1, mode="clip")

@@ -1,0 +1,56 @@
+"""Decides which gaps that reach a DEM's edge lie among its data, and are filled.
+
+Of each such gap, the narrow part is what the outside does not reach. Stripes and the gaps between
+lidar returns run deep into the data from a short mouth. The bays of a coast do not, and so a sea
+is left whole.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ...arrays import FloatArray
+from ...feedback import Feedback
+from ...gis.grid import Window
+from ...holes import inventory
+from ...holes.coverage import MARGIN, Coverage
+from .dem import Dem
+from .labelling import Labelling
+
+# A narrow part is filled if it is on average this many cells deep behind its mouth.
+_DEEP = 10
+# With an outside of less than this many cells for each at its mouth, a gap has only a ragged end.
+_RAGGED = 1.5
+INSIDE = 0.5  # the depth from which a cell lies among the data
+
+
+def depth_in(dem: Dem, coverage: Coverage, window: Window) -> FloatArray:
+    """Return how far each of a window's cells lies from the outside."""
+    around = window.grown(MARGIN)
+    depth = coverage.depth(~np.isnan(dem.read(around)[0]), around.corner)
+    return depth[MARGIN:-MARGIN, MARGIN:-MARGIN]
+
+
+def mark_edge_gaps(dem: Dem, labelling: Labelling, coverage: Coverage, feedback: Feedback) -> None:
+    """Set how many cells of each gap at the edge lie among the data."""
+    holes = labelling.kept
+    at_edge = dem.at_edge(holes) & ~dem.too_large(holes) & (holes["allowed"] > 0)
+    long = at_edge & (inventory.longest_side(holes) > _DEEP)
+    scattered = coverage.among_scattered(np.column_stack(np.divmod(holes["first"], dem.grid.width)))
+    counts = np.zeros((len(holes), 5), np.int64)
+    for window in labelling.windows_with(long):
+        feedback.check()
+        (labels, rows), tile = labelling.kept_in(window), labelling.tile(window)
+        owners = np.zeros(len(tile.holes) + 1, int)
+        owners[labels] = (rows + 1) * long[rows]
+        owners = owners[tile.labels]
+        (box,) = ndimage.find_objects((owners > 0).view(np.uint8))
+        depth = depth_in(dem, coverage, window.part(box))[owners[box] > 0]
+        zones = np.searchsorted([-0.5, INSIDE, 1.5, 2.5], depth)
+        keys = (owners[owners > 0] - 1) * 5 + zones
+        counts += np.bincount(keys, minlength=counts.size).reshape(-1, 5)
+    outside, _, shallow, mouth, deep = counts.T
+    narrow = long & (deep >= _DEEP * np.maximum(mouth, 1))
+    whole = (narrow | (at_edge & scattered)) & (outside <= _RAGGED * mouth)
+    holes["among"] = np.where(whole, holes["cells"], narrow * (shallow + mouth + deep))

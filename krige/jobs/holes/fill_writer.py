@@ -1,0 +1,87 @@
+"""Writes the filled bands of a raster, and logs what was filled."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Callable
+
+import numpy as np
+
+from ...feedback import Feedback, counted, number
+from ...gis.bands import estimates_and_variances
+from ...gis.geotiff import provenance
+from ...gis.raster import Raster
+from ...holes.methods import METHODS
+from ..base.common_options import ComputeOptions
+from ..base.tile_writer import RasterLayout, TileBands, write_tiles
+from .filling import FilledTile, Filling, for_filling, report_unreached
+
+
+def write_fills(
+    path: str,
+    fillings: Sequence[Filling],
+    bands: Sequence[Raster],
+    watchers: Mapping[int, Callable[[FilledTile], None]],
+    compute: ComputeOptions,
+    feedback: Feedback,
+) -> int:
+    """Write the estimates and then the variances, and return how many cells were filled.
+
+    A watcher gets each tile of the band that has its index.
+    """
+    dtype, variance_sum = max(filling.scan.dtype for filling in fillings), 0.0
+
+    def bands_of(index: int, filled: FilledTile) -> Iterator[TileBands]:
+        nonlocal variance_sum
+        variance_sum += float(np.nansum(filled.fills[0].variance))
+        if index in watchers:
+            watchers[index](filled)
+        window, (estimate, variance), counts, _ = filled.bands(dtype)
+        yield TileBands(window, [estimate], counts, index + 1)
+        yield TileBands(window, [variance], {}, len(bands) + index + 1)
+
+    (names, units), (method,) = estimates_and_variances(bands), fillings[0].methods
+    models = dict.fromkeys(str(filling.methods[0].model or "per hole") for filling in fillings)
+    metadata = {**bands[0].tags, **provenance({"METHOD": method.name, "MODEL": "\n".join(models)})}
+    layout = RasterLayout(bands[0].grid, names, metadata, dtype, units=units)
+    steps = itertools.chain.from_iterable(
+        filling.steps(functools.partial(bands_of, index)) for index, filling in enumerate(fillings)
+    )
+    count = sum(len(filling.scan.windows) for filling in fillings)
+    counts = write_tiles(path, layout, steps, count, for_filling(compute), feedback)
+    _report(fillings, counts, variance_sum, feedback)
+    if dtype == "float64":
+        feedback.info("The output is Float64, because Float32 would change some valid heights.")
+    return counts["filled"]
+
+
+def _report(
+    fillings: Sequence[Filling], counts: Counter[str], variance_sum: float, feedback: Feedback
+) -> None:
+    report_unreached(counts, feedback)
+    if not (cells := counts["filled"]):
+        left = any(+filling.scan.holes for filling in fillings)
+        reason = "No hole was filled" if left else "There was nothing to fill"
+        feedback.info(f"{reason}, so the DEM was copied.")
+        return
+    holes = sum(filling.scan.holes["wanted"] for filling in fillings)
+    feedback.info(
+        f"Filled {counted(cells, 'cell')} in {counted(holes, 'hole')} by "
+        f"{METHODS[fillings[0].methods[0].name].lower()}, with a root mean square standard error "
+        f"of {number((variance_sum / cells) ** 0.5)}."
+    )
+    if counts["water"]:
+        feedback.info(
+            f"Taken for water, and filled level: {counted(counts['water'], 'cell')} with a level "
+            "rim and rising banks. If they are sinkholes or craters, use the spline as METHOD."
+        )
+    if fillings[0].second:
+        feedback.info(
+            f"SECOND_DEM has {counts['guided'] / cells:.0%} of the weight in the filled cells. It "
+            "gets none where it has no heights, or where the rim alone is surer."
+        )
+    if counts["cut_off"]:
+        feedback.info(f"The limits cut off {counted(counts['cut_off'], 'filled cell')}.")

@@ -1,0 +1,85 @@
+"""Prepares a second DEM for a job, and says how it agrees with the first."""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+
+from ...cells.ground import cell_side
+from ...feedback import CancelOnlyFeedback, Feedback, counted, number
+from ...gis.ground import ground_of
+from ...gis.output_checks import check_distinct
+from ...gis.raster import open_raster
+from ...gis.sources import RasterSource
+from ...gis.staging import Stage
+from ...holes.methods import FillMethod
+from ..base.common_options import ComputeOptions
+from ..base.tile_writer import RasterLayout
+from .dem import Dem
+from .filling import Filling
+from .opening import warn_of_markers
+from .scan import HoleScan
+from .second_dem import SEARCH, SecondDem, part_to_use
+
+# Where it explains less than this at every scale, a second DEM is of no use.
+_USELESS = 0.2
+
+
+def open_second_dem(
+    source: RasterSource,
+    scan: HoleScan,
+    files: ExitStack,
+    stage: Stage,
+    compute: ComputeOptions,
+    feedback: Feedback,
+) -> SecondDem:
+    """Fill its own voids, align it with the scanned DEM, and log the result."""
+    path, quiet = stage.scratch("second.tif"), CancelOnlyFeedback(feedback)
+    with open_raster(source) as raster:
+        check_distinct(list(stage.folders), raster.files[1:])
+        own = HoleScan(Dem(source.name, *part_to_use(raster, scan.dem.grid)), quiet)
+        warn_of_markers(own, raster, f"Declare it as the nodata value of '{source.name}'", feedback)
+        layout = RasterLayout(own.dem.grid, ("estimate", "variance"), dtype=own.dtype)
+        filling = Filling.of(own, (FillMethod(),), quiet)
+        filling.write(path, layout, lambda filled: [filled.bands(own.dtype)], compute, feedback)
+    if voids := own.holes["wanted"]:
+        feedback.info(f"Filled {counted(voids, 'hole')} of SECOND_DEM's own first.")
+    bands = (files.enter_context(open_raster(RasterSource(path), band)) for band in (1, 2))
+    second = SecondDem.aligned(source.name, next(bands), next(bands), scan, feedback)
+    if max(second.agreement.explained.values(), default=0) < _USELESS:
+        feedback.warn(
+            f"SECOND_DEM '{source.name}' hardly resembles the DEM, and gets little weight. Check "
+            f"that it shows the same ground, within {SEARCH} of its cells, and check both CRSs."
+        )
+    else:
+        feedback.info(" ".join(alignment(second)))
+    return second
+
+
+def alignment(second: SecondDem) -> list[str]:
+    """Return sentences on the shift and the bias."""
+    found, cell = second.agreement, ground_of(second.grid).middle
+    east, north = found.shift @ cell
+    unit, gain = _unit(second), float(found.weights.sum())
+    across = f"{number(abs(east))} {unit} to the {'east' if east >= 0 else 'west'}"
+    along = f"{number(abs(north))} {unit} to the {'north' if north >= 0 else 'south'}"
+    lines = [f"SECOND_DEM '{second.name}' has a shift of {across} and {along}, which was undone."]
+    if math.isfinite(found.bias):
+        way = "higher" if found.bias >= 0 else "lower"
+        lines.append(f"Its vertical bias was removed: it lies {number(abs(found.bias))} {way}.")
+    if gain > 0 and not 0.5 < gain < 2:
+        lines.append(f"Its relief was multiplied by {number(gain)}, as if it had another unit.")
+    return lines
+
+
+def explained_by_scale(second: SecondDem) -> list[list[str]]:
+    """Return a row for each scale, with the share of the DEM's relief that the second explains."""
+    side = cell_side(ground_of(second.grid).middle)
+    return [
+        [f"{number(2 * lag * side)} {_unit(second)}", f"{share:.0%}"]
+        for lag, share in second.agreement.explained.items()
+    ]
+
+
+def _unit(second: SecondDem) -> str:
+    return "m" if second.grid.crs else "map units"

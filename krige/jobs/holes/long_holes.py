@@ -1,0 +1,99 @@
+"""Gathers what the tiles must know of holes that reach beyond them: outlines and water levels."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import ndimage
+
+from ...arrays import BoolArray, IntArray
+from ...feedback import Feedback
+from ...gis.grid import Window
+from ...holes import inventory
+from ...holes.filler import COMPACT, LongHole
+from ...holes.interior import BLOCK, Outline, outline_cells
+from ...holes.water import REACH, Rings, water_within
+from .labelling import Labelling, TileHoles
+from .scan import HoleScan
+
+_MARGIN = 2 * REACH + 4  # whole blocks
+
+
+class LongHoles:
+    """The long holes that are to be filled. Scattered gaps are no part of them, and join none."""
+
+    def __init__(self, scan: HoleScan, feedback: Feedback) -> None:
+        self._scan, self._parts = scan, scan.labelling
+        self.by_first: dict[int, LongHole] = {}
+        kept = scan.labelling.kept
+        if not (scan.dem.wanted(kept) & (inventory.longest_side(kept) > COMPACT)).any():
+            return
+        if scan.coverage.has_scattered:
+            self._parts = Labelling(scan.dem, scan.windows, feedback, ignored=scan.scattered)
+        self._points: defaultdict[int, list[tuple[IntArray, ...]]] = defaultdict(list)
+        self._rings: defaultdict[int, list[Rings]] = defaultdict(list)
+        windows = self._parts.windows_with(inventory.longest_side(self._parts.kept) > COMPACT)
+        for done, window in enumerate(windows):
+            feedback.check()
+            feedback.progress(done / len(windows))
+            self._add(scan.tile(window))
+        for key in list(self._rings):
+            feedback.check()
+            points = self._points.pop(key, None)
+            outline = Outline.of(*map(np.concatenate, zip(*points))) if points else None
+            self.by_first[key] = LongHole(outline, water_within(Rings.joined(self._rings.pop(key))))
+
+    def in_tile(self, tile: TileHoles) -> tuple[IntArray, dict[int, int]]:
+        """Return a number for each of a tile's cells, and the keys of the long holes by number."""
+        if not self.by_first:
+            return tile.labels, {}
+        parts = self._parts_of(tile)
+        found = enumerate(parts.holes["first"].tolist(), 1)
+        return parts.labels, {number: key for number, key in found if key in self.by_first}
+
+    def _parts_of(self, tile: TileHoles) -> TileHoles:
+        return tile if self._parts is self._scan.labelling else self._parts.tile(tile.window)
+
+    def _add(self, tile: TileHoles) -> None:
+        parts, dem = self._parts_of(tile), self._scan.dem
+        long = parts.cells_of(inventory.longest_side(parts.holes) > COMPACT)
+        labels = parts.labels * (long & tile.cells_of(dem.wanted(tile.holes)))
+        if not labels.any():
+            return
+        keys, blocks = parts.holes["first"].tolist(), _empty_blocks(labels)
+        down, across = np.multiply(blocks.shape, BLOCK).tolist()
+        around = Window(tile.window.column, tile.window.row, across, down).grown(_MARGIN)
+        heights = dem.read(around)[0]
+        valid, blocks = ~np.isnan(heights), np.pad(blocks, _MARGIN // BLOCK)
+        for number in np.unique(blocks[blocks > 0]).tolist():
+            cells = outline_cells(valid, blocks == number)
+            self._points[keys[number - 1]].append((cells + around.corner, heights[tuple(cells.T)]))
+        owners = np.pad(
+            labels, [(_MARGIN, m - n - _MARGIN) for m, n in zip(valid.shape, labels.shape)]
+        )
+        # Each valid cell goes to the tile that has the missing cell nearest to it.
+        distances, nearest = ndimage.distance_transform_edt(
+            ~self._wide(around, valid), None, True, True
+        )
+        cells = np.argwhere(valid & (distances <= REACH))
+        at = tuple(cells.T)
+        owners, values, distances = (
+            owners[tuple(nearest[:, at[0], at[1]])],
+            heights[at],
+            distances[at],
+        )
+        for number in np.unique(labels[labels > 0]).tolist():
+            own = owners == number
+            rings = Rings.of(cells[own] + around.corner, values[own], distances[own])
+            self._rings[keys[number - 1]].append(rings)
+
+    def _wide(self, window: Window, valid: BoolArray) -> BoolArray:
+        return ~valid & self._scan.dem.grid.holds(window) & ~self._scan.scattered(window)
+
+
+def _empty_blocks(labels: IntArray) -> IntArray:
+    """Return the label of each block that lies wholly in a hole, and 0 for the others."""
+    labels = np.pad(labels, [(0, -n % BLOCK) for n in labels.shape], mode="edge")
+    rows = labels.reshape(-1, BLOCK, labels.shape[1]).min(axis=1)
+    return rows.reshape(len(rows), -1, BLOCK).min(axis=2)
