@@ -12,7 +12,6 @@ does not reach the rim is not recovered.
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -247,19 +246,16 @@ class HoleFiller:
     def _predict(self, around: Surroundings, fits: list[stencils.FittedKernel]) -> Filled:
         kernels, scales = zip(*fits)
         filled = predict(around, kernels, np.array(scales), self._method, self._feedback)
-        for site, raised in steps_in(around, self._heights) if self._automatic else ():
-            krige = functools.partial(self._from_side, around, site, kernels[site])
+        for step in steps_in(around, self._heights) if self._automatic else ():
+            site = step.site
+            # The wider terrain holds steps too, so the ground's own points set its variance.
+            low, unknown = around.subset(site, step.ground), np.full(1, np.nan)
+            ground = predict(low, kernels[site : site + 1], unknown, self._method, self._feedback)
+            across = np.array([filled.estimate[site], filled.variance[site]])
             filled.estimate[site], filled.variance[site] = fill_at_step(
-                around.points[site], around.heights[site], raised, around.targets[site], krige
+                around, step, across, np.concatenate(ground[:2])
             )
         return filled
-
-    def _from_side(
-        self, around: Surroundings, site: int, kernel: Kernel, points: BoolArray, cells: BoolArray
-    ) -> FloatArray:
-        """Krige some of a hole's cells from some of its points, which alone set the variance."""
-        side, unknown = around.subset(site, points, cells), np.full(1, np.nan)
-        return np.array(predict(side, [kernel], unknown, self._method, self._feedback)[:2])[:, 0]
 
     def _large(
         self, wanted: BoolArray, parts: IntArray, long_holes: Mapping[int, LongHole]

@@ -1,19 +1,19 @@
-"""Fills a hole at a step, such as a wall or a canopy's edge, from each side of the step alone.
+"""Fills a hole at a step, such as a wall or a canopy's edge, without a ramp or a trench.
 
 Kriging across a step makes a ramp, and carries its slope on into a trench. A cell is raised if it
 stands higher above another than the terrain's slopes explain, as in a ground filter for lidar
-(Vosselman 2000). Most holes at a step are its shadow, so they are filled from the ground. Only
-where the hole bites into something raised, within the convex hull of that, is it filled from above.
+(Vosselman 2000). Most holes at a step are its shadow, so they are filled from the ground alone.
 
-The shadow in the inner corner of a building is therefore taken for roof. The variance allows for
-the wrong side wherever the two are near.
+A hole may instead bite into something raised: it reaches into the convex hull of that, and the
+heights do not fall towards it. Either side may then be right, and the ramp stays, but never below
+the ground. The shadow in the inner corner of a building looks the same.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -21,46 +21,69 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
 from ..arrays import BoolArray, FloatArray, IntArray
+from ..cells.blending import ramp
 from .surroundings import Surroundings
 
 # A step is this many usual differences between neighbours high, and this many times as steep as
-# the ground on either side of it.
-_HIGH, _STEEP = 12, 8
+# the ground and as the top.
+_HIGH, _STEEPER_THAN_GROUND, _STEEPER_THAN_TOP = 10, 7, 5
+_TILT_SHARE = 0.4  # of a hillside's slope, which counts as its least roughness
 _MIN_POINTS, _MIN_GROUND = 6, 0.15
-# The chance that a cell at the border between the two sides is on the other, and the same
-# where the step only runs along the rim.
-_DOUBT, _DOUBT_IN_SHADOW = 0.25, 0.04
+# The chance that a cell beside the step is raised, and at the rim of a bite.
+_DOUBT, _DOUBT_IN_BITE = 0.04, 0.15
+# At its own edge, a top falls by this share of its height within a cell or two. That only
+# tells where it stands this many standard errors above the ground.
+_EDGE, _WALL = 0.1, 30
+_SAME = 0.02  # also a share of the height
 
-# Returns the estimate and the variance at some targets, from some of the points.
-Krige = Callable[[BoolArray, BoolArray], FloatArray]
+
+class Step(NamedTuple):
+    """A hole of a stack, with those of its points that are raised and that are clear ground."""
+
+    site: int
+    raised: BoolArray
+    ground: BoolArray
 
 
-def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[tuple[int, BoolArray]]:
-    """Yield each hole that has a step, and which of its points are raised."""
+def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[Step]:
+    """Yield the step of each hole that has one."""
     flat, width = around.points @ (heights.shape[1], 1), heights.shape[1]
-    sides = np.abs([heights.take(flat + step) - around.heights for step in (-1, 1, -width, width)])
+    ahead, behind = ([heights.take(flat + way * step) for step in (width, 1)] for way in (1, -1))
+    rises = np.array([np.subtract(ahead, around.heights), np.subtract(around.heights, behind)])
+    # The slope of the whole hillside is taken out.
+    tilt = np.nan_to_num(_medians(np.concatenate(list(rises), axis=-1)))
+    sides = np.abs(rises - tilt[..., None])
+    levelled = around.heights - np.einsum("ah,hpa->hp", tilt, around.points - around.points[:, :1])
     # The gentler side on each axis, so that a step does not count as a slope beside it.
-    slopes = np.fmax(np.fmin(sides[0], sides[1]), np.fmin(sides[2], sides[3]))
+    slopes = np.fmax(*np.fmin(*sides))
     # Whole metres hide a slope of up to one.
     rounding = 0.6 * (around.heights == np.round(around.heights)).all(axis=1, keepdims=True)
-    slopes = np.maximum(slopes, rounding)
+    slopes = np.maximum(slopes, np.maximum(rounding, _TILT_SHARE * np.hypot(*tilt)[:, None]))
     known = np.count_nonzero(~np.isnan(slopes), axis=1)
-    usual = np.take_along_axis(np.sort(slopes, axis=1), known[:, None] // 2, axis=1)[:, 0]
-    highest = np.nan_to_num(sides).max(axis=(0, 2))
+    usual, highest = _medians(slopes), np.nan_to_num(sides).max(axis=(0, 1, 3))
     # A hole may hide all of a step, if it runs right round a building.
-    unexplained = np.ptp(around.heights, axis=1) - 2 * usual * (4 * around.depth + 4)
+    unexplained = np.ptp(levelled, axis=1) - 2 * usual * (4 * around.depth + 4)
     suspect = (np.maximum(highest, unexplained) > _HIGH * usual) & (known >= 2 * _MIN_POINTS)
     for site in np.flatnonzero(suspect).tolist():
-        raised = _raised(around.points[site], around.heights[site], slopes[site], usual[site])
+        points, least = around.points[site], max(_HIGH / 2 * usual[site], highest[site] / 5)
+        raised = _raised(points, levelled[site], slopes[site], usual[site], least)
         if raised is not None and 1 - raised[: max(around.rim[site], 1)].mean() >= _MIN_GROUND:
-            yield site, raised
+            # The foot of a blurred wall would tilt the ground.
+            clear = cdist(points, points[raised]).min(axis=1) > 1.5
+            yield Step(site, raised, clear if clear.sum() >= _MIN_POINTS else ~raised)
+
+
+def _medians(values: FloatArray) -> FloatArray:
+    """Return the medians along the last axis, without NaN. This is far quicker than nanmedian."""
+    middles = np.count_nonzero(~np.isnan(values), axis=-1)[..., None] // 2
+    return np.take_along_axis(np.sort(values, axis=-1), middles, axis=-1)[..., 0]
 
 
 def _raised(
-    points: IntArray, heights: FloatArray, slopes: FloatArray, usual: float
+    points: IntArray, heights: FloatArray, slopes: FloatArray, usual: float, least: float
 ) -> BoolArray | None:
     apart, above = cdist(points, points), heights[:, None] - heights
-    towering = above > usual * (_HIGH / 2 + 3 * apart)
+    towering = above > least + 3 * usual * apart
     high = towering.any(axis=1)
     low = towering.any(axis=0) & ~high
     if not (high.any() and low.any()):
@@ -69,44 +92,56 @@ def _raised(
     steepness = np.abs(above) / (apart + 2)
     raised = high | (~low & (steepness[:, high].min(axis=1) < steepness[:, low].min(axis=1)))
     across = np.ix_(raised, ~raised)
-    facing = apart[across] <= apart[across].min() + 0.5
-    sides = [slopes[side & ~np.isnan(slopes)] for side in (raised, ~raised)]
-    slope = max(np.median(side) if len(side) >= _MIN_POINTS else usual for side in sides)
-    sharp = np.median((above[across] / np.sqrt(apart[across]))[facing]) > _STEEP * slope
+    # A wall may be blurred over a few cells, so each low point looks for its steepest rise.
+    facing = apart[across].min(axis=0) <= apart[across].min() + 0.5
+    rise = np.median((above[across] / apart[across] ** 0.7).max(axis=0)[facing])
+    # Many of the raised points may lie on the wall itself.
+    ground, top = (
+        np.quantile(own, share)
+        if len(own := slopes[side & ~np.isnan(slopes)]) >= _MIN_POINTS
+        else usual
+        for side, share in ((~raised, 0.5), (raised, 0.2))
+    )
+    sharp = rise > max(_STEEPER_THAN_GROUND * ground, _STEEPER_THAN_TOP * top)
     return raised if sharp and np.count_nonzero(~raised) >= _MIN_POINTS else None
 
 
 def fill_at_step(
-    points: IntArray, heights: FloatArray, raised: BoolArray, targets: IntArray, krige: Krige
+    around: Surroundings, step: Step, across: FloatArray, ground: FloatArray
 ) -> FloatArray:
-    """Return the estimate and the variance at the targets."""
-    fields, inside = (
-        _bounded(heights, ~raised, np.ones(len(targets), bool), krige),
-        np.zeros(len(targets)),
-    )
+    """Return the estimate and variance, from those that all points and the ground alone give."""
+    site, raised, clear = step
+    points, heights, targets = around.points[site], around.heights[site], around.targets[site]
+    low, top = heights[clear], heights[raised]
+    floor, height = np.clip(ground[0], low.min(), low.max()), np.median(top) - np.median(low)
     to_targets = cdist(points[raised], targets)
-    index, gaps = np.flatnonzero(raised), to_targets.min(axis=1)
-    height = np.abs(heights[index[to_targets.argmin(axis=0)]] - fields[0])
-    height = np.maximum(height, np.median(heights[raised]) - np.median(heights[~raised]))
-    on_rim = index[gaps < 3]
-    count, parts = connected_components(cdist(points[on_rim], points[on_rim]) < 3, directed=False)
-    for part in (on_rim[parts == number] for number in range(count)):
+    is_wall = height > _WALL * np.sqrt(ground[1].min())
+    bitten = _bitten(
+        points[raised], top, to_targets.min(axis=1), targets, height if is_wall else np.inf
+    )
+    mixed = np.clip(across[0], floor, np.maximum(top.max(), floor))
+    doubt = _DOUBT * np.exp(1 - to_targets.min(axis=0)) + _DOUBT_IN_BITE * bitten
+    variance = ground[1] + doubt * np.maximum(top[to_targets.argmin(axis=0)] - floor, height) ** 2
+    return np.array([floor + bitten * (mixed - floor), np.maximum(variance, bitten * across[1])])
+
+
+def _bitten(
+    points: IntArray, heights: FloatArray, gaps: FloatArray, targets: IntArray, height: float
+) -> FloatArray:
+    """Return a weight that is 1 where the hole bites into raised points, and fades to 0."""
+    weights, near = np.zeros(len(targets)), np.flatnonzero(gaps < 3)
+    # A top that goes on beyond the hole at the same height is probably one thing.
+    level = np.abs(heights[near, None] - heights[near]) < _SAME * height
+    links = level | (cdist(points[near], points[near]) < 3)
+    count, parts = connected_components(links, directed=False)
+    for part in (near[parts == number] for number in range(count)):
+        rim, behind = heights[part[gaps[part] < 1.5]], heights[part[gaps[part] >= 1.5]]
+        if not (len(rim) and len(behind)) or np.median(behind) - np.median(rim) > _EDGE * height:
+            continue
         depth = _depth_within(points[part], targets)
-        if (own := depth > 0.5).any():
-            near = raised & (cdist(points, points[part]).min(axis=1) < 3)
-            fields[:, own], inside[own] = _bounded(heights, near, own, krige), depth[own]
-    away, width, doubt = to_targets.min(axis=0), 1.0, _DOUBT_IN_SHADOW
-    if inside.any():
-        away = np.minimum(away, cdist(targets[inside > 0], targets).min(axis=0))
-        width, doubt = 1 + inside.max() / 3, _DOUBT
-    fields[1] += doubt * height**2 * np.exp(-np.maximum(away - 1, 0) / width)
-    return fields
-
-
-def _bounded(heights: FloatArray, side: BoolArray, cells: BoolArray, krige: Krige) -> FloatArray:
-    fields = krige(side, cells)
-    fields[0] = np.clip(fields[0], heights[side].min(), heights[side].max())
-    return fields
+        if depth.max() > 0.5:
+            weights = np.maximum(weights, ramp(2 + depth / (1 + 1.5 * depth.max())))
+    return weights
 
 
 def _depth_within(corners: IntArray, cells: IntArray) -> FloatArray:

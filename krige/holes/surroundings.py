@@ -29,14 +29,14 @@ class Surroundings:
         None  # (holes, n): the standard errors of heights that are estimates
     )
 
-    def subset(self, site: int, points: BoolArray, targets: BoolArray) -> Surroundings:
-        """Return one of the holes, with some of its points and targets."""
+    def subset(self, site: int, points: BoolArray) -> Surroundings:
+        """Return one of the holes, with some of its points."""
         one = slice(site, site + 1)
         return Surroundings(
             self.sites[one],
             self.points[one, points],
             self.heights[one, points],
-            self.targets[one, targets],
+            self.targets[one],
             np.array([np.count_nonzero(points[: self.rim[site]])]),
             self.depth[one],
             None if self.std_error is None else self.std_error[one, points],

@@ -25,7 +25,7 @@ _LIMITS = np.array([0, 1.5, 2.5, 3.2, 4.5, 8, 10])
 _RING_AT = np.array([-1, 0, 1, -1, 2, -1, 3, -1])
 REACH = int(_LIMITS[-1])
 # The near bank must rise by this many spreads of the rim, and by more for few cells on the rim.
-_RISE, _RISE_BY_CHANCE = 0.7, 60
+_RISE, _RISE_BY_CHANCE = 0.7, 70
 _FAR_BANK = 2.2  # the factor on that for the far bank, which shows a gentle shore
 _STRETCH, _RIVER_SHARE = 48, 0.7
 
@@ -107,17 +107,19 @@ def _level(rings: Rings) -> tuple[float, float] | None:
     # Whole metres hide a spread of up to one.
     spread = high - low + 0.5 * (rim == np.round(rim)).all()
     needed = (_RISE + _RISE_BY_CHANCE / len(rim)) * spread
-    if not any(
-        len(bank) >= MIN_CELLS
-        and _at(bank, 0.75) - high > factor * needed
-        and _at(bank, 0.4) >= low
-        for bank, factor in zip(banks, (1, _FAR_BANK))
-    ):
+
+    def rises(bank: FloatArray, least: float) -> bool:
+        # A wall on one side is no bank.
+        most = _at(bank, 0.4) - _at(rim, 0.4) > least / 8
+        return most and _at(bank, 0.75) - high > least
+
+    leasts = needed, _FAR_BANK * needed
+    if not any(len(bank) >= MIN_CELLS and rises(bank, least) for bank, least in zip(banks, leasts)):
         return None
     # The rim lies about half a cell up the bank, unless it is water itself.
     usual = _mode(rim)
     level = max(usual - max(_mode(second) - usual, 0) / 2, min(_at(rim, 0.02), usual))
-    return level, float(np.mean((rim[: len(rim) * 9 // 10] - level) ** 2))
+    return level, 0.7 * float(np.mean((rim[: len(rim) * 9 // 10] - level) ** 2))
 
 
 def _at(ordered: FloatArray, share: float) -> float:

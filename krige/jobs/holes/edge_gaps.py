@@ -21,6 +21,7 @@ from .labelling import Labelling
 # A narrow part is filled if it is on average this many cells deep behind its mouth.
 _DEEP = 10
 # With an outside of less than this many cells for each at its mouth, a gap has only a ragged end.
+# Where the data are few, their edge is more ragged.
 _RAGGED = 1.5
 INSIDE = 0.5  # the depth from which a cell lies among the data
 
@@ -32,7 +33,9 @@ def depth_in(dem: Dem, coverage: Coverage, window: Window) -> FloatArray:
     return depth[MARGIN:-MARGIN, MARGIN:-MARGIN]
 
 
-def mark_edge_gaps(dem: Dem, labelling: Labelling, coverage: Coverage, feedback: Feedback) -> None:
+def mark_edge_gaps(
+    dem: Dem, labelling: Labelling, coverage: Coverage, valid_cells: int, feedback: Feedback
+) -> None:
     """Set how many cells of each gap at the edge lie among the data."""
     holes = labelling.kept
     at_edge = dem.at_edge(holes) & ~dem.too_large(holes) & (holes["allowed"] > 0)
@@ -52,5 +55,7 @@ def mark_edge_gaps(dem: Dem, labelling: Labelling, coverage: Coverage, feedback:
         counts += np.bincount(keys, minlength=counts.size).reshape(-1, 5)
     outside, _, shallow, mouth, deep = counts.T
     narrow = long & (deep >= _DEEP * np.maximum(mouth, 1))
-    whole = (narrow | (at_edge & scattered)) & (outside <= _RAGGED * mouth)
+    whole = (narrow | (at_edge & scattered)) & (
+        outside <= (_RAGGED + 0.12 * deep / valid_cells) * mouth
+    )
     holes["among"] = np.where(whole, holes["cells"], narrow * (shallow + mouth + deep))

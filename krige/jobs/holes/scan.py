@@ -60,7 +60,7 @@ class HoleScan:
                 "its band and its nodata value."
             )
         if not dem.fill_edges:
-            mark_edge_gaps(dem, self.labelling, self.coverage, feedback)
+            mark_edge_gaps(dem, self.labelling, self.coverage, self.valid_cells, feedback)
         self._count(self.labelling.kept)
 
     @property
