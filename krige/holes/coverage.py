@@ -23,6 +23,7 @@ MARGIN = 2 * _RADIUS + 4  # the cells that are needed around those that are aske
 # Gaps are scattered if a cell has this many sides between a valid and a missing cell, on average
 # over a square of so many blocks. That is so from 2.5% of missing cells up to 97.5%.
 _SIDES, _BLOCKS = 0.1, 9
+_MOSTLY_VALID = 0.8  # above this share the gaps stay apart, and each is a hole of its own
 # The squares' sides, each with the least share of valid cells at which chance leaves none empty.
 _SQUARES = {7: 0.25, 11: 0.11, 21: 0.0}
 
@@ -51,7 +52,7 @@ class Coverage:
 
     def among_scattered(self, cells: IntArray) -> BoolArray:
         """Tell which cells, of shape (n, 2), lie where the gaps are scattered."""
-        return self._squares[tuple(cells.T // BLOCK)] > 0
+        return self._often[tuple(cells.T // BLOCK)]
 
     def scattered(self, valid: BoolArray, corner: tuple[int, int]) -> BoolArray:
         """Tell which of a window's cells are scattered gaps. Beyond the raster there are none."""
@@ -76,17 +77,23 @@ class Coverage:
         return ndimage.distance_transform_edt(~centres) - _RADIUS
 
     @cached_property
+    def _cells(self) -> IntArray:
+        down, across = (_summed(_block_sums(np.ones((n, 1), bool)))[:, 0] for n in self._shape)
+        return np.outer(down, across)
+
+    @cached_property
+    def _often(self) -> BoolArray:
+        # A few holes in a small raster are no pattern.
+        return _summed(self._sides) >= np.maximum(self._cells, (_BLOCKS * BLOCK) ** 2 // 2) * _SIDES
+
+    @cached_property
     def _squares(self) -> IntArray:
         """The side of the smallest hole in each block, or 0 where gaps are not scattered."""
-        down, across = (_summed(_block_sums(np.ones((n, 1), bool)))[:, 0] for n in self._shape)
-        cells = np.outer(down, across)
-        squares = np.zeros(cells.shape, np.uint8)
-        # A few holes in a small raster are no pattern.
-        often = _summed(self._sides) >= _SIDES * np.maximum(cells, (_BLOCKS * BLOCK) ** 2 / 2)
-        if often.any():
-            valid = _summed(self._valid)
+        squares = np.zeros(self._often.shape, np.uint8)
+        if self._often.any():
+            valid = _summed(self._valid).astype(np.float32) / self._cells
             for side, share in reversed(_SQUARES.items()):
-                squares[often & (valid >= share * cells)] = side
+                squares[self._often & (valid >= share) & (valid < _MOSTLY_VALID)] = side
         return squares
 
     @cached_property

@@ -186,7 +186,7 @@ class HoleFiller:
         for number, hole in long_holes.items():
             if hole.water:
                 yield np.argwhere(parts == number), hole.water
-        large = np.bincount(labels.ravel())[boxes[:, 4]] >= MIN_CELLS
+        large = (boxes[:, 1] - boxes[:, 0]) * (boxes[:, 3] - boxes[:, 2]) >= 1.5 * MIN_CELLS
         for top, bottom, left, right, number, _ in boxes[large].tolist():
             self._feedback.check()
             box = np.s_[top - REACH : bottom + REACH, left - REACH : right + REACH]
@@ -206,6 +206,11 @@ class HoleFiller:
             alike, size = np.flatnonzero(classes == index), box + 2 * min(3 + box // 2, 24)
             # Among scattered gaps a rim has few cells.
             fewest = min(4 * box, _FAR_POINTS) if self._scattered is not None else 0
+            if box <= _TINY and not self._method.model:
+                self._regional(
+                    (np.column_stack(np.divmod(holes[alike, 5], labels.shape[1])) + self._corner)
+                    // _REGION
+                )
             for some in chunks(len(alike), _STACK_CELLS // size**2):
                 corners = (boxes[alike[some]].sum(axis=2) - size) // 2
                 masks = windows(labels, corners, size) == chosen[alike[some], None, None]

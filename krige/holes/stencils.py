@@ -20,7 +20,7 @@ import functools
 import itertools
 import math
 import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,7 @@ _OFF_PLANE = (np.eye(len(_STENCIL)) - _PLANE @ np.linalg.pinv(_PLANE))[1:]
 # Stencils overlap and terrain is not Gaussian, so each counts as this share of an observation.
 _STENCIL_WEIGHT = 0.1
 _MIN_STENCILS = 12  # a step with fewer complete stencils is ignored
+_LEAST_WEIGHT = 0.02  # and so is one that is far longer than the hole is deep
 _ANISOTROPY_SPREAD = 0.5  # of the prior on log(ratio)
 
 # Otherwise every thread would build the library at the start of a run.
@@ -117,18 +118,19 @@ def fit(
     with _building:
         library = _library(ground.proportions)
     result = []
-    for part in chunks(len(anchors), 2048 // anchors.shape[1]):
+    for part in chunks(len(anchors), 4096 // anchors.shape[1]):
         # How far from the rim stencils lie: further for deep holes and for long steps.
         near = 3 + 0.4 * depth[part, None] + 0.6 * STEPS
-        products, found = _products(heights, anchors[part], near)
-        area = near * (rim[part, None] + 2 * math.pi * near)
+        weights = 1 / (1 + (STEPS / (depth[part, None] + 1)) ** 4)
+        weights[weights < _LEAST_WEIGHT] = 0
+        used = np.count_nonzero(weights.any(axis=0))
+        products, found = np.zeros((*near.shape, len(_PAIRS[0]))), np.zeros(near.shape)
+        products[:, :used], found[:, :used] = _products(heights, anchors[part], near[:, :used])
         found[found * anchors.shape[1] < _MIN_STENCILS] = 0
-        counts = _STENCIL_WEIGHT * area * found / (1 + (STEPS / (depth[part, None] + 1)) ** 4)
-        for product, count, cell in zip(products, counts, cells[part]):
-            shape, anisotropy, scale = library.best(product, count)
-            result.append(
-                FittedKernel(Kernel(candidate_model(shape, anisotropy, cell), cell), scale)
-            )
+        counts = _STENCIL_WEIGHT * near * (rim[part, None] + 2 * math.pi * near) * found * weights
+        for shape, anisotropy, scale, cell in zip(*library.best(products, counts), cells[part]):
+            kernel = Kernel(candidate_model(SHAPES[shape], anisotropy, cell), cell)
+            result.append(FittedKernel(kernel, float(scale)))
     return result
 
 
@@ -141,36 +143,33 @@ class _Library(NamedTuple):
 
     def best(
         self, products: FloatArray, counts: FloatArray
-    ) -> tuple[CandidateModel, FloatArray, float]:
-        """Return the likeliest shape, its posterior mean anisotropy, and its variance factor."""
-        total = float(counts.sum())
-        pooled = (products * counts[:, None]).ravel() / max(total, 1e-9)
-        size = float(np.abs(pooled).max())
-        if not size > 0:
-            return (
-                SHAPES[self.log_prior[:, 0].argmax()],
-                _ANISOTROPIES[0],
-                0.0 if total else math.nan,
-            )
-        pooled = (pooled / size).astype(np.float32)
+    ) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Return by place the likeliest shape, its mean anisotropy, and its variance factor."""
+        total, places = counts.sum(axis=1, keepdims=True), np.arange(len(counts))
+        pooled = (products * counts[..., None]).reshape(len(counts), -1) / np.maximum(total, 1e-9)
+        size = np.abs(pooled).max(axis=1)
+        pooled = (pooled / np.maximum(size, 1e-300)[:, None]).astype(np.float32)
+        # Level ground tells nothing, and leaves the choice to the prior.
+        counts, total = counts * (size > 0)[:, None], total[:, 0]
 
-        def score(some: Any) -> tuple[FloatArray, FloatArray]:
-            scales = np.maximum(matmul(self.residuals[some], pooled), 1e-12, dtype=float)
-            deviance = total * np.log(scales) + self.log_variances[some] @ counts
-            return self.log_prior[some] - deviance / 2, scales
+        def score(axis: int, chosen: IntArray) -> tuple[FloatArray, FloatArray]:
+            residuals, log_variances, log_prior = (np.moveaxis(a, axis, 0)[chosen] for a in self)
+            scales = np.maximum(np.einsum("pck,pk->pc", residuals, pooled), 1e-12, dtype=float)
+            deviance = np.log(scales) * counts.sum(axis=1, keepdims=True)
+            return log_prior - (
+                deviance + np.einsum("pcs,ps->pc", log_variances, counts)
+            ) / 2, scales
 
         # Shape and anisotropy hardly affect each other's choice, so they are searched in turn.
-        anisotropy = 0
+        anisotropy: IntArray = np.zeros(len(counts), int)
         for _ in range(2):
-            shape = score(np.s_[:, anisotropy])[0].argmax()
-            log_posterior, scales = score(shape)
-            anisotropy = int(log_posterior.argmax())
-        posterior = np.exp(np.maximum(log_posterior - log_posterior[anisotropy], -40))
-        return (
-            SHAPES[shape],
-            posterior @ _ANISOTROPIES / posterior.sum(),
-            size * float(scales[anisotropy]),
-        )
+            shape = score(1, anisotropy)[0].argmax(axis=1)
+            log_posterior, scales = score(0, shape)
+            anisotropy = log_posterior.argmax(axis=1)
+        posterior = np.exp(np.maximum(log_posterior - log_posterior[places, anisotropy, None], -40))
+        mean = np.einsum("pc,ca->pa", posterior, _ANISOTROPIES) / posterior.sum(axis=1)[:, None]
+        scale = np.where(total > 0, size * scales[places, anisotropy], np.nan)
+        return shape, mean * (size > 0)[:, None], scale
 
 
 def _products(
@@ -181,7 +180,7 @@ def _products(
     scatter, turn = _scatter(k)
     offsets = np.clip(np.rint(near[..., None, None] * scatter), -_FURTHEST, _FURTHEST).astype(int)
     first = (anchors @ strides)[:, None] + offsets @ strides
-    pattern = (_STENCIL @ strides)[:, None] * turn * STEPS[:, None, None]
+    pattern = (_STENCIL @ strides)[:, None] * turn * STEPS[: near.shape[1], None, None]
     values = heights.ravel()[first[:, :, None] + pattern]
     differences = values[:, :, 1:] - values[:, :, :1]
     whole = ~np.isnan(differences.sum(axis=2))

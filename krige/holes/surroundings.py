@@ -77,10 +77,13 @@ def surround(
     score = np.where(valid, score, np.inf).reshape(count, -1)
 
     wanted = np.maximum(rim * (1 + _OUTER_SHARE) + 6, minimum)
-    n = np.minimum(_rounded_up(wanted, 8), np.count_nonzero(valid, axis=(1, 2)))
+    # Few sizes make few stacks.
+    n = np.minimum(
+        _rounded_up(wanted, np.where(wanted > 32, 16, 8)), np.count_nonzero(valid, axis=(1, 2))
+    )
     n[rim > max_rim] = 0
     cells = np.count_nonzero(holes, axis=(1, 2))
-    m = np.where(cells > 64, cells, 2 ** np.ceil(np.log2(cells))).astype(int)
+    m = np.where(cells > 64, cells, 4 ** np.ceil(np.log2(cells) / 2)).astype(int)
     inside, firsts = np.nonzero(holes.reshape(count, -1))[1], np.cumsum(cells) - cells
     values, away = values.reshape(count, -1), away.reshape(count, -1)
     for points, targets in sorted(set(zip(n[n > 0].tolist(), m[n > 0].tolist()))):
@@ -101,5 +104,5 @@ def surround(
             )
 
 
-def _rounded_up(values: FloatArray, step: int) -> IntArray:
+def _rounded_up(values: FloatArray, step: IntArray) -> IntArray:
     return (np.ceil(values / step) * step).astype(int)
