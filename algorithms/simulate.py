@@ -7,7 +7,7 @@ class Simulate(KrigeAlgorithm):
     """Draws many equally likely maps that pass through the points and are as rough as the ground.
 
     A kriged map is the best guess for each cell, and is smoother than the truth. Simulate where
-    that matters: for the area or the volume above a limit, for slopes, sight lines and flow, or to
+    that matters: for the area or the volume above a limit, for slopes and sight lines, or to
     carry the uncertainty through another model. Run that model on each band of the result.
 
     Choose the points and the field. The summary adds the mean, the variance, quantiles and the

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from ..feedback import Feedback, counted
 from .geotiff import units_of
 from .library import guarded
 from .raster import Raster, open_dataset, open_raster
 from .sources import RasterSource
+
+_OTHER_BANDS = "Run again with another BAND for those."
 
 
 def open_bands(files: ExitStack, source: RasterSource, nodata: float | None = None) -> list[Raster]:
@@ -31,3 +34,10 @@ def estimates_and_variances(bands: Sequence[Raster]) -> tuple[list[str], list[st
         kind + f" {band.description or band.number}" * (len(bands) > 1) for kind, band in kinds
     ]
     return names, [units_of([kind], band.unit)[0] for kind, band in kinds]
+
+
+def warn_of_other_bands(raster: Raster, feedback: Feedback, remedy: str = _OTHER_BANDS) -> None:
+    """Warn that a raster has bands that the result lacks."""
+    if raster.other_bands:
+        others = counted(len(raster.other_bands), "other band")
+        feedback.warn(f"Only band {raster.number} was used, and not {others}. {remedy}")

@@ -83,7 +83,12 @@ def agreement_of(overlaps: Sequence[Overlap], ratio: float, feedback: Feedback) 
         weights = solution[: len(SMOOTHINGS)]
         if done:
             shift = shift + np.clip(solution[-2:], -max(ratio, 1), max(ratio, 1))
-    return Agreement(shift, weights, float(np.median(bias)) if len(bias) else np.nan, explained)
+    return Agreement(shift, weights, _trimmed_mean(bias), explained)
+
+
+def _trimmed_mean(values: FloatArray) -> float:
+    cut = len(values) // 50
+    return float(np.sort(values)[cut : len(values) - cut].mean()) if len(values) else np.nan
 
 
 def _read(overlap: Overlap, image: FloatArray, places: FloatArray) -> FloatArray:

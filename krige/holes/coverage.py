@@ -50,6 +50,11 @@ class Coverage:
     def has_scattered(self) -> bool:
         return bool(self._squares.any())
 
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance between valid cells where gaps are scattered."""
+        return float(BLOCK / np.sqrt(self._valid[self._squares > 0].mean() + 1e-3))
+
     def among_scattered(self, cells: IntArray) -> BoolArray:
         """Tell which cells, of shape (n, 2), lie where the gaps are scattered."""
         return self._often[tuple(cells.T // BLOCK)]

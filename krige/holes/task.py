@@ -15,7 +15,7 @@ from .filler import HALO, HoleFiller, LongHole, WindowFill
 from .methods import FillMethod
 
 # From the first of these ratios of variances to the second, a guided fill gives way to the plain.
-_GUIDED, _PLAIN = 0.6, 1.3
+_GUIDED, _PLAIN = 0.5, 1.1
 
 
 @dataclass(frozen=True)

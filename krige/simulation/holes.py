@@ -3,17 +3,20 @@
 A small hole's errors are Lε, with L the Cholesky factor of the correlation of its kriging errors
 and ε white noise. A large hole's are a conditional simulation that is 0 on the rim, divided by the
 kriging standard error. The errors are Gaussian, so simulated terrain has no connected channels or
-ridges, and does not drain.
+ridges, and does not drain. Scattered gaps get smoothed noise, which only comes near their errors'
+correlation.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import FloatArray, IntArray, diagonals, evenly, squarable
 from ..blas import matmul
@@ -38,6 +41,9 @@ from .realisations import Simulation
 # Up to these sizes, the errors' own covariance matrix is quicker than waves.
 MAX_EXACT_CELLS, _MAX_EXACT_RIM = 1000, 600
 _TWO_SCALES = "nugget + matern(smoothness=1.5) + matern(smoothness=1.5)"
+_KEPT_DRAWS = 128
+_SMOOTH_OVER = 0.45
+_AWAY_FROM_EDGE = 1000  # keeps the noise's keys positive
 _RUNS, _RUN = 24, 20  # runs of neighbours on a wide hole's rim, and the cells in each
 
 
@@ -50,6 +56,7 @@ class Hole:
     rim: IntArray
     cells: IntArray | None  # all of them, row by row, or None if over MAX_EXACT_CELLS
     seed: tuple[int, ...]
+    _drawn: dict[range, Any] = field(default_factory=dict)  # for the hole's other tiles
 
     def errors(
         self, cells: IntArray, groups: list[range], feedback: Feedback
@@ -68,7 +75,9 @@ class Hole:
         down, across = (np.arange(n + 1)[:, None] for n in index.max(axis=0))
         lattice = self._placed(first + down * (1, 0)), across * (0, 1) @ self.cell
         for numbers in groups:
-            drawn = simulation.draw(numbers, feedback)
+            drawn = self._drawn.get(numbers) or simulation.draw(numbers, feedback)
+            if numbers.stop <= _KEPT_DRAWS:
+                self._drawn[numbers] = drawn
             values = drawn.field.on_lattice(*lattice, feedback)[:, index @ (len(across), 1)]
             drawn.condition(values, sites, keys_of(cells), feedback, False)
             yield values / np.maximum(deviation, 1e-30)
@@ -119,3 +128,20 @@ def lone_errors(cells: IntArray, seed: int, numbers: range) -> FloatArray:
     errors = np.zeros((len(numbers), len(cells)))
     add_noise(errors, 1.0, keys_of(cells), (seed,), numbers)
     return errors
+
+
+def scattered_errors(
+    cells: IntArray, spacing: float, seed: int, groups: list[range]
+) -> Iterator[FloatArray]:
+    """Yield the errors of scattered gaps: noise that is smooth over about the data's spacing."""
+    sigma, reach = _SMOOTH_OVER * spacing, math.ceil(3 * _SMOOTH_OVER * spacing)
+    weights = np.exp(-((np.arange(-reach, reach + 1) / sigma) ** 2) / 2)
+    weights /= np.linalg.norm(weights)
+    first = cells.min(axis=0) - reach
+    shape = tuple(cells.max(axis=0) + reach + 1 - first)
+    around = np.argwhere(np.ones(shape, bool)) + first + _AWAY_FROM_EDGE
+    for numbers in groups:
+        noise = lone_errors(around, seed, numbers).reshape(-1, *shape)
+        for axis in (1, 2):
+            noise = ndimage.correlate1d(noise, weights, axis)
+        yield noise[(slice(None), *(cells - first).T)]

@@ -18,6 +18,7 @@ from ...filtering.stencil import REACH
 from ...fitting.automatic import Fixed
 from ...fitting.parameters import Scales
 from ...gis.band_export import BandStyle
+from ...gis.bands import warn_of_other_bands
 from ...gis.geotiff import provenance
 from ...gis.raster import open_raster
 from ...gis.sources import RasterSource
@@ -194,6 +195,7 @@ def _of_raster(
     given = request.points
     source = in_given_crs(given.input, given)
     with open_raster(source, given.band) as raster:
+        warn_of_other_bands(raster, log)
         mask = request.grid.mask and Mask(request.grid.mask, raster.grid.crs, log)
         point_data = raster_point_data(source, given.band, given, log.part(0, 0.1))
         whole = _fitted(spec, point_data, Search("patches"), log.part(0.1, 0.3))

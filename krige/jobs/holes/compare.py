@@ -1,4 +1,4 @@
-"""Compares five methods of filling holes against true heights, on the user's own DEM."""
+"""Compares methods of filling holes against true heights, on the user's own DEM."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import FloatArray, IntArray
 from ...errors import InputError
 from ...feedback import Feedback, RecordingFeedback, counted
 from ...fitting.automatic import Fixed
+from ...gis.bands import warn_of_other_bands
 from ...gis.geotiff import storable
 from ...gis.ground import ground_of
 from ...gis.raster import open_raster
@@ -20,6 +21,7 @@ from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Column, Features
 from ...gis.vectors.writing import write_features
+from ...holes.inventory import label
 from ...holes.methods import METHODS, FillMethod
 from ...holes.scores import ALL_SIZES, Score, Scoreboard
 from ..base.common_options import ClusterOptions, ComputeOptions
@@ -27,13 +29,15 @@ from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..base.tile_writer import RasterLayout, TileBands
+from ..pipeline.model_options import LimitOptions
 from ..pipeline.modelling import ModelSpec
-from .comparison_page import FILLERS, ExampleHole, comparison_page, example_of, summary
+from .comparison_page import ExampleHole, comparison_page, example_of, fillers_of, summary
 from .dem import HeightReader
 from .filling import FilledTile, Filling
+from .guiding import open_second_dem
 from .modelling import ordinary_model
-from .opening import opened, report_skipped_holes, scan_holes
-from .options import DemOptions, HoleOptions
+from .opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
+from .options import DemOptions, HoleOptions, second_dem_option
 from .scan import HoleScan
 from .trial_holes import gdal_fill, with_trial_holes
 
@@ -52,6 +56,7 @@ class CompareFills(Request):
         "The true heights in the DEM's own holes, on any grid and in the same height unit and "
         "datum. Left blank, trial holes are cut into the DEM's valid terrain.",
     )
+    second_dem: RasterSource | None = second_dem_option()
     seed: int = option(
         Kind.INTEGER,
         "Seed",
@@ -92,6 +97,9 @@ def compare_fills(request: CompareFills, stage: Stage, log: RecordingFeedback) -
     with ExitStack() as stack:
         raster, dem = stack.enter_context(opened(request.dem, HoleOptions(), stage, log))
         scan = scan_holes(dem, raster, log.part(0, 0.05))
+        warn_of_other_bands(raster, log)
+        warn_of_classes(scan, raster, log)
+        limits = limits_of(LimitOptions(), scan, True, log)
         if request.reference:
             truth = _reference(request.reference, scan, stack, log)
         else:
@@ -101,9 +109,17 @@ def compare_fills(request: CompareFills, stage: Stage, log: RecordingFeedback) -
         model = ordinary_model(ModelSpec(Fixed()), scan, ground, log.part(0.1, 0.15))
         log.info(f"Ordinary kriging's model: {model}")
         methods = tuple(FillMethod(name, model if name == "ordinary" else None) for name in METHODS)
-        filling = Filling.of(scan, methods, log.part(0.15, 0.15))
+        second = None
+        if request.second_dem:
+            where = scan, stack, stage, request.compute, log.part(0.15, 0.15)
+            second = open_second_dem(request.second_dem, *where)
+            methods += (FillMethod(guided=True),)
+        filling = Filling.of(scan, methods, log.part(0.15, 0.15), second=second, limits=limits)
+        layout = RasterLayout(dem.grid, fillers_of(filling)).derived_from(raster)
         path = stage.path(request.output) if request.output else None
-        scores, example = _score(filling, truth, path, request.compute, log.part(0.15, 0.95))
+        scores, example = _score(
+            filling, truth, path, layout, request.compute, log.part(0.15, 0.95)
+        )
     best = min((score for score in scores if score.size == ALL_SIZES), key=lambda s: s.rmse)
     for line in summary(scores):
         log.info(line)
@@ -130,15 +146,20 @@ def _reference(
 
 
 def _score(
-    filling: Filling, truth: HeightReader, path: str | None, compute: ComputeOptions, log: Feedback
+    filling: Filling,
+    truth: HeightReader,
+    path: str | None,
+    layout: RasterLayout,
+    compute: ComputeOptions,
+    log: Feedback,
 ) -> tuple[list[Score], ExampleHole]:
     """Score every method on the same cells, and keep the largest hole as an example."""
-    board = Scoreboard(list(FILLERS))
+    board = Scoreboard(layout.bands)
     example: ExampleHole | None = None
 
     def bands_of(filled: FilledTile) -> Iterator[TileBands]:
         nonlocal example
-        window, errors, counts = filled.tile.window, np.zeros((len(FILLERS), 0)), {}
+        window, errors, counts = filled.tile.window, np.zeros((len(layout.bands), 0)), {}
         if filled.cells.any():
             true = truth(window)
             estimates, variances = map(np.array, zip(*_fills(filling, filled)))
@@ -146,15 +167,14 @@ def _score(
             scored, unknown = ~np.isnan(errors).any(axis=0), np.isnan(true[filled.cells])
             counts["with no reference height"] = int(unknown.sum())
             counts["that GDAL left empty"] = int((~scored & ~unknown).sum())
-            sizes = filled.tile.holes["cells"][filled.tile.labels[filled.cells] - 1]
-            for name, error, variance in zip(FILLERS, errors, variances):
+            labels, sizes = _holes_of(filled)
+            for name, error, variance in zip(layout.bands, errors, variances):
                 board.add(name, sizes[scored], error[scored], variance[scored])
             if scored.any():
-                found = example_of(filling, filled, true, estimates, scored)
+                found = example_of(filling, filled, labels, true, estimates, scored)
                 example = max(example or found, found, key=lambda e: e.cells)
         yield TileBands(window, [filled.spread(storable(e), np.nan) for e in errors], counts)
 
-    layout = RasterLayout(filling.scan.dem.grid, list(FILLERS))
     left_out = filling.write(path, layout, bands_of, compute, log)
     if example is None:
         raise InputError(
@@ -165,11 +185,25 @@ def _score(
     return list(board.scores()), example
 
 
+def _holes_of(filled: FilledTile) -> tuple[IntArray, IntArray]:
+    """Return labels for a tile, and the size of each filled cell's hole.
+
+    A trial hole counts without the scattered gaps that it joins.
+    """
+    if filled.tile.cut.any():
+        labels = label(filled.cells)
+        return labels, np.bincount(labels.ravel())[labels[filled.cells]]
+    labels = filled.tile.labels
+    return labels, filled.tile.holes["cells"][labels[filled.cells] - 1]
+
+
 def _fills(filling: Filling, filled: FilledTile) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """Yield the estimate and variance of each of FILLERS."""
-    yield from ((fills.estimate, fills.variance) for fills in filled.fills)
+    """Yield the estimate and variance of each filler."""
+    ours = [(fills.estimate, fills.variance) for fills in filled.fills]
+    yield from ours[: len(METHODS)]
     estimate = gdal_fill(filling.scan.dem, filled.tile.window)[filled.cells]
     yield estimate, np.full(len(estimate), np.nan)
+    yield from ours[len(METHODS) :]
 
 
 JOB = Job(CompareFills, compare_fills, ComparisonResult)

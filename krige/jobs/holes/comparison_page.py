@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import BoolArray, FloatArray
+from ...arrays import BoolArray, FloatArray, IntArray
 from ...feedback import Feedback, counted, number
 from ...gis.grid import Grid, Window
 from ...holes.methods import METHODS
@@ -20,13 +20,13 @@ from ...report.plots import map_plot
 from ...report.relief import hillshade, relief_plot
 from .filling import FilledTile, Filling
 
-FILLERS = {**METHODS, "gdal": "GDAL's Fill nodata"}
+FILLERS = {**METHODS, "gdal": "GDAL's Fill nodata", "second_dem": "Kriging with the second DEM"}
 _CLOSE = 1.05  # a ratio of RMSEs that other trial holes could reverse
 
 
 @dataclass(frozen=True)
 class ExampleHole:
-    """One hole, with its true heights and the fill of each of FILLERS."""
+    """One hole, with its true heights and the fill of each filler."""
 
     cells: int
     grid: Grid
@@ -36,13 +36,23 @@ class ExampleHole:
     filled: list[FloatArray]
 
 
+def fillers_of(filling: Filling) -> list[str]:
+    """Return the keys of the FILLERS that are compared."""
+    return list(FILLERS)[: len(filling.methods) + 1]
+
+
 def example_of(
-    filling: Filling, filled: FilledTile, true: FloatArray, estimates: FloatArray, scored: BoolArray
+    filling: Filling,
+    filled: FilledTile,
+    labels: IntArray,
+    true: FloatArray,
+    estimates: FloatArray,
+    scored: BoolArray,
 ) -> ExampleHole:
     """Cut out the hole of a tile that has the most scored cells."""
     tile = filled.tile
-    counts = np.bincount(tile.labels[filled.cells][scored])
-    hole = tile.labels == counts.argmax()
+    counts = np.bincount(labels[filled.cells][scored])
+    hole = labels == counts.argmax()
     (top, left), (bottom, right) = (
         end(np.argwhere(hole), axis=0).tolist() for end in (np.min, np.max)
     )
@@ -82,7 +92,7 @@ def comparison_page(
 ) -> Page:
     """Return the report: the scores by hole size, and pictures of the largest hole."""
     truth = "its own holes, against a reference DEM" if has_reference else "trial holes"
-    page = Page(f"Hole fills compared on {name}", f"Five methods, on {truth}")
+    page = Page(f"Hole fills compared on {name}", f"{len(example.filled)} methods, on {truth}")
     page.verdict(*summary(scores))
     page.paragraph(
         "Errors are filled minus true, in the DEM's height unit. Coverage is the share of true "
@@ -90,7 +100,7 @@ def comparison_page(
         + (
             "The errors include those of the reference, and any offset between the two datums."
             if has_reference
-            else "Real holes often lie in steeper ground than trial holes, and are then worse."
+            else "A real hole may hide rougher ground than a trial hole with the same surroundings."
         )
     )
     page.heading("Errors by size of hole")
@@ -130,8 +140,10 @@ def _by_size(scores: Sequence[Score]) -> Picture:
     rmse = np.array([[score.rmse for score in _of_size(scores, size)] for size in sizes])
 
     def draw(axes: Any) -> None:
-        for index, title in enumerate(FILLERS.values()):
-            axes.bar(np.arange(len(sizes)) + (index - 2) / 6, rmse[:, index], 1 / 6, label=title)
+        count = rmse.shape[1]
+        for index, title in zip(range(count), FILLERS.values()):
+            places = np.arange(len(sizes)) + (index - (count - 1) / 2) / (count + 1)
+            axes.bar(places, rmse[:, index], 1 / (count + 1), label=title)
         axes.set(xticks=range(len(sizes)), xlabel="Cells in the hole", ylabel="RMSE")
         axes.set_xticklabels(sizes)
         axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError, ModelError
 from ...feedback import Feedback, RecordingFeedback
 from ...gis.band_export import BandStyle
-from ...gis.bands import open_bands
+from ...gis.bands import open_bands, warn_of_other_bands
 from ...gis.ground import ground_of
 from ...gis.raster import Raster
 from ...gis.sources import RasterSource
@@ -35,14 +35,7 @@ from .fill_writer import write_fills
 from .filling import FilledTile, Filling
 from .guiding import open_second_dem
 from .modelling import ordinary_model
-from .opening import (
-    limits_of,
-    opened,
-    report_skipped_holes,
-    scan_holes,
-    warn_of_classes,
-    warn_of_other_bands,
-)
+from .opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
 from .options import DemOptions, HoleOptions, second_dem_option
 from .scan import hole_status
 from .table import HoleTable
@@ -120,7 +113,7 @@ def fill_holes(request: FillHoles, stage: Stage, log: RecordingFeedback) -> Fill
         if request.all_bands:
             bands = open_bands(files, request.dem.input, request.dem.nodata)
         else:
-            warn_of_other_bands(raster, "Set ALL_BANDS to fill them all.", log)
+            warn_of_other_bands(raster, log, "Set ALL_BANDS to fill them all.")
         shares = [
             log.part(0.1 * n / len(bands), 0.1 * (n + 1) / len(bands)) for n in range(len(bands))
         ]

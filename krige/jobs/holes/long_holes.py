@@ -27,10 +27,10 @@ class LongHoles:
         self._scan, self._parts = scan, scan.labelling
         self.by_first: dict[int, LongHole] = {}
         kept = scan.labelling.kept
-        if not (scan.dem.wanted(kept) & (inventory.longest_side(kept) > COMPACT)).any():
-            return
         if scan.coverage.has_scattered:
             self._parts = Labelling(scan.dem, scan.windows, feedback, ignored=scan.scattered)
+        if not (scan.dem.wanted(kept) & (inventory.longest_side(kept) > COMPACT)).any():
+            return
         self._points: defaultdict[int, list[tuple[IntArray, ...]]] = defaultdict(list)
         self._rings: defaultdict[int, list[Rings]] = defaultdict(list)
         windows = self._parts.windows_with(inventory.longest_side(self._parts.kept) > COMPACT)
@@ -48,15 +48,16 @@ class LongHoles:
         """Return a number for each of a tile's cells, and the keys of the long holes by number."""
         if not self.by_first:
             return tile.labels, {}
-        parts = self._parts_of(tile)
+        parts = self.parts_of(tile)
         found = enumerate(parts.holes["first"].tolist(), 1)
         return parts.labels, {number: key for number, key in found if key in self.by_first}
 
-    def _parts_of(self, tile: TileHoles) -> TileHoles:
+    def parts_of(self, tile: TileHoles) -> TileHoles:
+        """Return the tile with the holes that remain without the scattered gaps."""
         return tile if self._parts is self._scan.labelling else self._parts.tile(tile.window)
 
     def _add(self, tile: TileHoles) -> None:
-        parts, dem = self._parts_of(tile), self._scan.dem
+        parts, dem = self.parts_of(tile), self._scan.dem
         long = parts.cells_of(inventory.longest_side(parts.holes) > COMPACT)
         labels = parts.labels * (long & tile.cells_of(dem.wanted(tile.holes)))
         if not labels.any():

@@ -84,13 +84,6 @@ def warn_of_classes(scan: HoleScan, raster: Raster, feedback: Feedback) -> None:
         )
 
 
-def warn_of_other_bands(raster: Raster, remedy: str, feedback: Feedback) -> None:
-    """Warn that a raster has bands that the result lacks."""
-    if raster.other_bands:
-        others = counted(len(raster.other_bands), "other band")
-        feedback.warn(f"Only band {raster.number} was used, and not {others}. {remedy}")
-
-
 def limits_of(given: LimitOptions, scan: HoleScan, automatic: bool, feedback: Feedback) -> Limits:
     """Return the given limits. The automatic method gets a floor of 0 if values pile there."""
     values, limits = scan.some_values, given.limits()

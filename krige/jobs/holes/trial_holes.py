@@ -4,57 +4,62 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Optional
 
 import numpy as np
+from scipy import ndimage
 
-from ...arrays import BoolArray, FloatArray, evenly
+from ...arrays import BoolArray, FloatArray, IntArray, evenly
 from ...errors import InputError
-from ...feedback import Feedback, counted
+from ...feedback import Feedback, counted, number
 from ...gis.grid import Window
 from ...gis.library import gdal, guarded
 from ...holes import inventory
-from ...holes.cutting import cut, lobed
+from ...holes.cutting import Relief, TrialHole, cut_alike, lobed
 from .dem import Dem
 from .scan import HoleScan
 
-_MAX_HOLES, _MIN_HOLES = 300, 60
+_MAX_HOLES, _MIN_HOLES, _FEWEST_HOLES, _SINGLE_CELLS = 300, 60, 8, 1500
+_ALIKE = 0.25  # the logarithms of two reliefs that are alike differ by less
+_AROUND = 8
 _LONGEST = 200
 _MAX_TILES = 9
 _MAX_CUT = 0.1  # of a tile's valid cells: more would leave too little around the holes
 _GDAL_REACH = 100  # the default of gdal_fillnodata
 
+# A trial hole, with the tile of the real one.
+_Copy = tuple[Optional[Window], TrialHole]
+
 
 def with_trial_holes(scan: HoleScan, seed: int, feedback: Feedback) -> Dem:
     """Return the DEM with trial holes cut into it, and only those to be filled."""
     dem, rng = scan.dem, np.random.default_rng(seed)
-    shapes = _own_shapes(scan, feedback)
-    if shapes:
-        kind = "shaped like the DEM's own"
-        shapes *= math.ceil(_MIN_HOLES / len(shapes))
-    else:
+    windows, holes = _tiles_for_trials(scan, feedback), _own_holes(scan, feedback)
+    trials = _single_cells(scan, windows, rng, feedback)
+    kind = "shaped like the DEM's own and in terrain like theirs"
+    if holes:
+        holes *= math.ceil(_MIN_HOLES / len(holes))
+    elif not trials:
         kind = "with lobed outlines, as the DEM has no enclosed holes to copy"
         widest = min(20, max(min(dem.grid.whole.shape) / 12, 1))
-        shapes = [lobed(radius, rng) for radius in np.geomspace(0.8, widest, 2 * _MIN_HOLES)]
-    shapes.sort(key=lambda shape: -shape.size)
-    windows = _tiles_for_trials(scan, feedback)
-    trials, placed = [], 0
-    for index, window in enumerate(windows):
-        feedback.check()
-        heights, tile_shapes = dem.read(window)[0], shapes[index :: len(windows)]
-        max_cut = _MAX_CUT * np.count_nonzero(~np.isnan(heights))
-        while len(tile_shapes) > 1 and sum(map(np.count_nonzero, tile_shapes)) > max_cut:
-            tile_shapes = tile_shapes[1::2]
-        numbers = cut(heights, tile_shapes, rng)
-        trials.append(np.add(np.argwhere(numbers), (window.row, window.column)))
-        placed += int(numbers.max())
-    if not placed:
+        radii = np.geomspace(0.8, widest, 2 * _MIN_HOLES)
+        holes = [(None, TrialHole(lobed(radius, rng))) for radius in radii]
+    found, misses = _placed(scan, windows, holes, _ALIKE, rng, feedback)
+    if len(misses) < min(_FEWEST_HOLES, len(holes)):
+        found, misses = _placed(scan, windows, holes, math.inf, rng, feedback)
+    if not (misses or trials):
         raise InputError(
             f"'{dem.name}' has no stretch of valid, uneven terrain that is wide enough for a trial "
             "hole. Use a larger DEM, or give a REFERENCE."
         )
-    feedback.info(f"Cut {counted(placed, 'trial hole')} into valid terrain, {kind}.")
-
-    cells = np.concatenate(trials)
+    if misses:
+        feedback.info(f"Cut {counted(len(misses), 'trial hole')} into valid terrain, {kind}.")
+    if misses and (ratio := math.exp(-np.mean(misses))) > math.exp(_ALIKE):
+        feedback.warn(
+            f"The real holes lie in terrain {number(ratio, 2)} times as rough as any that was free "
+            "for trial holes. Expect their errors to be that much larger."
+        )
+    cells = np.concatenate(trials + found)
 
     def inside(window: Window) -> BoolArray:
         result, local = np.zeros(window.shape, bool), cells - (window.row, window.column)
@@ -64,25 +69,75 @@ def with_trial_holes(scan: HoleScan, seed: int, feedback: Feedback) -> Dem:
     return dataclasses.replace(dem, voids=inside, mask=inside)
 
 
-def _own_shapes(scan: HoleScan, feedback: Feedback) -> list[BoolArray]:
-    """Return masks of a random sample of the holes, and of the largest, which matter most."""
+def _single_cells(
+    scan: HoleScan, windows: list[Window], rng: np.random.Generator, feedback: Feedback
+) -> list[IntArray]:
+    """Return valid cells to leave out among scattered gaps. They lie as those gaps do."""
+    trials = []
+    for window in windows if scan.coverage.has_scattered else ():
+        feedback.check()
+        gaps = scan.scattered(window)
+        beside = ndimage.maximum_filter(gaps, 3) & ~np.isnan(scan.dem.read(window)[0])
+        cells = np.add(np.argwhere(beside), window.corner)
+        if count := min(len(cells) // 20, _SINGLE_CELLS // len(windows)):
+            trials.append(rng.choice(cells, count, replace=False))
+    if trials:
+        left_out = counted(sum(map(len, trials)), "valid cell")
+        feedback.info(f"Left out {left_out} at random, as a trial for the scattered gaps.")
+    return trials
+
+
+def _placed(
+    scan: HoleScan,
+    windows: list[Window],
+    holes: list[_Copy],
+    tolerance: float,
+    rng: np.random.Generator,
+    feedback: Feedback,
+) -> tuple[list[IntArray], list[float]]:
+    """Return the cells that were cut in each window, and how each hole's relief differs."""
+    shares: dict[Window | None, list[TrialHole]] = {window: [] for window in windows}
+    for index, (home, hole) in enumerate(sorted(holes, key=lambda copy: -copy[1].shape.size)):
+        shares.get(home, shares[windows[index % len(windows)]]).append(hole)
+    trials, misses = [], []
+    for window in windows:
+        feedback.check()
+        heights, own = scan.dem.read(window)[0], shares[window]
+        taken = np.isnan(heights) & ~scan.scattered(window)
+        max_cut = _MAX_CUT * np.count_nonzero(~taken)
+        while len(own) > 1 and sum(np.count_nonzero(hole.shape) for hole in own) > max_cut:
+            own = own[1::2]
+        numbers, off = cut_alike(heights, taken, own, rng, tolerance)
+        trials.append(np.add(np.argwhere(numbers), window.corner))
+        misses += off
+    return trials, misses
+
+
+def _own_holes(scan: HoleScan, feedback: Feedback) -> list[_Copy]:
+    """Return a random sample of the holes, and the largest, which matter most."""
     holes = np.concatenate([scan.sample[:_MAX_HOLES], scan.largest])
     holes = holes[np.unique(holes["first"], return_index=True)[1]]
-    short = inventory.longest_side(holes) <= _LONGEST
-    if not short.all():
+    width, copies, too_long = scan.dem.grid.width, list[_Copy](), 0
+    for first, *sides in holes[["first", "top", "left", "bottom", "right"]].tolist():
+        feedback.check()
+        box, cell = Window.between(*sides), divmod(first, width)
+        if scan.scattered(Window(cell[1], cell[0], 1, 1))[0, 0]:
+            continue
+        if max(box.shape) > _LONGEST:
+            too_long += 1
+            continue
+        heights = scan.dem.read(box.grown(_AROUND))[0]
+        labels = inventory.label(np.isnan(heights[_AROUND:-_AROUND, _AROUND:-_AROUND]))
+        relief = Relief(heights).around(np.full((1, 2), _AROUND), box.shape)[0]
+        row, column = np.floor_divide(cell, scan.tile_size)
+        home = scan.windows[row * math.ceil(width / scan.tile_size) + column]
+        copies.append((home, TrialHole(labels == labels[0, cell[1] - box.column], relief)))
+    if too_long:
         feedback.warn(
             f"Holes over {_LONGEST} cells long are not copied for the trial, and the DEM has at "
-            f"least {np.count_nonzero(~short):,}. Expect larger errors in those."
+            f"least {too_long:,}. Expect larger errors in those."
         )
-    shapes = []
-    for first, top, left, bottom, right in holes[short][
-        ["first", "top", "left", "bottom", "right"]
-    ].tolist():
-        feedback.check()
-        heights = scan.dem.read(Window.between(top, left, bottom, right))[0]
-        labels = inventory.label(np.isnan(heights))
-        shapes.append(labels == labels[0, first % scan.dem.grid.width - left])
-    return shapes
+    return copies
 
 
 def _tiles_for_trials(scan: HoleScan, feedback: Feedback) -> list[Window]:
@@ -95,8 +150,7 @@ def _tiles_for_trials(scan: HoleScan, feedback: Feedback) -> list[Window]:
     for index in dict.fromkeys([*with_holes[evenly(len(with_holes), _MAX_TILES)], *spread]):
         feedback.check()
         heights = scan.dem.read(scan.windows[index])[0]
-        uneven = (heights[1:] < heights[:-1]) | (heights[1:] > heights[:-1])
-        terrain[index] = np.count_nonzero(uneven)
+        terrain[index] = np.count_nonzero(np.diff(heights[~np.isnan(heights)]))
     suitable = [index for index, cells in terrain.items() if cells >= max(terrain.values()) / 4]
     near = [index for index in suitable if index in with_holes]
     others = [index for index in suitable if index not in with_holes]

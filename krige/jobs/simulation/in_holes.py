@@ -14,7 +14,7 @@ from ...gis.geotiff import storable
 from ...gis.grid import Window
 from ...holes import inventory
 from ...models.formula import parse
-from ...simulation.holes import MAX_EXACT_CELLS, Hole, lone_errors, rim_model
+from ...simulation.holes import MAX_EXACT_CELLS, Hole, lone_errors, rim_model, scattered_errors
 from ...simulation.realisations import band_names
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands
@@ -81,7 +81,7 @@ def write_terrains(
             del open_holes[key]
         deviation, unreached = np.sqrt(fills.variance), int(np.isnan(fills.estimate).sum())
         for band, error in enumerate(_errors(filling, filled, draws, open_holes, feedback), 1):
-            heights = storable(fills.estimate + deviation * error, scan.dtype)
+            heights = storable(filling.limits.clip(fills.estimate + deviation * error), scan.dtype)
             terrain = filled.spread(heights, filled.tile.heights)
             if band == 1 and filled.cells.any():
                 roughness.add(filled, terrain)
@@ -110,11 +110,10 @@ def _errors(
     A hole that goes on into other tiles waits in `open_holes`, with its last row, so that all its
     parts are one draw.
     """
-    tile = filled.tile
-    formulas = filled.fills[0].formulas
+    tile, (fills,) = filling.long_holes.parts_of(filled.tile), filled.fills
     batches = list(groups(draws.realisations))
-    cells = np.argwhere(filled.cells) + np.array([tile.window.row, tile.window.column])
-    labels = tile.labels[filled.cells].astype(int)
+    cells = np.add(np.argwhere(filled.cells), tile.window.corner)
+    labels, numbers_of = (own.labels[filled.cells].astype(int) for own in (tile, filled.tile))
     order = np.argsort(labels, kind="stable")
     # A large hole's draws are made as they are needed, and the many small ones' at once.
     streams, lone = [], np.ones(len(cells), bool)
@@ -122,20 +121,29 @@ def _errors(
         np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else ()
     ):
         feedback.check()
-        label = int(labels[members[0]])
-        row, key = tile.holes[label - 1], int(tile.holes["first"][label - 1])
-        if row["cells"] == 1 or (key not in open_holes and label not in formulas):
-            continue
-        if key in open_holes:
-            hole = open_holes[key][1]
+        label, formula = int(labels[members[0]]), fills.formulas.get(int(numbers_of[members[0]]))
+        if not label:
+            spacing = filling.scan.coverage.spacing
+            stream = scattered_errors(cells[members], spacing, draws.seed, batches)
+        elif fills.water[members[0]]:
+            # All of a lake is off by the same.
+            first = np.array(
+                [divmod(int(tile.holes["first"][label - 1]), filling.scan.dem.grid.width)]
+            )
+            stream = iter([lone_errors(first, draws.seed, numbers) for numbers in batches])
         else:
-            hole = _hole(filling, row, formulas[label], draws.seed, feedback)
-        if len(members) < row["cells"]:
-            open_holes[key] = int(row["bottom"]), hole
-        stream = hole.errors(cells[members], batches, feedback)
-        streams.append(
-            (members, stream if hole.cells is None else iter([e.astype("f4") for e in stream]))
-        )
+            row, key = tile.holes[label - 1], int(tile.holes["first"][label - 1])
+            hole = open_holes[key][1] if key in open_holes else None
+            if not hole and formula and row["cells"] > 1:
+                hole = _hole(filling, row, formula, draws.seed, feedback)
+            if not hole:
+                continue
+            if len(members) < row["cells"]:
+                open_holes[key] = int(row["bottom"]), hole
+            stream = hole.errors(cells[members], batches, feedback)
+            if hole.cells is not None:
+                stream = iter([errors.astype("f4") for errors in stream])
+        streams.append((members, stream))
         lone[members] = False
     for numbers in batches:
         errors = np.empty((len(numbers), len(cells)), np.float32)
@@ -145,7 +153,7 @@ def _errors(
         yield from errors
 
 
-def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedback) -> Hole:
+def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedback) -> Hole | None:
     """Read a hole's box again, for the valid cells beside whatever is missing in it."""
     dem, key = filling.scan.dem, int(row["first"])
     top, left, bottom, right = (int(row[side]) for side in ("top", "left", "bottom", "right"))
@@ -160,6 +168,7 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
         rows, columns = (first + np.arange(n) for first, n in zip(corner, empty.shape))
         missing = empty & ((rows >= top) & (rows <= bottom))[:, None]
         missing &= (columns >= left) & (columns <= right)
+        missing &= ~filling.scan.scattered(window)
         if small:
             labels = inventory.label(missing)
             missing = labels == labels[tuple(divmod(key, dem.grid.width) - corner)]
@@ -170,6 +179,8 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
         heights.append(values[tuple(found.T)])
     cell = filling.ground.at(np.array([top + bottom, left + right]) // 2)
     rim, model = np.concatenate(rims), parse(formula)
+    if not len(rim):
+        return None
     long_hole = filling.long_holes.by_first.get(key)
     if long_hole and long_hole.outline and not filling.methods[0].model and len(rim) >= _MIN_FITTED:
         model = rim_model(rim, np.concatenate(heights), cell, feedback)

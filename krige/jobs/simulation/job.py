@@ -7,6 +7,7 @@ import math
 from ...errors import InputError
 from ...feedback import RecordingFeedback
 from ...fitting.automatic import Fixed
+from ...gis.bands import warn_of_other_bands
 from ...gis.ground import ground_of
 from ...gis.sources import RasterSource
 from ...gis.staging import Stage
@@ -17,7 +18,7 @@ from ..base.refusals import refuse_given
 from ..base.reporting import write_report
 from ..holes.filling import Filling
 from ..holes.modelling import ordinary_model
-from ..holes.opening import opened, report_skipped_holes, scan_holes
+from ..holes.opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
 from ..holes.options import DemOptions, HoleOptions
 from ..pipeline.linear import KrigingResult
 from ..pipeline.modelling import ModelSpec, model_spec
@@ -56,20 +57,25 @@ def _in_holes(
     request: Simulate, source: RasterSource, spec: ModelSpec, stage: Stage, log: RecordingFeedback
 ) -> SimulationRun:
     given, draws = request.terrain, request.draws
-    usable = (given, draws, request.model, request.statistics, request.compute)
+    usable = (given, draws, request.model, request.limits, request.statistics, request.compute)
     others = ("mask", "output", "output_summary", "report")
     refuse_given(request, "with a DEM, which gives the grid and the heights", usable, others)
     holes = HoleOptions(given.voids, request.grid.mask, given.fill_edges, given.max_hole_cells)
     with opened(DemOptions(source, given.band, given.nodata), holes, stage, log) as (raster, dem):
         scan = scan_holes(dem, raster, log.part(0, 0.05))
         report_skipped_holes(scan, log)
+        warn_of_other_bands(raster, log)
+        warn_of_classes(scan, raster, log)
         ground, method = ground_of(dem.grid), FillMethod()
         if spec.model != Fixed() and scan.holes["wanted"]:
             method = FillMethod(
                 "ordinary", ordinary_model(spec, scan, ground, log.part(0.05, 0.05))
             )
             log.info(f"Model: {method.model}")
-        filling = Filling.of(scan, (method,), log.part(0.05, 0.08), with_formulas=True)
+        limits = limits_of(request.limits, scan, not method.model, log)
+        filling = Filling.of(
+            scan, (method,), log.part(0.05, 0.08), with_formulas=True, limits=limits
+        )
         formula = str(method.model or "per hole")
         metadata = {**raster.tags, **request.metadata(MODEL=formula)}
         path = stage.path(request.outputs.output or "")

@@ -203,8 +203,9 @@ def terrain_verdict(filling: Filling, roughness: Roughness, count: int) -> list[
         lines.append(
             f"Cells lie {number(beside, 2)} above or below their four neighbours beside the holes "
             f"(root mean square), {number(simulated, 2)} in a realisation, and {number(smooth, 2)} "
-            "in the kriged fill, which is the realisations' mean. Take realisations for slopes, "
-            "sight lines and flow, and 'Fill holes' for the likeliest heights."
+            "in the kriged fill, which is the realisations' mean. Take realisations for slopes "
+            "and sight lines, and 'Fill holes' for the likeliest heights. Realisations have pits "
+            "and do not drain: for flow, use 'Fill holes' with DRAIN."
         )
     return [*lines, _precision(count)]
 
