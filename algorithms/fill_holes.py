@@ -8,8 +8,11 @@ class FillHoles(KrigeAlgorithm):
     every filled cell how far off it may be.
 
     Choose the DEM: each hole is kriged with a model of its own surroundings. Valid cells keep
-    their values. Gaps that touch the edge, such as the sea, stay empty unless you ask for them.
-    Band 1 is the height. Band 2 is its variance, whose square root is the standard error.
+    their values. Lakes are filled level, and shadows beside walls from the ground. The sea and a
+    collar stay empty unless you ask for them. Band 1 is the height. Band 2 is its variance, whose square root is the standard error.
+
+    For large holes, give a second DEM of the same ground, even a coarse one. For flow and
+    catchments, keep the streams flowing.
 
     To remove buildings, clouds or blunders, give their polygons as the areas to cut out. To learn
     how well each method does on your terrain, run "Compare hole fills".
@@ -18,7 +21,9 @@ class FillHoles(KrigeAlgorithm):
     job = JOB
     title = "Fill holes"
     section = "rasters"
-    keywords = "DEM, DTM, elevation, void, gap, nodata, fill nodata, close gaps, inpaint, SRTM"
+    keywords = (
+        "DEM, DTM, elevation, void, gap, nodata, fill nodata, close gaps, inpaint, SRTM, lidar"
+    )
     styles = {
         "OUTPUT": rasters.heights,
         "OUTPUT_ESTIMATE": rasters.heights,

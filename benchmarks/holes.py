@@ -1,7 +1,10 @@
 """Hole filling beside gdal_fillnodata, SAGA's Close Gaps with Spline and GRASS's r.fillnulls.
 
 accuracy: lobed holes and the Pyrenees tile's real void shapes, cut into each DEM.
-speed:    the Pyrenees tile's own voids, each peer as a whole process.
+real:     lakes, rivers, shadows, sparse returns, stripes, summits and valley floors.
+second:   a second DEM that is coarser, noisy, out of register and has voids.
+drain:    voids in valleys, and the valid cells that their fills flood.
+speed:    the Pyrenees tile's own voids and a half-empty raster, each peer as a whole process.
 hard:     single cells by the hundred thousand, stripes, and a hole of a million cells.
 memory:   a 20,000 × 20,000 DEM.
 """
@@ -12,6 +15,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import terrains
 from osgeo import gdal
 from scipy import ndimage
 
@@ -25,9 +29,12 @@ from harness import (
     print_table,
     rms,
 )
+from krige import cli
+from krige.feedback import SILENT
 from krige.gis.raster import open_raster
 from krige.gis.sources import RasterSource
 from krige.holes.cutting import cut, lobed
+from krige.holes.drainage import flood_levels
 from krige.holes.inventory import SIZE_NAMES, label, size_class
 
 SEED = 2024  # the method's constants were chosen on other holes
@@ -46,11 +53,11 @@ def read(path, band=1):
         return raster.read(raster.grid.whole)
 
 
-def write(path, heights):
+def write(path, heights, cell=1, shift=(0, 0)):
     """Write square cells with no CRS, so that every program measures the same distances."""
     height, width = heights.shape
     dataset = gdal.GetDriverByName("GTiff").Create(str(path), width, height, 1, gdal.GDT_Float32)
-    dataset.SetGeoTransform((0, 1, 0, height, 0, -1))
+    dataset.SetGeoTransform((shift[1], cell, 0, -shift[0], 0, -cell))
     dataset.GetRasterBand(1).SetNoDataValue(NODATA)
     values = np.nan_to_num(heights, nan=NODATA).astype(np.float32)
     dataset.WriteRaster(0, 0, width, height, values.tobytes())
@@ -92,6 +99,34 @@ def peer_fill(name, source, folder):
     return np.load(kept)
 
 
+def squares(dems, side=SIDE):
+    for index, path in enumerate(sorted(dems.glob("*.tif"))):
+        truth = read(path)
+        row, column = CORNERS.get(path.stem, np.maximum(np.subtract(truth.shape, side) // 2, 0))
+        yield (
+            path.stem,
+            truth[row : row + side, column : column + side],
+            np.random.default_rng([SEED, index]),
+        )
+
+
+def complete_squares(dems, side):
+    """Yield the squares without a sea. GDAL fills the voids of their own."""
+    for name, truth, random in squares(dems, side):
+        if "newzealand" not in name:
+            with tempfile.TemporaryDirectory() as scratch:
+                source = write(Path(scratch) / "own.tif", truth)
+                yield name, read(run_peer("GDAL", source, Path(scratch))[1]), random
+
+
+def filled(heights, folder, *words):
+    """Return Krige's estimate and variance. These runs are many, and none is timed."""
+    source, target = write(folder / "cut.tif", heights), folder / "krige.tif"
+    job, request = cli.parse(["fill", str(source), "-o", str(target), *map(str, words)])[:2]
+    job.run(request, SILENT)
+    return read(target), read(target, 2)
+
+
 def trial(truth, shapes, random, folder):
     """Yield each kind of shape with a row a cut cell: hole size, Krige's variance, four errors."""
     heights, numbers = truth.copy(), {}
@@ -127,15 +162,11 @@ def accuracy(dems, folder):
     voids = [labels[box] == n for n, box in enumerate(ndimage.find_objects(labels), 1)]
     voids.sort(key=np.count_nonzero, reverse=True)
     results = {}
-    for index, path in enumerate(sorted(dems.glob("*.tif"))):
-        truth = read(path)
-        row, column = CORNERS.get(path.stem, np.maximum(np.subtract(truth.shape, SIDE) // 2, 0))
-        truth = truth[row : row + SIDE, column : column + SIDE]
-        random = np.random.default_rng([SEED, index])
+    for name, truth, random in squares(dems):
         lobes = [lobed(radius, random) for radius in np.geomspace(3, 30, 50)]
         shapes = {"lobed": lobes, "real": voids[:20] + voids[20::3]}
         for kind, table in trial(truth, shapes, random, folder):
-            results[path.stem, kind] = table
+            results[name, kind] = table
     header = [*(f"÷ {name}" for name in (*PEERS, "best")), "coverage"]
     rows = [[*key, *ratios(table)] for key, table in results.items()]
     for kind in ("lobed", "real", "both"):
@@ -153,14 +184,89 @@ def accuracy(dems, folder):
     print_table(["cells in the hole", *header, "by DEM"], rows)
 
 
+def real(dems, folder):
+    built = {"walls": terrains.walls, "woods": terrains.trees, "at random in a town": terrains.town}
+    kinds = {"lakes": terrains.lakes, "a river": terrains.river, **built}
+    kinds.update(
+        {f"{share:.0%} of the cells valid": terrains.returns(share) for share in (0.5, 0.1)}
+    )
+    kinds.update(stripes=terrains.stripes, summits=terrains.summits, valleys=terrains.valleys)
+    # GRASS takes minutes for each of these.
+    slow_in_grass = ("valid", "stripes", "woods")
+    tables = {kind: [] for kind in kinds}
+    for name, ground, random in complete_squares(dems, 400):
+        for kind in (kind for kind in kinds if kind not in built or "lidar" in name):
+            truth, holes = kinds[kind](ground, random)
+            estimate, variance = filled(np.where(holes, np.nan, truth), folder)
+            peers = PEERS[: 2 if kind.endswith(slow_in_grass) else 3]
+            fills = [estimate, *(peer_fill(peer, folder / "cut.tif", folder) for peer in peers)]
+            rows = np.stack([holes, variance, *(fill - truth for fill in fills)], axis=-1)
+            tables[kind].append(rows[holes & np.isfinite(estimate)])
+    rows = []
+    for kind, own in tables.items():
+        *peers, _, coverage = means(own)
+        worst = max(ratios(table)[1] for table in own)
+        rows.append([kind, len(own), peers[0], worst, *[*peers[1:], "–"][:2], coverage])
+    print_table(["holes", "DEMs", "÷ GDAL", "at worst", "÷ SAGA", "÷ GRASS", "coverage"], rows)
+    depths = -np.concatenate([table[:, 2] for table in tables["walls"]])
+    print_table(
+        ["beside walls", "cells over 1 m below the ground", "at worst"],
+        [[len(depths), int((depths > 1).sum()), depths.max()]],
+    )
+
+
+def second(dems, folder):
+    radii, rows = {35: 5, 12: 12, 4: 40}, []
+    for name, truth, random in complete_squares(dems, 600):
+        heights, holes = truth.copy(), []
+        for radius, count in radii.items():
+            holes.append(cut(heights, [lobed(radius, random) for _ in range(count)], random) > 0)
+            heights[holes[-1]] = np.nan
+        coarse, shift = terrains.second_dem(truth, random)
+        plain = filled(heights, folder)[0] - truth
+        peers = [peer_fill(peer, folder / "cut.tif", folder) - truth for peer in PEERS]
+        estimate, variance = filled(
+            heights, folder, "--second-dem", write(folder / "2.tif", coarse, 4, shift)
+        )
+        errors = estimate - truth
+        held = np.abs(errors) <= 1.96 * np.sqrt(variance)
+        best = min(rms(np.nan_to_num(peer[holes[0]])) for peer in peers)
+        gains = [rms(errors[hole]) / rms(plain[hole]) for hole in holes]
+        rows.append([name, *gains, rms(errors[holes[0]]) / best, held[np.isnan(heights)].mean()])
+    print_table(
+        ["DEM", *(f"radius {r}" for r in radii), "÷ best peer, radius 35", "coverage"], rows
+    )
+
+
+def drain(dems, folder):
+    rows = []
+    for name, truth, random in complete_squares(dems, 600):
+        holes = terrains.valleys(truth, random)[1]
+        fills = [filled(np.where(holes, np.nan, truth), folder, *w)[0] for w in ((), ("--drain",))]
+        true, *flooded = (np.count_nonzero((flood_levels(h) > h) & ~holes) for h in (truth, *fills))
+        plain, drained = (rms((fill - truth)[holes]) for fill in fills)
+        rows.append(
+            [name, label(holes).max(), f"{true:,}", *np.divide(flooded, true), drained / plain]
+        )
+    ours = ["the fill's ÷ that", "with DRAIN", "RMSE with DRAIN ÷ without"]
+    print_table(["DEM", "holes", "flooded in the truth", *ours], rows)
+
+
 def speed(dems, folder):
-    source = dems / f"{PYRENEES}.tif"
+    ground = read(dems / "srtm3_white_mountains.tif")[:1000, :1000]
+    half = np.where(terrains.returns(0.5)(ground, np.random.default_rng(SEED))[1], np.nan, ground)
+    race(dems / f"{PYRENEES}.tif", ("GDAL", "SAGA"), folder)
+    race(write(folder / "half.tif", half), ("GDAL",), folder)
+
+
+def race(source, peers, folder):
     words = "fill", source, "-o", folder / "krige.tif"
     runs = {"Krige": lambda: krige(*words), "Krige in plain Python": lambda: plain_krige(*words)}
-    runs.update({n: lambda n=n: run_peer(n, source, folder)[0] for n in ("GDAL", "SAGA")})
+    runs.update({n: lambda n=n: run_peer(n, source, folder)[0] for n in peers})
     seconds = {name: fastest(run, 5).seconds for name, run in runs.items()}
     print_table(
-        ["program", "seconds", "÷ SAGA"], [[n, s, s / seconds["SAGA"]] for n, s in seconds.items()]
+        ["program", "seconds", f"÷ {peers[-1]}"],
+        [[n, s, s / seconds[peers[-1]]] for n, s in seconds.items()],
     )
 
 
@@ -215,7 +321,15 @@ def memory(dems, folder, side=20_000):
     print_table(["cells", "holes", "seconds", "peak MB"], [row])
 
 
-PARTS = {"accuracy": accuracy, "speed": speed, "hard": hard, "memory": memory}
+PARTS = {
+    "accuracy": accuracy,
+    "real": real,
+    "second": second,
+    "drain": drain,
+    "speed": speed,
+    "hard": hard,
+    "memory": memory,
+}
 
 if __name__ == "__main__":
     options = arguments(__doc__, list(PARTS))

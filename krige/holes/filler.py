@@ -91,7 +91,8 @@ class HoleFiller:
 
     `corner` is the row and column of its first cell in the raster that `ground` describes.
     Cells to be filled must lie at least HALO cells inside the window. Only automatic kriging
-    treats the `scattered` gaps apart, and looks for water and steps.
+    treats the `scattered` gaps apart, and looks for water and steps. Cells that are `beyond` count
+    as off the raster.
     """
 
     def __init__(
@@ -102,6 +103,7 @@ class HoleFiller:
         method: FillMethod,
         feedback: Feedback,
         scattered: BoolArray | None = None,
+        beyond: BoolArray | None = None,
     ) -> None:
         self._heights = squarable(heights)
         self._corner, self._ground = np.asarray(corner), ground
@@ -109,6 +111,8 @@ class HoleFiller:
         self._automatic = method.name == "automatic"
         self._missing = np.isnan(heights)
         self._missing &= on_raster(corner, heights.shape, (ground.height, ground.width))
+        if beyond is not None:
+            self._heights[beyond], self._missing[beyond] = np.nan, False
         self._scattered = scattered if self._automatic else None
         if self._scattered is not None:
             self._missing &= ~self._scattered

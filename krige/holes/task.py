@@ -62,7 +62,9 @@ class FillTask:
         return [self._fill(method, feedback) for method in self.methods]
 
     def _fill(self, method: FillMethod, feedback: Feedback) -> Fills:
-        filler = self._filler(self.heights, method, feedback)
+        filler = HoleFiller(
+            self.heights, np.array(self.corner), self.ground, method, feedback, self.scattered
+        )
         filled, guided = filler.fill(self.holes, self.parts, self.long_holes), 0.0
         if method.guided and self.guide:
             guided = self._add_guided(filled, self.guide, method, feedback)
@@ -79,10 +81,6 @@ class FillTask:
             limited, filled.variance[cells], filled.water[cells], formulas, guided, cut_off
         )
 
-    def _filler(self, heights: FloatArray, method: FillMethod, feedback: Feedback) -> HoleFiller:
-        corner = np.array(self.corner)
-        return HoleFiller(heights, corner, self.ground, method, feedback, self.scattered)
-
     def _add_guided(
         self, plain: WindowFill, guide: Guide, method: FillMethod, feedback: Feedback
     ) -> float:
@@ -95,7 +93,10 @@ class FillTask:
         cells &= ~np.isin(self.parts, unreached)
         if not cells.any():
             return 0.0
-        filler = self._filler(self.heights - guide.heights, method, feedback)
+        where = np.array(self.corner), self.ground
+        filler = HoleFiller(
+            self.heights - guide.heights, *where, method, feedback, self.scattered, guide.cover == 0
+        )
         rest = filler.fill(self.holes * cells, self.parts, guide.long_holes, with_water=False)
         cells &= ~np.isnan(rest.estimate)
         estimate = (rest.estimate + guide.heights[core])[cells]

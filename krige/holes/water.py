@@ -118,7 +118,9 @@ def _level(rings: Rings) -> tuple[float, float] | None:
         return None
     # The rim lies about half a cell up the bank, unless it is water itself.
     usual = _mode(rim)
-    level = max(usual - max(_mode(second) - usual, 0) / 2, min(_at(rim, 0.02), usual))
+    level = max(
+        usual - 0.6 * max(_at(second, 0.25) - _at(rim, 0.25), 0), min(_at(rim, 0.02), usual)
+    )
     return level, 0.7 * float(np.mean((rim[: len(rim) * 9 // 10] - level) ** 2))
 
 

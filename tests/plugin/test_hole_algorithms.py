@@ -1,7 +1,7 @@
 import numpy as np
 
 from gis_support import read_raster, write_raster
-from hole_support import disc, terrain
+from hole_support import UTM, disc, terrain
 from support import ROOT
 
 EXAMPLE = str(ROOT / "resources" / "maunga_whau_holes.tif")
@@ -55,3 +55,14 @@ def test_comparefills_through_processing(processing):
     overall = [row for row in done["OUTPUT_TABLE"].getFeatures() if row["size"] == "all"]
     assert len(overall) == 5
     assert done["BEST_METHOD"] == min(overall, key=lambda row: row["rmse"])["method"]
+
+
+def test_the_vertical_crs_and_an_ascii_grid_through_qgis_process(qgis_process, tmp_path):
+    heights = np.where(disc((40, 40), 20, 20, 3), -9999, terrain((40, 40)))
+    dem = write_raster(tmp_path / "dem.tif", heights, UTM, "EPSG:25832+7837", -9999)
+    outputs = {"OUTPUT": tmp_path / "out.tif", "OUTPUT_ESTIMATE": tmp_path / "out.asc"}
+    done = qgis_process("krige:fillholes", INPUT=dem, DRAIN=True, **outputs)
+    assert done.code == 0, done.text
+    both, alone = map(read_raster, outputs.values())
+    assert both.dataset.GetSpatialRef().GetAuthorityCode("VERT_CS") == "7837"
+    np.testing.assert_allclose(alone.bands, both.bands[:1], rtol=1e-6)

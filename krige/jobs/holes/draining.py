@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Array, FloatArray
+from ...arrays import Array, FloatArray, squarable
 from ...estimation.limits import Limits
 from ...feedback import Feedback, counted, number
 from ...gis.geotiff import reopened
@@ -63,7 +63,8 @@ class Streams:
                 feedback.check()
                 feedback.progress(done / len(holes))
                 window = self._around(row)
-                heights, missing = estimates.read(window), np.isnan(self._scan.dem.read(window)[0])
+                heights = squarable(estimates.read(window))
+                missing = np.isnan(self._scan.dem.read(window)[0])
                 labels = inventory.label(missing)
                 first = np.subtract(
                     divmod(int(row["first"]), self._scan.dem.grid.width), window.corner
@@ -72,11 +73,11 @@ class Streams:
                 pond = pond_behind(heights, hole)
                 if self._drain and hole.any():
                     changed = drained(heights, np.sqrt(variances.read(window)), hole, feedback)
-                    changed = np.where(hole, limits.clip(changed), heights)
+                    changed = np.where(hole, limits.clip(changed), estimates.read(window))
                     if (changed != heights)[hole].any():
                         file.overwrite(window, changed)
                         opened += pond.cells > 0
-                        pond = pond_behind(estimates.read(window), hole)
+                        pond = pond_behind(squarable(estimates.read(window)), hole)
                 if pond.cells >= _POND_CELLS and pond.depth > _noise(heights):
                     self.ponds[int(row["first"])] = pond
         self._report(opened, int(np.count_nonzero(~short)), feedback)

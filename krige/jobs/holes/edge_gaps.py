@@ -18,8 +18,10 @@ from ...holes.coverage import MARGIN, Coverage
 from .dem import Dem
 from .labelling import Labelling
 
-# A narrow part is filled if it is on average this many cells deep behind its mouth.
-_DEEP = 10
+# A narrow part is filled if it is on average this many cells deep behind its mouth. Beside a
+# sea it may be a lagoon. It then needs a far longer rim than mouth, or this many cells for each
+# valid one.
+_DEEP, _LONG_RIM, _WIDESPREAD = 10, 18, 0.15
 # With an outside of less than this many cells for each at its mouth, a gap has only a ragged end.
 # Where the data are few, their edge is more ragged.
 _RAGGED = 1.5
@@ -41,7 +43,7 @@ def mark_edge_gaps(
     at_edge = dem.at_edge(holes) & ~dem.too_large(holes) & (holes["allowed"] > 0)
     long = at_edge & (inventory.longest_side(holes) > _DEEP)
     scattered = coverage.among_scattered(np.column_stack(np.divmod(holes["first"], dem.grid.width)))
-    counts = np.zeros((len(holes), 5), np.int64)
+    counts = np.zeros((len(holes), 6), np.int64)
     for window in labelling.windows_with(long):
         feedback.check()
         (labels, rows), tile = labelling.kept_in(window), labelling.tile(window)
@@ -51,11 +53,14 @@ def mark_edge_gaps(
         (box,) = ndimage.find_objects((owners > 0).view(np.uint8))
         depth = depth_in(dem, coverage, window.part(box))[owners[box] > 0]
         zones = np.searchsorted([-0.5, INSIDE, 1.5, 2.5], depth)
-        keys = (owners[owners > 0] - 1) * 5 + zones
-        counts += np.bincount(keys, minlength=counts.size).reshape(-1, 5)
-    outside, _, shallow, mouth, deep = counts.T
-    narrow = long & (deep >= _DEEP * np.maximum(mouth, 1))
-    whole = (narrow | (at_edge & scattered)) & (
-        outside <= (_RAGGED + 0.12 * deep / valid_cells) * mouth
-    )
+        on_rim = ndimage.maximum_filter(~np.isnan(tile.bordered), 3)[1:-1, 1:-1][owners > 0]
+        zones += (zones == 4) & on_rim
+        keys = (owners[owners > 0] - 1) * 6 + zones
+        counts += np.bincount(keys, minlength=counts.size).reshape(counts.shape)
+    outside, _, shallow, mouth, inner, rim = counts.T
+    deep = inner + rim
+    ragged = outside <= (_RAGGED + 0.12 * deep / valid_cells) * mouth
+    no_lagoon = ragged | (rim >= _LONG_RIM * mouth) | (deep >= _WIDESPREAD * valid_cells)
+    narrow = long & (deep >= _DEEP * np.maximum(mouth, 1)) & no_lagoon
+    whole = (narrow | (at_edge & scattered)) & ragged
     holes["among"] = np.where(whole, holes["cells"], narrow * (shallow + mouth + deep))

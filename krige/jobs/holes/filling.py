@@ -55,6 +55,11 @@ class FilledTile(NamedTuple):
         counts.update(
             water=int(fills.water.sum()), guided=round(fills.guided), cut_off=fills.cut_off
         )
+        if (at_edge := self.tile.holes["among"] > 0).any():
+            gaps = self.tile.cells_of(at_edge) & self.tile.allowed
+            counts.update(
+                among=int((gaps & self.cells).sum()), outside=int((gaps & ~self.cells).sum())
+            )
         return TileBands(self.tile.window, (estimate, variance), counts)
 
 
@@ -148,10 +153,18 @@ def for_filling(compute: ComputeOptions) -> ComputeOptions:
 
 
 def report_unreached(counts: Counter[str], feedback: Feedback) -> None:
-    """Warn of cells that were too far from valid ones to be filled."""
+    """Log which cells of the wanted holes were left empty."""
     if counts["unreached"]:
         cells = counted(counts["unreached"], "cell")
         feedback.warn(f"Left empty: {cells} too far from any valid one.")
+    if counts["among"]:
+        cells = counted(counts["among"], "cell")
+        feedback.info(
+            f"Gaps that reach the edge were filled where they lie among the data: {cells}."
+        )
+    if counts["outside"]:
+        cells = counted(counts["outside"], "cell")
+        feedback.warn(f"Left empty: {cells} outside the data. Set FILL_EDGES to fill those too.")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ...holes import inventory
 from ...holes.filler import COMPACT, LongHole
 from ...holes.interior import BLOCK, Outline, outline_cells
 from ...holes.water import REACH, Rings, water_within
-from .labelling import Labelling, TileHoles
+from .labelling import TileHoles
 from .scan import HoleScan
 
 _MARGIN = 2 * REACH + 4  # whole blocks
@@ -24,11 +24,9 @@ class LongHoles:
     """The long holes that are to be filled. Scattered gaps are no part of them, and join none."""
 
     def __init__(self, scan: HoleScan, feedback: Feedback) -> None:
-        self._scan, self._parts = scan, scan.labelling
+        self._scan, self._parts = scan, scan.parts
         self.by_first: dict[int, LongHole] = {}
         kept = scan.labelling.kept
-        if scan.coverage.has_scattered:
-            self._parts = Labelling(scan.dem, scan.windows, feedback, ignored=scan.scattered)
         if not (scan.dem.wanted(kept) & (inventory.longest_side(kept) > COMPACT)).any():
             return
         self._points: defaultdict[int, list[tuple[IntArray, ...]]] = defaultdict(list)
@@ -48,16 +46,12 @@ class LongHoles:
         """Return a number for each of a tile's cells, and the keys of the long holes by number."""
         if not self.by_first:
             return tile.labels, {}
-        parts = self.parts_of(tile)
+        parts = self._scan.parts_of(tile)
         found = enumerate(parts.holes["first"].tolist(), 1)
         return parts.labels, {number: key for number, key in found if key in self.by_first}
 
-    def parts_of(self, tile: TileHoles) -> TileHoles:
-        """Return the tile with the holes that remain without the scattered gaps."""
-        return tile if self._parts is self._scan.labelling else self._parts.tile(tile.window)
-
     def _add(self, tile: TileHoles) -> None:
-        parts, dem = self.parts_of(tile), self._scan.dem
+        parts, dem = self._scan.parts_of(tile), self._scan.dem
         long = parts.cells_of(inventory.longest_side(parts.holes) > COMPACT)
         labels = parts.labels * (long & tile.cells_of(dem.wanted(tile.holes)))
         if not labels.any():

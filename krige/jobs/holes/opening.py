@@ -123,14 +123,6 @@ def report_skipped_holes(scan: HoleScan, feedback: Feedback) -> None:
         if holes := scan.holes[status]:
             cells = counted(scan.cells[status], "cell")
             feedback.warn(f"Left empty: {counted(holes, 'hole')} ({cells}) {reason}.")
-    if scan.among_cells:
-        rest = f", but not the {counted(scan.outside_cells, 'cell')} outside them" * bool(
-            scan.outside_cells
-        )
-        feedback.info(
-            f"Gaps that reach the edge are filled where they lie among the data: "
-            f"{counted(scan.among_cells, 'cell')}{rest}."
-        )
     if scan.lost_cells:
         feedback.warn(
             f"VOIDS cut {counted(scan.lost_cells, 'cell')} out of holes over MAX_HOLE_CELLS, "

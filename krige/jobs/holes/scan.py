@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array, BoolArray, FloatArray
 from ...errors import InputError
-from ...feedback import Feedback
+from ...feedback import CancelOnlyFeedback, Feedback
 from ...gis.grid import Window
 from ...holes import inventory
 from ...holes.coverage import MARGIN, Coverage
@@ -47,7 +47,6 @@ class HoleScan:
         self.holes: Counter[str] = Counter()
         self.cells: Counter[str] = Counter()
         self.cut_cells = self.lost_cells = self.valid_cells = 0
-        self.among_cells = self.outside_cells = 0  # of the gaps at the edge that are filled
         self.sample = self.largest = np.zeros(0, inventory.HOLE)  # of the wanted holes
         self.highest, self.negated_lowest = Extreme(), Extreme()
         self.fits_float32 = True
@@ -62,6 +61,12 @@ class HoleScan:
         if not dem.fill_edges:
             mark_edge_gaps(dem, self.labelling, self.coverage, self.valid_cells, feedback)
         self._count(self.labelling.kept)
+        # The holes that remain without the scattered gaps.
+        self.parts = self.labelling
+        if self.coverage.has_scattered:
+            self.parts = Labelling(
+                dem, self.windows, CancelOnlyFeedback(feedback), ignored=self.scattered
+            )
 
     @property
     def dtype(self) -> str:
@@ -76,6 +81,10 @@ class HoleScan:
     def tile(self, window: Window) -> TileHoles:
         """Read one of `windows` again."""
         return self.labelling.tile(window)
+
+    def parts_of(self, tile: TileHoles) -> TileHoles:
+        """Return the tile with the holes that remain without the scattered gaps."""
+        return tile if self.parts is self.labelling else self.parts.tile(tile.window)
 
     def scattered(self, window: Window) -> BoolArray:
         """Tell which of a window's cells are scattered gaps."""
@@ -92,10 +101,17 @@ class HoleScan:
         wholly = self.dem.wholly_wanted(tile.holes)
         cells = tile.cells_of(wholly)
         if (narrow := ~wholly & (tile.holes["among"] > 0)).any():
-            cells |= tile.cells_of(narrow) & (
-                depth_in(self.dem, self.coverage, tile.window) > INSIDE
-            )
+            cells |= tile.cells_of(narrow) & self._among_data(tile)
         return (cells & tile.allowed) | (tile.cut & tile.cells_of(self.dem.wanted(tile.holes)))
+
+    def _among_data(self, tile: TileHoles) -> BoolArray:
+        cells = depth_in(self.dem, self.coverage, tile.window) > INSIDE
+        if self.parts is not self.labelling:
+            # Scattered gaps show where the data end, also in a bay that is narrow.
+            parts = self.parts_of(tile)
+            sea = np.argwhere(cells & parts.cells_of(self.dem.at_edge(parts.holes)))
+            cells[tuple(sea.T)] = ~self.coverage.among_scattered(sea + tile.window.corner)
+        return cells
 
     def _note(self, tile: TileHoles, finished: Array) -> None:
         heights, corner = tile.heights, tile.window.corner
@@ -119,8 +135,6 @@ class HoleScan:
             self.cells[name] += int(holes["cells"][status == name].sum())
         wanted = status == "wanted"
         self.cut_cells += int(holes["cut"].sum())
-        self.among_cells += int(holes["among"].sum())
-        self.outside_cells += int((holes["cells"] - holes["among"])[holes["among"] > 0].sum())
         self.lost_cells += int(holes["cut"][~wanted].sum())
         self.sample = inventory.drawn(np.concatenate([self.sample, holes[wanted]]), _SAMPLE)
         self.largest = inventory.largest(np.concatenate([self.largest, holes[wanted]]), _LARGEST)

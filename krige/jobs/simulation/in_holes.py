@@ -110,7 +110,7 @@ def _errors(
     A hole that goes on into other tiles waits in `open_holes`, with its last row, so that all its
     parts are one draw.
     """
-    tile, (fills,) = filling.long_holes.parts_of(filled.tile), filled.fills
+    tile, (fills,) = filling.scan.parts_of(filled.tile), filled.fills
     batches = list(groups(draws.realisations))
     cells = np.add(np.argwhere(filled.cells), tile.window.corner)
     labels, numbers_of = (own.labels[filled.cells].astype(int) for own in (tile, filled.tile))

@@ -4,13 +4,12 @@ from osgeo import gdal
 from scipy import ndimage
 
 from gis_support import read_layer, read_raster, run, write_raster
-from hole_support import disc, terrain, without
+from hole_support import UTM, disc, discs, rms, terrain, without
 from krige.errors import InputError
 from krige.jobs.holes import compare as compare_fills
 from krige.jobs.holes import fill as fill_holes
 from support import Log
 
-UTM = (500_000, 10, 0, 5_000_000, 0, -10)
 TRUTH = terrain((110, 130))
 HOLES = disc(TRUTH.shape, 40, 40, 6) | disc(TRUTH.shape, 80, 90, 1)
 
@@ -80,3 +79,23 @@ def test_what_cannot_be_compared_is_refused(tmp_path, dem):
         run(compare_fills.JOB, input=far, reference=dem)
     with pytest.raises(InputError, match="uneven terrain"):
         run(compare_fills.JOB, input=write_raster(tmp_path / "flat.tif", TRUTH * 0, UTM))
+
+
+def test_trial_holes_lie_in_terrain_like_that_of_the_real_ones(fill, tmp_path):
+    rough = np.arange(220) < 70
+    truth = (terrain((160, 220), length=4) - 500) * np.where(rough, 1, 0.03)
+    holes = discs(truth.shape, 3, 32) & (np.arange(220) < 60)
+    # Ten holes are too few to measure their own errors by.
+    real = fill(without(truth, holes)).bands[1][holes].mean() ** 0.5
+    result = run(compare_fills.JOB, input=tmp_path / "dem.tif", output=tmp_path / "errors.tif")
+    tried = np.isfinite(read_raster(tmp_path / "errors.tif").bands[0])
+    assert tried[:, rough].sum() > 0.95 * tried.sum()
+    assert result.rmse == pytest.approx(real, rel=0.25)
+
+
+def test_a_sparse_raster_is_tried_on_single_cells(fill, tmp_path):
+    truth = TRUTH[:64, :64]
+    holes = np.random.default_rng(0).random(truth.shape) < 0.6
+    real = rms((fill(without(truth, holes)).bands[0] - truth)[holes])
+    result = run(compare_fills.JOB, input=tmp_path / "dem.tif")
+    assert result.rmse == pytest.approx(real, rel=0.35)

@@ -5,7 +5,7 @@ import pytest
 from osgeo import gdal
 
 from gis_support import box, read_layer, read_raster, reproject, run, write_layer, write_raster
-from hole_support import disc, terrain, without
+from hole_support import UTM, disc, terrain, without
 from krige.cli import main
 from krige.errors import CancelledError, InputError, ModelError, OutputError
 from krige.jobs.holes.fill import JOB
@@ -13,28 +13,10 @@ from krige.models.formula import parse
 from support import ROOT, Log
 
 SHAPE = (60, 80)
-UTM = (500_000, 10, 0, 5_000_000, 0, -10)
 TRUTH = np.round(terrain(SHAPE), 1).astype(np.float32).astype(float)
 LAKE, PIT = disc(SHAPE, 30, 25, 6), disc(SHAPE, 15, 50, 1)
 SEA = np.indices(SHAPE)[1] >= 74
 HEIGHTS = without(TRUTH, LAKE | PIT | SEA)
-
-
-@pytest.fixture
-def fill(tmp_path):
-    """Fill heights or a file, and return the result with the output's raster and the log."""
-
-    def fill(dem=HEIGHTS, geotransform=UTM, crs="EPSG:32633", **options):
-        if not isinstance(dem, str):
-            dem = write_raster(tmp_path / "dem.tif", dem, geotransform, crs)
-        result = run(JOB, log := Log(), input=dem, output=tmp_path / "out.tif", **options)
-        raster = read_raster(tmp_path / "out.tif")
-        raster.counts = result.holes_filled, result.holes_skipped, result.cells_filled
-        raster.type = gdal.GetDataTypeName(raster.dataset.GetRasterBand(1).DataType)
-        raster.log, raster.dataset = log, None
-        return raster
-
-    return fill
 
 
 def cells(left, right, top, bottom):
@@ -44,7 +26,7 @@ def cells(left, right, top, bottom):
 
 @pytest.mark.parametrize("method", ["automatic", "ordinary", "spline", "idw"])
 def test_holes_are_filled_and_all_else_is_kept(fill, method):
-    done = fill(method=method)
+    done = fill(HEIGHTS, method=method)
     estimate, variance = done.bands
     assert done.counts == (2, 1, (LAKE | PIT).sum())
     assert (done.names, done.type) == (["estimate", "variance"], "Float32")
@@ -57,18 +39,18 @@ def test_holes_are_filled_and_all_else_is_kept(fill, method):
 
 
 def test_edges_and_the_size_limit(fill):
-    everything = fill(fill_edges=True)
+    everything = fill(HEIGHTS, fill_edges=True)
     assert everything.counts == (3, 0, np.isnan(HEIGHTS).sum())
     assert np.isfinite(everything.bands).all()
-    small = fill(max_hole_cells=5)
+    small = fill(HEIGHTS, max_hole_cells=5)
     assert small.counts == (1, 2, 5)
     assert np.isnan(small.bands[0][LAKE]).all()
     assert f"1 hole ({LAKE.sum()} cells) over MAX_HOLE_CELLS" in small.log.text
 
 
 def test_a_mask_limits_the_fill_without_changing_it(fill, tmp_path):
-    whole = fill().bands
-    done = fill(mask=write_layer(tmp_path / "mask.gpkg", [cells(0, 25, 0, 60)]))
+    whole = fill(HEIGHTS).bands
+    done = fill(HEIGHTS, mask=write_layer(tmp_path / "mask.gpkg", [cells(0, 25, 0, 60)]))
     assert done.counts == (1, 2, LAKE[:, :25].sum())
     np.testing.assert_array_equal(done.bands[..., :25], whole[..., :25])
     np.testing.assert_array_equal(done.bands[0][:, 25:], HEIGHTS[:, 25:])
@@ -180,13 +162,13 @@ def test_a_mosaic_of_scaled_integers_is_filled_across_its_seam(fill, tmp_path):
     gdal.BuildVRT(mosaic := str(tmp_path / "mosaic.vrt"), parts)
     done = fill(mosaic)
     assert done.type == "Float64"
-    np.testing.assert_allclose(done.bands[0], fill().bands[0], atol=0.01)
+    np.testing.assert_allclose(done.bands[0], fill(HEIGHTS).bands[0], atol=0.01)
     with pytest.raises(OutputError, match="also an input"):
         run(JOB, input=mosaic, output=parts[0])
 
 
 def test_the_layer_of_holes_and_the_report(fill, tmp_path):
-    done = fill(output_holes=tmp_path / "holes.gpkg", report=tmp_path / "report.html")
+    done = fill(HEIGHTS, output_holes=tmp_path / "holes.gpkg", report=tmp_path / "report.html")
     holes, variance = read_layer(tmp_path / "holes.gpkg"), done.bands[1]
     assert holes["status"].tolist() == ["edge", "filled", "filled"]
     assert holes["filled"].tolist() == [0, 5, LAKE.sum()]

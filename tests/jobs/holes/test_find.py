@@ -10,7 +10,7 @@ from osgeo import ogr
 from scipy import ndimage
 
 from gis_support import read_layer, run, write_raster
-from hole_support import disc, terrain, without
+from hole_support import basin, disc, terrain, without
 from krige.feedback import SILENT
 from krige.gis.grid import Grid
 from krige.gis.ground import ground_of
@@ -60,7 +60,9 @@ def test_holes_across_tiles_are_those_of_the_whole_raster(seed, share, tile_size
     for window in scan.windows:
         ledger.add(scan.tile(window))
     assert ledger.holes()["cells"].tolist() == np.bincount(labels.ravel())[1:].tolist()
-    assert (scan.holes["edge"], scan.holes["wanted"]) == (at_edge.sum(), (~at_edge).sum())
+    assert scan.dem.at_edge(ledger.holes()).tolist() == at_edge.tolist()
+    assert scan.holes == HoleScan(scan.dem, SILENT).holes
+    assert sum(scan.holes.values()) == count
 
 
 def test_values_depend_on_neither_tiles_nor_threads():
@@ -73,6 +75,15 @@ def test_values_depend_on_neither_tiles_nor_threads():
     whole = filled(heights, 512, fill_edges=True)
     assert np.isfinite(whole).all()
     np.testing.assert_array_equal(filled(heights, 128, 2, fill_edges=True), whole)
+
+
+def test_nor_do_scattered_gaps_and_a_lake_among_them():
+    shape = (200, 280)
+    heights, lake = basin(shape, 100, 130, 55)
+    heights = without(heights, lake | (np.random.default_rng(0).random(shape) < 0.6))
+    whole = filled(heights, 512)
+    assert np.isfinite(whole).all()
+    np.testing.assert_allclose(filled(heights, 128, 2), whole, rtol=1e-9)
 
 
 def test_a_wide_hole_has_no_step_or_ring():

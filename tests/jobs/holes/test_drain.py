@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from gis_support import read_layer
+from hole_support import basin, disc, terrain, without
+from krige.holes.drainage import flood_levels
+
+ROWS, COLUMNS = np.indices((110, 110))
+VALLEY = 12 * np.abs(COLUMNS - 55 - 6 * np.sin(ROWS / 7)) - 0.5 * ROWS + terrain(ROWS.shape) / 100
+
+
+def flooded(heights):
+    """Lower a sheet of water until nothing more runs off (Planchon and Darboux 2002)."""
+    ground = np.nan_to_num(heights, nan=-np.inf)
+    water = np.where(np.isnan(heights), -np.inf, np.inf)
+    while True:
+        lower = np.maximum(ground, ndimage.minimum_filter(water, 3, mode="constant", cval=-np.inf))
+        if (lower == water).all():
+            return np.where(np.isnan(heights), np.nan, water)
+        water = lower
+
+
+@given(st.integers(0, 999), st.sampled_from([3, 1000]), st.sampled_from([0, 0.05]))
+def test_flood_levels(seed, steps, missing):
+    random = np.random.default_rng(seed)
+    heights = without(random.integers(steps, size=(14, 17)), random.random((14, 17)) < missing)
+    np.testing.assert_array_equal(flood_levels(heights), flooded(heights))
+
+
+@pytest.mark.parametrize(
+    "holes",
+    [disc(ROWS.shape, 55, 55, 14), disc(ROWS.shape, 30, 52, 9) | disc(ROWS.shape, 60, 57, 12)],
+    ids=["one", "two in a row"],
+)
+def test_a_dammed_valley_is_counted_and_drained(fill, tmp_path, holes):
+    def depths(heights):
+        return (flooded(heights) - heights)[~holes]
+
+    plain = fill(without(VALLEY, holes), output_holes=tmp_path / "holes.gpkg")
+    assert depths(plain.bands[0]).max() > 2 * depths(VALLEY).max()
+    assert "the fill ponds a stream" in plain.log.text
+    assert read_layer(tmp_path / "holes.gpkg")["pond_depth"].max() > 5
+
+    done = fill(without(VALLEY, holes), drain=True)
+    assert np.count_nonzero(depths(done.bands[0])) <= 1.1 * np.count_nonzero(depths(VALLEY))
+    np.testing.assert_array_equal(done.bands[0][~holes], VALLEY[~holes])
+    assert "ponds" not in done.log.text
+
+
+def test_a_ridge_and_a_lake_are_left_as_they_are(fill):
+    for truth, hole in ((-VALLEY, disc(ROWS.shape, 55, 55, 14)), basin(ROWS.shape, 55, 55, 20)):
+        plain, done = (fill(without(truth, hole), drain=drain) for drain in (False, True))
+        np.testing.assert_array_equal(done.bands, plain.bands)
+        assert "ponds" not in plain.log.text
