@@ -7,9 +7,10 @@ class FillHoles(KrigeAlgorithm):
     """Fills the holes in a DEM so that they meet their rims in height and slope, and says for
     every filled cell how far off it may be.
 
-    Choose the DEM: each hole is kriged with a model of its own surroundings. Valid cells keep
-    their values. Lakes are filled level, and shadows beside walls from the ground. The sea and a
-    collar stay empty unless you ask for them. Band 1 is the height. Band 2 is its variance, whose square root is the standard error.
+    Choose the DEM: each hole is kriged with a model of its own surroundings. Valid cells keep their
+    values. Lakes are filled level, and shadows beside walls from the ground. The sea and a collar
+    stay empty unless you ask for them. Band 1 is the height. Band 2 is its variance, whose square
+    root is the standard error.
 
     For large holes, give a second DEM of the same ground, even a coarse one. For flow and
     catchments, keep the streams flowing.

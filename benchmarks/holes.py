@@ -15,10 +15,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import terrains
 from osgeo import gdal
 from scipy import ndimage
 
+import terrains
 from harness import (
     arguments,
     fastest,
