@@ -9,7 +9,7 @@ from qgis.core import (
     Qgis,
     QgsApplication,
     QgsCoordinateReferenceSystem,
-    QgsField,
+    QgsFeatureRequest,
     QgsMapLayerProxyModel,
     QgsPalLayerSettings,
     QgsProcessing,
@@ -19,7 +19,7 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsTask,
 )
-from qgis.PyQt.QtCore import QCoreApplication, QMetaType, QVariant
+from qgis.PyQt.QtCore import QCoreApplication
 
 if Qgis.QGIS_VERSION_INT >= 33600:
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
@@ -31,6 +31,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     TABLE = Qgis.ProcessingSourceType.Vector
     RASTER = Qgis.ProcessingSourceType.Raster
     SKIP_VALIDITY_CHECKS = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
+    NO_GEOMETRY = Qgis.FeatureRequestFlag.NoGeometry
     _WKT2 = Qgis.CrsWktVariant.Preferred
 else:
     ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
@@ -42,6 +43,7 @@ else:
     TABLE = QgsProcessing.SourceType.TypeVector
     RASTER = QgsProcessing.SourceType.TypeRaster
     SKIP_VALIDITY_CHECKS = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    NO_GEOMETRY = QgsFeatureRequest.Flag.NoGeometry
     _WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
 
 if Qgis.QGIS_VERSION_INT >= 32600:
@@ -89,9 +91,9 @@ def show_dialog(dialog: Any) -> None:
         dialog.window().show()
 
 
-def whole_number_field(name: str) -> Any:
-    kinds = QMetaType.Type if Qgis.QGIS_VERSION_INT >= 33800 else QVariant
-    return QgsField(name, kinds.LongLong)
+def type_number(kind: Any) -> int:
+    """Return the number of an enum of Qt or QGIS, which on Qt 6 is no integer itself."""
+    return int(getattr(kind, "value", kind))
 
 
 def points_and_tables() -> Any:

@@ -1,8 +1,9 @@
-"""Hands QGIS's layers to a job as files, so that what the user sees is what is kriged."""
+"""Hands QGIS's layers to a job so that what the user sees is what is kriged."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 import re
 from pathlib import PurePath
@@ -21,11 +22,11 @@ from ..krige.gis.library import gdal, guarded, present
 from ..krige.gis.sources import TEXT_TABLES, WORKBOOKS, RasterSource, VectorSource
 from .call import Call
 from .compat import crs_text
-from .copies import write_copy
+from .held_layers import HeldLayer
 
 # Formats whose features, ids and filters are the same in QGIS as in OGR alone.
 _PLAIN = (".gpkg", ".shp", ".geojson", ".fgb")
-# With this many selected, picking features out of the whole file is faster than copying them.
+# With this many selected, picking features out of the whole file is faster than asking QGIS.
 _MANY_SELECTED = 20_000
 # A path, with only the suffixes that VectorSource can represent: a layer name and a filter.
 _UNDERSTOOD = re.compile(
@@ -42,7 +43,7 @@ def is_path(given: Any) -> bool:
 
 
 def vector_source(name: str, call: Call) -> VectorSource:
-    """Return the file itself where it holds just what QGIS shows, and otherwise a copy."""
+    """Return the file itself where it holds just what QGIS shows, and otherwise QGIS's features."""
     given, selection, restricted = _unwrapped(call.parameters[name])
     if not (selection or restricted) and is_path(given) and not _in_project(given, call):
         return VectorSource.parse(given)
@@ -53,13 +54,11 @@ def vector_source(name: str, call: Call) -> VectorSource:
         raise InputError(f"{name} is no vector layer that QGIS can open. Check its path.")
     if not restricted and (plain := plain_source(layer, selection)):
         return plain
-    path = call.scratch("layer.gpkg")
-    write_copy(call.algorithm.parameterAsSource(*call.where(name)), path, call)
-    return copy_source(layer, path, name)
+    return held_source(layer, call.algorithm.parameterAsSource(*call.where(name)), name)
 
 
 def plain_source(layer: Any, selection: bool) -> VectorSource | None:
-    """Return a layer's own file, or None where a copy is needed or is faster."""
+    """Return a layer's own file, or None where reading from QGIS is needed or is faster."""
     if (selection and layer.selectedFeatureCount() < _MANY_SELECTED) or not _is_plain(layer):
         return None
     source = VectorSource.parse(layer.source())
@@ -73,12 +72,18 @@ def plain_source(layer: Any, selection: bool) -> VectorSource | None:
     )
 
 
-def copy_source(layer: Any, path: str, name: str) -> VectorSource:
-    """Describe a layer's copy at `path`. `name` stands in for a layer that has none."""
+def held_source(layer: Any, features: Any, name: str) -> VectorSource:
+    """Describe the features of a layer. `name` stands in for a layer that has none."""
     joined = (join.joinLayer() for join in layer.vectorJoins())
     files = (file_of(part) for part in (layer, *joined) if part is not None)
     title, origins = layer.name() or name, tuple(file for file in files if file)
-    return VectorSource(path, crs=crs_text(layer.crs()), title=title, origins=origins)
+    return VectorSource(
+        "",
+        crs=crs_text(layer.crs()),
+        title=title,
+        origins=origins,
+        held=functools.partial(HeldLayer, features),
+    )
 
 
 def file_of(layer: Any) -> str | None:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import functools
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import OutputError
-from ..feedback import Feedback
+from ..errors import InputError, OutputError
+from ..feedback import SILENT, Feedback
 from .geotiff import create_geotiff
+from .grid import Grid, Window
 from .library import gdal, gdal_path, guarded, present
-from .raster import Raster, open_dataset
+from .raster import Raster, open_dataset, open_raster
+from .sampling import sample
 from .sources import RasterSource
 
 # Many formats and tools know no NaN.
@@ -59,6 +62,31 @@ def raster_driver(output: str) -> str:
     )
 
 
+def check_format(output: str, grid: Grid, bands: int, folder: str) -> None:
+    """Refuse a format that would lose a grid's place or its bands, by trying six cells of it."""
+    name, driver = Path(output).name, raster_driver(output)
+    if driver == "GTiff":
+        return
+    small, values = grid.cropped(Window(0, 0, 3, 2)), np.arange(6.0).reshape(2, 3) + 0.5
+    refusal = (
+        f"The format of '{name}' cannot hold this raster. It may need one band, square cells, or "
+        "north at the top. End the name with .tif."
+    )
+    with tempfile.TemporaryDirectory(dir=folder) as own:
+        with create_geotiff(
+            first := str(Path(own, "first.tif")), small, [""] * bands, nodata=_USUAL_NODATA
+        ) as file:
+            file.write(small.whole, [values] * bands)
+        _convert(first, copy := str(Path(own, name)), driver, refusal, SILENT)
+        try:
+            with open_raster(RasterSource(copy), bands) as raster:
+                found = sample(raster, small.centres(small.whole).reshape(-1, 2), nearest=False)
+        except InputError as error:
+            raise OutputError(refusal) from error
+    if not np.allclose(found, values.ravel(), atol=0.05):
+        raise OutputError(refusal)
+
+
 def export_bands(
     source: str, kind: str, target: str, scratch: str, style: BandStyle, feedback: Feedback
 ) -> None:
@@ -74,17 +102,30 @@ def export_bands(
         bands = [Raster(dataset, RasterSource(source), number, None) for number in numbers]
     try:
         chosen = [band for band in bands if band.description.startswith(kind)]
+        check_format(target, chosen[0].grid, len(chosen), str(Path(scratch).parent))
         _copy(chosen, is_error, target if driver == "GTiff" else scratch, style, feedback)
     finally:
         dataset = None
         for band in bands:
             band.close()
     if driver != "GTiff":
-        with guarded(failed, OutputError):
-            copied = present(gdal.OpenEx(gdal_path(scratch)))
-            create = gdal.GetDriverByName(driver).CreateCopy
-            present(create(gdal_path(target), copied, 0, [], lambda *_: not feedback.cancelled()))
-            copied = None
+        _convert(scratch, target, driver, failed, feedback)
+    if driver == "XYZ":
+        feedback.warn(
+            f"'{name}' cannot mark empty cells: any that there are hold the nodata value."
+        )
+
+
+def _convert(source: str, target: str, driver: str, failed: str, feedback: Feedback) -> None:
+    with guarded(failed, OutputError):
+        dataset, create = (
+            present(gdal.OpenEx(gdal_path(source))),
+            gdal.GetDriverByName(driver).CreateCopy,
+        )
+        copy = create(gdal_path(target), dataset, 0, [], lambda *_: not feedback.cancelled())
+        made, copy, dataset = copy is not None, None, None
+        feedback.check()
+        present(made or None)
 
 
 def _copy(

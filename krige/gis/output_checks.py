@@ -22,8 +22,8 @@ _SIBLINGS = {
     ".csv": (".csvt",),
     ".asc": (".prj",),
     ".sdat": (".sgrd", ".prj"),
-    ".bil": (".hdr", ".prj"),
-    ".flt": (".hdr", ".prj"),
+    ".bil": (".hdr", ".prj", ".stx"),
+    ".flt": (".hdr", ".prj", ".stx"),
 }
 _REMEDIES = {
     errno.ENOSPC: "Make room on its disk, or choose another.",

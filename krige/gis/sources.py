@@ -5,11 +5,34 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from pathlib import PurePath
+from typing import Any, Callable
 
-TEXT_TABLES = (".csv", ".tsv", ".txt", ".psv", ".dat", ".prn", ".xyz")
+# By extension, the columns of x and y in a surveyor's list of points.
+POINT_LISTS = {
+    ".nez": (2, 1),
+    ".pnez": (2, 1),
+    ".pnezd": (2, 1),
+    ".enz": (1, 2),
+    ".penz": (1, 2),
+    ".penzd": (1, 2),
+}
+TEXT_TABLES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".psv",
+    ".dat",
+    ".prn",
+    ".xyz",
+    ".gslib",
+    ".geoeas",
+    ".eas",
+    ".out",
+    ".pnt",
+    *POINT_LISTS,
+)
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-# The key of a GeoPackage that Krige writes, and the ids that QGIS shows for a copy's features.
-OWN_KEY, SEEN_ID = "krige_fid", "krige_seen_id"
+OWN_KEY = "krige_fid"  # the key of a GeoPackage that Krige writes
 
 
 @dataclass(frozen=True)
@@ -21,8 +44,10 @@ class VectorSource:
     crs: str | None = None
     title: str | None = None  # the layer's name in QGIS, where that is not simply the file
     subset: str | None = None  # a filter, as the WHERE clause of SQL
-    origins: tuple[str, ...] = ()  # the files that a temporary copy was made from
+    origins: tuple[str, ...] = ()  # the files behind a layer that QGIS holds
     selected: tuple[int, ...] | None = field(default=None, repr=False)  # ids; None for all
+    # In place of a path: what opens the features that QGIS holds, given this source.
+    held: Callable[[VectorSource], Any] | None = field(default=None, repr=False)
 
     @property
     def name(self) -> str:

@@ -52,8 +52,9 @@ class Coverage:
 
     @cached_property
     def spacing(self) -> float:
-        """The usual distance between valid cells where gaps are scattered."""
-        return float(BLOCK / np.sqrt(self._valid[self._squares > 0].mean() + 1e-3))
+        """How far valid cells lie apart where gaps are scattered, were they spread at random."""
+        own = self._squares > 0
+        return float(2 * np.sqrt((BLOCK**2 - self._valid[own].mean()) / self._sides[own].mean()))
 
     def among_scattered(self, cells: IntArray) -> BoolArray:
         """Tell which cells, of shape (n, 2), lie where the gaps are scattered."""

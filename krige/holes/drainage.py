@@ -60,7 +60,7 @@ def drained(
             break
         source = flooded[np.lexsort((heights.take(flooded), free.take(flooded)))[0]]
         path = _path(heights, errors, hole, levels, int(source), float(free.take(source)))
-        cells, profile = _profile(heights, hole, path)
+        cells, profile = _profile(heights, errors, hole, path)
         change = np.zeros(hole.shape)
         change.flat[cells], held.flat[cells] = profile - heights.take(cells), True
         heights += _membrane(change, hole & ~held)
@@ -171,14 +171,23 @@ def _path(
     return np.array(path)
 
 
-def _profile(heights: FloatArray, hole: BoolArray, path: IntArray) -> tuple[IntArray, FloatArray]:
-    """Return the hole's cells on a path as far as it is dammed, with heights that fall evenly."""
+def _profile(
+    heights: FloatArray, errors: FloatArray, hole: BoolArray, path: IntArray
+) -> tuple[IntArray, FloatArray]:
+    """Return the hole's cells on a path as far as it is dammed, with heights that fall.
+
+    They fall evenly, but no cell is lowered by more than it must be or than its standard error.
+    """
     along = heights.take(path)
     end = np.nanmin(along) if np.isnan(along[-1]) else along[-1]
     line = np.linspace(max(along[0], end), end, len(path))
     last = np.flatnonzero(hole.take(path) & (along > line)).max(initial=0)
     own = np.flatnonzero(hole.take(path[: last + 1]))
-    return path[own], line[own]
+    gentle = line[0] + 0.1 * (line - line[0])
+    modest = np.minimum.accumulate(
+        np.minimum(gentle[own], np.maximum((along - errors.take(path))[own], line[own]))
+    )
+    return path[own], np.maximum(modest + 0.02 * (line[own] - modest), line[own])
 
 
 def _membrane(held: FloatArray, free: BoolArray) -> FloatArray:

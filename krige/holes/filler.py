@@ -30,7 +30,7 @@ from .inventory import label
 from .layout import PATCH, SEEN, inwardness, lay_patches, lay_pins
 from .methods import Filled, FillMethod, predict
 from .quadrants import fill_scattered
-from .steps import fill_at_step, steps_in
+from .steps import fill_at_step, steps_in, within_rim
 from .surroundings import Surroundings, surround, windows
 from .water import MIN_CELLS, REACH, Rings, Water, water_within
 
@@ -257,6 +257,9 @@ class HoleFiller:
         filled = predict(around, kernels, np.array(scales), self._method, self._feedback)
         for step in steps_in(around, self._heights) if self._automatic else ():
             site = step.site
+            if step.ground is None:
+                filled.estimate[site] = within_rim(around, site, filled.estimate[site])
+                continue
             # The wider terrain holds steps too, so the ground's own points set its variance.
             low, unknown = around.subset(site, step.ground), np.full(1, np.nan)
             ground = predict(low, kernels[site : site + 1], unknown, self._method, self._feedback)

@@ -27,6 +27,7 @@ from .surroundings import Surroundings
 # A step is this many usual differences between neighbours high, and this many times as steep as
 # the ground and as the top.
 _HIGH, _STEEPER_THAN_GROUND, _STEEPER_THAN_TOP = 10, 7, 5
+_CLIFF = 30  # usual differences: no slope is carried on from a jump as high as this
 _TILT_SHARE = 0.4  # of a hillside's slope, which counts as its least roughness
 _MIN_POINTS, _MIN_GROUND = 6, 0.15
 # The chance that a cell beside the step is raised, and at the rim of a bite.
@@ -42,7 +43,7 @@ class Step(NamedTuple):
 
     site: int
     raised: BoolArray
-    ground: BoolArray
+    ground: BoolArray | None  # None if the sides cannot be told, or the hole is on the top
 
 
 def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[Step]:
@@ -71,6 +72,8 @@ def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[Step]:
             # The foot of a blurred wall would tilt the ground.
             clear = cdist(points, points[raised]).min(axis=1) > 1.5
             yield Step(site, raised, clear if clear.sum() >= _MIN_POINTS else ~raised)
+        elif raised is not None or highest[site] > _CLIFF * usual[site]:
+            yield Step(site, np.zeros(len(points), bool), None)
 
 
 def _medians(values: FloatArray) -> FloatArray:
@@ -104,6 +107,12 @@ def _raised(
     )
     sharp = rise > max(_STEEPER_THAN_GROUND * ground, _STEEPER_THAN_TOP * top)
     return raised if sharp and np.count_nonzero(~raised) >= _MIN_POINTS else None
+
+
+def within_rim(around: Surroundings, site: int, estimate: FloatArray) -> FloatArray:
+    """Keep a fill between the lowest and the highest cell of its rim."""
+    rim = around.heights[site, : max(around.rim[site], _MIN_POINTS)]
+    return np.clip(estimate, rim.min(), rim.max())
 
 
 def fill_at_step(

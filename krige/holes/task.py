@@ -16,6 +16,8 @@ from .methods import FillMethod
 
 # From the first of these ratios of variances to the second, a guided fill gives way to the plain.
 _GUIDED, _PLAIN = 0.5, 1.1
+# The standard errors between the two fills over which each doubt sets in.
+_BLUNDER, _DRY = (5, 8), (5, 8)
 
 
 @dataclass(frozen=True)
@@ -87,9 +89,7 @@ class FillTask:
         """Fill the difference from the guide, and take that where its variance is the smaller."""
         core = np.s_[HALO:-HALO, HALO:-HALO]
         unreached = [number for number in self.long_holes if number not in guide.long_holes]
-        cells = (
-            (self.holes > 0) & (guide.cover[core] > 0) & ~np.isnan(plain.variance) & ~plain.water
-        )
+        cells = (self.holes > 0) & (guide.cover[core] > 0) & ~np.isnan(plain.variance)
         cells &= ~np.isin(self.parts, unreached)
         if not cells.any():
             return 0.0
@@ -103,6 +103,16 @@ class FillTask:
         variance = (rest.variance + guide.variance[core])[cells]
         ratio = np.log((variance + 1e-300) / (plain.variance[cells] + 1e-300) / _PLAIN)
         weight = ramp(ratio / np.log(_GUIDED / _PLAIN)) * guide.cover[core][cells]
+        apart = (estimate - plain.estimate[cells]) ** 2
+        # The guide may hold a blunder, and it may show that a hollow with a level rim is dry.
+        weight *= 1 - _between(apart / (plain.variance[cells] + variance + 1e-300), *_BLUNDER)
+        dry = _between(apart / (variance + 1e-300), *_DRY) * guide.cover[core][cells]
+        weight = np.where(plain.water[cells], dry, weight)
+        plain.water[cells] &= weight < 0.5
         plain.estimate[cells] += weight * (estimate - plain.estimate[cells])
         plain.variance[cells] += weight * (variance - plain.variance[cells])
         return float(weight.sum())
+
+
+def _between(squares: FloatArray, first: float, last: float) -> FloatArray:
+    return ramp((np.sqrt(squares) - first) / (last - first))

@@ -271,7 +271,8 @@ def test_coordinates_that_cannot_be_in_their_crs_are_refused(tmp_path, xy, crs, 
         (reproject(XY, RD, "EPSG:32633"), "EPSG:32633", None),
         (np.array([[359.5, -90], [180, 0], [0, 90]]), "EPSG:4326", None),
         (np.array([[179, -17], [181, -18]]), "EPSG:4720", None),
-        (LONLAT, None, None),
+        (LONLAT, None, "set SOURCE_CRS to EPSG:4326"),
+        (np.array([[0.5, 3], [80, 2.5], [41, 66.2]]), None, None),
     ],
 )
 def test_an_unlikely_crs_is_named(tmp_path, xy, crs, words):

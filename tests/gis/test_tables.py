@@ -156,7 +156,7 @@ def test_whatever_is_no_number_is_counted_with_examples(tmp_path):
         ('x,y,zinc,n\n1,2,3,"a\n4,5,6,b\n7,8,9,c\n', "quote in row 2"),
         ("a,b,zinc\n1,2,3\n", "X_FIELD and Y_FIELD. Use one of: a, b, zinc"),
         ("x,y,lead\n1,2,3\n", "no field 'zinc'. Use one of: x, y, lead"),
-        ("lon,lat,zinc\n5°30'E,52°N,3\n", "write degrees as decimals"),
+        ("lon,lat,zinc\n5°30'O,52°N,3\n", "O could be east"),
         (b"PK\x03\x04rest", "true extension"),
     ],
 )

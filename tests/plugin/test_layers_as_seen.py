@@ -223,7 +223,7 @@ def test_formats_of_qgis_and_unknown_ones(krige, core, tmp_path):
         krige(OUTPUT_FEATURES=str(tmp_path / "o.docx"))
 
 
-def test_no_temporary_copy_outlives_the_run(krige, core, load, files):
+def test_no_temporary_file_outlives_the_run(krige, core, load, files):
     folder = Path(core.QgsProcessingUtils.tempFolder())
     before = set(folder.rglob("*"))
     krige(INPUT=selected(core, load(files["INPUT"]), [1, 2, 3]), OUTPUT_FEATURES="memory:")

@@ -4,7 +4,6 @@ import csv
 import gc
 import importlib
 import json
-import os
 import sys
 import threading
 import time
@@ -382,7 +381,6 @@ def test_work_ends_cleanly_midway(qgis, gate, ending):
     layer = add(QgsVectorLayer(MEUSE, "meuse").materialize(QgsFeatureRequest()))
     window = qgis.launch()
     until(lambda: gate.threads)
-    copy = window.session._snapshot._source.path
     {
         "close": window.close,
         "remove": lambda: QgsProject.instance().removeMapLayer(layer),
@@ -393,7 +391,6 @@ def test_work_ends_cleanly_midway(qgis, gate, ending):
     if ending == "cancel":
         until(lambda: "cancelled" in window.status.text())
         return
-    until(lambda: not os.path.exists(copy))
     if ending == "remove":
         until(lambda: "Add a layer" in window.status.text())
     else:
@@ -430,7 +427,7 @@ def test_a_layer_that_is_deleted_is_still_read_whole(qgis):
     assert len(snapshot.point_data("zinc", snapshots.Feedback()).observations) == 155
 
 
-def test_a_copy_keeps_digits_beyond_a_fields_precision(qgis):
+def test_a_memory_layer_keeps_digits_beyond_a_fields_precision(qgis):
     snapshots = importlib.import_module("krige_qgis.krige_provider.workbench.snapshot")
     layer = QgsVectorLayer("Point?field=v:double(20,2)", "traces", "memory")
     feature = QgsFeature(layer.fields())

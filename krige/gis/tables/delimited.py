@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import io
 import itertools
 import os
@@ -11,11 +12,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ...errors import InputError
+from .aligned import SpacedLines
 from .encodings import unicode_form
+from .formats import TextFormat, format_of
 from .header import Rows, find_header, is_datum, usual_width
 from .table import SAMPLE_ROWS, Block
 
-_SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "spaces"}
+_SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
 _BLOCK_LETTERS = 1 << 18
 # A polygon's WKT can exceed the default. The limit is process-wide, so it is never lowered.
 csv.field_size_limit(max(csv.field_size_limit(), 1 << 24))
@@ -35,20 +38,30 @@ class Delimited:
             )
         errors = "surrogateescape" if codec == "utf-8-sig" else "replace"
         self._file = io.TextIOWrapper(file, codec, errors)
-        lines = list(itertools.islice(self._lines(self._file), 50))
-        lines += self._lines(self._file.readlines(1 << 16)[: SAMPLE_ROWS - 50])
+        lines = list(itertools.islice(self._file, 50))
+        lines += self._file.readlines(1 << 16)[: SAMPLE_ROWS - 50]
+        self.format = format_of(list(TextFormat().lines(lines, 0)))
+        lines = list(self.format.lines(lines, 0))
         declared = (
             re.fullmatch(r'"?sep=([;\t,| ])"?\s*', lines[0], re.IGNORECASE) if lines else None
         )
+        self.is_ascii = True
+        self._spaced = functools.cache(lambda: SpacedLines(lines))
         self.separator = declared[1] if declared else self._likely_separator(lines)
         self.sample = self._rows(lines, self.separator)
-        self.description = f"with {_SEPARATORS[self.separator]} between cells"
+        if self.format.header:
+            index, self.sample[index] = self.format.header
+        self.description = (
+            self._spaced().description
+            if self.separator == " "
+            else f"with {_SEPARATORS[self.separator]} between cells"
+        )
 
     def blocks(self, start: int, width: int) -> Iterator[Block]:
         """Yield the rows from position `start` on."""
         self._file.seek(0)
         separator, number = self.separator, start + 1
-        for _ in itertools.islice(self._reader(self._lines(self._file), separator), start):
+        for _ in itertools.islice(self._reader(self._file, separator, 0), start):
             pass
         while lines := self._file.readlines(_BLOCK_LETTERS):
             done = self._file.buffer.tell() / max(self._size, 1)
@@ -57,25 +70,41 @@ class Delimited:
                 yield Block(range(number, number + len(lines)), done, columns=columns)
                 number += len(lines)
                 continue
-            # A quoted line break may carry the last row on beyond these lines.
-            reader = self._reader(self._lines(itertools.chain(lines, self._file)), separator)
-            rows = []
-            for row in reader:
-                rows.append(row)
-                if reader.line_num >= len(lines):
-                    break
-            if reader.line_num > len(rows):
-                self._check_quotes(rows, number, width)
+            self.is_ascii = False  # a quoted row may run on beyond the lines that were seen
+            if separator == " ":
+                rows = list(self._reader(lines, separator, number - 1))
+            else:
+                rows = self._quoted_rows(lines, number, width)
             yield Block(range(number, number + len(rows)), done, rows=rows)
             number += len(rows)
+
+    def _quoted_rows(self, lines: list[str], number: int, width: int) -> list[list[str]]:
+        # A quoted line break may carry the last row on beyond these lines.
+        reader, rows = (
+            self._reader(itertools.chain(lines, self._file), self.separator, number - 1),
+            [],
+        )
+        for row in reader:
+            rows.append(row)
+            if reader.line_num >= len(lines):
+                break
+        if reader.line_num > len(rows):
+            self._check_quotes(rows, number, width)
+        return rows
 
     def _split(self, lines: list[str], width: int) -> list[list[str]] | None:
         """Return the columns of lines that are regular and have no quotes, several times faster."""
         separator = self.separator
-        if separator == " ":
-            lines = [" ".join(line.split()) + "\n" for line in lines]
         text = "".join(lines)
-        if '"' in text or "\0" in text or not text.endswith("\n"):
+        self.is_ascii &= text.isascii()
+        if self.format.has_markers(text):
+            return None
+        if separator == " ":
+            if not self._spaced().is_plain(text):
+                return None
+            lines = [" ".join(line.split()) + "\n" for line in lines]
+            text = "".join(lines)
+        if '"' in text or "\0" in text or "\x1a" in text or not text.endswith("\n"):
             return None
         counts = set(map(str.count, lines, itertools.repeat(separator)))
         if counts != {width - 1} or separator * (width - 1) + "\n" in lines:
@@ -112,14 +141,12 @@ class Delimited:
         return max(merits, key=merits.__getitem__)
 
     def _rows(self, lines: Sequence[str], separator: str) -> list[list[str]]:
-        return list(self._reader(lines, separator))
+        return list(self._cells(lines, separator, 0))
 
-    @staticmethod
-    def _lines(lines: Iterable[str]) -> Iterator[str]:
-        return (line.replace("\0", "") for line in lines)
+    def _reader(self, lines: Iterable[str], separator: str, first: int) -> Any:
+        return self._cells(self.format.lines(lines, first), separator, first)
 
-    @staticmethod
-    def _reader(lines: Iterable[str], separator: str) -> Any:
+    def _cells(self, lines: Iterable[str], separator: str, first: int) -> Any:
         if separator == " ":
-            lines = (" ".join(line.split()) + "\n" for line in lines)
+            return map(self._spaced().cells, lines, itertools.count(first))
         return csv.reader(lines, delimiter=separator, skipinitialspace=True)

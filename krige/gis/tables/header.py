@@ -6,7 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from .names import position, recognised_axes
+from .angles import is_marked_angle
+from .encodings import decoded
+from .names import folded, position, recognised_axes
 from .numerals import ABSENT, numeral
 
 Rows = Sequence[Sequence[str]]
@@ -16,11 +18,35 @@ WKT = re.compile(
     r"GEOMETRYCOLLECTION) ?Z?M? ?(?:\(|EMPTY)",
     re.IGNORECASE,
 )
+_UNIT = re.compile(r"[(\[].*[)\]]|\S{1,5}/\S{1,5}|%|pp[mb]|[cmk]?m|ft|°\w?|-+")
+_SUMS = (
+    r"(?:sub-? ?|grand |overall |zwischen|gesamt|sous-)?(?:totals?|totale|totaal|sum|"
+    r"summe|suma|soma|somme|mean|average|avg)|mittelwert|durchschnitt|gesamt(?:ergebnis)?|moyenne|promedio|"
+    r"m[eé]dia|gemiddelde|razem|toplam|итого|всего|сумма|среднее|合计|总计|合計|平均[值値]?|합계|평균"
+)
+_STATISTICS = (
+    r"med(?:ian[ae]?)|m[ií]n(?:imum|imo)?|m[aá]x(?:imum|imo)?|range|count|n|anzahl|variance|cv|s\.?d|"
+    r"std|(?:std?|standard)\.? ?(?:dev(?:iation)?|error|abweichung)|écart[- ]type|σ"
+)
+_SUMMARY = re.compile(
+    rf"(?:{_SUMS})(?:\W.*)?|(?:{_STATISTICS})[ .:=]*(?:\(.*\))?|.+ (?:total|average|ergebnis):?"
+)
 
 
 def is_datum(cell: str) -> bool:
-    """Tell whether a cell holds a number or a geometry."""
-    return bool(numeral(cell) or WKT.match(cell))
+    """Tell whether a cell holds a number, an angle or a geometry."""
+    return bool(numeral(cell) or WKT.match(cell) or is_marked_angle(decoded(cell)))
+
+
+def is_summary(row: Sequence[str]) -> str:
+    """Return the label of a row that starts with a word such as 'Total' or 'Mean', and else ''."""
+    label = next((cell.strip() for cell in row if cell.strip()), "")
+    return label if len(label) < 60 and _SUMMARY.fullmatch(folded(decoded(label))) else ""
+
+
+def is_total(label: str) -> bool:
+    """Tell whether a summary's label is a sum or a mean. The others may also be names."""
+    return bool(re.search(_SUMS, folded(decoded(label))))
 
 
 def filled(row: Sequence[str]) -> bool:
@@ -68,3 +94,35 @@ def find_header(rows: Rows, wanted: Sequence[str] = ()) -> tuple[int | None, int
             break
         start = index + 1  # units, or a second line of names
     return header, start
+
+
+def column_names(rows: Rows, header: int, start: int, names: Sequence[str]) -> list[list[str]]:
+    """Return each column's name, and then others that it answers to, from a header of two rows.
+
+    A cell that is merged over both rows has its text in one of them. One that is merged over
+    several columns names a group.
+    """
+
+    def second_row(index: int) -> list[str]:
+        row = [cell.strip() for cell in rows[index]] if 0 <= index < start else []
+        # A title has one cell, and the rows of a file with spaces have no blanks to line them up.
+        fits = sum(map(bool, row)) > (index < header) and len(row) >= len(rows[header])
+        return row if fits and not any(map(is_datum, row)) else [""] * len(names)
+
+    above, below = (second_row(header + step) + [""] * len(names) for step in (-1, 1))
+    groups = [next(filter(None, above[n::-1]), "") for n in range(len(names))]
+    found = []
+    for name, over, group, under in zip((name.strip() for name in names), above, groups, below):
+        repeated = group and sum(other.strip() == name for other in names) > 1
+        both = f"{group} {name}".strip()
+        first = (
+            over
+            if over and (not name or _UNIT.fullmatch(name))
+            else both
+            if name and repeated
+            else name
+        )
+        if not first and not _UNIT.fullmatch(under):
+            first = under
+        found.append([first, name, both, f"{name} {under}", over, under])
+    return found

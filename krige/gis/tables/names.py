@@ -27,6 +27,29 @@ _FILLERS = re.compile(
     r"site|station|sample|\d)*"
 )
 
+# These count only where no column has one of the names above.
+_OTHER_DEGREES = (
+    "długość délka dĺžka lengte längd longitudes pituusaste hosszúság boylam bujur довгота μήκος "
+    "طول देशांतर kinh ลองจิจูด 經度 东经 東経",
+    "szerokość šířka šírka breedte bredd latitudes leveysaste szélesség enlem lintang πλάτος عرض "
+    "अक्षांश vĩ ละติจูด 北纬 北緯",
+)
+_DEGREES = f"{_LONGITUDES} {_OTHER_DEGREES[0]}", f"{_LATITUDES} {_OTHER_DEGREES[1]}"
+_OTHER_PROJECTED = (
+    (
+        "est ost öst øst oost itä östlig østing wschód восток 东坐标",
+        "nord noord pohjoinen nordlig nording północ север 北坐标",
+    ),
+    ("rechts rw", "hoch hw"),
+    ("abscisse abscisa abscissa", "ordonnée ordenada"),
+    ("х", "у"),
+)
+# Beside these words, an axis's name is that of a speed, an error or a size.
+_NO_PLACE = re.compile(
+    r"err(?:or)?s?|sd|std|sig(?:ma)?|acc(?:uracy)?|unc\w*|rms|var|vel\w*|speed|wind|current|[uvd]|"
+    r"delta|diff|off(?:set)?|shift|disp\w*|res\w*|size|dim|mag|gyro|min|max|sec|ppm|pct|ref|dir"
+)
+
 
 class CoordinateColumns(NamedTuple):
     """The positions of two coordinate columns."""
@@ -60,15 +83,72 @@ def unused(wanted: str, taken: Sequence[str]) -> str:
 
 
 def is_longitude(name: str) -> bool:
-    return bool(_named([_bare(name)], _LONGITUDES))
+    return bool(_named([_bare(name)], _LONGITUDES) or _affixed([name], _DEGREES[0]))
 
 
 def is_latitude(name: str) -> bool:
-    return bool(_named([_bare(name)], _LATITUDES))
+    return bool(_named([_bare(name)], _LATITUDES) or _affixed([name], _DEGREES[1]))
 
 
 def recognised_axes(names: Sequence[str]) -> list[CoordinateColumns]:
     """Return the pairs of columns that are named as coordinates, those in degrees first."""
+    return _plain_axes(names) or _affixed_axes(names)
+
+
+def rival_axes(names: Sequence[str]) -> list[CoordinateColumns]:
+    """Return the pairs that only a prefix or a suffix tells apart, such as start and end."""
+    pairs = [] if _plain_axes(names) else _affixed_axes(names)
+    rivals = [pair for pair in pairs if pair.degrees == pairs[0].degrees]
+    return rivals if len(rivals) > 1 else []
+
+
+def without_unit(name: str) -> str:
+    """Return a name without what follows it in brackets."""
+    return re.sub(r"\s*[(\[].*$", "", name)
+
+
+def _affixed_axes(names: Sequence[str]) -> list[CoordinateColumns]:
+    """Return the pairs whose names are the same but for the axis, such as ST_LON and ST_LAT."""
+    # Single letters other than x and y mean too many other things.
+    kinds = [_DEGREES, *_PROJECTED[:-1], *_OTHER_PROJECTED]
+    found = {
+        CoordinateColumns(x, y, kind is _DEGREES): None
+        for kind in kinds
+        for x, rest in _affixed(names, kind[0])
+        for y, other in _affixed(names, kind[1])
+        if x != y and rest == other
+    }
+    return list(found)
+
+
+def _affixed(names: Sequence[str], words: str) -> list[tuple[int, tuple[str, ...]]]:
+    """Return the columns that have one of the words in their name, and their other words."""
+    found, wanted = [], {word for own in words.split() for word in _words(own)}
+    for index, name in enumerate(names[:300]):
+        own = _words(name)
+        for at, word in enumerate(own):
+            # A long word is itself even where it is glued to another.
+            glued = [w for w in wanted if (len(w) >= 7 or ord(w[0]) > 0x2E00) and w in word]
+            if word in wanted or glued:
+                left = "" if word in wanted else word.replace(max(glued, key=len), "")
+                rest = [
+                    w
+                    for w in (*own[:at], left, *own[at + 1 :])
+                    if w and w not in ("n", "s", "e", "w")
+                ]
+                if not any(map(_NO_PLACE.fullmatch, rest)):
+                    found.append((index, tuple(rest)))
+    return found[:20]
+
+
+def _words(name: str) -> list[str]:
+    """Split a name at its signs, digits and capitals, and drop its accents and its unit."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)", " ", without_unit(name[:80]))
+    letters = unicodedata.normalize("NFKD", folded(name)).replace("ł", "l")
+    return re.findall(r"[^\W_]+", "".join(c for c in letters if unicodedata.category(c)[0] != "M"))
+
+
+def _plain_axes(names: Sequence[str]) -> list[CoordinateColumns]:
     bare, found = [_bare(name) for name in names], []
     for kinds, degrees in ((((_LONGITUDES, _LATITUDES),), True), (_PROJECTED, False)):
         # Best are two names that are built alike, and then those that stand side by side.
@@ -85,7 +165,7 @@ def recognised_axes(names: Sequence[str]) -> list[CoordinateColumns]:
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"[(\[].*?[)\]]|°\s*[en]\b|[\W_]", "", folded(name[:80]))
+    return re.sub(r"[(\[].*?[)\]]|°\s*[ensw]\b|[\W_]", "", folded(name[:80]))
 
 
 def _named(names: Sequence[str], words: str) -> list[tuple[int, str]]:

@@ -13,10 +13,11 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...errors import InputError
+from .angles import angle
 from .non_detects import detection_limit
 
 MARKS = {"point": ".", "comma": ","}
-ABSENT = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none"))
+ABSENT = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "*"))
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d*)?")
@@ -63,9 +64,14 @@ class NumberColumn:
     """Reads a column in batches, and decides at the end what ambiguous separators meant."""
 
     def __init__(
-        self, number_format: NumberFormat, decimal: str = "automatic", non_detects: bool = False
+        self,
+        number_format: NumberFormat,
+        decimal: str = "automatic",
+        non_detects: bool = False,
+        angles: bool = False,
     ) -> None:
-        self._non_detects = non_detects
+        self._non_detects, self._angles = non_detects, angles
+        self.hemispheres: set[str] = set()  # of the angles, with '' for one that names none
         self.below_rows: list[int] = []  # the non-detects, which are read as their limits
         self.unlimited_rows: list[int] = []  # those that state none
         self._number_format, self._given = number_format, MARKS.get(decimal)
@@ -115,7 +121,10 @@ class NumberColumn:
                     continue
                 except ValueError:
                     pass
-            if not cell or (found := numeral(cell) or self._limit(cell, self._count + row)) is None:
+            found = cell and (
+                numeral(cell) or self._angle(cell) or self._limit(cell, self._count + row)
+            )
+            if not found:
                 continue
             values[row] = found.value
             if found.doubtful:
@@ -130,6 +139,12 @@ class NumberColumn:
             if rows:
                 self._ambiguous_rows[mark].append(np.array(rows))
         return np.array(values, float)
+
+    def _angle(self, cell: str) -> Numeral | None:
+        if not (self._angles and (found := angle(cell))):
+            return None
+        self.hemispheres.add(found.hemisphere)
+        return Numeral(found.degrees)
 
     def _limit(self, cell: str, row: int) -> Numeral | None:
         written = detection_limit(cell) if self._non_detects else None

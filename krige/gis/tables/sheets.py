@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..library import gdal
+from .formats import TextFormat
 from .table import SAMPLE_ROWS, Block
 
 # OGR's own guesses fail under a title, and turn what does not suit a column's type into 0.
@@ -41,7 +42,7 @@ def cells_as_text() -> Iterator[None]:
 class Sheet:
     """The rows of one sheet."""
 
-    separator = ""
+    separator, format, is_ascii = "", TextFormat(), False
 
     def __init__(self, layer: Any, path: str) -> None:
         self._layer, self._date_offset = layer, datetime.timedelta(_days_lost(path))

@@ -13,14 +13,20 @@ import numpy as np
 from ...errors import InputError
 from ...feedback import Feedback, counted
 from ..library import guarded, ogr, present
-from ..sources import VectorSource
-from ..vectors.records import Batch, Field, Layer
+from ..sources import POINT_LISTS, VectorSource
+from ..vectors.records import Batch, Field, Layer, shortened
+from .aligned import Ambiguous
+from .angles import angle
 from .encodings import declared_page, decoded, likely_page, local_page, undecoded
-from .header import WKT, Rows, filled, find_header
-from .names import unused
+from .formats import TextFormat
+from .header import WKT, Rows, column_names, filled, find_header, is_datum, is_summary
+from .layout import Sections, is_point_list
+from .names import CoordinateColumns, folded, position, unused, without_unit
 from .numerals import NumberFormat, marks_in
+from .summaries import Columns, Summaries
 
 SAMPLE_ROWS = 300
+_HEIGHTS = ("z", "h", "height", "elevation", "elev")
 
 
 class Block(NamedTuple):
@@ -38,6 +44,8 @@ class CellSource(Protocol):
     sample: list[list[str]]  # the first rows
     separator: str  # empty for a sheet
     description: str
+    format: TextFormat
+    is_ascii: bool  # all the rows so far are known to be
 
     def blocks(self, start: int, width: int) -> Iterator[Block]: ...
 
@@ -51,10 +59,25 @@ class Table(Layer):
     def __init__(self, cells: CellSource, source: VectorSource, wanted: Sequence[str]) -> None:
         self._cells, self.name, self.crs = cells, source.name, source.crs
         self._header, self._start = find_header(cells.sample, wanted)
+        if cells.format.header:
+            self._header, self._start = cells.format.header[0], cells.format.header[0] + 1
         body = [row for row in cells.sample[self._start :] if filled(row)]
         if not body:
             raise InputError(f"'{self.name}' has no rows of data. Check the file.")
-        header = self._header_cells(body, PurePath(source.path).suffix.lower())
+        self._summaries, extension = Summaries(body), PurePath(source.path).suffix.lower()
+        data = [row for row in body if not is_summary(row)] or body
+        self._numbered = self._header is None and (extension in POINT_LISTS or is_point_list(data))
+        self.is_point_list = self._numbered and extension not in POINT_LISTS
+        if self._numbered:
+            self.unnamed_axes = [CoordinateColumns(*POINT_LISTS.get(extension, (1, 2)), False)]
+        elif self._header is None:
+            self.unnamed_axes = _lettered_axes(data[0])
+        header = self._header_cells(body, extension)
+        self._aliases: list[list[str]] = []
+        if self._header is not None:
+            self._aliases = column_names(cells.sample, self._header, self._start, header)
+            header = [own[0] for own in self._aliases]
+        self._sections = Sections(header, data)
         self._declared = declared_page(source.path)
         self._page = self._declared or likely_page(header, wanted)
         self._guessed = bool(self._page) or any(map(undecoded, header))
@@ -70,6 +93,9 @@ class Table(Layer):
             if names[-1] != name:
                 self._repeated.append((name, names[-1]))
         self.fields = [Field(name) for name in names]
+        self._last_number = max(
+            (n for row in data for n, cell in enumerate(row) if is_datum(cell)), default=0
+        )
         marks = frozenset(marks_in(cell for row in body for cell in row))
         self.number_format = NumberFormat(
             marks, cells.separator != ";", firm_point=not cells.separator
@@ -81,7 +107,11 @@ class Table(Layer):
     def _header_cells(self, body: Rows, extension: str) -> list[str]:
         if self._header is None:
             width = max(map(len, body))
-            return ["x", "y", "z", *[""] * width][:width] if extension == ".xyz" else [""] * width
+            return (
+                ["x", "y", "z", *[""] * width][:width]
+                if extension == ".xyz" and not self._numbered
+                else [""] * width
+            )
         header = list(self._cells.sample[self._header])
         if header[0].strip() == "#" and len(header) > len(body[0]):
             del header[0]
@@ -98,36 +128,50 @@ class Table(Layer):
         numbered = re.fullmatch(r"field_?([1-9]\d{0,4})", wanted, re.IGNORECASE)
         if found is None and numbered and int(numbered[1]) <= len(self.fields):
             return int(numbered[1]) - 1
-        return found
+        if found is None and self._numbered and folded(wanted) in _HEIGHTS:
+            return 3
+        return self._by_alias(decoded(wanted)) if found is None else found
+
+    def _by_alias(self, wanted: str) -> int | None:
+        """Find the only column that has this name without its unit, or in another header row."""
+        names = [
+            [decoded(name, self._page) for name in own] for own in self._aliases[: len(self.fields)]
+        ]
+        for each in ([[without_unit(own[0])] for own in names], names):
+            found = [
+                n
+                for n, own in enumerate(each)
+                if wanted.strip() and position(own, wanted) is not None
+            ]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def check_together(self, indices: Sequence[int]) -> None:
+        if apart := self._sections.apart(indices):
+            first, second = (self.names[index] for index in apart)
+            raise InputError(
+                f"'{self.name}' seems to hold two tables side by side, with '{first}' in one and "
+                f"'{second}' in the other, so its rows do not belong together. Save each table on "
+                "its own, and join them by their key. If it is one table, delete its empty or "
+                "repeated column."
+            )
 
     def batches(
         self, indices: Sequence[int], geometry: bool, feedback: Feedback
     ) -> Iterator[Batch]:
         self._log_layout(feedback)
-        short = 0
-        for block in self._cells.blocks(self._start, self._width):
-            feedback.check()
-            numbers, columns = block.numbers, block.columns
-            if not columns:
-                kept = list(map(filled, block.rows))
-                rows = list(itertools.compress(block.rows, kept))
-                numbers = list(itertools.compress(numbers, kept))
-                if not rows:
-                    continue
-                if set(map(len, rows)) != {self._width}:
-                    short += sum(len(row) < len(self.fields) for row in rows)
-                    rows = [self._padded(row, number) for row, number in zip(rows, numbers)]
-                columns = list(zip(*rows))
+        short: list[int] = []
+        ambiguous: list[int] = []
+        for numbers, columns, done in self._summaries.without(
+            self._blocks(short, ambiguous, feedback)
+        ):
             shapes = None
             if geometry and self._wkt is not None:
                 shapes = [_wkb(cell) for cell in columns[self._wkt]]
             yield Batch(np.array(numbers), shapes, [self._text(columns[i]) for i in indices])
-            feedback.progress(min(block.done, 1))
-        if short:
-            feedback.warn(
-                f"'{self.name}' has {counted(short, 'row')} with fewer cells than columns. The "
-                "last cells were taken to be empty."
-            )
+            feedback.progress(min(done, 1))
+        self._log_skipped(short, ambiguous, feedback)
         if self._guessed and not self._declared:
             feedback.warn(
                 f"'{self.name}' is not UTF-8, and its text was read as "
@@ -135,30 +179,96 @@ class Table(Layer):
                 "Numbers are not affected."
             )
 
+    def _blocks(
+        self, short: list[int], ambiguous: list[int], feedback: Feedback
+    ) -> Iterator[Columns]:
+        """Yield the rows that are not empty, and note the numbers of those with too few cells."""
+        for block in self._cells.blocks(self._start, self._width):
+            feedback.check()
+            if block.columns:
+                yield block.numbers, block.columns, block.done
+                continue
+            kept = list(map(filled, block.rows))
+            rows = list(itertools.compress(block.rows, kept))
+            numbers = list(itertools.compress(block.numbers, kept))
+            if set(map(len, rows)) - {self._width}:
+                known = [not self._is_ambiguous(row) for row in rows]
+                ambiguous += (number for number, own in zip(numbers, known) if not own)
+                numbers = list(itertools.compress(numbers, known))
+                rows = list(itertools.compress(rows, known))
+                short += (n for n, row in zip(numbers, rows) if len(row) < len(self.fields))
+                rows = [self._padded(row, number) for row, number in zip(rows, numbers)]
+            if rows:
+                yield numbers, list(zip(*rows)), block.done
+
+    def _is_ambiguous(self, row: Sequence[str]) -> bool:
+        """Tell whether a short row of words may lack a number, and not only the last notes."""
+        lacks_number = isinstance(row, Ambiguous) and len(row) <= self._last_number
+        return lacks_number and not is_summary(row)
+
+    def _log_skipped(self, short: list[int], ambiguous: list[int], feedback: Feedback) -> None:
+        summaries = dict(self._summaries.skipped)
+        self._summaries.skipped.clear()
+        if note := self._cells.format.skipped():
+            feedback.info(note)
+        if summaries:
+            listed = ", ".join(
+                f"'{shortened(decoded(label, self._page))}' in row {n}"
+                for n, label in list(summaries.items())[:5]
+            )
+            feedback.warn(
+                f"Skipped {counted(len(summaries), 'row')} of totals or statistics in "
+                f"'{self.name}': {listed}."
+            )
+        if ambiguous:
+            feedback.warn(
+                f"Skipped {counted(len(ambiguous), 'row')} of '{self.name}' with too few cells to "
+                f"tell which is missing, first row {ambiguous[0]}. Write NA in blank cells, or "
+                "line up the columns."
+            )
+        if count := len(set(short) - summaries.keys()):
+            feedback.warn(
+                f"'{self.name}' has {counted(count, 'row')} with fewer cells than columns. The "
+                "last cells were taken to be empty."
+            )
+
     def _log_layout(self, feedback: Feedback) -> None:
+        kind = f"{self._cells.format.name} {self._cells.description}"
         header = "no header" if self._header is None else f"its header in row {self._header + 1}"
         above = enumerate(self._cells.sample[: self._start])
         skipped = sum(filled(row) for index, row in above if index != self._header)
         notes = f" Skipped: {counted(skipped, 'row')} of titles, notes or units." if skipped else ""
-        feedback.info(f"'{self.name}' is a table {self._cells.description}, and {header}.{notes}")
+        feedback.info(f"'{self.name}' is {kind}, and {header}.{notes}")
         for name, numbered in self._repeated:
             feedback.warn(f"'{self.name}' repeats the column '{name}': that one is '{numbered}'.")
 
     def _padded(self, row: Sequence[str], number: int) -> Sequence[str]:
-        if filled(row[self._width :]):
+        if filled(row[self._width :]) and not is_summary(row) and any(map(is_datum, row)):
             raise InputError(
                 f"Row {number} of '{self.name}' has {len(row)} cells, but there are "
                 f"{counted(self._width, 'column')}. Put quotes around cells that hold the "
-                "separator, such as a decimal comma, or name every column in the header."
+                "separator, such as a decimal comma or a space, or name every column in the header."
             )
         return [*row[: self._width], *[""] * (self._width - len(row))]
 
     def _text(self, cells: Sequence[str]) -> Sequence[str]:
-        text = "".join(cells)
+        text = "" if self._cells.is_ascii else "".join(cells)
         if text.isascii() or not (self._page or undecoded(text)):
             return cells
         self._guessed = True
         return [decoded(cell, self._page) for cell in cells]
+
+
+def _lettered_axes(row: Sequence[str]) -> list[CoordinateColumns]:
+    """Return the columns whose angles name their hemispheres."""
+    letters = [
+        found.hemisphere if is_datum(cell) and (found := angle(decoded(cell))) else ""
+        for cell in row
+    ]
+    x, y = (
+        [n for n, letter in enumerate(letters) if letter and letter in own] for own in ("EWO", "NS")
+    )
+    return [CoordinateColumns(x[0], y[0], True)] if len(x) == len(y) == 1 else []
 
 
 def _wkb(cell: str) -> bytes | None:

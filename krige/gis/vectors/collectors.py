@@ -34,13 +34,20 @@ class Growing:
 class Numbers:
     """A field's values, with NaN for whatever is not a finite number."""
 
-    def __init__(self, layer: Layer, index: int, decimal: str, non_detects: bool = False) -> None:
+    def __init__(
+        self,
+        layer: Layer,
+        index: int,
+        decimal: str,
+        non_detects: bool = False,
+        angles: bool = False,
+    ) -> None:
         self.index, self._field, self._noun = index, layer.fields[index], layer.noun
         self._values, self._text = (
             Growing(float),
-            NumberColumn(layer.number_format, decimal, non_detects),
+            NumberColumn(layer.number_format, decimal, non_detects, angles),
         )
-        self._typed = layer.typed
+        self._typed, self.hemispheres = layer.typed, self._text.hemispheres
         self.below: FloatArray | None = None  # as in Points, once the result has been taken
 
     def add(self, values: Any, ids: IntArray) -> None:

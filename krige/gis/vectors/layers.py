@@ -20,6 +20,7 @@ from ..tables.encodings import beside
 from ..tables.names import position, recognised_axes
 from ..tables.sheets import Sheet, cells_as_text
 from ..tables.table import Table
+from .bln import BlankingFile
 from .ogr_layer import OgrLayer
 from .records import Layer
 
@@ -36,12 +37,15 @@ def open_layer(
     Where a file has several, and none is named, it is the only one that has the `wanted` fields
     and one of these `kinds` of geometry.
     """
+    if source.held:
+        yield source.held(source)
+        return
     path, extension = source.path, Path(source.path).suffix.lower()
     if not (os.path.exists(path) or path.startswith("/vsi")):
         raise InputError(f"There is no file '{path}'. Check its path.")
     if source.subset and extension in TEXT_TABLES + WORKBOOKS:
         raise InputError(f"'{source.name}' is a table: load it into QGIS to filter it.")
-    if extension in TEXT_TABLES and not path.startswith("/vsi"):
+    if extension in (*TEXT_TABLES, ".bln") and not path.startswith("/vsi"):
         with _text_table(source, wanted) as table:
             yield table
         return
@@ -54,9 +58,12 @@ def open_layer(
 
 
 @contextmanager
-def _text_table(source: VectorSource, wanted: Sequence[str]) -> Iterator[Table]:
+def _text_table(source: VectorSource, wanted: Sequence[str]) -> Iterator[Layer]:
     source = dataclasses.replace(source, crs=source.crs or _crs_beside(source.path))
     try:
+        if source.path.lower().endswith(".bln"):
+            yield BlankingFile(source)
+            return
         with open(source.path, "rb") as file:
             yield Table(Delimited(file, source.name), source, wanted)
     except OSError as error:
@@ -120,10 +127,11 @@ def _chosen(
     kinds: Sequence[int],
     feedback: Feedback,
 ) -> Layer:
-    def score(layer: Layer) -> tuple[bool, bool, bool]:
+    def score(layer: Layer) -> tuple[bool, ...]:
         kind = ogr.GT_Flatten(layer.geometry_type)
         placed = kind != ogr.wkbNone or bool(recognised_axes(layer.names))
-        return all(layer.find(name) is not None for name in wanted), kind in kinds, placed
+        has_fields = all(layer.find(name) is not None for name in wanted)
+        return not layer.empty, has_fields, kind in kinds, placed
 
     if len(offered) == 1:
         return next(iter(offered.values()))

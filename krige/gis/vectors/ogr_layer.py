@@ -13,7 +13,7 @@ from ...arrays import IntArray
 from ...feedback import Feedback
 from ..crs import as_text
 from ..library import GDAL_VERSION, gdal, guarded, ogr, present
-from ..sources import OWN_KEY, SEEN_ID, VectorSource
+from ..sources import OWN_KEY, VectorSource
 from ..tables.encodings import decoded
 from ..tables.numerals import marks_in
 from .records import Batch, Field, Layer
@@ -33,9 +33,7 @@ class OgrLayer(Layer):
         self.geometry_type = layer.GetGeomType()
         self._schema = [Field(f.GetName(), f.GetType(), f.GetSubType()) for f in layer.schema]
         stored = [field.name for field in self._schema]
-        self._id = stored.index(SEEN_ID) if source.title and SEEN_ID in stored else _FID
-        self._columns = [index for index in range(len(stored)) if index != self._id]
-        self.fields = [self._schema[index] for index in self._columns]
+        self._columns, self.fields = list(range(len(stored))), list(self._schema)
         key = layer.GetFIDColumn()
         if key and not key.startswith(OWN_KEY) and key not in stored:
             self._columns.insert(0, _FID)
@@ -47,7 +45,8 @@ class OgrLayer(Layer):
             with guarded(f"The filter of '{source.name}' is not valid. Correct it."):
                 present(layer.SetAttributeFilter(source.subset) == 0 or None)
         texts = [index for index, field in enumerate(self._schema) if field.type == ogr.OFTString]
-        sample = itertools.islice(iter(layer.GetNextFeature, None), 100 if texts else 0)
+        sample = list(itertools.islice(iter(layer.GetNextFeature, None), 100 if texts else 1))
+        self.empty = not sample
         marks = marks_in(_text(f.GetFieldAsString(index)) for f in sample for index in texts)
         self.number_format = self.number_format._replace(marks=frozenset(marks))
 
@@ -55,7 +54,7 @@ class OgrLayer(Layer):
         self, indices: Sequence[int], geometry: bool, feedback: Feedback
     ) -> Iterator[Batch]:
         geometry = geometry and self.geometry_type != ogr.wkbNone
-        columns = [self._id, *(self._columns[index] for index in indices)]
+        columns = [_FID, *(self._columns[index] for index in indices)]
         done = 0
         for shapes, (ids, *fields) in self._read(columns, geometry):
             feedback.check()

@@ -42,31 +42,52 @@ def check_crs(xy: FloatArray, crs: str | None, name: str, feedback: Feedback) ->
             f"{seen} are not degrees, though its CRS is {crs_facts.name}: they are probably metres "
             f"or feet. {_REMEDY}"
         )
-    area = reference(crs).GetAreaOfUse()
-    if area is not None and area.west_lon_degree < -180:
-        area = None  # PROJ's mark for bounds that are unknown
-
-    def beyond(places: FloatArray) -> float:
-        """How many degrees the typical place lies outside the area that the CRS is meant for."""
-        degrees = transform(places, crs, crs_facts.geodetic) * np.degrees(
-            facts(crs_facts.geodetic).unit
-        )
-        return _outside(degrees, area)
-
-    distance = beyond(xy)
+    area, distance = _area_of_use(crs), degrees_outside(xy, crs)
     small = not crs_facts.geographic and on_earth(xy, "EPSG:4326").all()
     if small and (area is None or distance > 0 or _outside(xy, area) == 0):
         feedback.warn(
             f"{seen} look like degrees, though the unit of {crs_facts.name} is the "
             f"{crs_facts.unit_name}. If they are, distances and places are wrong. {_REMEDY}"
         )
-    elif distance > 0.5 and area is not None and beyond(xy[:, ::-1]) == 0:
+    elif distance > 0.5 and area is not None and degrees_outside(xy[:, ::-1], crs) == 0:
         feedback.warn(f"{seen} fit {crs_facts.name} only if x and y are swapped. {_SWAP}")
     elif distance > _FAR_DEGREES:
         feedback.warn(
             f"{seen} lie far outside the area that {crs_facts.name} is meant for, so that CRS is "
             f"probably wrong. {_REMEDY}"
         )
+
+
+def check_plane(xy: FloatArray, name: str, feedback: Feedback) -> None:
+    """Warn of coordinates without a CRS that look like degrees."""
+    xy = xy[evenly(len(xy), 2000)]
+    if len(xy) < 3 or not (xy % 1).any():
+        return
+    if on_earth(xy, "EPSG:4326").all() or on_earth(xy[:, ::-1], "EPSG:4326").all():
+        low, high = xy.min(axis=0), xy.max(axis=0)
+        # A local grid starts near its origin.
+        away = np.maximum(np.maximum(low, -high), 0)
+        if (away > (high - low) / 2).any() or (high[0] - low[0] > 200 and low[1] < 0):
+            feedback.warn(
+                f"The coordinates of '{name}' (x {low[0]:.7g} to {high[0]:.7g}, y {low[1]:.7g} to "
+                f"{high[1]:.7g}) look like degrees, but have no CRS and were taken as a plane. If "
+                "they are longitude and latitude, set SOURCE_CRS to EPSG:4326."
+            )
+
+
+def degrees_outside(xy: FloatArray, crs: str) -> float:
+    """Return how many degrees the typical place lies outside the area that a CRS is meant for."""
+    if not (geodetic := facts(crs).geodetic):
+        return 0.0
+    return _outside(
+        transform(xy, crs, geodetic) * np.degrees(facts(geodetic).unit), _area_of_use(crs)
+    )
+
+
+def _area_of_use(crs: str) -> Any:
+    area = reference(crs).GetAreaOfUse()
+    # That is PROJ's mark for bounds that are unknown.
+    return None if area is None or area.west_lon_degree < -180 else area
 
 
 def _outside(lonlat: FloatArray, area: Any) -> float:
@@ -114,5 +135,5 @@ def check_codes(values: FloatArray, name: str, feedback: Feedback) -> None:
             feedback.warn(
                 f"'{name}' has {counted(int(count), 'value')} of {code:.7g}, while the others run "
                 f"from {low:.4g} to {high:.4g}. That looks like a code for a missing value, but "
-                "was used as a number. If it is one, empty those cells or filter them out."
+                f"was used as a number. If it is one, set MISSING_VALUE to {code:.7g}."
             )

@@ -13,13 +13,12 @@ import numpy as np
 from ...arrays import Array, BoolArray, FloatArray, IntArray
 from ...errors import InputError
 from ...feedback import Feedback, counted
-from ..crs import facts
 from ..library import ogr
 from ..sources import VectorSource
-from ..tables.names import CoordinateColumns, is_latitude, is_longitude, recognised_axes
 from .collectors import Growing, Numbers, Texts
+from .coordinates import TableCoordinates
 from .layers import POINTS, open_layer
-from .plausibility import check_codes, check_crs, check_origin, on_earth
+from .plausibility import check_codes, check_crs, check_origin, check_plane, on_earth
 from .records import Layer
 from .wkb import points_in
 
@@ -35,6 +34,7 @@ class Columns:
     y: str | None = None
     decimal: str = "automatic"  # or point or comma: settles text such as 1,234
     measured: tuple[str, ...] = ()  # those of the numbers that may hold non-detects
+    missing: float | None = None  # a code for no value, in the numbers and in z
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,8 @@ def read_points(source: VectorSource, columns: Columns, feedback: Feedback) -> P
     with open_layer(source, feedback, wanted, POINTS) as layer:
         points = _read(layer, columns, feedback)
     check_crs(points.xy, points.crs, source.name, feedback)
+    if not points.crs:
+        check_plane(points.xy, source.name, feedback)
     possible = on_earth(points.xy, points.crs)
     if not possible.all():
         feedback.warn(
@@ -91,6 +93,8 @@ def read_points(source: VectorSource, columns: Columns, feedback: Feedback) -> P
         **points.numbers,
         **({"Z": points.values(None)} if columns.z else {}),
     }.items():
+        if columns.missing is not None:
+            _without_code(values, columns.missing, name, feedback)
         check_codes(values, name, feedback)
     return points
 
@@ -101,31 +105,35 @@ def _read(layer: Layer, columns: Columns, feedback: Feedback) -> Points:
         for name in columns.numbers
     }
     texts = {name: Texts(layer, layer.index(name)) for name in columns.texts}
-    crs, axes = _coordinate_columns(layer, columns, feedback)
-    coordinates = [Numbers(layer, index, columns.decimal) for index in axes]
-    collectors: list[Any] = [*numbers.values(), *texts.values(), *coordinates]
+    table, heights, crs = None, [], layer.crs
+    if layer.geometry_type == ogr.wkbNone or columns.x or columns.y:
+        table = TableCoordinates(layer, columns.x, columns.y, columns.decimal)
+        heights = [_height_column(layer, columns.decimal)] if columns.z else []
+    collectors: list[Any] = [*numbers.values(), *texts.values(), *heights]
+    collectors += table.collectors if table else []
+    layer.check_together([collector.index for collector in collectors])
     shapes, all_ids = _Shapes(columns.z), Growing(np.int64)
-    batches: Any = layer.batches([c.index for c in collectors], not axes, feedback)
+    batches: Any = layer.batches([c.index for c in collectors], not table, feedback)
     with closing(batches):
         for batch in batches:
             for collector, values in zip(collectors, batch.fields):
                 collector.add(values, batch.ids)
-            if not axes:
+            if not table:
                 shapes.add(batch.geometries, len(all_ids))
             all_ids.add(batch.ids)
     ids = all_ids.array()
     if not len(ids):
         raise InputError(f"'{layer.name}' has no features. Check its selection and its filter.")
     rows: IntArray
-    if axes:
-        x, y, *heights = (collector.result(feedback) for collector in coordinates)
-        rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-        xy, z = np.column_stack([x, y])[rows], heights[0][rows] if heights else None
+    if table:
+        xy, crs = table.result(feedback)
+        rows = np.flatnonzero(np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))
+        xy, z = xy[rows], heights[0].result(feedback)[rows] if heights else None
     else:
         xy, z, rows = shapes.result(layer.name, feedback)
     placed = np.zeros(len(ids), bool)
     placed[rows] = True
-    _count_skipped(layer, ids, placed, bool(axes), feedback)
+    _count_skipped(layer, ids, placed, bool(table), feedback)
     # Most layers have one point a feature, and then nothing needs copying.
     own = slice(None) if len(rows) == len(ids) and placed.all() else rows
     return Points(
@@ -177,47 +185,19 @@ class _Shapes:
         return self._xy.array().reshape(-1, 2), z, rows
 
 
-def _coordinate_columns(
-    layer: Layer, columns: Columns, feedback: Feedback
-) -> tuple[str | None, list[int]]:
-    """Return the CRS, and the fields that hold x, y and z; none where the geometry does."""
-    if layer.geometry_type != ogr.wkbNone and not (columns.x or columns.y):
-        return layer.crs, []
-    axes, crs = _axes(layer, columns), layer.crs
-    x, y = layer.names[axes.x], layer.names[axes.y]
-    if crs:
-        where = f"in {facts(crs).name}"
-    elif axes.degrees:
-        crs, where = "EPSG:4326", "taken to be WGS 84 (EPSG:4326)"
-    else:
-        where = "with no CRS"
-    feedback.info(f"The coordinates of '{layer.name}' are its columns '{x}' and '{y}', {where}.")
-    if is_latitude(x) and is_longitude(y):
-        feedback.warn(f"X_FIELD is '{x}' and Y_FIELD is '{y}': they are probably swapped.")
-    height = layer.find("z") if columns.z else None
-    if columns.z and height is None:
+def _height_column(layer: Layer, decimal: str) -> Numbers:
+    if (index := layer.find("z")) is None:
         raise InputError(f"'{layer.name}' has no column z: give a FIELD. {layer.choices()}")
-    return crs, [axes.x, axes.y] + ([] if height is None else [height])
+    return Numbers(layer, index, decimal)
 
 
-def _axes(layer: Layer, columns: Columns) -> CoordinateColumns:
-    names = layer.names
-    pairs = recognised_axes(names)
-    if layer.crs and not facts(layer.crs).geographic:
-        pairs.reverse()
-    x, y = (layer.index(name) if name else None for name in (columns.x, columns.y))
-    if x is not None and y is not None:
-        if x == y:
-            raise InputError(f"X_FIELD and Y_FIELD are both '{names[x]}'. Choose two columns.")
-        degrees = any(is_longitude(names[a]) and is_latitude(names[b]) for a, b in ((x, y), (y, x)))
-        return CoordinateColumns(x, y, degrees)
-    for pair in pairs:
-        if x in (None, pair.x) and y in (None, pair.y):
-            return pair
-    raise InputError(
-        f"The coordinate columns of '{layer.name}' are not known by their names, as x and y or lon "
-        f"and lat would be. Give both X_FIELD and Y_FIELD. {layer.choices()}"
-    )
+def _without_code(values: FloatArray, code: float, name: str, feedback: Feedback) -> None:
+    """Empty the values that equal MISSING_VALUE, even if it has passed through float32."""
+    # The largest floats are written with all sorts of rounding.
+    coded = np.abs(values - code) <= abs(code) * (1e-2 if abs(code) >= 1e30 else 1e-7)
+    values[coded] = np.nan
+    if count := int(np.count_nonzero(coded)):
+        feedback.info(f"'{name}' has {counted(count, 'value')} of {code:.7g}, taken as missing.")
 
 
 def _count_skipped(
@@ -226,7 +206,7 @@ def _count_skipped(
     if not placed.any():
         raise InputError(
             f"No {layer.noun} of '{layer.name}' has numbers in both coordinate columns. Check "
-            "X_FIELD and Y_FIELD, and write degrees as decimals."
+            "X_FIELD and Y_FIELD."
             if table
             else f"All geometries of '{layer.name}' are empty. Choose a point layer, or give "
             "X_FIELD and Y_FIELD."

@@ -11,7 +11,7 @@ from ...arrays import IntArray
 from ...errors import InputError
 from ...feedback import Feedback
 from ..library import ogr
-from ..tables.names import position
+from ..tables.names import CoordinateColumns, position
 from ..tables.numerals import NumberFormat
 
 
@@ -42,6 +42,9 @@ class Layer:
     number_format = NumberFormat()
     noun = "feature"  # what its ids count
     typed = True  # False where every field is text, whatever it holds
+    empty = False
+    is_point_list = False  # a number, two coordinates in an unknown order, and a height
+    unnamed_axes: Sequence[CoordinateColumns] = ()  # coordinates that its format tells
 
     @property
     def names(self) -> list[str]:
@@ -56,6 +59,9 @@ class Layer:
         if found is None:
             raise InputError(f"'{self.name}' has no field '{wanted}'. {self.choices()}")
         return found
+
+    def check_together(self, indices: Sequence[int]) -> None:
+        """Refuse fields whose rows do not belong together."""
 
     def choices(self) -> str:
         """Say which fields there are."""

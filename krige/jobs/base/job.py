@@ -69,11 +69,11 @@ class Job:
 
 def input_paths(request: Request) -> list[str]:
     """Return the files that a request reads, which no output may replace."""
-    paths = []
+    paths: list[str] = []
     for option, value in settings(request):
         for item in value if isinstance(value, tuple) else (value,):
             if isinstance(item, VectorSource):
-                paths += [item.path, *item.origins]
+                paths += filter(None, [item.path, *item.origins])
             elif isinstance(item, RasterSource):
                 paths.append(item.path)
             elif item and option.kind is Kind.FILE:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...feedback import Feedback
-from ...gis.band_export import BandStyle, export_bands
+from ...gis.band_export import BandStyle, check_format, export_bands
+from ...gis.grid import Grid
 from ...gis.staging import Stage
 from .options import Kind, option
 
@@ -31,6 +32,11 @@ class SingleBands:
 
     def __bool__(self) -> bool:
         return bool(self.output_estimate or self.output_error)
+
+    def check(self, grid: Grid, bands: int, stage: Stage) -> None:
+        """Refuse, before any work, a format that cannot hold the result."""
+        for output in filter(None, (self.output_estimate, self.output_error)):
+            check_format(output, grid, bands, stage.scratch(""))
 
     def write(
         self, source: str, stage: Stage, feedback: Feedback, style: BandStyle = _OWN_STYLE

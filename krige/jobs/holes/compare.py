@@ -113,7 +113,7 @@ def compare_fills(request: CompareFills, stage: Stage, log: RecordingFeedback) -
         if request.second_dem:
             where = scan, stack, stage, request.compute, log.part(0.15, 0.15)
             second = open_second_dem(request.second_dem, *where)
-            methods += (FillMethod(guided=True),)
+            methods += (FillMethod(guided=True),) * bool(second)
         filling = Filling.of(scan, methods, log.part(0.15, 0.15), second=second, limits=limits)
         layout = RasterLayout(dem.grid, fillers_of(filling)).derived_from(raster)
         path = stage.path(request.output) if request.output else None

@@ -40,7 +40,7 @@ def mark_edge_gaps(
 ) -> None:
     """Set how many cells of each gap at the edge lie among the data."""
     holes = labelling.kept
-    at_edge = dem.at_edge(holes) & ~dem.too_large(holes) & (holes["allowed"] > 0)
+    at_edge = dem.at_edge(holes) & (holes["allowed"] > 0)
     long = at_edge & (inventory.longest_side(holes) > _DEEP)
     scattered = coverage.among_scattered(np.column_stack(np.divmod(holes["first"], dem.grid.width)))
     counts = np.zeros((len(holes), 6), np.int64)

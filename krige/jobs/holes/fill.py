@@ -18,7 +18,6 @@ from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
-from ...holes.drainage import Pond
 from ...holes.inventory import mean_variance
 from ...holes.methods import METHODS, FillMethod
 from ..base.common_options import ClusterOptions, report_option
@@ -114,6 +113,7 @@ def fill_holes(request: FillHoles, stage: Stage, log: RecordingFeedback) -> Fill
             bands = open_bands(files, request.dem.input, request.dem.nodata)
         else:
             warn_of_other_bands(raster, log, "Set ALL_BANDS to fill them all.")
+        request.single_bands.check(dem.grid, len(bands), stage)
         shares = [
             log.part(0.1 * n / len(bands), 0.1 * (n + 1) / len(bands)) for n in range(len(bands))
         ]
@@ -204,9 +204,7 @@ def _hole_features(
         "surface": np.select(
             [2 * holes["water"] > holes["filled"], holes["filled"] > 0], ["water", "terrain"], ""
         ),
-        "pond_depth": np.array(
-            [streams.ponds.get(key, Pond()).depth for key in holes["first"].tolist()]
-        ),
+        "pond_depth": np.array([streams.depths.get(key, 0.0) for key in holes["first"].tolist()]),
     }
     return hole_table.features(holes, filling.ground, feedback).with_columns(columns)
 

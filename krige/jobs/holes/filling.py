@@ -55,7 +55,7 @@ class FilledTile(NamedTuple):
         counts.update(
             water=int(fills.water.sum()), guided=round(fills.guided), cut_off=fills.cut_off
         )
-        if (at_edge := self.tile.holes["among"] > 0).any():
+        if (at_edge := self.tile.holes["among"] > 0).any() and self.cells.any():
             gaps = self.tile.cells_of(at_edge) & self.tile.allowed
             counts.update(
                 among=int((gaps & self.cells).sum()), outside=int((gaps & ~self.cells).sum())

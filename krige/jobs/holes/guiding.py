@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 
+import numpy as np
+
+from ...arrays import FloatArray
 from ...cells.ground import cell_side
 from ...feedback import CancelOnlyFeedback, Feedback, counted, number
+from ...gis.grid import Window
 from ...gis.ground import ground_of
 from ...gis.output_checks import check_distinct
-from ...gis.raster import open_raster
+from ...gis.raster import Raster, open_raster
 from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...holes.methods import FillMethod
@@ -17,7 +22,7 @@ from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout
 from .dem import Dem
 from .filling import Filling
-from .opening import warn_of_markers
+from .opening import markers_in
 from .scan import HoleScan
 from .second_dem import SEARCH, SecondDem, part_to_use
 
@@ -32,13 +37,13 @@ def open_second_dem(
     stage: Stage,
     compute: ComputeOptions,
     feedback: Feedback,
-) -> SecondDem:
-    """Fill its own voids, align it with the scanned DEM, and log the result."""
+) -> SecondDem | None:
+    """Fill its own voids, align it with the scanned DEM, and return it if it is of any use."""
     path, quiet = stage.scratch("second.tif"), CancelOnlyFeedback(feedback)
     with open_raster(source) as raster:
         check_distinct(list(stage.folders), raster.files[1:])
         own = HoleScan(Dem(source.name, *part_to_use(raster, scan.dem.grid)), quiet)
-        warn_of_markers(own, raster, f"Declare it as the nodata value of '{source.name}'", feedback)
+        own = _without_markers(own, raster, quiet, feedback)
         layout = RasterLayout(own.dem.grid, ("estimate", "variance"), dtype=own.dtype)
         filling = Filling.of(own, (FillMethod(),), quiet)
         filling.write(path, layout, lambda filled: [filled.bands(own.dtype)], compute, feedback)
@@ -48,18 +53,38 @@ def open_second_dem(
     second = SecondDem.aligned(source.name, next(bands), next(bands), scan, feedback)
     if max(second.agreement.explained.values(), default=0) < _USELESS:
         feedback.warn(
-            f"SECOND_DEM '{source.name}' hardly resembles the DEM, and gets little weight. Check "
+            f"SECOND_DEM '{source.name}' hardly resembles the DEM, and was not used. Check "
             f"that it shows the same ground, within {SEARCH} of its cells, and check both CRSs."
         )
-    else:
-        feedback.info(" ".join(alignment(second)))
+        return None
+    feedback.info(" ".join(alignment(second)))
     return second
+
+
+def _without_markers(scan: HoleScan, raster: Raster, quiet: Feedback, log: Feedback) -> HoleScan:
+    """Take undeclared nodata for voids. That includes a 0 far below all other heights."""
+    markers, values = markers_in(scan, raster), scan.some_values
+    above = values[values > 0]
+    if scan.negated_lowest.value == 0 and len(above) and above.min() > 0.1 * np.ptp(above):
+        markers[0.0] = scan.negated_lowest.count
+    if not markers or sum(markers.values()) == scan.valid_cells:
+        return scan
+    for value, count in markers.items():
+        log.warn(
+            f"SECOND_DEM has {value:.10g} in {counted(count, 'cell')}, which was taken for nodata."
+        )
+
+    def heights(window: Window) -> FloatArray:
+        found = scan.dem.original(window)
+        return np.where(np.isin(found, list(markers)), np.nan, found)
+
+    return HoleScan(replace(scan.dem, original=heights), quiet)
 
 
 def alignment(second: SecondDem) -> list[str]:
     """Return sentences on the shift and the bias."""
     found, cell = second.agreement, ground_of(second.grid).middle
-    east, north = found.shift @ cell
+    east, north = np.round(found.shift, 2) @ cell
     unit, gain = _unit(second), float(found.weights.sum())
     across = f"{number(abs(east))} {unit} to the {'east' if east >= 0 else 'west'}"
     along = f"{number(abs(north))} {unit} to the {'north' if north >= 0 else 'south'}"

@@ -54,22 +54,25 @@ def scan_holes(dem: Dem, raster: Raster, feedback: Feedback) -> HoleScan:
     size = f"'{dem.name}' has {dem.grid.width:,} × {dem.grid.height:,} cells"
     found = f"{counted(holes, 'hole')} of {counted(cells, 'cell')} in all" if holes else "no holes"
     feedback.info(f"{size}, and {found}.")
-    warn_of_markers(scan, raster, "If it marks holes, set NODATA to {}", feedback)
+    for value, count in markers_in(scan, raster).items():
+        stored = (value - raster.offset) / raster.scale
+        text = f"{stored:.10g}" if abs(stored) < 1e300 else repr(stored)
+        feedback.warn(
+            f"The value {text}, in {counted(count, 'cell')}, looks like undeclared nodata, and "
+            f"was taken as a height. If it marks holes, set NODATA to {text}."
+        )
     return scan
 
 
-def warn_of_markers(scan: HoleScan, raster: Raster, remedy: str, feedback: Feedback) -> None:
-    """Warn of values that look like undeclared nodata. The value replaces {} in the remedy."""
-    lowest, highest = scan.negated_lowest, scan.highest
+def markers_in(scan: HoleScan, raster: Raster) -> dict[float, int]:
+    """Return the lowest and the highest value, with their counts, if they look like nodata."""
+    lowest, highest, found = scan.negated_lowest, scan.highest, {}
     for value, count in {-lowest.value: lowest.count, highest.value: highest.count}.items():
         stored = (value - raster.offset) / raster.scale
         usual = any(math.isclose(stored, marker) for marker in _USUAL_NODATA)
         if usual or abs(stored) > _IMPOSSIBLE_HEIGHT:
-            text = f"{stored:.10g}" if abs(stored) < 1e300 else repr(stored)
-            feedback.warn(
-                f"The value {text}, in {counted(count, 'cell')}, looks like undeclared nodata, and "
-                f"was taken as a height. {remedy.replace('{}', text, 1)}."
-            )
+            found[value] = count
+    return found
 
 
 def warn_of_classes(scan: HoleScan, raster: Raster, feedback: Feedback) -> None:

@@ -100,7 +100,7 @@ class HoleScan:
             return np.zeros(tile.window.shape, bool)
         wholly = self.dem.wholly_wanted(tile.holes)
         cells = tile.cells_of(wholly)
-        if (narrow := ~wholly & (tile.holes["among"] > 0)).any():
+        if (narrow := ~wholly & (tile.holes["among"] > 0) & self.dem.wanted(tile.holes)).any():
             cells |= tile.cells_of(narrow) & self._among_data(tile)
         return (cells & tile.allowed) | (tile.cut & tile.cells_of(self.dem.wanted(tile.holes)))
 
@@ -142,6 +142,6 @@ class HoleScan:
 
 def hole_status(dem: Dem, holes: Array) -> Array:
     """Return 'wanted' for a hole to fill, or why it is skipped: 'masked', 'edge' or 'large'."""
-    at_edge = dem.at_edge(holes) & (not dem.fill_edges) & (holes["cut"] == 0)
+    at_edge = dem.at_edge(holes) & (not dem.fill_edges) & (holes["cut"] + holes["among"] == 0)
     reasons = [dem.wanted(holes), holes["allowed"] == 0, at_edge]
     return np.select(reasons, ["wanted", "masked", "edge"], "large")

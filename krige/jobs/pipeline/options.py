@@ -77,6 +77,12 @@ class PointOptions:
         default="automatic",
         advanced=True,
     )
+    missing_value: float | None = option(
+        Kind.NUMBER,
+        "Code for a missing value",
+        "A number such as -9999 that stands for no value. Points with it are skipped and counted.",
+        advanced=True,
+    )
     non_detects: str = option(
         Kind.CHOICE,
         "Values below a detection limit",

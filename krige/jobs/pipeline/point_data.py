@@ -83,6 +83,7 @@ def point_columns(options: PointOptions) -> Columns:
         options.y_field,
         options.decimal_mark,
         (options.field,) if options.field else (),
+        options.missing_value,
     )
 
 

@@ -105,3 +105,13 @@ def test_other_bands_are_named_or_filled(fill):
 def test_classes_are_sent_to_indicator_kriging(fill):
     assert "indicator kriging" in fill(np.floor(HEIGHTS / 80)).log.text
     assert "indicator kriging" not in fill(np.floor(HEIGHTS)).log.text
+
+
+@pytest.mark.parametrize(
+    "geotransform, name",
+    [((5e5, 26, 15, 5e6, 15, -26), "out.asc"), ((5e5, 30, 0, 5e6, 0, 30), "out.bil")],
+    ids=["rotated", "south up"],
+)
+def test_a_format_that_would_move_the_map_is_refused(fill, tmp_path, geotransform, name):
+    with pytest.raises(OutputError, match="north at the top"):
+        fill(HEIGHTS, geotransform, output_estimate=tmp_path / name)

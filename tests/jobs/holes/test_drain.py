@@ -55,3 +55,13 @@ def test_a_ridge_and_a_lake_are_left_as_they_are(fill):
         plain, done = (fill(without(truth, hole), drain=drain) for drain in (False, True))
         np.testing.assert_array_equal(done.bands, plain.bands)
         assert "ponds" not in plain.log.text
+
+
+def test_a_void_among_scattered_gaps_is_drained_too(fill):
+    void, gaps = disc(ROWS.shape, 55, 55, 14), np.random.default_rng(0).random(ROWS.shape) < 0.5
+    plain, done = (fill(without(VALLEY, void | gaps), drain=drain) for drain in (False, True))
+    assert "the fill ponds a stream" in plain.log.text
+    before, after = (
+        (flooded(r.bands[0]) - r.bands[0])[35:70][~void[35:70]].max() for r in (plain, done)
+    )
+    assert after < 0.7 * before

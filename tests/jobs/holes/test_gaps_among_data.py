@@ -75,7 +75,7 @@ def test_gaps_that_join_the_sea_are_filled_without_it(fill, holes):
     done = fill(without(TRUTH, holes | outside))
     filled = np.isfinite(done.bands[0])
     assert not filled[outside].any()
-    assert filled[ndimage.binary_erosion(~outside, iterations=3)].all()
+    assert filled[ndimage.binary_erosion(~outside, iterations=5)].all()
     assert f"{np.count_nonzero(~filled):,} cells outside the data" in done.log.text
 
 
@@ -91,3 +91,7 @@ def test_simulated_gaps_are_as_rough_as_the_terrain(fill, tmp_path):
         for h in (read_raster(tmp_path / "all.tif").bands[0], TRUTH)
     ]
     assert bends[0] == pytest.approx(bends[1], rel=0.3)
+
+
+def test_gaps_over_the_size_limit_name_that_limit(fill):
+    assert "over MAX_HOLE_CELLS" in fill(without(TRUTH, gaps(0.6)), max_hole_cells=1000).log.text

@@ -94,3 +94,18 @@ def test_the_comparison_includes_it(tmp_path):
     )
     assert result.best_method == "second_dem"
     assert read_layer(table)["method"][:6].tolist()[-2:] == ["gdal", "second_dem"]
+
+
+@pytest.mark.parametrize("marker", [0, -32768])
+def test_its_undeclared_voids_are_no_heights(fill, tmp_path, marker):
+    marked = np.where(disc(COARSE.shape, 24, 26, 2), marker, COARSE)
+    done = fill(HEIGHTS, second_dem=write_raster(tmp_path / "2.tif", marked, SHIFTED))
+    assert error_of(done) < 0.3 * error_of(fill(HEIGHTS))
+    assert f"has {marker} in 13 cells" in done.log.text
+
+
+def test_it_shows_that_a_bowl_is_no_lake(fill, tmp_path):
+    rows, columns = np.indices(TRUTH.shape)
+    bowl = 0.02 * ((rows - 100) ** 2 + (columns - 110) ** 2) + TRUTH / 300
+    done = fill(without(bowl, LARGE), second_dem=write_raster(tmp_path / "2.tif", bowl, UTM))
+    assert done.bands[0][100, 110] == pytest.approx(bowl[100, 110], abs=0.5)

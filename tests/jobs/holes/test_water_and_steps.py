@@ -108,3 +108,10 @@ def test_limits_cut_off_the_fill_and_no_valid_cell(fill):
     assert (done.bands[0][holes].min(), done.bands[0][holes].max()) == (1, 4)
     np.testing.assert_array_equal(done.bands[0][~holes], truth[~holes])
     assert "limits cut off" in done.log.text
+
+
+@pytest.mark.parametrize("inset", [1, 3])
+def test_a_hole_in_a_flat_roof_is_no_dome(fill, inset):
+    reach = np.maximum(np.abs(ROWS - 45), np.abs(COLUMNS - 45))
+    truth = np.random.default_rng(0).normal(0, 0.03, reach.shape) + 12 * (reach < 20)
+    assert np.abs(fill(without(truth, reach < 20 - inset)).bands[0] - truth).max() < 0.5

@@ -1,0 +1,128 @@
+"""Lets a job read the features that QGIS holds, with the ids that it shows for them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import QgsFeature, QgsFeatureRequest, QgsWkbTypes
+from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime, QVariant
+
+from ..krige.feedback import Feedback
+from ..krige.gis.library import ogr
+from ..krige.gis.sources import VectorSource
+from ..krige.gis.tables.names import unused
+from ..krige.gis.tables.numerals import marks_in
+from ..krige.gis.vectors.ogr_layer import NUMERIC
+from ..krige.gis.vectors.records import Batch, Field, Layer
+from .compat import NO_GEOMETRY, SKIP_VALIDITY_CHECKS, type_number
+
+_BATCH = 5000
+# OGR's type and subtype, by the number of Qt's. Any other is text.
+_TYPES = {
+    1: (ogr.OFTInteger, ogr.OFSTBoolean),
+    2: (ogr.OFTInteger, ogr.OFSTNone),
+    **dict.fromkeys((3, 4, 5), (ogr.OFTInteger64, ogr.OFSTNone)),
+    6: (ogr.OFTReal, ogr.OFSTNone),
+    12: (ogr.OFTBinary, ogr.OFSTNone),
+    14: (ogr.OFTDate, ogr.OFSTNone),
+    15: (ogr.OFTTime, ogr.OFSTNone),
+    16: (ogr.OFTDateTime, ogr.OFSTNone),
+}
+
+
+class HeldLayer(Layer):
+    """A feature source of Processing, read in its order. Only the wanted fields are fetched."""
+
+    def __init__(self, features: Any, source: VectorSource) -> None:
+        self._features, self.name, self.crs = features, source.name, source.crs
+        kind = features.wkbType()
+        self.geometry_type = ogr.GT_SetModifier(
+            type_number(QgsWkbTypes.flatType(kind)), QgsWkbTypes.hasZ(kind), QgsWkbTypes.hasM(kind)
+        )
+        self.fields = []
+        for own in features.fields():
+            types = _TYPES.get(type_number(own.type()), ())
+            self.fields.append(Field(unused(own.name(), self.names), *types))
+        texts = [index for index, field in enumerate(self.fields) if field.type == ogr.OFTString]
+        sample = next(self._rows(texts, False, 100), []) if texts else []
+        marks = marks_in(cell for row in sample for cell in row[2] if isinstance(cell, str))
+        self.number_format = self.number_format._replace(marks=frozenset(marks))
+
+    def batches(
+        self, indices: Sequence[int], geometry: bool, feedback: Feedback
+    ) -> Iterator[Batch]:
+        geometry = geometry and self.geometry_type != ogr.wkbNone
+        done, total = 0, self._features.featureCount()
+        for rows in self._rows(indices, geometry, _BATCH):
+            feedback.check()
+            ids, shapes, cells = zip(*rows)
+            columns = zip(indices, zip(*cells))
+            fields = [_plain_values(values, self.fields[index]) for index, values in columns]
+            yield Batch(
+                np.array(ids, np.int64), [s or None for s in shapes] if geometry else None, fields
+            )
+            done += len(ids)
+            if total > 0:
+                feedback.progress(min(done / total, 1))
+
+    def _rows(self, indices: Sequence[int], geometry: bool, size: int) -> Iterator[list[Any]]:
+        request = QgsFeatureRequest()
+        if not geometry:
+            request.setFlags(NO_GEOMETRY)
+        request.setSubsetOfAttributes(list(indices))
+        # Invalid polygons are repaired later, so Processing must neither drop nor refuse them.
+        found, feature = self._features.getFeatures(request, SKIP_VALIDITY_CHECKS), QgsFeature()
+        # Each call into QGIS costs a microsecond, so this loop makes as few as it can.
+        fetch, own_id, shape, value = (
+            found.nextFeature,
+            feature.id,
+            feature.geometry,
+            feature.attribute,
+        )
+        rows: list[Any] = []
+        try:
+            while fetch(feature):
+                rows.append(
+                    (own_id(), geometry and shape().asWkb().data(), tuple(map(value, indices)))
+                )
+                if len(rows) == size:
+                    yield rows
+                    rows = []
+        finally:
+            found.close()
+        if rows:
+            yield rows
+
+
+def _plain_values(values: Sequence[Any], field: Field) -> Sequence[Any]:
+    """Return values in Python's own types, as OgrLayer gives them."""
+    kind: Callable[[Any], Any] = {ogr.OFTReal: float, ogr.OFTString: str}.get(field.type, int)
+    if field.subtype == ogr.OFSTBoolean:
+        kind = bool
+    if set(map(type, values)) == {kind} and (kind is str or field.type in NUMERIC):
+        return values
+    plain = map(_plain, values)
+    return [_number(value, kind) for value in plain] if field.type in NUMERIC else list(plain)
+
+
+def _number(value: Any, kind: Callable[[Any], Any]) -> Any:
+    """An unsaved feature may hold a placeholder, such as 'Autogenerate' for its key."""
+    with suppress(TypeError, ValueError, OverflowError):
+        return None if value is None else kind(value)
+    return None
+
+
+def _plain(value: Any) -> Any:
+    if value is None or (isinstance(value, (QVariant, QDate, QTime, QDateTime)) and value.isNull()):
+        return None
+    if isinstance(value, (QDate, QTime, QDateTime)):
+        return value.toString(Qt.DateFormat.ISODateWithMs).replace(".000", "")
+    if isinstance(value, QByteArray):
+        return bytes(value)
+    if isinstance(value, (list, dict)):
+        return json.dumps(value, ensure_ascii=False, default=_plain)
+    return value if isinstance(value, (str, int, float, bytes)) else str(value)

@@ -1,0 +1,94 @@
+"""Takes the rows of totals and means out of a table."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from .header import Rows, is_datum, is_summary, is_total
+
+_LAST_ROWS = 40
+
+# Rows' numbers, their cells by column, and how much of the file has been read.
+Columns = tuple[Sequence[int], Rows, float]
+
+
+class Summaries:
+    """Finds such rows below the data and, near the table's start, between groups.
+
+    A label that many rows have, such as 'Total' beside 'Dissolved', is data.
+    """
+
+    def __init__(self, sample: Rows) -> None:
+        self.skipped: list[tuple[int, str]] = []  # each one's number and label
+        labelled = [bool(is_summary(row)) for row in sample]
+        end = max(
+            (n for n, row in enumerate(sample) if not labelled[n] and _has_data(row)), default=0
+        )
+        filled = Counter(
+            n for row in sample[: end + 1] for n, cell in enumerate(row) if cell.strip()
+        )
+        plain = end + 1 - sum(labelled[: end + 1])
+        self._always = [column for column, count in filled.items() if count >= plain]
+        # A subtotal leaves cells blank that the data fill.
+        between = [row for row, own in zip(sample[:end], labelled) if own]
+        self._subtotals = any(map(self._has_blank, between))
+        self._data = {is_summary(row) for row in between if not self._has_blank(row)}
+
+    def without(self, blocks: Iterable[Columns]) -> Iterator[Columns]:
+        """Yield the blocks without those rows. A block's last rows wait for the next block."""
+        waiting: list[tuple[int, Sequence[str]]] = []
+        done = 0.0
+        for numbers, columns, done in blocks:
+            if self._subtotals:
+                numbers, columns = self._without_subtotals(numbers, columns)
+            end = len(numbers)
+            while end > max(len(numbers) - _LAST_ROWS, 0) and self._may_end(
+                [c[end - 1] for c in columns]
+            ):
+                end -= 1
+            if end:
+                yield from _as_block(waiting, done)
+                waiting = []
+                whole = end == len(numbers)
+                yield numbers[:end], columns if whole else [c[:end] for c in columns], done
+            waiting += [(numbers[n], [c[n] for c in columns]) for n in range(end, len(numbers))]
+        found = {number: (label, row) for number, row in waiting if (label := self._label(row))}
+        # One last row that is labelled Max or N, and is complete, is more likely a site.
+        if len(found) == 1 and not any(
+            is_total(label) or self._has_blank(row) for label, row in found.values()
+        ):
+            found = {}
+        self.skipped += [(number, label) for number, (label, _) in found.items()]
+        yield from _as_block([each for each in waiting if each[0] not in found], done)
+
+    def _label(self, row: Sequence[str]) -> str:
+        label = is_summary(row)
+        return label if label and (label not in self._data or self._has_blank(row)) else ""
+
+    def _may_end(self, row: Sequence[str]) -> bool:
+        return bool(self._label(row)) or not _has_data(row)
+
+    def _has_blank(self, row: Sequence[str]) -> bool:
+        return any(column >= len(row) or not row[column].strip() for column in self._always)
+
+    def _without_subtotals(
+        self, numbers: Sequence[int], columns: Rows
+    ) -> tuple[Sequence[int], Rows]:
+        kept = []
+        for number, row in zip(numbers, zip(*columns)):
+            if (label := is_summary(row)) and self._has_blank(row):
+                self.skipped.append((number, label))
+            else:
+                kept.append((number, row))
+        return next(_as_block(kept, 0), ((), (), 0))[:2]
+
+
+def _has_data(row: Sequence[str]) -> bool:
+    return sum(map(is_datum, row)) >= 2
+
+
+def _as_block(rows: Sequence[tuple[int, Sequence[str]]], done: float) -> Iterator[Columns]:
+    if rows:
+        numbers, cells = zip(*rows)
+        yield numbers, list(zip(*cells)), done

@@ -1,0 +1,170 @@
+"""Finds a table's coordinate columns, reads them, and settles their CRS."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ...arrays import FloatArray, evenly
+from ...errors import InputError
+from ...feedback import Feedback
+from ..crs import facts
+from ..tables.angles import HEMISPHERES
+from ..tables.names import (
+    CoordinateColumns,
+    folded,
+    is_latitude,
+    is_longitude,
+    recognised_axes,
+    rival_axes,
+)
+from .collectors import Numbers, Texts
+from .plausibility import degrees_outside, on_earth
+from .records import Layer
+
+_DEGREES = re.compile(r"deg|grad|°|[\W_]d\b")
+_MINUTES, _SECONDS = (
+    re.compile(r"(?:\b|_|lat|lon|long)min(?:utes?|uten|utos)?(?:\b|_)"),
+    re.compile(r"(?:\b|_|lat|lon|long)se[ckg](?:onds?|unden|undos)?(?:\b|_)"),
+)
+_LETTERS = re.compile(
+    r"(?:.*[\W_])?(?:n[/_]?s|e[/_]?w|hem\w*|ref)\W*|(?:gps)?(?:lat|lon)\w*(?:ref|dir|hem)|field_\d+"
+)
+_SOUTH_OR_WEST = re.compile(r"(?<![a-z'])(?:[sw]|south|west)\W*$")
+
+
+class Axis:
+    """One coordinate. Columns of minutes, seconds and hemispheres may follow its own."""
+
+    def __init__(self, layer: Layer, index: int, decimal: str, degrees: bool) -> None:
+        self.name, self._own = layer.names[index], Numbers(layer, index, decimal, angles=True)
+        following = [folded(name) for name in layer.names[index + 1 :]] if degrees else []
+        self._parts: list[Numbers] = []
+        for pattern, name in zip((_MINUTES, _SECONDS), following):
+            if not (pattern.search(name) and _DEGREES.search(folded(self.name))):
+                break
+            self._parts.append(Numbers(layer, index + 1 + len(self._parts), decimal))
+        rest = following[len(self._parts) :]
+        lettered = bool(rest and _LETTERS.fullmatch(rest[0]))
+        self._letters = Texts(layer, index + 1 + len(self._parts)) if lettered else None
+        self._negative = degrees and bool(_SOUTH_OR_WEST.search(folded(self.name)))
+        self.collectors: list[Any] = [self._own, *self._parts, *[self._letters] * lettered]
+
+    @property
+    def hemispheres(self) -> set[str]:
+        """Those that its cells name, with '' for an angle without one."""
+        return self._own.hemispheres
+
+    def result(self, feedback: Feedback) -> FloatArray:
+        values = self._own.result(feedback)
+        if "O" in self.hemispheres:
+            raise InputError(
+                f"In '{self.name}', O could be east (Ost) or west (Oeste, Ouest). Replace it by E "
+                "or W."
+            )
+        if self._parts:
+            shares = (
+                np.nan_to_num(p.result(feedback)) / 60**n for n, p in enumerate(self._parts, 1)
+            )
+            values = np.copysign(np.abs(values) + np.abs(sum(shares)), values)
+            feedback.info(f"'{self.name}' has its minutes in the next column.")
+        if self._letters:
+            letters = np.char.upper(self._letters.result(feedback))
+            named = {HEMISPHERES.get(text) for text in np.unique(letters).tolist() if text}
+            if named and (named <= set("NS") or named <= set("EW")):
+                negative = np.isin(letters, [k for k, v in HEMISPHERES.items() if v in "SW"])
+                values = np.where(negative, -np.abs(values), values)
+                feedback.info(f"'{self.name}' has its hemisphere in a column after it.")
+        if self._negative and not (values < 0).any():
+            feedback.warn(
+                f"'{self.name}' counts to the south or the west, so its signs were turned."
+            )
+            values = -values
+        return values
+
+
+class TableCoordinates:
+    """The places of a table's rows. `x` and `y` name their columns, where the user has."""
+
+    def __init__(self, layer: Layer, x: str | None, y: str | None, decimal: str) -> None:
+        self._layer, self._named = layer, bool(x and y)
+        self._columns = _columns(layer, x, y)
+        self._axes = [Axis(layer, i, decimal, self._columns.degrees) for i in self._columns[:2]]
+        self.collectors = [collector for axis in self._axes for collector in axis.collectors]
+
+    def result(self, feedback: Feedback) -> tuple[FloatArray, str | None]:
+        """Return x and y, NaN where there are none, and their CRS. The log says what they are."""
+        axes, crs, name = self._axes, self._layer.crs, self._layer.name
+        xy = np.column_stack([axis.result(feedback) for axis in axes])
+        some = xy[evenly(len(xy), 500)]
+        some = some[np.isfinite(some).all(axis=1)]
+        if axes[0].hemispheres & set("NS") or axes[1].hemispheres & set("EW"):
+            axes, xy, some = axes[::-1], xy[:, ::-1], some[:, ::-1]
+        elif self._layer.is_point_list and not self._named and self._north_first(some):
+            axes, xy = axes[::-1], xy[:, ::-1]
+        x, y = (axis.name for axis in axes)
+        where = f"in {facts(crs).name}" if crs else "with no CRS"
+        if not crs and (self._columns.degrees or all(axis.hemispheres for axis in axes)):
+            if _could_be_degrees(some):
+                crs, where = "EPSG:4326", "taken to be WGS 84 (EPSG:4326)"
+            else:
+                feedback.warn(
+                    f"'{x}' and '{y}' hold numbers that cannot be degrees, so they were taken as a "
+                    "local grid with no CRS. If they have one, give SOURCE_CRS."
+                )
+        feedback.info(f"The coordinates of '{name}' are its columns '{x}' and '{y}', {where}.")
+        if is_latitude(x) and is_longitude(y):
+            feedback.warn(f"X_FIELD is '{x}' and Y_FIELD is '{y}': they are probably swapped.")
+        return xy, crs
+
+    def _north_first(self, some: FloatArray) -> bool:
+        """Settle the order in a list of points by its CRS, or else ask."""
+        crs = self._layer.crs
+        if crs and len(some):
+            east_first, north_first = (degrees_outside(xy, crs) for xy in (some, some[:, ::-1]))
+            if min(east_first, north_first) == 0 and max(east_first, north_first) > 0.5:
+                return north_first == 0
+        raise InputError(
+            f"'{self._layer.name}' looks like a list of surveyed points: a number, two coordinates "
+            "and a height. It does not say whether north or east comes first. For north first "
+            "(PNEZ), set X_FIELD to field_3 and Y_FIELD to field_2. For east first (PENZ), set "
+            "them the other way round. The height is field_4."
+        )
+
+
+def _could_be_degrees(xy: FloatArray) -> bool:
+    """Swapped axes count, as they get a message of their own."""
+    if not len(xy):
+        return True
+    return (
+        on_earth(xy, "EPSG:4326").mean() >= 0.8 or on_earth(xy[:, ::-1], "EPSG:4326").mean() > 0.98
+    )
+
+
+def _columns(layer: Layer, x_name: str | None, y_name: str | None) -> CoordinateColumns:
+    names = layer.names
+    pairs = recognised_axes(names)
+    if layer.crs and not facts(layer.crs).geographic:
+        pairs.reverse()
+    x, y = (layer.index(name) if name else None for name in (x_name, y_name))
+    if x is not None and y is not None:
+        if x == y:
+            raise InputError(f"X_FIELD and Y_FIELD are both '{names[x]}'. Choose two columns.")
+        degrees = any(is_longitude(names[a]) and is_latitude(names[b]) for a, b in ((x, y), (y, x)))
+        return CoordinateColumns(x, y, degrees)
+    rivals = [pair for pair in rival_axes(names) if x in (None, pair.x) and y in (None, pair.y)]
+    if len(rivals) > 1:
+        listed = "; ".join(f"'{names[pair.x]}' and '{names[pair.y]}'" for pair in rivals[:4])
+        raise InputError(
+            f"'{layer.name}' has several pairs of coordinates: {listed}. Choose one as X_FIELD and "
+            "Y_FIELD."
+        )
+    for pair in (*rivals, *pairs, *layer.unnamed_axes):
+        if x in (None, pair.x) and y in (None, pair.y):
+            return pair
+    raise InputError(
+        f"The coordinate columns of '{layer.name}' are not known by their names, as x and y or lon "
+        f"and lat would be. Give both X_FIELD and Y_FIELD. {layer.choices()}"
+    )
