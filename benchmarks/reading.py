@@ -1,4 +1,7 @@
-"""How fast points are read, beside a loop over OGR's features, as most plugins read them."""
+"""How fast points are read, beside a loop over OGR's features, as most plugins read them.
+
+held: layers that QGIS holds, beside saving them as a GeoPackage and reading that.
+"""
 
 import os
 import sqlite3
@@ -35,6 +38,48 @@ print(time.process_time() - start)
 """
 
 
+HELD = """
+import importlib, time, types
+from qgis.core import *
+sys.modules["plugin"] = package = types.ModuleType("plugin")
+package.__path__ = [sys.path[0]]
+sources, points, feedback = (
+    importlib.import_module("plugin." + name)
+    for name in ("algorithms.sources", "krige.gis.vectors.points", "krige.feedback")
+)
+text = QgsVectorLayer("file://{path}?type=csv&xField=x&yField=y", "points", "delimitedtext")
+edited, context = text.materialize(QgsFeatureRequest()), QgsProcessingContext()
+edited.startEditing()
+edited.changeAttributeValue(1, 2, 0.5)
+options = QgsVectorFileWriter.SaveVectorOptions()
+options.layerOptions = ["SPATIAL_INDEX=NO"]
+for layer in (text, text.materialize(QgsFeatureRequest()), edited):
+    start = time.process_time()
+    held = sources.held_source(layer, QgsProcessingFeatureSource(layer, context), "")
+    points.read_points(held, points.Columns(("v",)), feedback.SILENT)
+    middle = time.process_time()
+    QgsVectorFileWriter.writeAsVectorFormatV3(layer, "{path}.gpkg", context.transformContext(), options)
+    points.read_points(sources.VectorSource("{path}.gpkg"), points.Columns(("v",)), feedback.SILENT)
+    print(middle - start, time.process_time() - middle, flush=True)
+"""
+
+
+def held(count=200_000):
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := os.path.join(folder, "points.csv"), random_table(count))
+        output = script_in_qgis(HELD.format(path=path)).output
+    times = np.reshape(list(map(float, output.split()[:6])), (3, 2))
+    rows = [
+        [kind, f"{count / ours:,.0f}", saved / ours]
+        for kind, (ours, saved) in zip(("delimited text", "memory", "edited"), times)
+    ]
+    print_table(["layer", "points a CPU second", "times the rate through a GeoPackage"], rows)
+
+
+def random_table(count):
+    return np.random.default_rng(0).uniform([45e4, 5e6, 0], [55e4, 51e5, 50], (count, 3))
+
+
 def write(path, table):
     if path.endswith("csv"):
         np.savetxt(path, table, "%.3f", ",", header="x,y,v", comments="")
@@ -58,10 +103,12 @@ def write(path, table):
 
 
 def main():
-    rows = []
-    for extension in arguments(__doc__, SIZES).only:
+    rows, parts = [], arguments(__doc__, [*SIZES, "held"]).only
+    if "held" in parts:
+        held()
+    for extension in (part for part in parts if part in SIZES):
         count = SIZES[extension]
-        table = np.random.default_rng(0).uniform([45e4, 5e6, 0], [55e4, 51e5, 50], (count, 3))
+        table = random_table(count)
         with tempfile.TemporaryDirectory() as folder:
             path = os.path.join(folder, f"points.{extension}")
             write(path, table.round(3))

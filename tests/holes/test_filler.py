@@ -36,7 +36,7 @@ def fitted_holes(heights, size=1.0):
             holes.append(SimpleNamespace(**found, model=model))
         return filled
 
-    with mock.patch("krige.holes.filler.predict", recording):
+    with mock.patch("krige.holes.stacks.predict", recording):
         fill(heights, size=size)
     return holes
 

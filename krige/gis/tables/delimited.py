@@ -16,7 +16,7 @@ from .aligned import SpacedLines
 from .encodings import unicode_form
 from .formats import TextFormat, format_of
 from .header import Rows, find_header, is_datum, usual_width
-from .table import SAMPLE_ROWS, Block
+from .rows import SAMPLE_ROWS, Block
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
 _BLOCK_LETTERS = 1 << 18

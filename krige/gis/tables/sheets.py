@@ -13,7 +13,7 @@ from typing import Any
 
 from ..library import gdal
 from .formats import TextFormat
-from .table import SAMPLE_ROWS, Block
+from .rows import SAMPLE_ROWS, Block
 
 # OGR's own guesses fail under a title, and turn what does not suit a column's type into 0.
 _AS_TEXT = {

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,40 +12,16 @@ from ...errors import InputError
 from ...feedback import Feedback, counted
 from ..library import guarded, ogr, present
 from ..sources import POINT_LISTS, VectorSource
-from ..vectors.records import Batch, Field, Layer, shortened
-from .aligned import Ambiguous
+from ..vectors.records import Batch, Field, Layer
 from .angles import angle
 from .encodings import declared_page, decoded, likely_page, local_page, undecoded
-from .formats import TextFormat
 from .header import WKT, Rows, column_names, filled, find_header, is_datum, is_summary
 from .layout import Sections, is_point_list
 from .names import CoordinateColumns, folded, position, unused, without_unit
 from .numerals import NumberFormat, marks_in
-from .summaries import Columns, Summaries
+from .rows import CellSource, RowReader
 
-SAMPLE_ROWS = 300
 _HEIGHTS = ("z", "h", "height", "elevation", "elev")
-
-
-class Block(NamedTuple):
-    """A run of raw rows or, if the rows are known to be regular, their columns."""
-
-    numbers: Sequence[int]
-    done: float
-    rows: Rows = ()
-    columns: Rows = ()
-
-
-class CellSource(Protocol):
-    """A text file or a sheet."""
-
-    sample: list[list[str]]  # the first rows
-    separator: str  # empty for a sheet
-    description: str
-    format: TextFormat
-    is_ascii: bool  # all the rows so far are known to be
-
-    def blocks(self, start: int, width: int) -> Iterator[Block]: ...
 
 
 class Table(Layer):
@@ -64,7 +38,7 @@ class Table(Layer):
         body = [row for row in cells.sample[self._start :] if filled(row)]
         if not body:
             raise InputError(f"'{self.name}' has no rows of data. Check the file.")
-        self._summaries, extension = Summaries(body), PurePath(source.path).suffix.lower()
+        extension = PurePath(source.path).suffix.lower()
         data = [row for row in body if not is_summary(row)] or body
         self._numbered = self._header is None and (extension in POINT_LISTS or is_point_list(data))
         self.is_point_list = self._numbered and extension not in POINT_LISTS
@@ -93,9 +67,6 @@ class Table(Layer):
             if names[-1] != name:
                 self._repeated.append((name, names[-1]))
         self.fields = [Field(name) for name in names]
-        self._last_number = max(
-            (n for row in data for n, cell in enumerate(row) if is_datum(cell)), default=0
-        )
         marks = frozenset(marks_in(cell for row in body for cell in row))
         self.number_format = NumberFormat(
             marks, cells.separator != ";", firm_point=not cells.separator
@@ -161,75 +132,18 @@ class Table(Layer):
         self, indices: Sequence[int], geometry: bool, feedback: Feedback
     ) -> Iterator[Batch]:
         self._log_layout(feedback)
-        short: list[int] = []
-        ambiguous: list[int] = []
-        for numbers, columns, done in self._summaries.without(
-            self._blocks(short, ambiguous, feedback)
-        ):
+        reader = RowReader(self._cells, self._start, self._width, self, self._page)
+        for numbers, columns, done in reader.columns(feedback):
             shapes = None
             if geometry and self._wkt is not None:
                 shapes = [_wkb(cell) for cell in columns[self._wkt]]
             yield Batch(np.array(numbers), shapes, [self._text(columns[i]) for i in indices])
             feedback.progress(min(done, 1))
-        self._log_skipped(short, ambiguous, feedback)
         if self._guessed and not self._declared:
             feedback.warn(
                 f"'{self.name}' is not UTF-8, and its text was read as "
                 f"{self._page or local_page()}. If letters look wrong, save it as 'CSV UTF-8'. "
                 "Numbers are not affected."
-            )
-
-    def _blocks(
-        self, short: list[int], ambiguous: list[int], feedback: Feedback
-    ) -> Iterator[Columns]:
-        """Yield the rows that are not empty, and note the numbers of those with too few cells."""
-        for block in self._cells.blocks(self._start, self._width):
-            feedback.check()
-            if block.columns:
-                yield block.numbers, block.columns, block.done
-                continue
-            kept = list(map(filled, block.rows))
-            rows = list(itertools.compress(block.rows, kept))
-            numbers = list(itertools.compress(block.numbers, kept))
-            if set(map(len, rows)) - {self._width}:
-                known = [not self._is_ambiguous(row) for row in rows]
-                ambiguous += (number for number, own in zip(numbers, known) if not own)
-                numbers = list(itertools.compress(numbers, known))
-                rows = list(itertools.compress(rows, known))
-                short += (n for n, row in zip(numbers, rows) if len(row) < len(self.fields))
-                rows = [self._padded(row, number) for row, number in zip(rows, numbers)]
-            if rows:
-                yield numbers, list(zip(*rows)), block.done
-
-    def _is_ambiguous(self, row: Sequence[str]) -> bool:
-        """Tell whether a short row of words may lack a number, and not only the last notes."""
-        lacks_number = isinstance(row, Ambiguous) and len(row) <= self._last_number
-        return lacks_number and not is_summary(row)
-
-    def _log_skipped(self, short: list[int], ambiguous: list[int], feedback: Feedback) -> None:
-        summaries = dict(self._summaries.skipped)
-        self._summaries.skipped.clear()
-        if note := self._cells.format.skipped():
-            feedback.info(note)
-        if summaries:
-            listed = ", ".join(
-                f"'{shortened(decoded(label, self._page))}' in row {n}"
-                for n, label in list(summaries.items())[:5]
-            )
-            feedback.warn(
-                f"Skipped {counted(len(summaries), 'row')} of totals or statistics in "
-                f"'{self.name}': {listed}."
-            )
-        if ambiguous:
-            feedback.warn(
-                f"Skipped {counted(len(ambiguous), 'row')} of '{self.name}' with too few cells to "
-                f"tell which is missing, first row {ambiguous[0]}. Write NA in blank cells, or "
-                "line up the columns."
-            )
-        if count := len(set(short) - summaries.keys()):
-            feedback.warn(
-                f"'{self.name}' has {counted(count, 'row')} with fewer cells than columns. The "
-                "last cells were taken to be empty."
             )
 
     def _log_layout(self, feedback: Feedback) -> None:
@@ -241,15 +155,6 @@ class Table(Layer):
         feedback.info(f"'{self.name}' is {kind}, and {header}.{notes}")
         for name, numbered in self._repeated:
             feedback.warn(f"'{self.name}' repeats the column '{name}': that one is '{numbered}'.")
-
-    def _padded(self, row: Sequence[str], number: int) -> Sequence[str]:
-        if filled(row[self._width :]) and not is_summary(row) and any(map(is_datum, row)):
-            raise InputError(
-                f"Row {number} of '{self.name}' has {len(row)} cells, but there are "
-                f"{counted(self._width, 'column')}. Put quotes around cells that hold the "
-                "separator, such as a decimal comma or a space, or name every column in the header."
-            )
-        return [*row[: self._width], *[""] * (self._width - len(row))]
 
     def _text(self, cells: Sequence[str]) -> Sequence[str]:
         text = "" if self._cells.is_ascii else "".join(cells)

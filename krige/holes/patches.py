@@ -1,0 +1,85 @@
+"""Fills a long hole by overlapping patches, which in a wide one blend into its interior."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import BoolArray, FloatArray, chunks
+from ..cells.blending import Blend, taper
+from ..cells.ground import Kernel
+from .interior import Outline, fill_interior, fit_outline
+from .layout import PATCH, SEEN, lay_patches, lay_pins
+from .stacks import FAR_POINTS, STACK_CELLS, TINY, HoleModel, StackKriging
+from .surroundings import surround, windows
+
+
+class PartialFill(NamedTuple):
+    """The estimate and variance of some cells, and each model used with the index of its cells."""
+
+    fields: FloatArray
+    models: list[tuple[Any, HoleModel]]
+
+
+class Patches:
+    """Covers the `missing` cells of a window."""
+
+    def __init__(self, stacks: StackKriging, missing: BoolArray) -> None:
+        self._stacks, self._missing = stacks, missing
+
+    def fill_wide(self, own: BoolArray, outline: Outline, inward: FloatArray) -> PartialFill:
+        """Fill the interior, and then the patches between it and the rim."""
+        cell = self._stacks.ground.at(outline.points.sum(axis=0) // len(outline.points))
+        given = self._stacks.method.model
+        kernel = Kernel(given, cell) if given else fit_outline(outline, cell, self._stacks.feedback)
+        shallow, deep = own & (inward < 1), own & (inward > 0)
+        pins = lay_pins(self._missing & (inward == 1), shallow, outline.points, self._stacks.corner)
+        inner = np.zeros((2, *own.shape))
+        scale = 1.0
+        if (cells := deep | pins).any():
+            places = np.argwhere(cells) + self._stacks.corner
+            *interior, scale = fill_interior(
+                outline, places, kernel, self._stacks.method, self._stacks.feedback
+            )
+            inner[:, cells] = interior
+        # The pins tie the patches to the interior's fill. Otherwise a ring would show between them.
+        outer = self.fill(
+            shallow, np.where(pins, inner[0], self._stacks.heights), np.sqrt(inner[1] * pins)
+        )
+        fields = np.zeros((2, *own.shape))
+        fields[:, shallow] = outer.fields
+        fields[:, deep] += inward[deep] * (inner[:, deep] - fields[:, deep])
+        return PartialFill(fields[:, own], [(deep, HoleModel(kernel, scale)), *outer.models])
+
+    def fill(
+        self, wanted: BoolArray, heights: FloatArray, std_error: FloatArray | None = None
+    ) -> PartialFill:
+        """Blend patches of `heights`, of which some are estimates with a `std_error`."""
+        patches = []
+        layout = lay_patches(
+            self._missing, ~np.isnan(self._stacks.heights), wanted, self._stacks.corner
+        )
+        for (side, margin), corners in layout.items():
+            overlap, size = side // 4, side + side // 2
+            for some in chunks(len(corners), STACK_CELLS // (size + 2 * margin) ** 2):
+                firsts = np.array(corners[some]) - overlap
+                masks = np.pad(windows(self._missing, firsts, size), [(0,), (margin,), (margin,)])
+                for around in surround(
+                    heights, firsts - margin, masks, FAR_POINTS * (margin == SEEN)
+                ):
+                    if std_error is not None:
+                        around = replace(
+                            around, std_error=std_error[tuple(np.moveaxis(around.points, -1, 0))]
+                        )
+                    fits = self._stacks.fit(around, side if side > PATCH // 4 else TINY)
+                    results = zip(around.targets, fits, *self._stacks.predict(around, fits))
+                    patches += [(corners[some][n], side, *r) for n, r in zip(around.sites, results)]
+        blend, models = Blend(wanted.shape), []
+        # Sums are taken in one order, so that they round alike in any window.
+        for corner, side, targets, fitted, *fields, scale in sorted(patches, key=lambda p: p[0]):
+            weights = taper(targets - corner, side, side // 4).prod(axis=-1)
+            blend.add(tuple(targets.T), weights, *fields)
+            models.append((tuple(targets.T), HoleModel(fitted.kernel, scale)))
+        return PartialFill(np.array([field[wanted] for field in blend.result()]), models)
