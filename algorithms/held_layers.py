@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -20,7 +22,7 @@ from ..krige.gis.vectors.ogr_layer import NUMERIC
 from ..krige.gis.vectors.records import Batch, Field, Layer
 from .compat import NO_GEOMETRY, SKIP_VALIDITY_CHECKS, type_number
 
-_BATCH = 5000
+BATCH = 5000
 # OGR's type and subtype, by the number of Qt's. Any other is text.
 _TYPES = {
     1: (ogr.OFTInteger, ogr.OFSTBoolean),
@@ -48,20 +50,20 @@ class HeldLayer(Layer):
             types = _TYPES.get(type_number(own.type()), ())
             self.fields.append(Field(unused(own.name(), self.names), *types))
         texts = [index for index, field in enumerate(self.fields) if field.type == ogr.OFTString]
-        sample = next(self._rows(texts, False, 100), []) if texts else []
-        marks = marks_in(cell for row in sample for cell in row[2] if isinstance(cell, str))
+        sample = next(self._columns(texts, False, 100), [])[2:] if texts else []
+        marks = marks_in(cell for column in sample for cell in column if isinstance(cell, str))
         self.number_format = self.number_format._replace(marks=frozenset(marks))
 
     def batches(
-        self, indices: Sequence[int], geometry: bool, feedback: Feedback
+        self, indices: Sequence[int], geometry: bool, feedback: Feedback, size: int = BATCH
     ) -> Iterator[Batch]:
         geometry = geometry and self.geometry_type != ogr.wkbNone
         done, total = 0, self._features.featureCount()
-        for rows in self._rows(indices, geometry, _BATCH):
+        for ids, shapes, *columns in self._columns(indices, geometry, size):
             feedback.check()
-            ids, shapes, cells = zip(*rows)
-            columns = zip(indices, zip(*cells))
-            fields = [_plain_values(values, self.fields[index]) for index, values in columns]
+            fields = [
+                _plain_values(own, self.fields[index]) for index, own in zip(indices, columns)
+            ]
             yield Batch(
                 np.array(ids, np.int64), [s or None for s in shapes] if geometry else None, fields
             )
@@ -69,7 +71,8 @@ class HeldLayer(Layer):
             if total > 0:
                 feedback.progress(min(done / total, 1))
 
-    def _rows(self, indices: Sequence[int], geometry: bool, size: int) -> Iterator[list[Any]]:
+    def _columns(self, indices: Sequence[int], geometry: bool, size: int) -> Iterator[list[Any]]:
+        """Yield the ids, the geometries and each field, for `size` features at a time."""
         request = QgsFeatureRequest()
         if not geometry:
             request.setFlags(NO_GEOMETRY)
@@ -77,25 +80,20 @@ class HeldLayer(Layer):
         # Invalid polygons are repaired later, so Processing must neither drop nor refuse them.
         found, feature = self._features.getFeatures(request, SKIP_VALIDITY_CHECKS), QgsFeature()
         # Each call into QGIS costs a microsecond, so this loop makes as few as it can.
-        fetch, own_id, shape, value = (
-            found.nextFeature,
-            feature.id,
-            feature.geometry,
-            feature.attribute,
-        )
-        rows: list[Any] = []
+        own_id, shape, value = feature.id, feature.geometry, feature.__getitem__
+        fetched, step = iter(functools.partial(found.nextFeature, feature), False), len(indices) + 2
         try:
-            while fetch(feature):
-                rows.append(
-                    (own_id(), geometry and shape().asWkb().data(), tuple(map(value, indices)))
-                )
-                if len(rows) == size:
-                    yield rows
-                    rows = []
+            while True:
+                cells: list[Any] = []
+                for _ in itertools.islice(fetched, size):
+                    cells += own_id(), geometry and shape().asWkb().data()
+                    for index in indices:
+                        cells.append(value(index))
+                if not cells:
+                    return
+                yield [cells[first::step] for first in range(step)]
         finally:
             found.close()
-        if rows:
-            yield rows
 
 
 def _plain_values(values: Sequence[Any], field: Field) -> Sequence[Any]:

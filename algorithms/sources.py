@@ -22,6 +22,7 @@ from ..krige.gis.library import gdal, guarded, present
 from ..krige.gis.sources import TEXT_TABLES, WORKBOOKS, RasterSource, VectorSource
 from .call import Call
 from .compat import crs_text
+from .delimited_layers import DelimitedLayer, text_file_of
 from .held_layers import HeldLayer
 
 # Formats whose features, ids and filters are the same in QGIS as in OGR alone.
@@ -54,7 +55,12 @@ def vector_source(name: str, call: Call) -> VectorSource:
         raise InputError(f"{name} is no vector layer that QGIS can open. Check its path.")
     if not restricted and (plain := plain_source(layer, selection)):
         return plain
-    return held_source(layer, call.algorithm.parameterAsSource(*call.where(name)), name)
+    return held_source(
+        layer,
+        call.algorithm.parameterAsSource(*call.where(name)),
+        name,
+        not (selection or restricted),
+    )
 
 
 def plain_source(layer: Any, selection: bool) -> VectorSource | None:
@@ -72,18 +78,15 @@ def plain_source(layer: Any, selection: bool) -> VectorSource | None:
     )
 
 
-def held_source(layer: Any, features: Any, name: str) -> VectorSource:
-    """Describe the features of a layer. `name` stands in for a layer that has none."""
+def held_source(layer: Any, features: Any, name: str, whole: bool) -> VectorSource:
+    """Describe some or all of a layer's features. `name` stands in for a layer that has none."""
     joined = (join.joinLayer() for join in layer.vectorJoins())
     files = (file_of(part) for part in (layer, *joined) if part is not None)
     title, origins = layer.name() or name, tuple(file for file in files if file)
-    return VectorSource(
-        "",
-        crs=crs_text(layer.crs()),
-        title=title,
-        origins=origins,
-        held=functools.partial(HeldLayer, features),
-    )
+    held: Any = functools.partial(HeldLayer, features)
+    if whole and (file := text_file_of(layer, file_of(layer))):
+        held = functools.partial(DelimitedLayer, features, file)
+    return VectorSource("", crs=crs_text(layer.crs()), title=title, origins=origins, held=held)
 
 
 def file_of(layer: Any) -> str | None:

@@ -47,18 +47,19 @@ sources, points, feedback = (
     importlib.import_module("plugin." + name)
     for name in ("algorithms.sources", "krige.gis.vectors.points", "krige.feedback")
 )
-text = QgsVectorLayer("file://{path}?type=csv&xField=x&yField=y", "points", "delimitedtext")
+address = "file://{path}?type=csv&xField=x&yField=y&crs=EPSG:32633"
+text = QgsVectorLayer(address, "points", "delimitedtext")
 edited, context = text.materialize(QgsFeatureRequest()), QgsProcessingContext()
 edited.startEditing()
 edited.changeAttributeValue(1, 2, 0.5)
-options = QgsVectorFileWriter.SaveVectorOptions()
+save, options = QgsVectorFileWriter.writeAsVectorFormatV3, QgsVectorFileWriter.SaveVectorOptions()
 options.layerOptions = ["SPATIAL_INDEX=NO"]
 for layer in (text, text.materialize(QgsFeatureRequest()), edited):
     start = time.process_time()
-    held = sources.held_source(layer, QgsProcessingFeatureSource(layer, context), "")
+    held = sources.held_source(layer, QgsProcessingFeatureSource(layer, context), "", True)
     points.read_points(held, points.Columns(("v",)), feedback.SILENT)
     middle = time.process_time()
-    QgsVectorFileWriter.writeAsVectorFormatV3(layer, "{path}.gpkg", context.transformContext(), options)
+    save(layer, "{path}.gpkg", context.transformContext(), options)
     points.read_points(sources.VectorSource("{path}.gpkg"), points.Columns(("v",)), feedback.SILENT)
     print(middle - start, time.process_time() - middle, flush=True)
 """
@@ -118,7 +119,8 @@ def main():
         np.testing.assert_allclose(total, table[:, 2].round(3).sum(), rtol=1e-10)
         ratio = (count / seconds) / (PEER_POINTS / float(peer.output.split()[-1]))
         rows.append([extension, f"{count:,}", seconds, round(ours.megabytes), ratio])
-    print_table(["format", "points", "CPU seconds", "peak MB", "times the loop's rate"], rows)
+    if rows:
+        print_table(["format", "points", "CPU seconds", "peak MB", "times the loop's rate"], rows)
 
 
 if __name__ == "__main__":

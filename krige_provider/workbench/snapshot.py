@@ -29,7 +29,9 @@ class Snapshot:
                 )
             )
         plain = plain_source(layer, selection)
-        self._source = source = plain or held_source(layer, _Features(layer, selection), "INPUT")
+        self._source = source = plain or held_source(
+            layer, _Features(layer, selection), "INPUT", not selection
+        )
         self.files = [path for path in (source.path, *source.origins) if path]
 
     def point_data(self, field: str | None, feedback: Feedback) -> PointData:

@@ -8,7 +8,7 @@ import pytest
 from osgeo import gdal
 
 from gis_support import box, read_layer, read_raster, reproject, write_layer, write_points
-from support import exponential, scattered, textbook
+from support import Log, exponential, scattered, textbook
 from table_support import SAVED, VALUES, XY, write_workbook
 
 RD = "EPSG:28992"
@@ -276,3 +276,31 @@ def test_names_stay_text_in_the_dialogs_log(processing, core, load, tmp_path):
     processing.run("krige:ordinarykriging", parameters, feedback=feedback)
     shown = dialog.findChild(QTextEdit, "txtLog").toPlainText()
     assert f"Read 11 points of '{name}'" in shown and "'<b>' (feature 1)" in shown
+
+
+@pytest.mark.parametrize("oddity", ["", "decimal commas", "no place", "a short line", "quotes"])
+def test_a_large_text_layer_is_read_as_qgis_shows_it(plugin, core, tmp_path, oddity):
+    sources, points = (
+        importlib.import_module(f"krige_qgis.{name}")
+        for name in ("algorithms.sources", "krige.gis.vectors.points")
+    )
+    lines = [f"{n}.5;{n * 7 % 1000};{n % 97 / 4 if n % 50 else ''};{n % 9}" for n in range(30_000)]
+    odd = {"no place": ";3;4;5", "a short line": "1;2;3", "quotes": '"1.5";"2";"3";4'}
+    lines[25_000] = odd.get(oddity, lines[25_000])
+    text, mark = "\n".join(["x;y;v;n", *lines]), "," if oddity == "decimal commas" else "."
+    (tmp_path / "a.csv").write_text(text.replace(".", mark))
+    options = f"delimiter=;&xField=x&yField=y&decimalPoint={mark}"
+    layer = core.QgsVectorLayer(f"{(tmp_path / 'a.csv').as_uri()}?{options}", "a", "delimitedtext")
+    context = core.QgsProcessingContext()
+    source = sources.held_source(layer, core.QgsProcessingFeatureSource(layer, context), "", True)
+    found = points.read_points(source, points.Columns(("v", "n")), Log())
+
+    shown = [
+        (f.id(), *f.geometry().asPoint(), f["v"], f["n"])
+        for f in layer.getFeatures()
+        if f.hasGeometry()
+    ]
+    shown = [[np.nan if value in (None, core.NULL) else value for value in row] for row in shown]
+    np.testing.assert_array_equal(
+        np.column_stack([found.ids, found.xy, *found.numbers.values()]), shown
+    )
