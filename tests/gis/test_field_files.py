@@ -44,7 +44,15 @@ def test_a_blank_far_down_an_aligned_file_is_read_by_position(read):
 
 
 @pytest.mark.parametrize(
-    "labels", [("Total", "Dissolved", "Total"), ("Shell", "Total", "Esso"), ("Max", "Anna", "Max")]
+    "labels",
+    [
+        ("Total", "Dissolved", "Total"),
+        ("Shell", "Total", "Esso"),
+        ("Max", "Anna", "Max"),
+        ("Total", "Total", "Total"),
+        ("P", "N", "N"),
+        ("A", "B", "Total Station 2"),
+    ],
 )
 def test_a_label_among_the_data_is_no_summary(read, labels):
     rows = "".join(f"{label},{n},{n * n},{n}\n" for n, label in enumerate(labels))
@@ -70,11 +78,42 @@ def test_two_tables_side_by_side_are_refused(read, text):
         "well,x,y,,v,w\nA,1,1,,5,1\nB,2,5,,6,1\n",
         "well,x,y,,well,v\nA,1,1,,A,5\nB,2,5,,B,6\n",
         "well,x,y,v,,well,note\nA,1,1,5,,C,dry\nB,2,5,6,,,\n",
+        "ID,x,y,ID,v\nA,1,1,L7,5\nB,2,5,L8,6\n",
     ],
-    ids=["a spacer", "a repeated key", "notes beside it"],
+    ids=["a spacer", "a repeated key", "notes beside it", "two keys"],
 )
 def test_one_table_with_an_empty_column_is_read(read, text):
     assert read(text).numbers["v"].tolist() == [5, 6]
+
+
+@pytest.mark.parametrize("last", ["{x},{y},{v},mean\n1,2,3,other\n", "{sx},{sy},{sv},\n"])
+def test_a_summary_is_also_known_by_its_arithmetic(read, last):
+    table = np.random.default_rng(0).uniform(0, 500, (20, 3)).round(1)
+    figures = dict(
+        zip(
+            ("x", "y", "v", "sx", "sy", "sv"),
+            [*table.mean(axis=0).round(2), *table.sum(axis=0).round(1)],
+        )
+    )
+    rows = "".join(f"{x},{y},{v},a\n" for x, y, v in table)
+    assert len(read(f"x,y,v,id\n{rows}{last.format(**figures)}").xy) == 20
+    assert "totals or the means" in read.log.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "     x    y    v\n1  1.5 20.5 1022\n2 12.5 21.5 1141\n",
+        "      x     y     v\n0   1.5  20.5  1022\n1  12.5  21.5  1141\n",
+        "x\ty\t\tv\tw\n1.5\t20.5\t1022\t3\n12.5\t\t21.5\t1141\t4\n",
+        "//X,Y,v,Scalar field\n1.5,20.5,1022,3\n12.5,21.5,1141,4\n",
+        '/home/survey.csv\nnote,x,y,v\n"to\nline 2\n/ log",1.5,20.5,1022\n/a,12.5,21.5,1141\n',
+    ],
+    ids=["R", "pandas", "runs of tabs", "a header after slashes", "slashes in notes"],
+)
+def test_printouts_and_exports(read, text):
+    points = read(text, "table.txt")
+    assert [*points.xy.ravel(), *points.numbers["v"]] == [1.5, 20.5, 12.5, 21.5, 1022, 1141]
 
 
 LIST = "".join(
@@ -123,6 +162,16 @@ def test_what_is_no_angle(text):
         ("Lat (°S),Long W,v\n48.5,9.25,1\n", "utf-8", (-9.25, -48.5)),
         ("lat,NS,lon,EW,v\n48.5,S,9.25,E,1\n", "ascii", (9.25, -48.5)),
         ("lat,lon,dir,v\n48.5,9.25,W,1\n48.5,9.26,N,1\n", "ascii", (9.25, 48.5)),
+        ("lat,lon,v\n5110.50N,00130.00W,1\n", "ascii", (-1.5, 51.175)),
+        ("x,y,v\n1100E,2150S,1\n", "ascii", (1100, -2150)),
+        ("Position,v\nN48 30.000 W9 15.000,1\n", "ascii", (-9.25, 48.5)),
+        ("lat,lon,hemisphere,v\n48.5,9.25,S,1\n", "ascii", (9.25, -48.5)),
+        ("lat,lon,NS,EW,v\n48.5,9.25,N,W,1\n", "ascii", (-9.25, 48.5)),
+        ("Lat (N/S),Lon (negative = west),v\n48.5,9.25,1\n", "ascii", (9.25, 48.5)),
+        ("lat_deg,lon_deg,t_min,v\n48,9,10,1\n", "ascii", (9, 48)),
+        ("lat_d,lat_m,lat_s,lon_d,lon_m,lon_s,v\n48,30,0,-9,15,0,1\n", "ascii", (-9.25, 48.5)),
+        ("Lat,Min,Lon,Min,v\n48,30,9,15,1\n", "ascii", (9.25, 48.5)),
+        ("Länge_cm,Breite_cm,Rechts,Hoch,v\n12,5,700,800,1\n", "utf-8", (700, 800)),
         ("lat,lon,min,max,v\n48.5,9.25,3,9,1\n", "ascii", (9.25, 48.5)),
     ],
 )
@@ -180,6 +229,7 @@ SQUARE, INNER = "0,0\n10,0\n10,10\n0,10\n0,0\n", "2,2\n5,2\n5,5\n2,5\n"
     [
         (f'5,0 "Field, north"\n{SQUARE}', 100, ""),
         (f"5,0\n{SQUARE}\n4,1\n{INNER}", 91, ""),
+        (f"5,0\n{SQUARE.replace(',', ' ,')}4,1\n{INNER}4,0\n3,3\n4,3\n4,4\n3,4\n", 92, ""),
         (f"4 1\n{INNER.replace(',', ' ')}", 9, "flag 1"),
         (f"5\n{SQUARE}2,1\n1,1\n3,3\n", 100, "1 outline with no area"),
     ],

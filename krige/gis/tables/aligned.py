@@ -64,12 +64,15 @@ class SpacedLines:
             {len(split(title)) for split in (words, names, wide_cells)} if title else {self._width}
         )
         columns = _columns([lines[n] for n in body], title, named)
+        numbers = Counter(sum(map(is_datum, rows[n])) for n in body).most_common(1)[0][0]
         regular = len(counts) == 1 and bool(named & {self._width, self._width - 1})
         if regular and (self._width in named or len(columns) not in named):
             self._columns = columns if len(columns) == self._width else []
             has_text = not all(is_datum(word) for n in body for word in rows[n])
             self._texts_apart = has_text and not any(_has_narrow_gap(lines[n]) for n in body)
-        elif len(columns) > 1 and (not title or len(columns) in named or _heads(title, columns)):
+        elif len(columns) >= numbers and (
+            not title or len(columns) in named or _heads(title, columns)
+        ):
             self._columns, self._width, self.words_are_cells = columns, len(columns), False
         elif len(wide := {len(wide_cells(lines[n])) for n in body}) == 1 and wide <= named - {1}:
             self._width, self._by_wide_gaps, self.words_are_cells = min(wide), True, False
@@ -107,7 +110,7 @@ class SpacedLines:
         for split in (wide_cells, names, words):
             if len(cells := split(line)) == self._width:
                 return mark + cells
-        if self._columns and not self.words_are_cells:
+        if self._columns and (not self.words_are_cells or _heads(line, self._columns)):
             return [" ".join(w[0] for w in own) for own in self._placed(line)]
         return row
 
@@ -177,12 +180,21 @@ def _columns(body: Sequence[str], title: str, named: set[int]) -> list[Column]:
             lacking = not (has_name and has_cells) or (
                 joined and not _filled(body, title, *joined[-1])
             )
-            if joined and lacking and start - joined[-1][1] == 1:
+            if (
+                joined
+                and lacking
+                and start - joined[-1][1] == 1
+                and not _both_numbers(body, joined[-1], (start, end))
+            ):
                 start = joined.pop()[0]
             joined.append((start, end))
         if len(spans) not in named or len(joined) == len(wide_cells(title)):
             spans = joined
     return [Column(start, end, _usual_anchors(body, start, end)) for start, end in spans]
+
+
+def _both_numbers(body: Sequence[str], *spans: tuple[int, int]) -> bool:
+    return all(_usual_anchors(body, *span) for span in spans)
 
 
 def _filled(body: Sequence[str], title: str, start: int, end: int) -> bool:
@@ -203,7 +215,7 @@ def _heads(title: str, columns: Sequence[Column]) -> bool:
         any(c.start <= w.start() and w.end() <= c.end for c in columns)
         for w in _WORD.finditer(title)
     )
-    return inside and len(columns) >= len(wide_cells(title)) > 1
+    return inside and len(columns) >= len(wide_cells(title)) and len(title.split()) > 1
 
 
 def _usual_anchors(body: Sequence[str], start: int, end: int) -> tuple[int, ...] | None:

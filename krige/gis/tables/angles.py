@@ -25,6 +25,7 @@ _ANGLE = re.compile(
 _MARKS = str.maketrans(
     {"º": "°", "˚": "°", "−": "-", **dict.fromkeys("’‘′´`", "'"), **dict.fromkeys("”“″", '"')}
 )
+_ON_GRID = re.compile(rf"({_PART}) ?([NSEW])")
 _SIGNS = re.compile(r"[^\d\s.,:+-]")
 
 
@@ -35,8 +36,11 @@ class Angle(NamedTuple):
     hemisphere: str = ""
 
 
-def angle(text: str) -> Angle | None:
-    """Read 48°12'30.5"N, N 48 12.508, -9:30:00, 48.2°S or NMEA's 4812.508N; None for other text."""
+def angle(text: str, packed: bool = False) -> Angle | None:
+    """Read 48°12'30.5"N, N 48 12.508, -9:30:00 or 48.2°S; None for other text.
+
+    `packed` allows NMEA's 4812.508N, in which the minutes follow the degrees without a mark.
+    """
     if len(text) > 40:
         return None
     if not text.isascii():
@@ -49,7 +53,7 @@ def angle(text: str) -> Angle | None:
     written = [found[name] for name in ("degrees", "minutes", "seconds") if found[name]]
     parts = [float(part.replace(",", ".")) for part in written]
     letter = HEMISPHERES.get(found["before"] or found["after"], "")
-    if letter and not found["mark"] and parts[0] > 360:
+    if packed and not found["mark"] and re.match(r"\d{4}", written[0]):
         parts = list(divmod(parts[0], 100))
     if not (letter or found["mark"]) or not all(part.isdigit() for part in written[:-1]):
         return None
@@ -58,6 +62,24 @@ def angle(text: str) -> Angle | None:
         return None
     negative = found["sign"] == "-" or letter in ("S", "W")
     return Angle((-1) ** negative * sum(part / 60**n for n, part in enumerate(parts)), letter)
+
+
+def grid_coordinate(text: str) -> float | None:
+    """Read a local grid's 1100E or 250 S; None for other text."""
+    found = _ON_GRID.fullmatch(text.strip().upper())
+    return float(found[1].replace(",", ".")) * (-1 if found[2] in "SW" else 1) if found else None
+
+
+def angle_pair(text: str) -> tuple[float, float] | None:
+    """Read a longitude and a latitude from one cell, such as N48 10.508 E9 10.100."""
+    for gap in re.finditer(r"[\s,;/]+", text[:80]):
+        both = filter(None, (angle(text[: gap.start()]), angle(text[gap.end() :])))
+        found = {
+            {"E": "x", "W": "x", "N": "y", "S": "y"}.get(a.hemisphere): a.degrees for a in both
+        }
+        if found.keys() == {"x", "y"}:
+            return found["x"], found["y"]
+    return None
 
 
 def is_marked_angle(text: str) -> bool:

@@ -97,7 +97,7 @@ class Delimited:
         separator = self.separator
         text = "".join(lines)
         self.is_ascii &= text.isascii()
-        if self.format.has_markers(text):
+        if self.format.rewrites(text):
             return None
         if separator == " ":
             if not self._spaced().is_plain(text):

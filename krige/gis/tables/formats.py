@@ -25,8 +25,8 @@ class TextFormat:
         # DOS ends a file with Ctrl-Z.
         return (line.replace("\0", "").replace("\x1a", "") for line in lines)
 
-    def has_markers(self, text: str) -> bool:
-        """Tell whether some lines may have to be blanked."""
+    def rewrites(self, text: str) -> bool:
+        """Tell whether some lines may have to be changed."""
         return False
 
     def skipped(self) -> str:
@@ -72,11 +72,21 @@ class Geosoft(TextFormat):
             else:
                 yield line
 
-    def has_markers(self, text: str) -> bool:
+    def rewrites(self, text: str) -> bool:
         return bool(re.search(r"^\s*[/a-zA-Z]", text, re.MULTILINE))
 
     def skipped(self) -> str:
         return f"Its {len(self._markers):,} comments and line markers were skipped."
+
+
+class TabAligned(TextFormat):
+    """Runs of tabs line up the columns."""
+
+    def lines(self, lines: Iterable[str], first: int) -> Iterator[str]:
+        return (re.sub("\t+", "\t", line) for line in super().lines(lines, first))
+
+    def rewrites(self, text: str) -> bool:
+        return "\t\t" in text
 
 
 def format_of(lines: Sequence[str]) -> TextFormat:
@@ -89,20 +99,36 @@ def format_of(lines: Sequence[str]) -> TextFormat:
         if named and len(first) == count and 2 * sum(map(is_datum, first)) > count:
             return GeoEas(lines[2 : 2 + count])
     comments = [n for n, line in enumerate(lines) if line.lstrip().startswith("/")]
-    data = [n for n, row in enumerate(rows) if n not in comments and sum(map(is_datum, row)) >= 2]
-    if data and (
-        any(map(_LINE_MARKER.match, lines)) or min(comments, default=len(lines)) < data[0]
-    ):
-        return Geosoft(_named_in(lines, [n for n in comments if n < data[0]], len(rows[data[0]])))
-    return TextFormat()
+    data = (n for n, row in enumerate(rows) if n not in comments and sum(map(is_datum, row)) >= 2)
+    if (first_row := next(data, None)) is None:
+        return TextFormat()
+    above = [n for n in range(first_row) if lines[n].strip()]
+    marked = bool(above and _LINE_MARKER.match(lines[above[-1]]))
+    has_header = any(recognised_axes(rows[n]) for n in above if n not in comments)
+    if marked or (set(above) & set(comments) and not has_header):
+        return Geosoft(_named_in(lines, [n for n in above if n in comments], first_row, marked))
+    return TabAligned() if _is_tab_aligned(lines[max(first_row - 1, 0) :]) else TextFormat()
 
 
-def _named_in(lines: Sequence[str], comments: Sequence[int], width: int) -> int | None:
-    """Return the comment that names the columns: best one with coordinates, and else the last."""
-    rows = {n: re.split(r"[\s,;]+", lines[n].strip().lstrip("/").strip()) for n in comments}
+def _named_in(
+    lines: Sequence[str], comments: Sequence[int], first: int, marked: bool
+) -> int | None:
+    """Return the comment that names the columns: one with coordinates or, if `marked`, the last."""
+    spaced = len(re.sub(r"\s*,\s+|\s+,", ",", lines[first]).split()) > 1
+    separator = ";" if ";" in lines[first] else None if spaced else ","
+    rows = {n: lines[n].strip().lstrip("/").split(separator) for n in comments}
     named = [
-        n
+        (bool(recognised_axes(row)), n)
         for n, row in rows.items()
-        if len(row) == width and all(re.search(r"[^\W\d_]", w) for w in row)
+        if len(row) == len(lines[first].split(separator))
+        and all(re.search(r"[^\W\d_]", w) for w in row)
     ]
-    return max(named, key=lambda n: (bool(recognised_axes(rows[n])), n), default=None)
+    has_axes, best = max(named, default=(False, None))
+    return best if has_axes or marked else None
+
+
+def _is_tab_aligned(lines: Sequence[str]) -> bool:
+    """Tell whether lines have equally many cells only if a run of tabs counts as one."""
+    lines = [line.rstrip() for line in lines if line.strip()]
+    single, runs = ({len(re.split(gap, line)) for line in lines} for gap in ("\t", "\t+"))
+    return len(single) > 1 and len(runs) == 1 and min(runs) > 2

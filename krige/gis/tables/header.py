@@ -25,7 +25,7 @@ _SUMS = (
     r"m[eé]dia|gemiddelde|razem|toplam|итого|всего|сумма|среднее|合计|总计|合計|平均[值値]?|합계|평균"
 )
 _STATISTICS = (
-    r"med(?:ian[ae]?)|m[ií]n(?:imum|imo)?|m[aá]x(?:imum|imo)?|range|count|n|anzahl|variance|cv|s\.?d|"
+    r"med(?:ian[ae]?)|m[ií]n(?:imum|imo)?|m[aá]x(?:imum|imo)?|range|count|n|anzahl|variance|cv|se|sem|skewness|kurtosis|\d\d?%|s\.?d|"
     r"std|(?:std?|standard)\.? ?(?:dev(?:iation)?|error|abweichung)|écart[- ]type|σ"
 )
 _SUMMARY = re.compile(
@@ -45,8 +45,14 @@ def is_summary(row: Sequence[str]) -> str:
 
 
 def is_total(label: str) -> bool:
-    """Tell whether a summary's label is a sum or a mean. The others may also be names."""
+    """Tell whether a summary's label names a sum or a mean."""
     return bool(re.search(_SUMS, folded(decoded(label))))
+
+
+def is_bare_total(label: str) -> bool:
+    """Tell whether a label is such a word alone, and could hardly be the name of a site."""
+    label = folded(decoded(label)).rstrip(" :=")
+    return bool(re.fullmatch(_SUMS, label)) and label not in ("media", "soma", "suma")
 
 
 def filled(row: Sequence[str]) -> bool:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import re
 from collections.abc import Sequence
 
 from .header import Rows, filled, is_datum
-from .names import folded
 from .numerals import numeral
+
+_KEY = re.compile(r"(?<![a-z])(?:id|no|nr|well|site|station|sample|point|bore|hole|plot)", re.I)
 
 
 class Sections:
@@ -20,15 +22,23 @@ class Sections:
         used = [bool(name.strip()) or any(column) for name, column in zip(header, columns)]
         first, self._starts = used.index(True), list[int]()
         for index in range(first + 1, len(header)):
-            key = bool(header[first].strip()) and folded(header[index]) == folded(header[first])
-            # A key that is only repeated for the reader has the same cells.
-            other_key = key and columns[index] != columns[first]
-            if not used[index - 1] and used[index]:
+            # Each table has a key. One that is only repeated for the reader has the same cells.
+            key = bool(header[first].strip()) and header[index].strip() == header[first].strip()
+            own, left = (set(columns[n]) - {""} for n in (index, first))
+            reordered = columns[index] != columns[first] and 2 * len(own & left) >= max(
+                min(len(own), len(left)), 1
+            )
+            other = key and reordered and index > first + 1
+            if used[index] and not used[index - 1] and columns[index] != columns[first]:
                 end = next((n for n in range(index, len(used)) if not used[n]), len(used))
-                lengths = {_length(rows, first, index), _length(rows, index, end)}
-                other = other_key or (len(lengths) > 1 and end - index > 1 and not key)
-            else:
-                other = other_key and index > first + 1
+                uneven = _length(rows, first, index) != _length(rows, index, end)
+                is_key = (
+                    key
+                    or reordered
+                    or not any(map(is_datum, own))
+                    or bool(_KEY.search(header[index]))
+                )
+                other |= end - index > 1 and is_key and (uneven or key)
             if other:
                 self._starts.append(index)
 
@@ -40,7 +50,7 @@ class Sections:
         return None
 
 
-def is_point_list(body: Rows) -> bool:
+def is_point_list(body: Rows, extension: str) -> bool:
     """Tell whether rows without a header hold a point's number, two coordinates and a height."""
     if len(body) < 3 or not all(len(row) >= 4 and all(map(is_datum, row[1:3])) for row in body):
         return False
@@ -49,6 +59,9 @@ def is_point_list(body: Rows) -> bool:
         return False
     if not any(map(is_datum, keys)):
         return True
+    # An .xyz starts with x, unless the next two are far too large for a y and a z beside it.
+    if extension == ".xyz" and any(abs(n.value) < 500 for n in map(numeral, body[0][1:3]) if n):
+        return False
     numbers = [int(key) for key in keys if key.isdecimal()]
     counting = sum(b - a == 1 for a, b in zip(numbers, numbers[1:])) >= 0.6 * (len(keys) - 1)
     # The first of a grid's columns counts too, but the next is then the same all along a row.

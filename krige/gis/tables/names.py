@@ -44,6 +44,8 @@ _OTHER_PROJECTED = (
     ("abscisse abscisa abscissa", "ordonnée ordenada"),
     ("х", "у"),
 )
+# In several languages, longitude and latitude are also length and width.
+_SMALL, _LENGTH = (re.compile(rf"[\W_](?:{units})\W*$") for units in ("[cm]m", "[cmk]?m|ft"))
 # Beside these words, an axis's name is that of a speed, an error or a size.
 _NO_PLACE = re.compile(
     r"err(?:or)?s?|sd|std|sig(?:ma)?|acc(?:uracy)?|unc\w*|rms|var|vel\w*|speed|wind|current|[uvd]|"
@@ -134,9 +136,10 @@ def _affixed(names: Sequence[str], words: str) -> list[tuple[int, tuple[str, ...
                 rest = [
                     w
                     for w in (*own[:at], left, *own[at + 1 :])
-                    if w and w not in ("n", "s", "e", "w")
+                    if w and w not in ("n", "s", "e", "w", "ns", "ew")
                 ]
-                if not any(map(_NO_PLACE.fullmatch, rest)):
+                length = (_LENGTH if words in _DEGREES else _SMALL).search(name)
+                if not (length or any(map(_NO_PLACE.fullmatch, rest))):
                     found.append((index, tuple(rest)))
     return found[:20]
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...errors import InputError
-from .angles import angle
+from .angles import angle, grid_coordinate
 from .non_detects import detection_limit
 
 MARKS = {"point": ".", "comma": ","}
@@ -68,8 +68,9 @@ class NumberColumn:
         number_format: NumberFormat,
         decimal: str = "automatic",
         non_detects: bool = False,
-        angles: bool = False,
+        angles: str = "",
     ) -> None:
+        """`angles` is 'degrees' for a column that is named so, or 'plane' for another axis."""
         self._non_detects, self._angles = non_detects, angles
         self.hemispheres: set[str] = set()  # of the angles, with '' for one that names none
         self.below_rows: list[int] = []  # the non-detects, which are read as their limits
@@ -141,7 +142,9 @@ class NumberColumn:
         return np.array(values, float)
 
     def _angle(self, cell: str) -> Numeral | None:
-        if not (self._angles and (found := angle(cell))):
+        if self._angles == "plane" and (value := grid_coordinate(cell)) is not None:
+            return Numeral(value)
+        if not (self._angles and (found := angle(cell, packed=self._angles == "degrees"))):
             return None
         self.hemispheres.add(found.hemisphere)
         return Numeral(found.degrees)

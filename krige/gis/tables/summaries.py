@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from .header import Rows, is_datum, is_summary, is_total
+from .header import Rows, is_bare_total, is_datum, is_summary, is_total
 
 _LAST_ROWS = 40
 
@@ -21,19 +21,22 @@ class Summaries:
 
     def __init__(self, sample: Rows) -> None:
         self.skipped: list[tuple[int, str]] = []  # each one's number and label
-        labelled = [bool(is_summary(row)) for row in sample]
+        labels = list(map(is_summary, sample))
         end = max(
-            (n for n, row in enumerate(sample) if not labelled[n] and _has_data(row)), default=0
+            (n for n, row in enumerate(sample) if not labels[n] and _has_data(row)), default=-1
         )
-        filled = Counter(
-            n for row in sample[: end + 1] for n, cell in enumerate(row) if cell.strip()
-        )
-        plain = end + 1 - sum(labelled[: end + 1])
-        self._always = [column for column, count in filled.items() if count >= plain]
-        # A subtotal leaves cells blank that the data fill.
-        between = [row for row, own in zip(sample[:end], labelled) if own]
-        self._subtotals = any(map(self._has_blank, between))
-        self._data = {is_summary(row) for row in between if not self._has_blank(row)}
+        plain = [row for row, label in zip(sample[: end + 1], labels) if not label]
+        filled = Counter(n for row in plain for n, cell in enumerate(row) if cell.strip())
+        self._always = [column for column, count in filled.items() if count == len(plain)]
+        # A summary leaves cells blank that the data fill, or else comes once and at the end.
+        complete = [
+            (n, label)
+            for n, (label, row) in enumerate(zip(labels, sample))
+            if label and not self._has_blank(row)
+        ]
+        counts = Counter(label for _, label in complete)
+        self._data = {label for n, label in complete if n < end or counts[label] > 1}
+        self._subtotals = any(map(self._is_subtotal, sample[: max(end, 0)]))
 
     def without(self, blocks: Iterable[Columns]) -> Iterator[Columns]:
         """Yield the blocks without those rows. A block's last rows wait for the next block."""
@@ -54,9 +57,15 @@ class Summaries:
                 yield numbers[:end], columns if whole else [c[:end] for c in columns], done
             waiting += [(numbers[n], [c[n] for c in columns]) for n in range(end, len(numbers))]
         found = {number: (label, row) for number, row in waiting if (label := self._label(row))}
+        counts = Counter(label for label, _ in found.values())
+        found = {
+            n: (label, row)
+            for n, (label, row) in found.items()
+            if counts[label] == 1 or self._has_blank(row)
+        }
         # One last row that is labelled Max or N, and is complete, is more likely a site.
         if len(found) == 1 and not any(
-            is_total(label) or self._has_blank(row) for label, row in found.values()
+            is_bare_total(label) or self._has_blank(row) for label, row in found.values()
         ):
             found = {}
         self.skipped += [(number, label) for number, (label, _) in found.items()]
@@ -64,7 +73,10 @@ class Summaries:
 
     def _label(self, row: Sequence[str]) -> str:
         label = is_summary(row)
-        return label if label and (label not in self._data or self._has_blank(row)) else ""
+        return "" if label in self._data else label
+
+    def _is_subtotal(self, row: Sequence[str]) -> bool:
+        return is_total(self._label(row)) and self._has_blank(row)
 
     def _may_end(self, row: Sequence[str]) -> bool:
         return bool(self._label(row)) or not _has_data(row)
@@ -77,8 +89,8 @@ class Summaries:
     ) -> tuple[Sequence[int], Rows]:
         kept = []
         for number, row in zip(numbers, zip(*columns)):
-            if (label := is_summary(row)) and self._has_blank(row):
-                self.skipped.append((number, label))
+            if self._is_subtotal(row):
+                self.skipped.append((number, is_summary(row)))
             else:
                 kept.append((number, row))
         return next(_as_block(kept, 0), ((), (), 0))[:2]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import struct
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 
@@ -13,11 +14,11 @@ from ...feedback import Feedback, counted
 from ..library import guarded, ogr, present
 from ..sources import POINT_LISTS, VectorSource
 from ..vectors.records import Batch, Field, Layer
-from .angles import angle
+from .angles import angle, angle_pair
 from .encodings import declared_page, decoded, likely_page, local_page, undecoded
 from .header import WKT, Rows, column_names, filled, find_header, is_datum, is_summary
 from .layout import Sections, is_point_list
-from .names import CoordinateColumns, folded, position, unused, without_unit
+from .names import CoordinateColumns, folded, position, recognised_axes, unused, without_unit
 from .numerals import NumberFormat, marks_in
 from .rows import CellSource, RowReader
 
@@ -40,7 +41,9 @@ class Table(Layer):
             raise InputError(f"'{self.name}' has no rows of data. Check the file.")
         extension = PurePath(source.path).suffix.lower()
         data = [row for row in body if not is_summary(row)] or body
-        self._numbered = self._header is None and (extension in POINT_LISTS or is_point_list(data))
+        self._numbered = self._header is None and (
+            extension in POINT_LISTS or is_point_list(data, extension)
+        )
         self.is_point_list = self._numbered and extension not in POINT_LISTS
         if self._numbered:
             self.unnamed_axes = [CoordinateColumns(*POINT_LISTS.get(extension, (1, 2)), False)]
@@ -72,8 +75,13 @@ class Table(Layer):
             marks, cells.separator != ";", firm_point=not cells.separator
         )
         shapes = (n for row in body for n, cell in enumerate(row[: len(names)]) if WKT.match(cell))
-        self._wkt = next(shapes, None)
-        self.geometry_type = ogr.wkbNone if self._wkt is None else ogr.wkbUnknown
+        self._shapes = next(shapes, None)
+        self._shape = _wkb
+        if self._shapes is None and not (self.unnamed_axes or recognised_axes(names)):
+            pairs = (n for n, cell in enumerate(data[0][: len(names)]) if angle_pair(decoded(cell)))
+            if (found := next(pairs, None)) is not None:
+                self._shapes, self._shape, self.crs = found, _pair_wkb, self.crs or "EPSG:4326"
+        self.geometry_type = ogr.wkbNone if self._shapes is None else ogr.wkbUnknown
 
     def _header_cells(self, body: Rows, extension: str) -> list[str]:
         if self._header is None:
@@ -87,8 +95,10 @@ class Table(Layer):
         if header[0].strip() == "#" and len(header) > len(body[0]):
             del header[0]
         header[0] = header[0].strip().lstrip("#\ufeff") or header[0]
-        # R's write.table leaves the column of row numbers out of the header.
-        numbered = all(row[0].strip() == str(n) for n, row in enumerate(body, 1))
+        # R and pandas leave the column of row numbers out of the header.
+        numbered = any(
+            all(row[0].strip() == str(n) for n, row in enumerate(body, first)) for first in (0, 1)
+        )
         if numbered and all(len(row) == len(header) + 1 and row[-1] for row in body):
             header.insert(0, "")
         return header
@@ -135,8 +145,8 @@ class Table(Layer):
         reader = RowReader(self._cells, self._start, self._width, self, self._page)
         for numbers, columns, done in reader.columns(feedback):
             shapes = None
-            if geometry and self._wkt is not None:
-                shapes = [_wkb(cell) for cell in columns[self._wkt]]
+            if geometry and self._shapes is not None:
+                shapes = list(map(self._shape, columns[self._shapes]))
             yield Batch(np.array(numbers), shapes, [self._text(columns[i]) for i in indices])
             feedback.progress(min(done, 1))
         if self._guessed and not self._declared:
@@ -174,6 +184,11 @@ def _lettered_axes(row: Sequence[str]) -> list[CoordinateColumns]:
         [n for n, letter in enumerate(letters) if letter and letter in own] for own in ("EWO", "NS")
     )
     return [CoordinateColumns(x[0], y[0], True)] if len(x) == len(y) == 1 else []
+
+
+def _pair_wkb(cell: str) -> bytes | None:
+    place = angle_pair(decoded(cell))
+    return struct.pack("<BIdd", 1, 1, *place) if place else None
 
 
 def _wkb(cell: str) -> bytes | None:

@@ -54,7 +54,10 @@ class BlankingFile(Layer):
                 )
         with guarded(f"The outlines of '{self.name}' cross themselves. Correct them."):
             for hole in blanked:
-                kept = [_valid(polygon).Difference(_valid(hole)) for polygon in kept]
+                kept = [
+                    own if own.Within(_valid(hole)) else own.Difference(_valid(hole))
+                    for own in map(_valid, kept)
+                ]
         if kept:
             shapes = [bytes(polygon.ExportToIsoWkb(ogr.wkbNDR)) for polygon in kept]
             yield Batch(np.arange(1, len(kept) + 1), shapes, [])
@@ -83,8 +86,8 @@ class BlankingFile(Layer):
 
 def _numbers(line: str) -> list[float]:
     """Return the numbers that a line starts with. Commas part them, unless something else does."""
-    cells = re.split(r"[;\s]+", line.strip())
-    if len(cells) < 2 or not all(map(numeral, cells[:2])) or cells[0].endswith(",") or '"' in line:
+    cells = re.split(r"\s+,\s*|,\s+|[;\s]+", line.strip())
+    if len(cells) < 2 or not all(map(numeral, cells[:2])) or '"' in line:
         cells = re.split(r"[,;\s]+", line.strip())
     return [found.value for found in itertools.takewhile(bool, map(numeral, cells)) if found]
 

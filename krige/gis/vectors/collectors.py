@@ -40,7 +40,7 @@ class Numbers:
         index: int,
         decimal: str,
         non_detects: bool = False,
-        angles: bool = False,
+        angles: str = "",
     ) -> None:
         self.index, self._field, self._noun = index, layer.fields[index], layer.noun
         self._values, self._text = (

@@ -24,33 +24,24 @@ from .collectors import Numbers, Texts
 from .plausibility import degrees_outside, on_earth
 from .records import Layer
 
-_DEGREES = re.compile(r"deg|grad|°|[\W_]d\b")
-_MINUTES, _SECONDS = (
-    re.compile(r"(?:\b|_|lat|lon|long)min(?:utes?|uten|utos)?(?:\b|_)"),
-    re.compile(r"(?:\b|_|lat|lon|long)se[ckg](?:onds?|unden|undos)?(?:\b|_)"),
-)
-_LETTERS = re.compile(
-    r"(?:.*[\W_])?(?:n[/_]?s|e[/_]?w|hem\w*|ref)\W*|(?:gps)?(?:lat|lon)\w*(?:ref|dir|hem)|field_\d+"
-)
+_MINUTES = re.compile(r"(?:.*[\W_]|lat|long?)?(?:m|min|minutes?|minuten|minutos|')[\W_\d]*")
+_SECONDS = re.compile(r"(?:.*[\W_]|lat|long?)?(?:s|se[ckg]|seconds?|sekunden|segundos|\")[\W_\d]*")
+_LETTERS = re.compile(r"(?:.*[\W_])?(?:n[/_]?s|e[/_]?w|hem\w*)\W*|(?:gps)?(?:lat|lon).*(?:ref|dir)")
 _SOUTH_OR_WEST = re.compile(r"(?<![a-z'])(?:[sw]|south|west)\W*$")
+# Such a name only explains its signs.
+_BOTH_WAYS = re.compile(r"(?<![a-z])(?:[ne]|north|east|neg\w*)(?![a-z])|[+=]|\s-")
 
 
 class Axis:
-    """One coordinate. Columns of minutes, seconds and hemispheres may follow its own."""
+    """One coordinate, with as many `parts` in the next columns: minutes, and then seconds."""
 
-    def __init__(self, layer: Layer, index: int, decimal: str, degrees: bool) -> None:
-        self.name, self._own = layer.names[index], Numbers(layer, index, decimal, angles=True)
-        following = [folded(name) for name in layer.names[index + 1 :]] if degrees else []
-        self._parts: list[Numbers] = []
-        for pattern, name in zip((_MINUTES, _SECONDS), following):
-            if not (pattern.search(name) and _DEGREES.search(folded(self.name))):
-                break
-            self._parts.append(Numbers(layer, index + 1 + len(self._parts), decimal))
-        rest = following[len(self._parts) :]
-        lettered = bool(rest and _LETTERS.fullmatch(rest[0]))
-        self._letters = Texts(layer, index + 1 + len(self._parts)) if lettered else None
-        self._negative = degrees and bool(_SOUTH_OR_WEST.search(folded(self.name)))
-        self.collectors: list[Any] = [self._own, *self._parts, *[self._letters] * lettered]
+    def __init__(self, layer: Layer, index: int, decimal: str, degrees: bool, parts: int) -> None:
+        self.name, self._degrees = layer.names[index], degrees
+        self._own = Numbers(layer, index, decimal, angles="degrees" if degrees else "plane")
+        self.collectors = [
+            self._own,
+            *(Numbers(layer, index + n + 1, decimal) for n in range(parts)),
+        ]
 
     @property
     def hemispheres(self) -> set[str]:
@@ -58,26 +49,20 @@ class Axis:
         return self._own.hemispheres
 
     def result(self, feedback: Feedback) -> FloatArray:
-        values = self._own.result(feedback)
+        values, name = self._own.result(feedback), folded(self.name)
         if "O" in self.hemispheres:
             raise InputError(
                 f"In '{self.name}', O could be east (Ost) or west (Oeste, Ouest). Replace it by E "
                 "or W."
             )
-        if self._parts:
-            shares = (
-                np.nan_to_num(p.result(feedback)) / 60**n for n, p in enumerate(self._parts, 1)
-            )
-            values = np.copysign(np.abs(values) + np.abs(sum(shares)), values)
+        if self.collectors[1:] and not (values % 1 > 0).any():
+            for power, part in enumerate(self.collectors[1:], 1):
+                values = (
+                    values + np.copysign(np.nan_to_num(part.result(feedback)), values) / 60**power
+                )
             feedback.info(f"'{self.name}' has its minutes in the next column.")
-        if self._letters:
-            letters = np.char.upper(self._letters.result(feedback))
-            named = {HEMISPHERES.get(text) for text in np.unique(letters).tolist() if text}
-            if named and (named <= set("NS") or named <= set("EW")):
-                negative = np.isin(letters, [k for k, v in HEMISPHERES.items() if v in "SW"])
-                values = np.where(negative, -np.abs(values), values)
-                feedback.info(f"'{self.name}' has its hemisphere in a column after it.")
-        if self._negative and not (values < 0).any():
+        one_way = _SOUTH_OR_WEST.search(name) and not _BOTH_WAYS.search(name)
+        if self._degrees and one_way and not (values < 0).any():
             feedback.warn(
                 f"'{self.name}' counts to the south or the west, so its signs were turned."
             )
@@ -91,8 +76,18 @@ class TableCoordinates:
     def __init__(self, layer: Layer, x: str | None, y: str | None, decimal: str) -> None:
         self._layer, self._named = layer, bool(x and y)
         self._columns = _columns(layer, x, y)
-        self._axes = [Axis(layer, i, decimal, self._columns.degrees) for i in self._columns[:2]]
-        self.collectors = [collector for axis in self._axes for collector in axis.collectors]
+        names, (*indices, degrees) = [folded(name) for name in layer.names], self._columns
+        parts = min(_parts_after(names, index) for index in indices) * degrees
+        self._axes = [Axis(layer, index, decimal, bool(degrees), parts) for index in indices]
+        lettered = (
+            n for n, name in enumerate(names) if n not in indices and _LETTERS.fullmatch(name)
+        )
+        self._letters = [Texts(layer, index) for index in lettered] * degrees
+        self.collectors: list[Any] = [
+            *self._axes[0].collectors,
+            *self._axes[1].collectors,
+            *self._letters,
+        ]
 
     def result(self, feedback: Feedback) -> tuple[FloatArray, str | None]:
         """Return x and y, NaN where there are none, and their CRS. The log says what they are."""
@@ -104,6 +99,7 @@ class TableCoordinates:
             axes, xy, some = axes[::-1], xy[:, ::-1], some[:, ::-1]
         elif self._layer.is_point_list and not self._named and self._north_first(some):
             axes, xy = axes[::-1], xy[:, ::-1]
+        self._apply_letters(xy, feedback)
         x, y = (axis.name for axis in axes)
         where = f"in {facts(crs).name}" if crs else "with no CRS"
         if not crs and (self._columns.degrees or all(axis.hemispheres for axis in axes)):
@@ -119,6 +115,16 @@ class TableCoordinates:
             feedback.warn(f"X_FIELD is '{x}' and Y_FIELD is '{y}': they are probably swapped.")
         return xy, crs
 
+    def _apply_letters(self, xy: FloatArray, feedback: Feedback) -> None:
+        """Take the signs from any column that holds only E and W, or only N and S."""
+        for column in self._letters:
+            texts, which = np.unique(np.char.upper(column.result(feedback)), return_inverse=True)
+            letters = np.array([HEMISPHERES.get(text, text) for text in texts.tolist()])
+            for values, (positive, negative) in zip(xy.T, ("EW", "NS")):
+                if negative in letters and set(letters) <= {positive, negative, ""}:
+                    np.copysign(values, -1, out=values, where=(letters == negative)[which])
+                    feedback.info(f"'{self._layer.names[column.index]}' gives the hemisphere.")
+
     def _north_first(self, some: FloatArray) -> bool:
         """Settle the order in a list of points by its CRS, or else ask."""
         crs = self._layer.crs
@@ -132,6 +138,12 @@ class TableCoordinates:
             "(PNEZ), set X_FIELD to field_3 and Y_FIELD to field_2. For east first (PENZ), set "
             "them the other way round. The height is field_4."
         )
+
+
+def _parts_after(names: list[str], index: int) -> int:
+    """Count the columns of minutes and seconds that follow one of degrees."""
+    minutes, seconds = [*names[index + 1 :], "", ""][:2]
+    return bool(_MINUTES.fullmatch(minutes)) and 1 + bool(_SECONDS.fullmatch(seconds))
 
 
 def _could_be_degrees(xy: FloatArray) -> bool:
@@ -163,7 +175,11 @@ def _columns(layer: Layer, x_name: str | None, y_name: str | None) -> Coordinate
         )
     for pair in (*rivals, *pairs, *layer.unnamed_axes):
         if x in (None, pair.x) and y in (None, pair.y):
-            return pair
+            # Beside lat_d, lat_m has minutes and no metres.
+            before = all(
+                n and folded(names[n - 1]) == folded(names[n])[:-1] + "d" for n in pair[:2]
+            )
+            return pair._replace(x=pair.x - 1, y=pair.y - 1) if before and pair.degrees else pair
     raise InputError(
         f"The coordinate columns of '{layer.name}' are not known by their names, as x and y or lon "
         f"and lat would be. Give both X_FIELD and Y_FIELD. {layer.choices()}"

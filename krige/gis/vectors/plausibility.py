@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..crs import facts, reference, transform
 _REMEDY = "Give the layer its true CRS: in QGIS or, for the points to krige, with SOURCE_CRS."
 _SWAP = "Exchange X_FIELD and Y_FIELD for a table, or run 'Swap X and Y coordinates' on a layer."
 _FAR_DEGREES = 15
+_SUMMARY_ROWS, _FEWEST_SUMMED = 12, 5
 _NINES = (99, 999, 9999, 99999, 999999, 9999999, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
 _CODES = np.array([*_NINES, 999.25, 888, 8888, 9998, 32767, 32768, 65535, 2**31 - 1, 2**31])
 
@@ -112,6 +114,39 @@ def check_origin(xy: FloatArray, name: str, feedback: Feedback) -> None:
                 f"'{name}' has {counted(zeros, 'point')} at 0, 0, far from all "
                 "others. If that stands for a missing place, remove them."
             )
+
+
+def first_summary(columns: Sequence[FloatArray]) -> int | None:
+    """Return where the last rows start, if one of them is the sum or the mean of all above."""
+    count = len(columns[0])
+    start = max(count - _SUMMARY_ROWS, _FEWEST_SUMMED)
+    tails = np.array([column[start:] for column in columns])
+    finite = [
+        column[:start][np.isfinite(column[:start])]
+        if np.isnan(column[:start].sum())
+        else column[:start]
+        for column in columns
+    ]
+    sums, counts = np.array([[own.sum(), len(own)] for own in finite]).T
+    if count <= start or not all(len(own) and np.ptp(own[:1000]) for own in finite):
+        return None
+    for first in range(count - start):
+        for figures in (sums, sums / counts):
+            rounded = np.array([np.round(figures, digits) for digits in range(9)])[..., None]
+            # Rounding to whole numbers may only lose a little.
+            close = (
+                np.abs(rounded - figures[:, None])
+                <= 0.02 * np.array([own[:1000].std() for own in finite])[:, None]
+            )
+            if (
+                (np.isclose(rounded, tails[:, first:], 1e-9, 0) & close)
+                .any(axis=0)
+                .all(axis=0)
+                .any()
+            ):
+                return start + first
+        sums, counts = sums + np.nan_to_num(tails[:, first]), counts + np.isfinite(tails[:, first])
+    return None
 
 
 def check_codes(values: FloatArray, name: str, feedback: Feedback) -> None:

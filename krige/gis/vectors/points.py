@@ -18,7 +18,7 @@ from ..sources import VectorSource
 from .collectors import Growing, Numbers, Texts
 from .coordinates import TableCoordinates
 from .layers import POINTS, open_layer
-from .plausibility import check_codes, check_crs, check_origin, check_plane, on_earth
+from .plausibility import check_codes, check_crs, check_origin, check_plane, first_summary, on_earth
 from .records import Layer
 from .wkb import points_in
 
@@ -78,6 +78,13 @@ def read_points(source: VectorSource, columns: Columns, feedback: Feedback) -> P
     wanted = [n for n in (*columns.numbers, *columns.texts, columns.x, columns.y) if n]
     with open_layer(source, feedback, wanted, POINTS) as layer:
         points = _read(layer, columns, feedback)
+    first = list(points.numbers.values())[:1]
+    if first and (start := first_summary([*points.xy.T, *first])) is not None:
+        feedback.warn(
+            f"Skipped the end of '{source.name}' ({_some(points.ids[start:], layer)}), which holds "
+            "the totals or the means of the points above."
+        )
+        points = points.take(slice(start))
     check_crs(points.xy, points.crs, source.name, feedback)
     if not points.crs:
         check_plane(points.xy, source.name, feedback)
