@@ -110,8 +110,11 @@ class SpacedLines:
         for split in (wide_cells, names, words):
             if len(cells := split(line)) == self._width:
                 return mark + cells
-        if self._columns and (not self.words_are_cells or _heads(line, self._columns)):
-            return [" ".join(w[0] for w in own) for own in self._placed(line)]
+        placed = self._placed(line) if self._columns else []
+        if placed and (
+            not self.words_are_cells or (_heads(line, self._columns) and max(map(len, placed)) == 1)
+        ):
+            return [" ".join(word[0] for word in own) for own in placed]
         return row
 
     def _placed(self, line: str) -> list[list[re.Match[str]]]:

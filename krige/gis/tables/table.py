@@ -54,6 +54,8 @@ class Table(Layer):
         if self._header is not None:
             self._aliases = column_names(cells.sample, self._header, self._start, header)
             header = [own[0] for own in self._aliases]
+        if cells.format.header:  # its names may go on with a unit or a description
+            self._aliases = [[name, *re.findall(r"[^\W\d]\w*", name)[:1]] for name in header]
         self._sections = Sections(header, data)
         self._declared = declared_page(source.path)
         self._page = self._declared or likely_page(header, wanted)

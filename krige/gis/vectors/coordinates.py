@@ -120,7 +120,7 @@ class TableCoordinates:
         for column in self._letters:
             texts, which = np.unique(np.char.upper(column.result(feedback)), return_inverse=True)
             letters = np.array([HEMISPHERES.get(text, text) for text in texts.tolist()])
-            for values, (positive, negative) in zip(xy.T, ("EW", "NS")):
+            for values, positive, negative in zip(xy.T, "EN", "WS"):
                 if negative in letters and set(letters) <= {positive, negative, ""}:
                     np.copysign(values, -1, out=values, where=(letters == negative)[which])
                     feedback.info(f"'{self._layer.names[column.index]}' gives the hemisphere.")
@@ -142,7 +142,7 @@ class TableCoordinates:
 
 def _parts_after(names: list[str], index: int) -> int:
     """Count the columns of minutes and seconds that follow one of degrees."""
-    minutes, seconds = [*names[index + 1 :], "", ""][:2]
+    minutes, seconds, *_ = [*names[index + 1 :], "", ""]
     return bool(_MINUTES.fullmatch(minutes)) and 1 + bool(_SECONDS.fullmatch(seconds))
 
 
