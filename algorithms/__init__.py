@@ -12,6 +12,7 @@ from .indicator_kriging import IndicatorKriging
 from .intrinsic_kriging import IntrinsicKriging
 from .kriging_mean import KrigingMean
 from .kriging_weights import KrigingWeights
+from .make_map import MakeMap
 from .ordinary_kriging import OrdinaryKriging
 from .register import Register
 from .sampling_design import SamplingDesign
@@ -22,6 +23,7 @@ from .universal_kriging import UniversalKriging
 from .variogram import Variogram
 
 ALGORITHMS = (
+    MakeMap,
     OrdinaryKriging,
     SimpleKriging,
     UniversalKriging,

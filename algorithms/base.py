@@ -6,15 +6,18 @@ import math
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, Callable, ClassVar
 
 from qgis.core import (
     QgsApplication,
     QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputHtml,
     QgsProcessingOutputNumber,
+    QgsProcessingOutputRasterLayer,
     QgsProcessingOutputString,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -22,44 +25,65 @@ from qgis.PyQt.QtGui import QIcon
 from ..krige.errors import CancelledError, KrigeError
 from ..krige.feedback import Feedback
 from ..krige.jobs.base.job import Job, input_paths
-from ..krige.jobs.base.options import OUTPUT_KINDS, Kind, Option, build, declared_options, settings
+from ..krige.jobs.base.labels import labelled, labels_of, relabelling
+from ..krige.jobs.base.options import (
+    OUTPUT_KINDS,
+    Kind,
+    Option,
+    Request,
+    build,
+    declared_options,
+    settings,
+)
 from .call import Call
 from .compat import max_threads, tr
+from .desktop import DESKTOP
 from .destinations import (
     check_sink,
     deliver,
     destination,
     load_renamed,
-    name_after,
+    name_result,
     with_implied_outputs,
 )
+from .instances import remember
+from .manual import page_url
 from .parameters import VECTOR_KINDS, parameter, value
-from .sources import is_path
+from .sources import id_in_project, is_path, with_layers_found
 from .styles import Style, style_on_loading
+from .styles.placing import rasters_beneath
 
+# The toolbox sorts by name, so only numbers put the commonest tools first.
 GROUPS = {
-    "interpolate": "Interpolate",
-    "explore": "Explore and validate",
-    "rasters": "DEMs and images",
-    "uncertainty": "Uncertainty",
+    "start": "1. Start here",
+    "interpolate": "2. Other kinds of kriging",
+    "rasters": "3. DEMs and images",
+    "explore": "4. Explore and validate",
+    "uncertainty": "5. Uncertainty",
+    "examples": "6. Example models",
 }
-_INTERPOLATION = "interpolate, interpolation, grid, gridding, surface, points to raster"
+INTERPOLATION = "interpolate, interpolation, grid, gridding, surface, points to raster"
 ICONS = Path(__file__).parent.parent / "resources" / "icons"
+_OUTCOMES = {
+    Kind.TEXT: QgsProcessingOutputString,
+    Kind.RASTER: QgsProcessingOutputRasterLayer,
+    Kind.FILE: QgsProcessingOutputHtml,
+}
 
 
 class ProcessingLog(Feedback):
     """Passes a job's messages to Processing's log, which escapes HTML by itself."""
 
-    def __init__(self, feedback: Any) -> None:
-        self._feedback = feedback
+    def __init__(self, feedback: Any, reworded: Callable[[str], str] = str) -> None:
+        self._feedback, self._reworded = feedback, reworded
         # qgis_process learns of Ctrl-C from an event, which it handles only as it draws progress.
-        self._polls = QgsApplication.platform() == "qgis_process"
+        self._polls = not _has_dialogs()
 
     def info(self, message: str) -> None:
-        self._feedback.pushInfo(message)
+        self._feedback.pushInfo(self._reworded(message))
 
     def warn(self, message: str) -> None:
-        self._feedback.pushWarning(message)
+        self._feedback.pushWarning(self._reworded(message))
 
     def progress(self, fraction: float) -> None:
         self._feedback.setProgress(100 * fraction)
@@ -76,8 +100,13 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
     job: ClassVar[Job]
     title: ClassVar[str]
     section: ClassVar[str]  # a key of GROUPS
+    page: ClassVar[str]  # of the manual
     keywords: ClassVar[str]  # with commas between
     styles: ClassVar[Mapping[str, Style]] = {}  # by output
+
+    def __init__(self) -> None:
+        super().__init__()
+        remember(self)
 
     def name(self) -> str:
         return self.job.request.algorithm
@@ -92,7 +121,7 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         return tr(GROUPS[self.section])
 
     def tags(self) -> list[str]:
-        shared = [_INTERPOLATION] if self.section == "interpolate" else []
+        shared = [INTERPOLATION] if self.section == "interpolate" else []
         return tags_of(*shared, self.keywords)
 
     def icon(self) -> QIcon:
@@ -107,6 +136,14 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return help_of(self.__doc__ or "")
 
+    def helpUrl(self) -> str:
+        return page_url(f"docs/{self.page}")
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        from .dialogs import dialog_for  # qgis_process needs no widgets
+
+        return dialog_for(self, parent)
+
     def createInstance(self) -> KrigeAlgorithm:
         return type(self)()
 
@@ -114,8 +151,7 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         for option in declared_options(self.job.request):
             self.addParameter(parameter(option))
         for option in declared_options(self.job.result):
-            text = option.kind is Kind.TEXT
-            output = QgsProcessingOutputString if text else QgsProcessingOutputNumber
+            output = _OUTCOMES.get(option.kind, QgsProcessingOutputNumber)
             self.addOutput(output(option.parameter, tr(option.label)))
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
@@ -130,25 +166,33 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
             if name in paths or definition.checkValueIsAcceptable(parameters.get(name), context):
                 continue
             if paths:
-                return False, tr("Incorrect parameter value for {}").format(name)
+                return False, tr("Incorrect parameter value for {}").format(
+                    definition.description() if _has_dialogs() else name
+                )
             return super().checkParameterValues(parameters, context)
         return True, ""
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        parameters = with_implied_outputs(self, parameters)
+        parameters = with_implied_outputs(self, with_layers_found(parameters, context))
+        reworded: Callable[[str], str] = str
         try:
             with ExitStack() as cleanup:
-                return self._run(Call(self, parameters, context, feedback, cleanup))
+                call = Call(self, parameters, context, feedback, cleanup)
+                if _has_dialogs():
+                    reworded = partial(labelled, labels=labels_of(self.job.request, tr))
+                request = self._request(call)
+                reworded = relabelling(request, tr) if _has_dialogs() else str
+                return self._run(request, ProcessingLog(feedback, reworded), call)
         except CancelledError:
             return {}
         except KrigeError as error:
-            message = str(error)
+            message = reworded(str(error))
         # Raised out here, it carries no chain of causes for QGIS to print as a traceback.
         raise QgsProcessingException(message)
 
-    def _run(self, call: Call) -> dict[str, Any]:
+    def _request(self, call: Call) -> Request:
         options = list(declared_options(self.job.request))
         values: dict[str, Any] = {
             option.name: (destination if option.kind in OUTPUT_KINDS else value)(option, call)
@@ -160,18 +204,32 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         for option in options:
             if option.kind is Kind.FEATURES_OUTPUT and values[option.name]:
                 check_sink(option, input_paths(request), call)
+        return request
+
+    def _run(self, request: Request, log: Feedback, call: Call) -> dict[str, Any]:
         renamed: dict[str, str] = {}
-        result = self.job.run(request, ProcessingLog(call.feedback), renamed)
+        result = self.job.run(request, log, renamed)
+        DESKTOP.replaced.emit([path for path in request.files() if path not in renamed])
         load_renamed(renamed, call.context)
-        outputs = {option.parameter: _plain(outcome) for option, outcome in settings(result)}
-        for option in options:
-            if option.kind in OUTPUT_KINDS and values[option.name]:
-                path = renamed.get(values[option.name], values[option.name])
+        outputs = {option.parameter: _plain(renamed.get(v, v)) for option, v in settings(result)}
+        place = partial(rasters_beneath, id_in_project("INPUT", call))
+        for option, given in settings(request):
+            if option.kind in OUTPUT_KINDS and given:
+                path = renamed.get(given, given)
                 outputs[option.parameter] = layer = deliver(option, path, call)
-                name_after(values.get("field"), layer, option, call)
+                name_result(layer, option, request, call)
                 if style := self.styles.get(option.parameter):
-                    style_on_loading(layer, path, style, call.context)
+                    style_on_loading(layer, path, style, call.context, place)
+        self.present(request, result, renamed, call)
         return outputs
+
+    def present(self, request: Any, result: Any, renamed: Mapping[str, str], call: Call) -> None:
+        """Have Processing load what is not a destination of its own."""
+
+
+def _has_dialogs() -> bool:
+    """Where it has, users know a parameter by its label, and elsewhere by its name."""
+    return bool(QgsApplication.platform() != "qgis_process")
 
 
 def _left_to_the_job(option: Option, parameters: dict[str, Any]) -> bool:

@@ -22,6 +22,11 @@ class Call:
     feedback: Any
     cleanup: ExitStack
 
+    @property
+    def in_model(self) -> bool:
+        """Whether this is a step of a model."""
+        return bool(self.context.expressionContext().indexOfScope("algorithm_inputs") >= 0)
+
     def where(self, name: str) -> tuple[dict[str, Any], str, Any]:
         """Return the arguments of Processing's `parameterAs…` methods."""
         return self.parameters, name, self.context

@@ -20,5 +20,6 @@ class Cokriging(KrigeAlgorithm):
     job = JOB
     title = "Cokriging"
     section = "interpolate"
+    page = "cokriging"
     keywords = "co-kriging, multivariate, secondary, collocated, cross-variogram, coregionalisation"
     styles = MAP

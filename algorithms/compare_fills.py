@@ -18,5 +18,6 @@ class CompareFills(KrigeAlgorithm):
     job = JOB
     title = "Compare hole fills"
     section = "rasters"
+    page = "dem-holes"
     keywords = "DEM, DTM, elevation, void, gap, nodata, accuracy, validation, RMSE, spline, IDW"
     styles = {"OUTPUT": rasters.differences}

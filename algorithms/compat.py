@@ -51,6 +51,11 @@ if Qgis.QGIS_VERSION_INT >= 32600:
 else:
     ALONG_LINES = QgsPalLayerSettings.Placement.Line
 
+if Qgis.QGIS_VERSION_INT >= 33200:
+    ON_LINE = Qgis.LabelLinePlacementFlags(Qgis.LabelLinePlacementFlag.OnLine)
+else:
+    ON_LINE = core.QgsLabeling.LinePlacementFlags(core.QgsLabeling.LinePlacementFlag.OnLine)
+
 
 def crs_text(crs: Any) -> str | None:
     """Return a QGIS CRS as the core takes it."""

@@ -17,5 +17,6 @@ class CrossValidate(KrigeAlgorithm):
     job = JOB
     title = "Cross-validate"
     section = "explore"
+    page = "models"
     keywords = "validation, leave-one-out, k-fold, RMSE, accuracy, residuals, outliers, IDW"
     styles = {"OUTPUT": features.residuals}

@@ -33,17 +33,24 @@ class TextFile(NamedTuple):
     decimal: str
 
 
-def text_file_of(layer: Any, path: str | None) -> TextFile | None:
-    """Return the file of a large layer of points that has no filter, join, edit or other field."""
-    provider = layer.dataProvider()
-    if layer.providerType() != "delimitedtext" or not path or layer.featureCount() < _MANY:
+def coordinate_columns(layer: Any) -> tuple[str, str] | None:
+    """Return those of a layer of delimited text that has no filter, join, edit or other field."""
+    if layer.providerType() != "delimitedtext" or layer.subsetString() or layer.isEditable():
         return None
-    given = {key: values[0] for key, values in parse_qs(layer.source().partition("?")[2]).items()}
-    plain = not (layer.subsetString() or layer.isEditable() or {"zField", "mField"} & given.keys())
-    if plain and layer.fields().names() == provider.fields().names() and "xField" in given:
-        axes = given["xField"], given.get("yField", "")
+    given, own = _settings(layer), layer.fields().names() == layer.dataProvider().fields().names()
+    return (given["xField"], given.get("yField", "")) if own and "xField" in given else None
+
+
+def text_file_of(layer: Any, path: str | None) -> TextFile | None:
+    """Return the file of such a layer, if it is large and its points have only x and y."""
+    axes, given = coordinate_columns(layer), _settings(layer)
+    if axes and path and layer.featureCount() >= _MANY and not {"zField", "mField"} & given.keys():
         return TextFile(path, axes, given.get("decimalPoint", "."))
     return None
+
+
+def _settings(layer: Any) -> dict[str, str]:
+    return {key: values[0] for key, values in parse_qs(layer.source().partition("?")[2]).items()}
 
 
 class DelimitedLayer(HeldLayer):

@@ -24,15 +24,18 @@ from ..krige.errors import OutputError
 from ..krige.gis.output_checks import check_distinct, check_places, layers_in
 from ..krige.gis.sources import OWN_KEY
 from ..krige.gis.vectors.writing import DRIVERS
-from ..krige.jobs.base.options import Kind, Option
+from ..krige.jobs.base.options import Kind, Option, Request, settings
 from .call import Call
 from .compat import temporary_folder, tr
+from .styles.placing import free_name
 
 _TEMPORARY = "TEMPORARY_OUTPUT"
 
 
 def with_implied_outputs(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
     """Add the temporary layer that an interpolator's user expects but did not name."""
+    if algorithm.parameterDefinition("OUTPUT_FOLDER") and not parameters.get("OUTPUT_FOLDER"):
+        return {**parameters, "OUTPUT_FOLDER": _TEMPORARY}
     if not algorithm.parameterDefinition("TARGETS"):
         return parameters
     destinations = algorithm.destinationParameterDefinitions()
@@ -48,12 +51,21 @@ def with_implied_outputs(algorithm: Any, parameters: dict[str, Any]) -> dict[str
     return parameters
 
 
-def name_after(field: str | None, layer: str, option: Option, call: Call) -> None:
-    """Add the field to the name of a layer that has no name of its own, to tell runs apart."""
-    if field and call.context.willLoadLayerOnCompletion(layer):
-        details = call.context.layerToLoadOnCompletionDetails(layer)
-        if details.name == tr(option.label):
-            details.name = f"{details.name} ({field})"
+def name_result(layer: str, option: Option, request: Request, call: Call) -> None:
+    """Name a layer that has no name of its own after its data and its tool, to tell runs apart."""
+    if not call.context.willLoadLayerOnCompletion(layer):
+        return
+    details = call.context.layerToLoadOnCompletionDetails(layer)
+    if details.name != tr(option.label):
+        return
+    given = {own.name: value for own, value in settings(request)}
+    subject = given.get("field") or (given.get("input") and PurePath(given["input"].name).stem)
+    # Many tools share these labels.
+    vague = option.label in ("Kriged map", "Estimate alone")
+    kind = call.algorithm.displayName() if vague else details.name
+    layers = details.project.mapLayers().values() if details.project else ()
+    taken = [other.name() for other in layers if other.source() != layer]
+    details.name = free_name(f"{subject}: {kind}" if subject else kind, taken)
 
 
 def destination(option: Option, call: Call) -> str | None:
@@ -61,7 +73,7 @@ def destination(option: Option, call: Call) -> str | None:
     where = call.where(option.parameter)
     if _is_blank(call.parameters.get(option.parameter)):
         return None
-    if option.kind is Kind.FILE_OUTPUT:
+    if option.kind in (Kind.FILE_OUTPUT, Kind.FOLDER_OUTPUT):
         return str(call.algorithm.parameterAsFileOutput(*where)) or None
     if option.kind is Kind.RASTER_OUTPUT:
         return str(call.algorithm.parameterAsOutputLayer(*where)) or None

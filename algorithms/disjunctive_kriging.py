@@ -20,5 +20,6 @@ class DisjunctiveKriging(KrigeAlgorithm):
     job = JOB
     title = "Disjunctive kriging"
     section = "interpolate"
+    page = "probabilities"
     keywords = "probability, threshold, exceedance, risk, Hermite, anamorphosis, nonlinear, skewed"
     styles = MAP

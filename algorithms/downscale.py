@@ -19,5 +19,6 @@ class Downscale(KrigeAlgorithm):
     job = JOB
     title = "Downscale a raster"
     section = "rasters"
+    page = "downscaling"
     keywords = "area to point, resample, upsample, pansharpen, sharpen, fusion, resolution, ATPRK"
     styles = {"OUTPUT": rasters.image}

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import html
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingUtils
 from qgis.PyQt.QtGui import QIcon
 
-from .base import ICONS, help_of, tags_of
+from .base import GROUPS, ICONS, help_of, tags_of
 from .compat import tr
+from .instances import remember
+from .manual import page_url
 from .styles import Style, features, style_on_loading
+from .styles.placing import rasters_beneath
 
 MODELS = ICONS.parent / "models"
 
@@ -26,6 +30,7 @@ class Example(QgsProcessingModelAlgorithm):
 
     def __init__(self) -> None:
         super().__init__()
+        remember(self)
         self.fromFile(str(self.path()))
         for definition in self.parameterDefinitions():
             definition.setDescription(tr(definition.description()))
@@ -51,7 +56,7 @@ class Example(QgsProcessingModelAlgorithm):
         return "examples"
 
     def group(self) -> str:
-        return tr("Example models")
+        return tr(GROUPS["examples"])
 
     def tags(self) -> list[str]:
         return tags_of("example, model", self.keywords)
@@ -66,12 +71,15 @@ class Example(QgsProcessingModelAlgorithm):
         hint = tr("To change it, open this file in the model designer, and save a copy: {}")
         return f"{help_of(self.__doc__ or '')}\n{hint.format(html.escape(str(self.path())))}"
 
+    def helpUrl(self) -> str:
+        return page_url("docs/in-qgis")
+
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         style = type(self).style
         for layer, details in context.layersToLoadOnCompletion().items():
             vector = details.layerTypeHint == QgsProcessingUtils.LayerHint.Vector
             if style and vector and details.postProcessor() is None:
-                style_on_loading(layer, layer, style, context)
+                style_on_loading(layer, layer, style, context, partial(rasters_beneath, None))
         return {}
 
 

@@ -21,7 +21,8 @@ class FillHoles(KrigeAlgorithm):
 
     job = JOB
     title = "Fill holes"
-    section = "rasters"
+    section = "start"
+    page = "dem-holes"
     keywords = (
         "DEM, DTM, elevation, void, gap, nodata, fill nodata, close gaps, inpaint, SRTM, lidar"
     )

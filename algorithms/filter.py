@@ -21,6 +21,7 @@ class Filter(KrigeAlgorithm):
     job = JOB
     title = "Filter (factorial kriging)"
     section = "rasters"
+    page = "filtering"
     keywords = (
         "factorial, denoise, noise, smooth, low pass, high pass, anomaly, regional, residual, "
         "background, wiener, decompose"

@@ -16,5 +16,6 @@ class FindHoles(KrigeAlgorithm):
     job = JOB
     title = "Find holes"
     section = "rasters"
+    page = "dem-holes"
     keywords = "DEM, DTM, elevation, void, gap, nodata, polygonize, outline"
     styles = {"OUTPUT": features.found_holes}

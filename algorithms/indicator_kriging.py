@@ -21,5 +21,6 @@ class IndicatorKriging(KrigeAlgorithm):
     job = JOB
     title = "Indicator kriging"
     section = "interpolate"
+    page = "probabilities"
     keywords = "probability, threshold, exceedance, risk, categorical, classes, clouds, gaps"
     styles = MAP

@@ -17,5 +17,6 @@ class IntrinsicKriging(KrigeAlgorithm):
     job = INTRINSIC
     title = "Intrinsic kriging"
     section = "interpolate"
+    page = "kriging"
     keywords = "IRF-k, generalised covariance, thin-plate spline, terrain"
     styles = MAP

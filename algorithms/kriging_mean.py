@@ -16,5 +16,6 @@ class KrigingMean(KrigeAlgorithm):
     job = JOB
     title = "Kriging of the mean"
     section = "explore"
+    page = "kriging"
     keywords = "mean, average, standard error, declustering, weights"
     styles = {"OUTPUT": features.weights}

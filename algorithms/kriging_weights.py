@@ -15,5 +15,6 @@ class KrigingWeights(KrigeAlgorithm):
     job = JOB
     title = "Kriging weights"
     section = "explore"
+    page = "kriging"
     keywords = "weights, Lagrange multiplier, explain, teach, neighbours"
     styles = {"OUTPUT": features.weights}

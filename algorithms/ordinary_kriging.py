@@ -1,5 +1,5 @@
 from ..krige.jobs.kriging.linear import ORDINARY
-from .base import KrigeAlgorithm
+from .base import INTERPOLATION, KrigeAlgorithm
 from .styles import MAP
 
 
@@ -10,13 +10,14 @@ class OrdinaryKriging(KrigeAlgorithm):
     chosen for you, and the log says how far the map can be trusted. Band 1 is the
     estimate. Band 2 is its variance, whose square root is the standard error.
 
-    Start with this tool. Use universal kriging where the values follow a trend or a raster such
-    as elevation, indicator kriging for classes or for the risk of exceeding a limit, and
-    "Fill holes" for a DEM. For skewed values, such as concentrations, try the automatic transform.
+    For a finished map with no choices, use "Make a map". Use universal kriging where the values
+    follow a trend or a raster such as elevation, and indicator kriging for classes or for the risk
+    of exceeding a limit. For skewed values, such as concentrations, try the automatic transform.
     """
 
     job = ORDINARY
     title = "Ordinary kriging"
-    section = "interpolate"
-    keywords = "variance, standard error, block, 3-D, depth, lognormal, IDW, TIN"
+    section = "start"
+    page = "kriging"
+    keywords = f"{INTERPOLATION}, variance, standard error, block, 3-D, depth, lognormal, IDW, TIN"
     styles = MAP

@@ -92,6 +92,7 @@ def _definition(option: Option, optional: bool) -> Any:
             {},
         ),
         Kind.FEATURES_OUTPUT: (core.QgsProcessingParameterFeatureSink, {}),
+        Kind.FOLDER_OUTPUT: (core.QgsProcessingParameterFolderDestination, {}),
         Kind.FILE_OUTPUT: (
             core.QgsProcessingParameterFileDestination,
             {"fileFilter": f"{option.extension.upper()} files (*.{option.extension})"},

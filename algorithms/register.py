@@ -20,5 +20,6 @@ class Register(KrigeAlgorithm):
     job = JOB
     title = "Register an image"
     section = "rasters"
+    page = "registration"
     keywords = "georeference, GCP, control points, warp, rubber sheet, thin plate spline, align"
     styles = {"OUTPUT_DISPLACEMENT": rasters.differences, "OUTPUT_FEATURES": features.misses}

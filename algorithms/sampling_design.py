@@ -19,6 +19,7 @@ class SamplingDesign(KrigeAlgorithm):
     job = JOB
     title = "Sampling design"
     section = "uncertainty"
+    page = "sampling-design"
     keywords = (
         "sample, survey, infill, network, monitoring, optimise, optimize, plan, where to drill"
     )

@@ -17,5 +17,6 @@ class SimpleKriging(KrigeAlgorithm):
     job = SIMPLE
     title = "Simple kriging"
     section = "interpolate"
+    page = "kriging"
     keywords = "known mean, climatology, anomaly, residual, background"
     styles = MAP

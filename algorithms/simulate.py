@@ -23,6 +23,7 @@ class Simulate(KrigeAlgorithm):
     job = JOB
     title = "Simulate"
     section = "uncertainty"
+    page = "simulation"
     keywords = (
         "simulation, realisation, realization, gaussian, conditional, unconditional, random field, "
         "monte carlo, stochastic, risk, probability, roughness"

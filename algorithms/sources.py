@@ -18,11 +18,13 @@ from qgis.core import (
 )
 
 from ..krige.errors import InputError
+from ..krige.feedback import counted
 from ..krige.gis.library import gdal, guarded, present
 from ..krige.gis.sources import TEXT_TABLES, WORKBOOKS, RasterSource, VectorSource
+from ..krige.gis.vectors.records import shortened
 from .call import Call
 from .compat import crs_text
-from .delimited_layers import DelimitedLayer, text_file_of
+from .delimited_layers import DelimitedLayer, coordinate_columns, text_file_of
 from .held_layers import HeldLayer
 
 # Formats whose features, ids and filters are the same in QGIS as in OGR alone.
@@ -43,24 +45,42 @@ def is_path(given: Any) -> bool:
     return os.path.isfile(path) or PurePath(path).suffix.lower() in _PLAIN + TEXT_TABLES + WORKBOOKS
 
 
+def with_layers_found(parameters: dict[str, Any], context: Any) -> dict[str, Any]:
+    """For a layer that was preselected, the model designer stores the list's text: name [CRS]."""
+    layers = context.project().mapLayers().values() if context.project() is not None else ()
+    listed = {f"{layer.name()} [{layer.crs().authid()}]": layer.id() for layer in layers}
+    return {k: listed.get(v, v) if isinstance(v, str) else v for k, v in parameters.items()}
+
+
 def vector_source(name: str, call: Call) -> VectorSource:
     """Return the file itself where it holds just what QGIS shows, and otherwise QGIS's features."""
-    given, selection, restricted = _unwrapped(call.parameters[name])
-    if not (selection or restricted) and is_path(given) and not _in_project(given, call):
+    given, selection, restricted = unwrapped(call.parameters[name])
+    if not (selection or restricted) and is_path(given) and not id_in_project(name, call):
         return VectorSource.parse(given)
     layer = given
     if not isinstance(given, QgsVectorLayer):
         layer = call.algorithm.parameterAsVectorLayer({name: given}, name, call.context)
     if layer is None or not layer.isValid():
-        raise InputError(f"{name} is no vector layer that QGIS can open. Check its path.")
+        raise InputError(_not_found(name, given, call))
     if not restricted and (plain := plain_source(layer, selection)):
         return plain
     return held_source(
         layer,
         call.algorithm.parameterAsSource(*call.where(name)),
         name,
-        not (selection or restricted),
+        selection,
+        restricted,
     )
+
+
+def _not_found(name: str, given: Any, call: Call) -> str:
+    if call.in_model:
+        return (
+            f"{name} is fixed in this model's step as a layer that QGIS cannot find here "
+            f"('{shortened(str(given))}'). In the model designer, add a Vector Layer input, open "
+            "the step, and change the button beside the parameter from Value to Model Input."
+        )
+    return f"{name} is no vector layer that QGIS can open ('{shortened(str(given))}'). Check it."
 
 
 def plain_source(layer: Any, selection: bool) -> VectorSource | None:
@@ -75,18 +95,31 @@ def plain_source(layer: Any, selection: bool) -> VectorSource | None:
         crs=crs_text(layer.crs()),
         title=layer.name() if selection else None,
         selected=tuple(layer.selectedFeatureIds()) if selection else None,
+        part=_part(layer, selection, False),
     )
 
 
-def held_source(layer: Any, features: Any, name: str, whole: bool) -> VectorSource:
+def held_source(
+    layer: Any, features: Any, name: str, selection: bool, restricted: bool = False
+) -> VectorSource:
     """Describe some or all of a layer's features. `name` stands in for a layer that has none."""
     joined = (join.joinLayer() for join in layer.vectorJoins())
     files = (file_of(part) for part in (layer, *joined) if part is not None)
     title, origins = layer.name() or name, tuple(file for file in files if file)
     held: Any = functools.partial(HeldLayer, features)
+    whole = not (selection or restricted)
     if whole and (file := text_file_of(layer, file_of(layer))):
         held = functools.partial(DelimitedLayer, features, file)
-    return VectorSource("", crs=crs_text(layer.crs()), title=title, origins=origins, held=held)
+    source = VectorSource("", crs=crs_text(layer.crs()), title=title, origins=origins, held=held)
+    if whole and (axes := coordinate_columns(layer)) and origins:
+        source = dataclasses.replace(source, uri=layer.source(), axes=axes)
+    return dataclasses.replace(source, part=_part(layer, selection, restricted))
+
+
+def _part(layer: Any, selection: bool, restricted: bool) -> str | None:
+    if selection:
+        return f"the {counted(layer.selectedFeatureCount(), 'selected feature')}"
+    return "the features that pass the filter" if restricted or layer.subsetString() else None
 
 
 def file_of(layer: Any) -> str | None:
@@ -95,7 +128,7 @@ def file_of(layer: Any) -> str | None:
     return parts.get("path") or None
 
 
-def _unwrapped(given: Any) -> tuple[Any, bool, bool]:
+def unwrapped(given: Any) -> tuple[Any, bool, bool]:
     """Return the layer or its name, and whether its selection or any other limit applies."""
     if not isinstance(given, QgsProcessingFeatureSourceDefinition):
         return given, False, False
@@ -104,11 +137,13 @@ def _unwrapped(given: Any) -> tuple[Any, bool, bool]:
     return given.source.staticValue() or given.source, given.selectedFeaturesOnly, restricted
 
 
-def _in_project(text: str, call: Call) -> bool:
-    """Tell whether a path stands for a loaded layer, which is what Processing takes it for."""
-    project = call.context.project()
-    layer = project and QgsProcessingUtils.mapLayerFromString(text, call.context, False)
-    return isinstance(layer, QgsVectorLayer) and project.mapLayer(layer.id()) is not None
+def id_in_project(name: str, call: Call) -> str | None:
+    """Return the id of the loaded vector layer that a parameter stands for, if only by its path."""
+    project, layer = call.context.project(), unwrapped(call.parameters.get(name))[0]
+    if isinstance(layer, str) and project is not None:
+        layer = QgsProcessingUtils.mapLayerFromString(layer, call.context, False)
+    loaded = project is not None and isinstance(layer, QgsVectorLayer)
+    return str(layer.id()) if loaded and project.mapLayer(layer.id()) is not None else None
 
 
 def _is_plain(layer: Any) -> bool:

@@ -20,5 +20,6 @@ class SpaceTimeKriging(KrigeAlgorithm):
     job = JOB
     title = "Space-time kriging"
     section = "interpolate"
+    page = "space-time"
     keywords = "spatio-temporal, time series, date, stations, monitoring, gap filling, krigeST"
     styles = MAP

@@ -17,5 +17,6 @@ class UniversalKriging(KrigeAlgorithm):
     job = UNIVERSAL
     title = "Universal kriging"
     section = "interpolate"
+    page = "kriging"
     keywords = "trend, external drift, regression kriging, covariates, KED"
     styles = MAP

@@ -16,5 +16,6 @@ class Variogram(KrigeAlgorithm):
     job = JOB
     title = "Variogram"
     section = "explore"
+    page = "models"
     keywords = "semivariogram, covariogram, correlogram, cloud, anisotropy, fit, model"
     styles = {"OUTPUT_MAP": rasters.estimates}

@@ -122,12 +122,13 @@ def library() -> Library:
     except (ImportError, AttributeError, KeyError, ValueError):
         routines = {}
 
-    # No library says whether it is optimised. One that is beats plain loops four times or more.
-    limit = min(timeit.repeat(plain_loops, number=1, repeat=2)) / 2
+    # No library says whether it is optimised. One that is beats plain loops by 2.5 times even on a
+    # processor that it does not know, and the others are no faster than they.
+    limit = min(timeit.repeat(plain_loops, number=1, repeat=3)) / 1.4
 
     def optimised(product: Callable[[], FloatArray]) -> bool:
         with single_threaded():
-            return any(timeit.timeit(product, number=1) < limit for _ in range(10))
+            return any(timeit.timeit(product, number=1) < limit for _ in range(20))
 
     if routines and optimised(by_scipy):
         return Library(routines, True)

@@ -91,7 +91,7 @@ def _run(job: Any, request: Request, quiet: bool) -> dict[str, Any]:
         o.parameter: renamed.get(v, v) for o, v in settings(request) if o.kind in OUTPUT_KINDS and v
     }
     outcomes = {
-        o.parameter: None if isinstance(v, float) and not math.isfinite(v) else v
+        o.parameter: None if isinstance(v, float) and not math.isfinite(v) else renamed.get(v, v)
         for o, v in settings(result)
     }
     return {**written, **outcomes}
@@ -134,7 +134,7 @@ def _add(command: Any, option: Option) -> None:
     if option.name == "input":
         command.add_argument("input", nargs=None if option.required else "?", **details)
     else:
-        flags = ["-o", option.flag] if option.name == "output" else [option.flag]
+        flags = ["-o"] * (option.name in ("output", "output_folder")) + [option.flag]
         command.add_argument(*flags, required=option.required, **details)
 
 

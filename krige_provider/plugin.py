@@ -1,4 +1,4 @@
-"""The plugin: adds the provider and the workbench to QGIS, and takes them away again."""
+"""The plugin: adds the provider and the menu to QGIS, and takes them away again."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog
+from qgis.PyQt import sip
 
 from . import dependencies
 from .provider import KrigeProvider
@@ -19,7 +20,8 @@ class KrigePlugin:
         self._iface = iface
         self._translator = load_translation()
         self._provider: KrigeProvider | None = None
-        self.launcher: Any = None
+        self.menu: Any = None
+        self._headings: Any = None
         self._problem = dependencies.problem()
 
     def initProcessing(self) -> None:
@@ -37,15 +39,28 @@ class KrigePlugin:
         if self._problem:
             self._iface.messageBar().pushCritical("Krige", self._problem)
             return
-        from .workbench.launcher import Launcher
+        from .legends import LegendHeadings
+        from .menu import Menu
 
-        self.launcher = Launcher(self._iface)
+        self.menu, self._headings = Menu(self._iface), LegendHeadings(self._iface)
 
     def unload(self) -> None:
-        if self.launcher is not None:
-            self.launcher.remove()
-            self.launcher = None
+        if self.menu is not None:
+            self.menu.remove()
+            self._headings.deleteLater()
+            self.menu = self._headings = None
         if self._provider is not None:
+            if not self._problem:
+                _outlive_the_provider()
             # By id, as QGIS may have deleted the provider already when it shuts down.
             QgsApplication.processingRegistry().removeProvider("krige")
             self._provider = None
+
+
+def _outlive_the_provider() -> None:
+    """Let open dialogs and running tasks go on, under a provider that is never deleted."""
+    from ..algorithms.instances import hand_over
+
+    successor = KrigeProvider()
+    sip.transferto(successor, successor)
+    hand_over(successor)

@@ -38,6 +38,12 @@ class Sketch:
         field = core.QgsProcessingParameterField("FIELD", "Value field", None, "INPUT")
         self.ask(field, "The value to krige.")
 
+    def ask_for_mask(self) -> None:
+        polygons = [core.QgsProcessing.SourceType.TypeVectorPolygon]
+        label = "Mask (polygons to map within)"
+        mask = core.QgsProcessingParameterFeatureSource("MASK", label, polygons, optional=True)
+        self.ask(mask, "Left blank, the map fills the box around the points.")
+
     def ask_for_number(
         self, name: str, label: str, help: str, default: float | None = None
     ) -> None:
@@ -86,6 +92,7 @@ def contours_from_points() -> Sketch:
     sketch.ask_for_number(
         "INTERVAL", "Contour interval (value units)", "The step from one contour to the next.", 100
     )
+    sketch.ask_for_mask()
     points = {"INPUT": given("INPUT"), "FIELD": given("FIELD")}
     report = {"REPORT": "Report"}
     sketch.step("variogram", "krige:variogram", report, **points, TRANSFORM=given("TRANSFORM"))
@@ -95,6 +102,7 @@ def contours_from_points() -> Sketch:
         {"OUTPUT": "Estimate"},
         **points,
         MODEL_FILE=result("variogram", "OUTPUT_MODEL"),
+        MASK=given("MASK"),
     )
     sketch.step(
         "contours",
@@ -136,6 +144,7 @@ def risk_zones() -> Sketch:
     sketch.ask_for_number(
         "THRESHOLD", "Threshold (value units)", "The limit that values should not exceed.", 500
     )
+    sketch.ask_for_mask()
     sketch.step(
         "kriging",
         "krige:indicatorkriging",
@@ -143,6 +152,7 @@ def risk_zones() -> Sketch:
         INPUT=given("INPUT"),
         FIELD=given("FIELD"),
         THRESHOLDS=given("THRESHOLD"),
+        MASK=given("MASK"),
     )
     sketch.step(
         "classes",

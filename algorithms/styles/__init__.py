@@ -6,7 +6,6 @@ file blocks nothing. It returns views: the first is shown, and all become the la
 
 from . import features, rasters
 from .loading import Style, style_on_loading
-from .scales import VIRIDIS
 
 MAP = {
     "OUTPUT": rasters.estimates,
@@ -15,4 +14,4 @@ MAP = {
     "OUTPUT_FEATURES": features.targets,
 }
 
-__all__ = ["MAP", "VIRIDIS", "Style", "features", "rasters", "style_on_loading"]
+__all__ = ["MAP", "Style", "features", "rasters", "style_on_loading"]

@@ -28,11 +28,12 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...krige.arrays import FloatArray
-from ..compat import ALONG_LINES, tr
-from . import scales
+from ...krige.report import scales
+from ...krige.report.scales import ColourScale
+from ..compat import ALONG_LINES, ON_LINE, tr
+from .colours import class_colour, colour_at, ramp_of
 from .loading import Views
 from .names import Role, describe
-from .scales import Scale
 
 _MAX_VIEWS = 12
 _SAMPLE = 50_000
@@ -105,11 +106,12 @@ def filled_holes(path: str) -> Views:
 
 def ranks(path: str) -> Views:
     """Numbered, with the most useful samples darkest."""
-    ticks = np.unique(np.linspace(1, max(_opened(path).featureCount(), 1), 5).round())
-    scale = Scale(scales.RISK[::-1], tuple(ticks.tolist()))
+    count = max(_opened(path).featureCount(), 1)
+    ticks = np.unique(np.linspace(0, count, 5).round())
+    scale = ColourScale(scales.RISK[::-1], tuple(ticks.tolist()))
 
     def view(layer: Any) -> None:
-        _graduated(layer, "rank", scale)
+        _graduated(layer, "rank", scale, whole=True)
         _label(layer, "rank")
 
     return {tr("Rank"): view}
@@ -117,7 +119,9 @@ def ranks(path: str) -> Views:
 
 def contours(path: str) -> Views:
     def view(layer: Any) -> None:
-        layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, QColor("#202020"))))
+        symbol = _symbol(layer, QColor(20, 20, 20, 190))
+        symbol.setWidth(0.2)
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         _label(layer, "level", ALONG_LINES)
 
     return {tr("Contours"): view} if "level" in _opened(path).fields().names() else {}
@@ -125,8 +129,12 @@ def contours(path: str) -> Views:
 
 def zones(path: str) -> Views:
     """Polygons whose field `risk` is the minimum probability inside, in per cent."""
-    scale = Scale(scales.RISK, (10, 50, 90, 100), "{}%")
-    view = partial(_graduated, shown='"risk" + 1', scale=scale)
+    scale = ColourScale(scales.RISK, (10, 50, 90, 100), "{}%")
+
+    def view(layer: Any) -> None:
+        _graduated(layer, '"risk" + 1', scale)
+        layer.setOpacity(0.6)
+
     return {tr("Risk"): view} if "risk" in _opened(path).fields().names() else {}
 
 
@@ -166,26 +174,37 @@ def _signed(path: str, name: str) -> Any:
     return partial(_graduated, shown=field, scale=scales.signed(_values(layer, field)), sized=True)
 
 
-def _graduated(layer: Any, shown: str, scale: Scale, sized: bool = False) -> None:
+def _graduated(
+    layer: Any, shown: str, scale: ColourScale, sized: bool = False, whole: bool = False
+) -> None:
     """Apply a graduated renderer. Its outer classes are open, so every feature is drawn."""
     ticks, ranges = scale.ticks, []
     steps = list(zip(ticks, ticks[1:])) or [(ticks[0], ticks[0])]
     for low, high in steps:
-        symbol = _symbol(layer, scale.colour((low + high) / 2))
+        symbol = _symbol(layer, colour_at(scale, (low + high) / 2))
         if sized and isinstance(symbol, QgsMarkerSymbol):
-            share = scale.share((low + high) / 2)
+            share = float(scale.share((low + high) / 2))
             symbol.setSize(1 + 4 * (abs(2 * share - 1) if ticks[0] < 0 else share))
-        label = tr("{} to {}").format(scale.label(low), scale.label(high))
+        label = _class_label(scale, low, high, whole)
         bounds = (-_OPEN if low == ticks[0] else low, _OPEN if high == ticks[-1] else high)
-        ranges.append(QgsRendererRange(*bounds, symbol, label if high > low else scale.label(low)))
+        ranges.append(QgsRendererRange(*bounds, symbol, label))
     renderer = QgsGraduatedSymbolRenderer(shown, ranges)
-    renderer.setSourceColorRamp(scale.ramp())
+    renderer.setSourceColorRamp(ramp_of(scale))
     layer.setRenderer(renderer)
+
+
+def _class_label(scale: ColourScale, low: float, high: float, whole: bool) -> str:
+    """A class holds its upper bound and not its lower one, unless it is the first."""
+    first = low + 1 if whole else low
+    if first >= high:
+        return scale.label(high)
+    text = tr("{} to {}") if whole or low == scale.ticks[0] else tr("over {} to {}")
+    return text.format(scale.label(first), scale.label(high))
 
 
 def _classes(layer: Any, field: str, names: list[Any]) -> None:
     categories = [
-        QgsRendererCategory(name, _symbol(layer, scales.class_colour(number)), _text(name))
+        QgsRendererCategory(name, _symbol(layer, class_colour(number)), _text(name))
         for number, name in enumerate(names)
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer(field, categories))
@@ -220,10 +239,14 @@ def _symbol(layer: Any, colour: Any) -> Any:
 def _label(layer: Any, field: str, placement: Any = None) -> None:
     halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
     halo.setEnabled(True)
+    halo.setSize(0.6)
+    text.setSize(8)
     text.setBuffer(halo)
     labels.setFormat(text)
     labels.fieldName, labels.dist = field, 0 if placement else 1.5
     if placement:
         labels.placement = placement
+        labels.lineSettings().setPlacementFlags(ON_LINE)
+        labels.repeatDistance = 90  # millimetres
     layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
     layer.setLabelsEnabled(True)

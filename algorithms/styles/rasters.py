@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
+    QgsBilinearRasterResampler,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsHillshadeRenderer,
@@ -21,16 +21,15 @@ from qgis.PyQt.QtGui import QColor
 
 from ...krige.arrays import FloatArray
 from ...krige.gis.library import gdal, guarded, present
-from ...krige.gis.raster import open_raster
-from ...krige.gis.sources import RasterSource
+from ...krige.gis.preview import sample_of
+from ...krige.report import scales
+from ...krige.report.scales import ColourScale
 from ..compat import tr
-from . import scales
+from .colours import class_colour, colour_at, ramp_of
 from .loading import Views
 from .names import Role, describe
-from .scales import Scale
 
 _MAX_BANDS = 12  # of one role: a longer menu of styles helps nobody
-_SAMPLE = 250_000
 _CLASS = "KRIGE_CLASS_"
 _METRES_PER_DEGREE = 111_320
 
@@ -60,7 +59,7 @@ def one_value(path: str) -> Views:
 
 def one_error(path: str) -> Views:
     """The first band as a standard error."""
-    scale = scales.errors(_sample(path, [1], positive=True))
+    scale = scales.errors(sample_of(path, [1], positive=True))
     return {tr("Standard error"): partial(_ramp, band=1, scale=scale)}
 
 
@@ -83,7 +82,7 @@ def _views(
     path: str,
     names: list[str],
     metadata: Mapping[str, str],
-    scale_of: Callable[[FloatArray], Scale],
+    scale_of: Callable[[FloatArray], ColourScale],
 ) -> Views:
     titles: dict[Role, dict[int, str]] = {role: {} for role in Role}
     for band, name in enumerate(names, 1):
@@ -91,8 +90,8 @@ def _views(
         if len(titles[role]) < _MAX_BANDS:
             titles[role][band] = title
     # Bands of one role share a scale, so that times, realisations and methods can be compared.
-    values = scale_of(_sample(path, list(titles[Role.VALUE])))
-    errors = scales.errors(np.sqrt(_sample(path, list(titles[Role.VARIANCE]), positive=True)))
+    values = scale_of(sample_of(path, list(titles[Role.VALUE])))
+    errors = scales.errors(np.sqrt(sample_of(path, list(titles[Role.VARIANCE]), positive=True)))
     legend = {float(k[len(_CLASS) :]): v for k, v in metadata.items() if k.startswith(_CLASS)}
     painters: dict[Role, Callable[..., None]] = {
         Role.VALUE: partial(_ramp, scale=values),
@@ -104,35 +103,26 @@ def _views(
     return {titles[role][band]: partial(painters[role], band=band) for band, role in bands}
 
 
-def _sample(path: str, bands: list[int], positive: bool = False) -> FloatArray:
-    """Return some values of every tile, so that a few cells in a large raster are not missed."""
-    parts: list[FloatArray] = [np.empty(0)]
-    for band in bands:
-        with open_raster(RasterSource(path), band) as raster:
-            # An odd step does not fall on the same columns in each row.
-            step = raster.grid.width * raster.grid.height * len(bands) // _SAMPLE | 1
-            for window in raster.grid.tiles():
-                values = raster.read(window)
-                parts.append(values[values > (0 if positive else -math.inf)][::step].copy())
-    return np.concatenate(parts)
-
-
-def _ramp(layer: Any, band: int, scale: Scale) -> None:
-    stops = [(tick, scale.colour(tick), scale.label(tick)) for tick in scale.ticks]
+def _ramp(layer: Any, band: int, scale: ColourScale) -> None:
+    stops = [(tick, colour_at(scale, tick), scale.label(tick)) for tick in scale.ticks]
     _pseudocolour(layer, band, scale, stops)
 
 
-def _standard_error(layer: Any, band: int, scale: Scale) -> None:
+def _standard_error(layer: Any, band: int, scale: ColourScale) -> None:
     """Colour a variance by its root, and leave cells clear where it is 0."""
-    stops = [(tick**2, scale.colour(tick), scale.label(tick)) for tick in scale.ticks if tick > 0]
+    stops = [
+        (tick**2, colour_at(scale, tick), scale.label(tick)) for tick in scale.ticks if tick > 0
+    ]
     if stops:
-        stops.insert(0, (stops[0][0] * 1e-12, scale.colour(scale.ticks[0]), "> 0"))
+        stops.insert(0, (stops[0][0] * 1e-12, colour_at(scale, scale.ticks[0]), "> 0"))
     _pseudocolour(layer, band, scale, [(0, QColor(255, 255, 255, 0), "0"), *stops])
 
 
-def _pseudocolour(layer: Any, band: int, scale: Scale, stops: list[tuple[float, Any, str]]) -> None:
+def _pseudocolour(
+    layer: Any, band: int, scale: ColourScale, stops: list[tuple[float, Any, str]]
+) -> None:
     low, high = stops[0][0], stops[-1][0]
-    ramp = QgsColorRampShader(low, high, scale.ramp())
+    ramp = QgsColorRampShader(low, high, ramp_of(scale))
     ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*stop) for stop in stops])
     # A continuous legend prints the band's own values, and only a list prints the labels.
     legend = QgsColorRampLegendNodeSettings()
@@ -144,11 +134,13 @@ def _pseudocolour(layer: Any, band: int, scale: Scale, stops: list[tuple[float, 
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     layer.setRenderer(renderer)
+    layer.resampleFilter().setZoomedInResampler(None)
+    layer.resampleFilter().setZoomedOutResampler(None)
 
 
 def _classes(layer: Any, band: int, legend: Mapping[float, str]) -> None:
     classes = [
-        QgsPalettedRasterRenderer.Class(code, scales.class_colour(number), legend[code])
+        QgsPalettedRasterRenderer.Class(code, class_colour(number), legend[code])
         for number, code in enumerate(sorted(legend))
     ]
     layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), band, classes))
@@ -159,6 +151,9 @@ def _hillshade(layer: Any) -> None:
     if layer.crs().isGeographic():
         renderer.setZFactor(1 / _METRES_PER_DEGREE)
     layer.setRenderer(renderer)
+    # QGIS shades the screen's pixels. Without resampling, each cell is a terrace with black edges.
+    layer.resampleFilter().setZoomedInResampler(QgsBilinearRasterResampler())
+    layer.resampleFilter().setZoomedOutResampler(QgsBilinearRasterResampler())
 
 
 def _composite(layer: Any) -> None:

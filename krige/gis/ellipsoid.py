@@ -43,6 +43,14 @@ def unit_steps(xy: FloatArray, step: FloatArray, crs: str) -> FloatArray:
     return offsets(xy, xy + step / 2, crs) - offsets(xy, xy - step / 2, crs)
 
 
+def metres_per_unit(place: FloatArray, crs: str | None) -> float:
+    """Return the length on the ground of one unit along x; 1 without a CRS, NaN off the Earth."""
+    if not crs or not facts(crs).geodetic:
+        return facts(crs).unit if crs else 1.0
+    step = 1e-5 if facts(crs).geographic else 1.0
+    return float(np.linalg.norm(unit_steps(place[None], np.array([step, 0]), crs)) / step)
+
+
 def _geod(crs: str) -> Geod:
     return Geod(a=facts(crs).semi_major, b=facts(crs).semi_minor)
 

@@ -58,7 +58,7 @@ def moved_extent(extent: Extent, target: str | None) -> Extent:
 
 def grid_within(extent: Extent, cell_size: float | None) -> Grid:
     """Return the grid that starts at the extent's north-west corner and covers it."""
-    cell = cell_size or _round_cell(extent)
+    cell = cell_size or round_cell(extent)
     spans = (extent.east - extent.west) / cell, (extent.north - extent.south) / cell
     check_size(*spans, extent)
     width, height = (max(1, math.ceil(span - 1e-6)) for span in spans)
@@ -70,7 +70,7 @@ def grid_around(extent: Extent, cell_size: float | None, closed: bool) -> Grid:
 
     If `closed`, points on the extent's edges also fall inside a cell.
     """
-    cell = cell_size or _round_cell(extent)
+    cell = cell_size or round_cell(extent)
     check_size((extent.east - extent.west) / cell, (extent.north - extent.south) / cell, extent)
     west, north = math.floor(extent.west / cell + 1e-9), math.ceil(extent.north / cell - 1e-9)
     slack = 1e-9 if closed else -1e-9
@@ -93,11 +93,12 @@ def check_size(width: float, height: float, extent: Extent) -> None:
         raise InputError(
             f"This CELL_SIZE makes {number(width)} × {number(height)} = {cells:.2g} cells, and "
             f"the limit is {MAX_CELLS:.0e}. It is in the units of the output's CRS{unit}: "
-            f"{_round_cell(extent) / 10:g} would give some {10 * CELLS_ACROSS:,} cells across."
+            f"{round_cell(extent) / 10:g} would give some {10 * CELLS_ACROSS:,} cells across."
         )
 
 
-def _round_cell(extent: Extent) -> float:
+def round_cell(extent: Extent) -> float:
+    """Return the round cell size that gives about CELLS_ACROSS cells across an extent."""
     longest = max(extent.east - extent.west, extent.north - extent.south)
     if not longest > 0:
         raise InputError("All points lie at one place, so they span no map. Give an EXTENT.")

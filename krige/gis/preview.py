@@ -1,4 +1,4 @@
-"""Reads a finished raster at the size of a figure."""
+"""Reads a finished raster at the size of a figure, or a sample of its values."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from ..arrays import FloatArray, evenly
 from .grid import TILE, Grid, Window
 from .raster import open_raster
 from .sources import RasterSource
+
+_SAMPLE = 250_000
 
 
 def preview(path: str, band: int, max_side: int = 700) -> tuple[FloatArray, Grid]:
@@ -24,3 +26,16 @@ def preview(path: str, band: int, max_side: int = 700) -> tuple[FloatArray, Grid
                     np.ix_(rows[down] % TILE, columns[across] % TILE)
                 ]
     return values, grid
+
+
+def sample_of(path: str, bands: list[int], positive: bool = False) -> FloatArray:
+    """Return some values of every tile, so that a few cells in a large raster are not missed."""
+    parts: list[FloatArray] = [np.empty(0)]
+    for band in bands:
+        with open_raster(RasterSource(path), band) as raster:
+            # An odd step does not fall on the same columns in each row.
+            step = raster.grid.width * raster.grid.height * len(bands) // _SAMPLE | 1
+            for window in raster.grid.tiles():
+                values = raster.read(window)
+                parts.append(values[values > (0 if positive else -np.inf)][::step].copy())
+    return np.concatenate(parts)

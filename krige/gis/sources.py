@@ -48,6 +48,15 @@ class VectorSource:
     selected: tuple[int, ...] | None = field(default=None, repr=False)  # ids; None for all
     # In place of a path: what opens the features that QGIS holds, given this source.
     held: Callable[[VectorSource], Any] | None = field(default=None, repr=False)
+    part: str | None = None  # in words, which of the layer's features QGIS has handed over
+    uri: str | None = None  # of a layer of delimited text, by which QGIS opens it again
+    axes: tuple[str, ...] = ()  # that layer's coordinate columns
+
+    @property
+    def restriction(self) -> str | None:
+        """A sentence that says which features are used, unless all are."""
+        part = self.part or (self.subset and "the features that pass the filter")
+        return f"Only {part} of '{self.name}' were used." if part else None
 
     @property
     def name(self) -> str:

@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Callable
 
+from ..errors import OutputError
 from ..feedback import SILENT, Feedback
 from .output_checks import check_place, check_places, companions, writing
 
@@ -37,6 +38,11 @@ class Stage:
         """Return where to write a map that other outputs need, even if it was not asked for."""
         return self.path(output) if output else self.scratch("map.tif")
 
+    def discard(self, output: str) -> None:
+        """Remove what has been written of an output, so that its place is left as it is."""
+        for file in Path(self.path(output)).parent.iterdir():
+            file.unlink()
+
     def scratch(self, name: str) -> str:
         """Return the path of a file that is removed when the job ends."""
         return str(next(iter(self.folders.values())) / name)
@@ -44,15 +50,22 @@ class Stage:
 
 @contextmanager
 def staged(
-    outputs: Sequence[str], inputs: Sequence[str], feedback: Feedback = SILENT
+    outputs: Sequence[str],
+    inputs: Sequence[str],
+    feedback: Feedback = SILENT,
+    folders: Sequence[str] = (),
 ) -> Iterator[Stage]:
     """Check the outputs' places, and move the files there if the block ends without an error.
 
     Windows locks a file that is open, as is any layer in QGIS. Such an output takes another name.
+    For outputs within `folders`, missing folders are made. They go again if they stay empty.
     """
-    check_places(outputs, inputs)
     stage = Stage()
     with ExitStack() as stack:
+        for output in outputs:
+            if any(Path(folder) in Path(output).parents for folder in folders):
+                _make_folder(Path(output).parent, stack)
+        check_places(outputs, inputs)
         for output in outputs:
             with writing(output):
                 stage.folders[output] = stack.enter_context(_staging_folder(_place(output).parent))
@@ -72,6 +85,16 @@ def staged(
             f"The result was saved as '{other}'. To replace a file, remove its layer or close it "
             "first."
         )
+
+
+def _make_folder(folder: Path, stack: ExitStack) -> None:
+    for path in (*reversed(folder.parents), folder):
+        with writing(str(folder)):
+            if path.is_file():
+                raise OutputError(f"'{path}' is a file, and a folder is needed. Choose another.")
+            if not path.is_dir():
+                path.mkdir()
+                stack.callback(_quietly, os.rmdir, path)
 
 
 def _place(output: str) -> Path:

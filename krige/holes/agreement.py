@@ -29,7 +29,7 @@ _UNRELATED = 0.15  # a correlation below this gives no shift
 
 
 @dataclass(frozen=True)
-class Overlap:
+class SharedGround:
     """Heights of the first DEM, and the second DEM under them."""
 
     heights: FloatArray
@@ -43,7 +43,7 @@ class Overlap:
 
 
 class Agreement(NamedTuple):
-    """Lengths are in the cells of `Overlap.heights`."""
+    """Lengths are in the cells of `SharedGround.heights`."""
 
     shift: FloatArray  # the rows and columns to where the second DEM shows the same ground
     weights: FloatArray  # by SMOOTHINGS
@@ -66,7 +66,7 @@ def spline_at(image: FloatArray, places: FloatArray) -> FloatArray:
     return ndimage.map_coordinates(image, places, order=3, mode="nearest", prefilter=False)
 
 
-def agreement_of(overlaps: Sequence[Overlap], ratio: float, feedback: Feedback) -> Agreement:
+def agreement_of(overlaps: Sequence[SharedGround], ratio: float, feedback: Feedback) -> Agreement:
     """Compare the DEMs. A cell of the second spans `ratio` cells of the overlaps."""
     stacks = [smoothed(overlap.second) for overlap in overlaps]
     shift = _correlated_shift(overlaps, stacks, max(round(1.5 * ratio), 2))
@@ -91,14 +91,14 @@ def _trimmed_mean(values: FloatArray) -> float:
     return float(np.sort(values)[cut : len(values) - cut].mean()) if len(values) else np.nan
 
 
-def _read(overlap: Overlap, image: FloatArray, places: FloatArray) -> FloatArray:
+def _read(overlap: SharedGround, image: FloatArray, places: FloatArray) -> FloatArray:
     """Read a smoothed image, with NaN where the second DEM has no height of its own."""
     own = ndimage.map_coordinates(overlap.second, places, order=0, cval=np.nan)
     return spline_at(image, places) + 0 * own
 
 
 def _correlated_shift(
-    overlaps: Sequence[Overlap], stacks: Sequence[FloatArray], lag: int
+    overlaps: Sequence[SharedGround], stacks: Sequence[FloatArray], lag: int
 ) -> FloatArray | None:
     """Return the whole cells at which the two DEMs' curvatures agree best, if they do at all."""
     size = 2 * overlaps[0].margin + 1
@@ -143,7 +143,7 @@ def _triples(
 
 
 def _rows(
-    overlap: Overlap,
+    overlap: SharedGround,
     stack: FloatArray,
     triples: tuple[IntArray, IntArray],
     shift: FloatArray,

@@ -26,7 +26,7 @@ from .interior import Outline
 from .inventory import label
 from .layout import inwardness
 from .methods import FillMethod
-from .patches import PartialFill, Patches
+from .patches import HolePatches, PartialFill
 from .quadrants import fill_scattered
 from .stacks import FAR_POINTS, STACK_CELLS, HoleModel, StackKriging
 from .surroundings import Surroundings, surround, windows
@@ -191,7 +191,7 @@ class HoleFiller:
         self, wanted: BoolArray, parts: IntArray, long_holes: Mapping[int, LongHole]
     ) -> Iterator[tuple[BoolArray, PartialFill]]:
         """Fill each wide hole, and then all the narrow ones."""
-        inward, patches = None, Patches(self._stacks, self._missing)
+        inward, patches = None, HolePatches(self._stacks, self._missing)
         for number, (outline, _) in long_holes.items():
             if outline and (own := wanted & (parts == number)).any():
                 inward = inwardness(np.isnan(self._heights)) if inward is None else inward

@@ -23,7 +23,7 @@ class PartialFill(NamedTuple):
     models: list[tuple[Any, HoleModel]]
 
 
-class Patches:
+class HolePatches:
     """Covers the `missing` cells of a window."""
 
     def __init__(self, stacks: StackKriging, missing: BoolArray) -> None:

@@ -38,7 +38,7 @@ _EDGE, _WALL = 0.1, 30
 _SAME = 0.02  # also a share of the height
 
 
-class Step(NamedTuple):
+class WalledHole(NamedTuple):
     """A hole of a stack, with those of its points that are raised and that are clear ground."""
 
     site: int
@@ -46,7 +46,7 @@ class Step(NamedTuple):
     ground: BoolArray | None  # None if the sides cannot be told, or the hole is on the top
 
 
-def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[Step]:
+def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[WalledHole]:
     """Yield the step of each hole that has one."""
     flat, width = around.points @ (heights.shape[1], 1), heights.shape[1]
     ahead, behind = ([heights.take(flat + way * step) for step in (width, 1)] for way in (1, -1))
@@ -71,9 +71,9 @@ def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[Step]:
         if raised is not None and 1 - raised[: max(around.rim[site], 1)].mean() >= _MIN_GROUND:
             # The foot of a blurred wall would tilt the ground.
             clear = cdist(points, points[raised]).min(axis=1) > 1.5
-            yield Step(site, raised, clear if clear.sum() >= _MIN_POINTS else ~raised)
+            yield WalledHole(site, raised, clear if clear.sum() >= _MIN_POINTS else ~raised)
         elif raised is not None or highest[site] > _CLIFF * usual[site]:
-            yield Step(site, np.zeros(len(points), bool), None)
+            yield WalledHole(site, np.zeros(len(points), bool), None)
 
 
 def _medians(values: FloatArray) -> FloatArray:
@@ -116,7 +116,7 @@ def within_rim(around: Surroundings, site: int, estimate: FloatArray) -> FloatAr
 
 
 def fill_at_step(
-    around: Surroundings, step: Step, across: FloatArray, ground: FloatArray
+    around: Surroundings, step: WalledHole, across: FloatArray, ground: FloatArray
 ) -> FloatArray:
     """Return the estimate and variance, from those that all points and the ground alone give."""
     site, raised, clear = step

@@ -11,9 +11,13 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..gis.crs import facts
+from ..gis.ellipsoid import metres_per_unit
 from ..gis.grid import Grid
+from ..rounding import round_numbers
+from .scales import ColourScale
 
 BLUE, ORANGE, GREY = "#2f6f9f", "#d9731a", "#8a93a0"
+_WIDEST = 6e6  # metres
 
 
 @dataclass(frozen=True)
@@ -52,15 +56,26 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def draw_map(axes: Any, values: FloatArray, grid: Grid, label: str, **style: Any) -> None:
+def draw_map(
+    axes: Any,
+    values: FloatArray,
+    grid: Grid,
+    label: str,
+    scale: ColourScale | None = None,
+    **style: Any,
+) -> None:
     """Show values that cover a grid, at any resolution, with a colour bar unless `label` is empty.
 
-    `style` goes to imshow. By default the colours span all but the extreme half percent.
+    `style` goes to imshow. Without a `scale`, the colours span all but the extreme half percent.
     """
+    from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.transforms import Affine2D
 
     finite = values[np.isfinite(values)]
-    if len(finite) and "norm" not in style:
+    if scale:
+        values = np.where(np.isnan(values), np.nan, scale.share(values))
+        style = {"cmap": LinearSegmentedColormap.from_list("", scale.colours), "vmin": 0, "vmax": 1}
+    elif len(finite) and "norm" not in style:
         low, high = np.percentile(finite, [0.5, 99.5])
         style = {"vmin": low, "vmax": high, **style}
     x, a, b, y, d, e = grid.geotransform
@@ -71,13 +86,41 @@ def draw_map(axes: Any, values: FloatArray, grid: Grid, label: str, **style: Any
     axes.set(xlim=(west, east), ylim=(south, north))
     frame_map(axes, grid.crs)
     if label:
-        axes.figure.colorbar(image, ax=axes, label=plain(label), shrink=0.85)
+        bar = axes.figure.colorbar(image, ax=axes, label=plain(label), shrink=0.85)
+        if scale:
+            bar.set_ticks(scale.share(np.array(scale.ticks)))
+            bar.set_ticklabels([scale.label(tick) for tick in scale.ticks])
 
 
 def frame_map(axes: Any, crs: str | None) -> None:
-    """Give a map its true aspect ratio, and a few tick labels that are written in full."""
+    """Give a map its true aspect ratio, a scale bar, and a few coordinates written in full."""
     middle = np.radians(np.clip(np.mean(axes.get_ylim()), -75, 75))
     axes.set_aspect(1 / np.cos(middle) if crs and facts(crs).geographic else 1)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=4)
     axes.tick_params(labelsize=8)
+    if crs:
+        axes.set_xlabel(plain(f"{facts(crs).name} ({facts(crs).unit_name})"), fontsize=8)
+    _scale_bar(axes, crs)
+
+
+def _scale_bar(axes: Any, crs: str | None) -> None:
+    """Draw a round length above the map. It is true along the map's middle, from west to east."""
+    from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, HPacker, TextArea
+    from matplotlib.patches import Rectangle
+    from matplotlib.transforms import blended_transform_factory
+
+    width = abs(np.diff(axes.get_xlim())[0])
+    metres = metres_per_unit(np.mean([axes.get_xlim(), axes.get_ylim()], axis=1), crs)
+    # No one scale holds across a continent.
+    if not 0 < width * metres < (_WIDEST if crs else np.inf):
+        return
+    length = round_numbers(0.4 * width * metres, 0.4 * width * metres)[0]
+    text = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    bar = AuxTransformBox(blended_transform_factory(axes.transData, axes.figure.dpi_scale_trans))
+    bar.add_artist(Rectangle((0, 0), length / metres, 0.05, color="black", linewidth=0))
+    words = TextArea(text if crs else f"{length:g} map units", textprops={"size": 8})
+    both = HPacker(children=[bar, words], align="center", pad=0, sep=4)
+    place = {"bbox_to_anchor": (0, 1), "bbox_transform": axes.transAxes}
+    axes.add_artist(AnchoredOffsetbox("lower left", child=both, pad=0, frameon=False, **place))
+    axes.set_title(" ", fontsize=9)  # keeps room for the bar

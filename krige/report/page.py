@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable, Sequence
+import datetime
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from html import escape
 from numbers import Real
+from typing import Callable
 
 from ..feedback import number
 from ..version import VERSION
@@ -25,10 +28,31 @@ figure { margin: 0; break-inside: avoid; }
 img { display: block; max-width: 100%; max-height: 27rem; }
 table { border-collapse: collapse; margin: .6rem 0; }
 th, td { padding: .25rem .8rem; border-bottom: 1px solid #e3e7ed; text-align: left;
-  vertical-align: top; overflow-wrap: anywhere; }
+  vertical-align: top; overflow-wrap: break-word; }
+td, th { max-width: 24rem; }
+td:first-child { min-width: 7rem; }
+.table { overflow-x: auto; }
 .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }
 pre { background: #f4f5f7; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere; }
+.notice { background: #fdf6e3; border-left: 5px solid #d9a21a; padding: .5rem 1rem; }
+li, p { overflow-wrap: break-word; }
+details { margin-top: 2rem; }
+summary { cursor: pointer; color: #2f6f9f; }
+.chapter { margin-top: 3rem; }
 footer { margin-top: 2rem; }
+@page { margin: 16mm; }
+@media print {
+  body { font-size: 10pt; max-width: none; padding: 0; print-color-adjust: exact;
+    -webkit-print-color-adjust: exact; }
+  details { display: none; }
+  h1, h2 { break-after: avoid; }
+  h2 { margin-top: 1.1rem; font-size: 12pt; }
+  .chapter { break-before: page; margin-top: 0; }
+  .figures { grid-template-columns: 1fr 1fr; }
+  .verdict, table { break-inside: avoid; }
+  .table { overflow-x: visible; }
+  th, td { padding: .15rem .45rem; }
+}
 """
 
 
@@ -36,14 +60,36 @@ class Page:
     """A report, built from the top down."""
 
     def __init__(self, title: str, subtitle: str) -> None:
-        self._title = escape(title)
+        self._title, today = escape(title), datetime.date.today().isoformat()
         self.verdicts: list[str] = []
-        self._parts = [f"<h1>{self._title}</h1>", f'<p class="subtitle">{escape(subtitle)}</p>']
+        self._parts: list[str | list[str]] = [f"<h1>{self._title}</h1>"]
+        self._parts.append(f'<p class="subtitle">{escape(subtitle)} · {today}</p>')
+
+    def notice(self, text: str) -> None:
+        """Add what the reader must know first, under the title."""
+        self._parts.insert(2, f'<p class="notice">{escape(text)}</p>')
+
+    def chapter(self, title: str, subtitle: str) -> None:
+        """Start a part that is printed on a new page."""
+        self._parts.append(f'<h1 class="chapter">{escape(title)}</h1>')
+        self._parts.append(f'<p class="subtitle">{escape(subtitle)}</p>')
+
+    def extend(self, other: Page) -> None:
+        """Add all of another page but its title."""
+        self._parts += other._parts[2:]
+        self.verdicts += other.verdicts
+
+    @contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        """What is added in the block opens on a click, and is not printed."""
+        self._parts.append(f"<details>{_each('summary', [title])}")
+        yield
+        self._parts.append("</details>")
 
     def verdict(self, headline: str, *details: str) -> None:
         """Add the main findings in a highlighted box."""
         self.verdicts += [headline, *details]
-        self._parts.append(f'<div class="verdict">{_each("p", (headline, *details))}</div>')
+        self._parts.append([headline, *details])
 
     def heading(self, text: str) -> None:
         self._parts.append(_each("h2", [text]))
@@ -67,7 +113,8 @@ class Page:
             return "".join(f"<{tag}{c}>{escape(t)}</{tag}>" for c, t in zip(classes, texts))
 
         lines = [line("th", header)] * bool(header) + [line("td", row) for row in rows]
-        self._parts.append(f"<table>{''.join(f'<tr>{cells}</tr>' for cells in lines)}</table>")
+        body = "".join(f"<tr>{cells}</tr>" for cells in lines)
+        self._parts.append(f'<div class="table"><table>{body}</table></div>')
 
     def pictures(self, *pictures: Picture) -> None:
         """Add figures, side by side where there is room."""
@@ -82,12 +129,18 @@ class Page:
             figures.append(f"<figure>{image}<figcaption>{caption}</figcaption></figure>")
         self._parts.append(f'<div class="figures">{"".join(figures)}</div>')
 
-    def html(self) -> str:
+    def html(self, reworded: Callable[[str], str] = str) -> str:
+        """Return the page. The sentences of verdicts pass through `reworded`."""
         head = (
             '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
             f"<title>{self._title}</title><style>{_STYLE}</style>"
         )
-        body = "\n".join([*self._parts, f"<footer>Made with Krige {VERSION}.</footer>"])
+        box = '<div class="verdict">{}</div>'
+        parts = (
+            part if isinstance(part, str) else box.format(_each("p", map(reworded, part)))
+            for part in self._parts
+        )
+        body = "\n".join([*parts, f"<footer>Made with Krige {VERSION}.</footer>"])
         return (
             f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
         )

@@ -16,7 +16,7 @@ from ..variography.empirical import Empirical
 from .figures import BLUE, GREY, ORANGE, Picture, draw_map, frame_map, picture, plain
 
 _COLOURS = (BLUE, ORANGE, "#3c9d5d", "#a04fb0", "#b8a125", "#c2453f", "#4fb3c0", "#6b6b6b")
-_MAX_DOTS = 5000
+_MAX_DOTS, MAX_DOTS_ON_MAP = 5000, 1500
 
 
 def variogram_plot(
@@ -97,7 +97,7 @@ def map_plot(
 
     def draw(axes: Any) -> None:
         draw_map(axes, values, grid, label, **style)
-        if xy is not None and len(xy) <= 1500:
+        if xy is not None and len(xy) <= MAX_DOTS_ON_MAP:
             size = min(9.0, 2500 / max(len(xy), 1))
             axes.scatter(*xy.T, size, "white", edgecolors="black", linewidths=math.sqrt(size) / 8)
 
@@ -119,3 +119,25 @@ def point_plot(
         axes.figure.colorbar(dots, ax=axes, label=plain(label), shrink=0.85)
 
     return picture(draw, caption, (5.2, 4.6))
+
+
+def histogram_plot(values: FloatArray, cells: FloatArray | None, label: str) -> Picture:
+    """Plot the distribution of the points' values, and that of the map's cells over it."""
+    # A few extreme values would squeeze all others into one bar.
+    low, high = np.percentile(values, [0.1, 99.9] if len(values) > 2000 else [0, 100])
+    count = int(np.clip(1.5 * math.sqrt(len(values)), 5, 40))
+    edges = np.histogram_bin_edges(values, count, (low, high))
+
+    def draw(axes: Any) -> None:
+        def bars(shown: FloatArray, **style: Any) -> None:
+            shares = 100 * np.histogram(np.clip(shown, low, high), edges)[0] / len(shown)
+            axes.hist(edges[:-1], edges, weights=shares, **style)
+
+        bars(values, color=BLUE, alpha=0.8, edgecolor="white", label="Points")
+        if cells is not None and len(cells):
+            bars(cells, color=ORANGE, histtype="step", linewidth=1.6, label="Map")
+            axes.legend(frameon=False)
+        axes.set(xlabel=plain(label), ylabel="Share (%)")
+
+    smoother = " A map is smoother than its points, so it has fewer extreme values."
+    return picture(draw, f"How often each value occurs.{smoother * (cells is not None)}")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Callable
+
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, FloatArray, IntArray, evenly
+from ..arrays import FloatArray, IntArray, evenly
 from ..estimation.estimator import Estimator
 from ..estimation.method import KrigingMethod
 from ..estimation.observations import Observations
@@ -24,6 +26,8 @@ _LISTED, _NEIGHBOURS = 10, 12
 # With fewer points, the errors of a map are only roughly known.
 ENOUGH_POINTS = 25
 _NAMES = {"log": "logarithm", "boxcox": "Box-Cox transform", "normal_score": "normal score"}
+# Takes the positions of some observations, and returns what a message calls them.
+Names = Callable[[IntArray], list[str]]
 
 
 def advice_on(
@@ -31,7 +35,7 @@ def advice_on(
     estimator: Estimator,
     checks: Checks,
     outliers: IntArray,
-    ids: Array,
+    names: Names,
     offers_trend: bool,
     offers_transform: bool,
     feedback: Feedback,
@@ -53,7 +57,10 @@ def advice_on(
         if offers_transform and enough and explained < _NEARLY_ALL
         else None,
         _outlier_advice(
-            checks.comparison, outliers, ids[checked], len(checked) < len(observations)
+            checks.comparison,
+            outliers,
+            lambda some: names(checked[some]),
+            len(checked) < len(observations),
         ),
     ]
     return [sentence for sentence in advice if sentence]
@@ -139,14 +146,14 @@ def suspects(comparison: Comparison, coords: FloatArray) -> IntArray:
 
 
 def _outlier_advice(
-    comparison: Comparison, outliers: IntArray, ids: Array, sampled: bool
+    comparison: Comparison, outliers: IntArray, names: Names, sampled: bool
 ) -> str | None:
     if not len(outliers):
         return None
     listed = "; ".join(
-        f"feature {ids[i]} is {number(comparison.observed[i], 4)} where "
+        f"{name} is {number(comparison.observed[i], 4)} where "
         f"{number(comparison.estimate[i], 4)} was expected"
-        for i in outliers[:_LISTED]
+        for i, name in zip(outliers, names(outliers[:_LISTED]))
     )
     more = f"; and {len(outliers) - _LISTED:,} more" if len(outliers) > _LISTED else ""
     among = " in the sample" if sampled else ""

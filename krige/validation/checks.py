@@ -47,6 +47,7 @@ class MapCheck:
     explained: float  # the share of the variation of new measurements
     supported: float = math.nan  # the share of the cells
     far: float = 0.0  # the share of the cells that lie far outside the data's range
+    coarse: bool = False  # whether a few cells cover all the points
 
     @classmethod
     def of(

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, IntArray
+from ..arrays import IntArray
 from ..estimation.estimator import Estimator
 from ..estimation.observations import Observations
 from ..feedback import Feedback, counted, number
-from .advice import ENOUGH_POINTS, NO_STRUCTURE, advice_on, suspects
+from .advice import ENOUGH_POINTS, NO_STRUCTURE, Names, advice_on, suspects
 from .checks import Checks, MapCheck
 from .scores import Scores
 
@@ -30,6 +30,7 @@ class Diagnosis:
     verdict: list[str]  # the headline first
     advice: list[str]
     outliers: IntArray  # positions in the comparison, worst first
+    good: bool = False  # whether the headline calls the map good or very good
 
     def tell(self, feedback: Feedback) -> None:
         """Log the verdict as information and the advice as warnings."""
@@ -56,11 +57,11 @@ def diagnose(
     observations: Observations,
     estimator: Estimator,
     checks: Checks,
-    ids: Array,
+    names: Names,
     feedback: Feedback,
     wording: Wording = USUAL_WORDING,
 ) -> Diagnosis:
-    """Judge a map by its checks. `ids` are those of the observations' features."""
+    """Judge a map by its checks. `names` tells what a message calls some observations."""
     comparison, found, none = checks.comparison, checks.map, np.empty(0, int)
     scores, count = comparison.scores(), len(observations)
     if not np.ptp(comparison.observed) and len(checks.checked) > 1:
@@ -84,20 +85,29 @@ def diagnose(
     ]
     outliers = suspects(comparison, observations.samples.coords[checks.checked])
     offers = wording.offers_trend, wording.offers_transform
-    advice = advice_on(observations, estimator, checks, outliers, ids, *offers, feedback)
-    return Diagnosis([sentence for sentence in verdict if sentence], warnings + advice, outliers)
+    advice = advice_on(observations, estimator, checks, outliers, names, *offers, feedback)
+    good = _grade(found, scores.count, bool(warnings)) in _GRADES[2:]
+    return Diagnosis([text for text in verdict if text], warnings + advice, outliers, good)
 
 
 def _headline(found: MapCheck, subject: str, count: int, warned: bool) -> str:
+    if found.coarse:
+        return f"{subject} shows nothing of the pattern: its cells are too large for the survey."
     if found.far:
         return f"{subject} cannot be trusted everywhere: parts of it lie far outside the data."
     if count < ENOUGH_POINTS:
         return f"{subject} is a sketch: {count} points are too few to tell how well it predicts."
     if not found.explained >= NO_STRUCTURE:
         return f"{subject} predicts no better than the plain mean of the values."
-    grade = _GRADES[min(np.searchsorted(_GRADE_LIMITS, found.explained), 1 if warned else 3)]
+    grade = _grade(found, count, warned)
     share = "over 99%" if found.explained > 0.99 else f"{found.explained:.0%}"
     return f"{subject} is {grade}: it explains {share} of the variation at places it has not seen."
+
+
+def _grade(found: MapCheck, count: int, warned: bool) -> str | None:
+    if found.coarse or found.far or count < ENOUGH_POINTS or not found.explained >= NO_STRUCTURE:
+        return None
+    return _GRADES[min(int(np.searchsorted(_GRADE_LIMITS, found.explained)), 1 if warned else 3)]
 
 
 def _expected(found: MapCheck) -> str:

@@ -62,15 +62,17 @@ def best_transform(observations: Observations, method: KrigingMethod, feedback: 
     degree = 0 if method.degree in (None, KNOWN_MEAN) or method.intrinsic else method.degree
     method = KrigingMethod(degree, method.covariates)
     some = observations.take(evenly(len(observations), _POINTS))
-    plain = _errors("none", some, method, quiet)
+    plain = trial_errors("none", some, method, quiet)
     for name in ("log", "boxcox", "normal_score")[int(values.min() <= 0) :]:
-        rmse, crps = np.mean(_errors(name, some, method, quiet) / (plain + 1e-300), axis=0).tolist()
+        rmse, crps = np.mean(
+            trial_errors(name, some, method, quiet) / (plain + 1e-300), axis=0
+        ).tolist()
         if rmse <= _RMSE and crps <= _CRPS * best.crps:
             best = Trial(name, rmse, crps)
     return best
 
 
-def _errors(
+def trial_errors(
     name: str, observations: Observations, method: KrigingMethod, feedback: Feedback
 ) -> FloatArray:
     """Return the RMSE and the CRPS, of single points and across gaps; NaN if the trial fails."""

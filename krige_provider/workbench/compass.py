@@ -9,9 +9,9 @@ from qgis.PyQt.QtCore import QPointF, QRectF, QSize
 from qgis.PyQt.QtGui import QColor, QPainter, QPainterPath
 
 from ...algorithms.compat import tr
-from ...algorithms.styles.scales import VIRIDIS
 from ...krige.jobs.variography.editing import rotated, turned
 from ...krige.jobs.variography.handles import MIN_RATIO
+from ...krige.report.scales import VIRIDIS
 from .painting import Align, Draggable, coloured, distance, pen, spread
 from .session import Session
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis import utils
 from qgis.core import Qgis, QgsProcessingUtils
-from qgis.PyQt import sip
 
-from ...algorithms.compat import show_dialog, tr
-from ...krige.errors import InputError
+from ...algorithms.compat import tr
+from ...algorithms.dialogs import wrappers_of
+from ...algorithms.sources import unwrapped
+from ..dialogs import open_dialog
 from .session import Session
 
 # The algorithms that take a model of the values themselves, with no trend removed.
@@ -24,19 +24,36 @@ def model_parameters(session: Session) -> dict[str, Any]:
     return {"MODEL": str(session.model)}
 
 
-def open_dialog(algorithm: str, parameters: dict[str, Any]) -> None:
-    """Show an algorithm's dialog with these parameters filled in."""
-    try:
-        from processing import createAlgorithmDialog
-    except ImportError:
-        dialog = None
-    else:
-        dialog = createAlgorithmDialog(algorithm, parameters)
-    if not dialog:
-        raise InputError(tr("The dialog needs Processing. Switch it on in the Plugin Manager."))
-    # Python would otherwise collect the dialog's wrapper, and Run would then do nothing.
-    sip.transferto(dialog, utils.iface)
-    show_dialog(dialog)
-    # The visible family still says Automatic, so tell the user where the model is.
-    text = tr("The workbench's model is filled in, under Advanced Parameters.")
-    dialog.messageBar().pushMessage(text, Qgis.MessageLevel.Success, 0)
+def hand_over(algorithm: str, parameters: dict[str, Any]) -> None:
+    """Show an algorithm's dialog, with the model in view until the data are changed."""
+    dialog = open_dialog(algorithm, parameters)
+    wrappers = wrappers_of(dialog)
+    if not wrappers:
+        return
+    model, family = wrappers["MODEL" if "MODEL" in parameters else "MODEL_FILE"], wrappers["FAMILY"]
+    layout = family.wrappedLabel().parentWidget().layout()
+    for widget in (model.wrappedLabel(), model.wrappedWidget()):
+        layout.insertWidget(layout.indexOf(family.wrappedLabel()), widget)
+        widget.show()
+    data = [wrappers[name] for name in ("INPUT", "FIELD", "USE_Z", "TRANSFORM")]
+    fitted_to, given = _values(data), model.parameterValue()
+
+    def show_family(*_: Any) -> None:
+        for widget in (family.wrappedLabel(), family.wrappedWidget()):
+            widget.setVisible(not model.parameterValue())
+
+    def drop_model(*_: Any) -> None:
+        if _values(data) != fitted_to and model.parameterValue() == given:
+            model.setParameterValue("", dialog.mainWidget().processing_context)
+            text = tr("The workbench's model was for other data. A new one will be fitted.")
+            dialog.messageBar().pushMessage(text, Qgis.MessageLevel.Info, 0)
+
+    model.widgetValueHasChanged.connect(show_family)
+    for wrapper in data:
+        wrapper.widgetValueHasChanged.connect(drop_model)
+    show_family()
+
+
+def _values(wrappers: list[Any]) -> list[Any]:
+    """A selection of the same layer counts as the same data."""
+    return [unwrapped(wrapper.parameterValue())[0] for wrapper in wrappers]

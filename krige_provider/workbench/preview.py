@@ -7,9 +7,9 @@ from qgis.PyQt.QtCore import QPointF, QRectF, QSize, Qt
 from qgis.PyQt.QtGui import QColor, QPainter
 
 from ...algorithms.compat import tr
-from ...algorithms.styles.scales import UNCERTAINTY, VIRIDIS
 from ...krige.arrays import evenly
 from ...krige.feedback import number
+from ...krige.report.scales import UNCERTAINTY, VIRIDIS
 from .painting import Align, PaintedWidget, coloured, pen, spread
 from .session import Session
 

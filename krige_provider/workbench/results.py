@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import (
 from ...algorithms.compat import tr
 from ...krige.feedback import number
 from ...krige.jobs.variography.workbench_data import ModelCheck
+from .charts import Histogram, PredictionPlot
 from .fields import label, tip
 from .preview import PreviewMap
 from .session import Session
@@ -44,11 +45,12 @@ def _figures() -> dict[str, tuple[str, str]]:
 
 
 class Results(QWidget):
-    """The panel with the preview map, the cross-validation scores and the verdict."""
+    """The panel with the preview map, two charts, the cross-validation scores and the verdict."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session, self.map = session, PreviewMap(session)
+        self.charts = Histogram(session), PredictionPlot(session)
         self.estimate = QRadioButton(tr("&Estimate"))
         self.errors = QRadioButton(tr("Sta&ndard error"))
         self.estimate.setChecked(True)
@@ -67,6 +69,10 @@ class Results(QWidget):
         whole.setContentsMargins(0, 0, 0, 0)
         whole.addWidget(self.map, 5)
         whole.addLayout(bands)
+        charts = QHBoxLayout()
+        for chart in self.charts:
+            charts.addWidget(chart)
+        whole.addLayout(charts, 2)
         whole.addSpacing(self.fontMetrics().height() // 3)
         whole.addLayout(self._table())
         whole.addWidget(self.notes, 2)
@@ -100,7 +106,8 @@ class Results(QWidget):
         text = "\n\n".join(filter(None, [self._verdict(), *session.warnings]))
         if text != self.notes.toPlainText():
             self.notes.setPlainText(text)
-        self.map.update()
+        for picture in (self.map, *self.charts):
+            picture.update()
 
     def _verdict(self) -> str:
         validation, baseline = self._session.validation, self._session.baseline

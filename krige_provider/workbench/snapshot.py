@@ -30,7 +30,7 @@ class Snapshot:
             )
         plain = plain_source(layer, selection)
         self._source = source = plain or held_source(
-            layer, _Features(layer, selection), "INPUT", not selection
+            layer, _Features(layer, selection), "INPUT", selection
         )
         self.files = [path for path in (source.path, *source.origins) if path]
 

@@ -69,7 +69,7 @@ class Row:
     def _change_family(self, _: int) -> None:
         name, session = self.family.currentData(), self._session
         if session.model and name != list(session.model.structures())[self._index].name:
-            session.edit(lambda m: editing.with_family(m, self._index, name, session.reach))
+            session.edit(lambda m: editing.with_family(m, self._index, name))
 
     def _entering(self, column: str) -> Callable[[], None]:
         field = self.numbers[column]

@@ -24,7 +24,7 @@ from ...algorithms.compat import tr
 from ...krige.errors import KrigeError
 from ...krige.feedback import number
 from .fields import label, tip
-from .handover import ALGORITHMS, model_parameters, open_dialog
+from .handover import ALGORITHMS, hand_over, model_parameters
 from .lag_bar import LagBar
 from .model_panel import ModelPanel
 from .plot import VariogramPlot
@@ -70,7 +70,7 @@ class Workbench(QDialog):
 
     def sizeHint(self) -> QSize:
         em = self.fontMetrics().height()
-        return QSize(64 * em, 43 * em).boundedTo(self.screen().availableSize() * 0.9)
+        return QSize(64 * em, 46 * em).boundedTo(self.screen().availableSize() * 0.9)
 
     def keyPressEvent(self, event: Any) -> None:
         """Escape and Enter end a dialog, and here they only end typing in a field."""
@@ -171,7 +171,7 @@ class Workbench(QDialog):
 
     def _hand_over(self, algorithm: str) -> None:
         try:
-            open_dialog(algorithm, {**self.source.parameters(), **model_parameters(self.session)})
+            hand_over(algorithm, {**self.source.parameters(), **model_parameters(self.session)})
         except KrigeError as error:
             self.session.fail(str(error))
 

@@ -26,7 +26,7 @@ class Ambiguous(list[str]):
     """The words of a line that has too few to tell which column each belongs to."""
 
 
-class Column(NamedTuple):
+class TextColumn(NamedTuple):
     """The letters that a column takes up, and where its numbers start, end and have their point."""
 
     start: int
@@ -54,7 +54,7 @@ class SpacedLines:
         ]
         counts = Counter(len(rows[n]) for n in body)
         self._width = counts.most_common(1)[0][0] if counts else 0
-        self._columns: list[Column] = []
+        self._columns: list[TextColumn] = []
         self._by_wide_gaps = self._texts_apart = False
         self.words_are_cells = True
         if not body:
@@ -171,7 +171,7 @@ def _has_data(row: Sequence[str]) -> bool:
     return sum(map(is_datum, row)) >= 2
 
 
-def _columns(body: Sequence[str], title: str, named: set[int]) -> list[Column]:
+def _columns(body: Sequence[str], title: str, named: set[int]) -> list[TextColumn]:
     """Return the columns of these lines. The header joins and adds some, if it does not fit."""
     spans = _spans(body)
     if title:
@@ -193,7 +193,7 @@ def _columns(body: Sequence[str], title: str, named: set[int]) -> list[Column]:
             joined.append((start, end))
         if len(spans) not in named or len(joined) == len(wide_cells(title)):
             spans = joined
-    return [Column(start, end, _usual_anchors(body, start, end)) for start, end in spans]
+    return [TextColumn(start, end, _usual_anchors(body, start, end)) for start, end in spans]
 
 
 def _both_numbers(body: Sequence[str], *spans: tuple[int, int]) -> bool:
@@ -212,7 +212,7 @@ def _spans(lines: Sequence[str]) -> list[tuple[int, int]]:
     return [run.span() for run in re.finditer("x+", "".join(taken))]
 
 
-def _heads(title: str, columns: Sequence[Column]) -> bool:
+def _heads(title: str, columns: Sequence[TextColumn]) -> bool:
     """Tell whether a header stands over these columns, with no word over two of them."""
     inside = all(
         any(c.start <= w.start() and w.end() <= c.end for c in columns)

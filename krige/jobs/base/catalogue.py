@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import importlib
+from typing import TYPE_CHECKING
 
-from .job import Job
+if TYPE_CHECKING:
+    from .job import Job
 
 # The module in `jobs`, and the job's name in it.
 JOBS = {
+    "map": "mapping.job:JOB",
     "grid": "kriging.linear:ORDINARY",
     "simplekriging": "kriging.linear:SIMPLE",
     "universalkriging": "kriging.linear:UNIVERSAL",

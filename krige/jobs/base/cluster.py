@@ -99,7 +99,7 @@ def _check_workers(client: Any, address: str, feedback: Feedback) -> None:
         watch.check()
         time.sleep(0.2)
     # The jobs are imported too, as they need GDAL.
-    for name in ("krige.version:VERSION", "krige.jobs.base.catalogue:__name__"):
+    for name in ("krige.version:VERSION", "krige.jobs.base.job:__name__"):
         replies = interruptible(
             lambda name=name: client.run(pkgutil.resolve_name, name, on_error="return"),  # type: ignore[misc]
             feedback,
@@ -146,7 +146,8 @@ class _ClusterWatch(RecordingFeedback):
 def _failures() -> tuple[type[BaseException], ...]:
     from distributed import KilledWorker
 
-    return OSError, KilledWorker, futures.CancelledError
+    # Dask's executor raises a TypeError if a result is lost just as it is fetched.
+    return OSError, KilledWorker, futures.CancelledError, TypeError
 
 
 def _lost(address: str, what: str) -> InputError:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from ...gis.crs import facts
-from ...gis.sources import Extent, Place
+from ...gis.sources import Extent, Place, VectorSource
 from .options import Kind, Option, Request, settings
 from .shells import command_line, qgis_process_program
 
@@ -27,6 +28,8 @@ def processing_arguments(request: Request) -> list[str]:
         if option.kind in (Kind.CHOICE, Kind.CHOICES):
             keys = [value] if option.kind is Kind.CHOICE else value
             texts = [",".join(str(list(option.choices).index(key)) for key in keys)]
+        elif isinstance(value, VectorSource) and value.uri:
+            texts = [f"delimitedtext://{value.uri}"]
         else:
             texts = _texts(option, value)
         words += [f"{option.parameter}={text}" for text in texts]
@@ -38,7 +41,8 @@ def cli_command(request: Request) -> str:
     words = ["krige", request.command]
     for option, value in changed_settings(request):
         if option.name == "input":
-            words.insert(2, str(value))
+            words.insert(2, _texts(option, value)[0])
+            words += _table_flags(value, request)
         elif option.kind is Kind.FLAG:
             words.append(option.flag if value else f"--no-{option.flag[2:]}")
         else:
@@ -46,7 +50,35 @@ def cli_command(request: Request) -> str:
     return command_line(words)
 
 
+def exports_needed(request: Request) -> list[str]:
+    """Return a sentence for each layer that the commands find only once it has been saved."""
+    layers = (value for _, value in settings(request) if isinstance(value, VectorSource))
+    return [
+        f"First save {layer.part or 'the features'} of '{layer.name}' as '{_file_of(layer)}', "
+        "with Export in the layer's menu."
+        for layer in layers
+        if layer.title and not layer.uri
+    ]
+
+
+def _file_of(layer: VectorSource) -> str:
+    if layer.uri:
+        return layer.origins[0]
+    return re.sub(r"\W+", "_", layer.title) + "_export.gpkg" if layer.title else str(layer)
+
+
+def _table_flags(layer: Any, request: Request) -> list[str]:
+    """Return what QGIS was told about a layer of delimited text, unless the request says it."""
+    if not (isinstance(layer, VectorSource) and layer.uri):
+        return []
+    told = dict(zip(("x_field", "y_field"), layer.axes), source_crs=layer.crs and _short(layer.crs))
+    blank = (option for option, value in settings(request) if value is None)
+    return [f"{option.flag}={told[option.name]}" for option in blank if told.get(option.name)]
+
+
 def _texts(option: Option, value: Any) -> list[str]:
+    if isinstance(value, VectorSource):
+        return [_file_of(value)]
     if isinstance(value, tuple):
         return [str(item) for item in value]
     if option.kind is Kind.CRS:

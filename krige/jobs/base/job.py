@@ -15,6 +15,7 @@ from ...gis.sources import RasterSource, VectorSource
 from ...gis.staging import Stage, staged
 from ...gis.vectors.writing import driver_for
 from .options import OUTPUT_KINDS, Kind, Request, settings
+from .reporting import restrictions
 
 _SLOW_BLAS = (
     "Neither scipy nor numpy has a fast BLAS (a library for matrix products) here, so kriging "
@@ -39,9 +40,11 @@ class Job:
         If an output's path is locked, `renamed` receives the path that was used instead.
         """
         outputs = [(o, v) for o, v in settings(request) if o.kind in OUTPUT_KINDS and v]
-        paths = [path for _, path in outputs]
+        paths, inputs = request.files(), input_paths(request)
+        folders = [path for option, path in outputs if option.kind is Kind.FOLDER_OUTPUT]
+        log = RecordingFeedback(feedback)
         try:
-            with single_threaded(), staged(paths, input_paths(request), feedback) as stage:
+            with single_threaded(), staged(paths, inputs, feedback, folders) as stage:
                 for option, output in outputs:
                     if option.any_format:
                         raster_driver(output)
@@ -51,10 +54,11 @@ class Job:
                         driver_for(output)
                 if not blas.library().fast:
                     feedback.warn(_SLOW_BLAS)
-                result = self.function(request, stage, RecordingFeedback(feedback))
-                for option, output in outputs:
-                    if option.kind is Kind.RASTER_OUTPUT:
-                        check_whole_raster(stage.path(output))
+                for sentence in restrictions(request):
+                    log.info(sentence)
+                result = self.function(request, stage, log)
+                for path in paths:
+                    check_whole_raster(stage.path(path))
                 feedback.check()
         except MemoryError as error:
             raise InputError(

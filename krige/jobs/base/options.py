@@ -41,9 +41,10 @@ class Kind(enum.Enum):
     RASTER_OUTPUT = "a GeoTIFF to write"
     FEATURES_OUTPUT = "a layer to write"
     FILE_OUTPUT = "a file to write"
+    FOLDER_OUTPUT = "a folder to write in"
 
 
-OUTPUT_KINDS = (Kind.RASTER_OUTPUT, Kind.FEATURES_OUTPUT, Kind.FILE_OUTPUT)
+OUTPUT_KINDS = (Kind.RASTER_OUTPUT, Kind.FEATURES_OUTPUT, Kind.FILE_OUTPUT, Kind.FOLDER_OUTPUT)
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Option:
 
     def check(self, value: Any) -> None:
         """Refuse a value that is missing, out of range or not among the choices."""
-        if value is None:
+        if value is None or value == ():
             if self.required:
                 raise InputError(f"{self.parameter} is missing: give {self.kind.value}.")
         elif self.kind in (Kind.NUMBER, Kind.INTEGER):
@@ -103,6 +104,12 @@ def option(kind: Kind, label: str, help: str, **details: Any) -> Any:
     """Declare a dataclass field as an option; `details` are further fields of Option."""
     declared = Option(kind, label, help, **details)
     return dataclasses.field(default=declared.default, metadata={"option": declared})
+
+
+def borrowed(options: Any, name: str) -> Any:
+    """Declare a dataclass field as the option that another class has under this name."""
+    field = options.__dataclass_fields__[name]
+    return dataclasses.field(default=field.default, metadata=field.metadata)
 
 
 def listed_numbers(text: str | None, parameter: str) -> list[float]:
@@ -146,6 +153,10 @@ class Request:
     def __post_init__(self) -> None:
         for declared, value in settings(self):
             declared.check(value)
+
+    def files(self) -> list[str]:
+        """Return the paths of all that may be written."""
+        return [path for declared, path in settings(self) if declared.kind in OUTPUT_KINDS and path]
 
 
 def declared_options(holder: Any) -> Iterator[Option]:

@@ -18,7 +18,7 @@ from ...gis.crs import same, transform
 from ...gis.grid import Grid, Window
 from ...gis.raster import Raster
 from ...gis.sampling import cell_positions
-from ...holes.agreement import REACH, Agreement, Overlap, agreement_of, smoothed, spline_at
+from ...holes.agreement import REACH, Agreement, SharedGround, agreement_of, smoothed, spline_at
 from ...holes.filler import LongHole
 from ...holes.interior import Outline
 from .dem import HeightReader
@@ -63,7 +63,7 @@ class SecondDem:
             inner = places[:, margin:-margin, margin:-margin]
             both = first + ndimage.map_coordinates(second, inner, order=0, cval=np.nan)
             if np.count_nonzero(~np.isnan(both)) >= _MIN_CELLS:
-                overlaps.append(Overlap(first, places, second))
+                overlaps.append(SharedGround(first, places, second))
             if len(overlaps) == _OVERLAPS:
                 break
         if not overlaps:

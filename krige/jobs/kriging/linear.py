@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...estimation.method import KrigingMethod
-from ...feedback import RecordingFeedback
+from ...feedback import Feedback, RecordingFeedback
 from ...gis.sampling import Layers
 from ...gis.staging import Stage
 from ...validation.checks import check_estimator
+from ...validation.diagnosis import USUAL_WORDING, Wording
 from ..base.job import Job
 from ..base.options import group
 from ..base.reporting import write_report
@@ -28,8 +29,8 @@ from ..pipeline.model_options import (
 )
 from ..pipeline.modelling import ModelSpec, model_spec, save_model
 from ..pipeline.output_writer import OutputWriter
-from ..pipeline.pages import describe_trend, map_page
-from ..pipeline.point_data import with_covariates
+from ..pipeline.pages import KrigedMap, add_map, describe_trend, titled
+from ..pipeline.point_data import PointData, with_covariates
 from ..pipeline.targets import check_outputs
 
 
@@ -104,22 +105,29 @@ def krige_linear(
     """Make the map, the targets and whatever else the request asks for."""
     spec = request.depth.applied_to(model_spec(request.model))
     with ExitStack() as files:
-        return _krige(request, *kind.method(files), spec, stage, log)
+        method, layers = kind.method(files)
+        check_outputs(request, log)
+        point_data = request.depth.load_point_data(request.points, log.part(0, 0.1))
+        made = kriged_map(request, point_data, method, layers, spec, stage, log)
+    if request.report:
+        page = titled("Kriged map", made.validated.point_data)
+        add_map(page, made, log)
+        write_report(stage.path(request.report), page, request, log)
+    return MapResult.of(made.validated.estimator.model, made.validated.checks)
 
 
-def _krige(
+def kriged_map(
     request: LinearRequest,
+    point_data: PointData,
     method: KrigingMethod,
     layers: Layers,
     spec: ModelSpec,
     stage: Stage,
-    log: RecordingFeedback,
-) -> MapResult:
-    threads = request.compute.threads
-    check_outputs(request, log)
-    point_data = with_covariates(
-        request.depth.load_point_data(request.points, log.part(0, 0.1)), layers, log
-    )
+    log: Feedback,
+    wording: Wording = USUAL_WORDING,
+) -> KrigedMap:
+    """Fit, check and write all but the report, from points that have been read."""
+    threads, point_data = request.compute.threads, with_covariates(point_data, layers, log)
     writer = OutputWriter.of(request, point_data, stage, log)
     writer, depths = with_depths(writer, point_data, log)
     log.progress(0.1)
@@ -137,14 +145,11 @@ def _krige(
     )
     geo_surface, slices = sliced(geo_surface, depths)
     raster = writer.write(geo_surface, metadata, log.part(0.3, 0.97), slices)
-    validated = judged(point_data, estimator, checks, writer.tally, log)
+    validated = judged(point_data, estimator, checks, writer.tally, log, wording)
     if request.output_model:
         path = stage.path(request.output_model)
         save_model(path, estimator.model, estimator.mean.transform, point_data, spec.treatment)
-    if request.report:
-        page = map_page(validated, raster, coefficients, log)
-        write_report(stage.path(request.report), page, request, log)
-    return MapResult.of(estimator.model, checks)
+    return KrigedMap(validated, raster, coefficients)
 
 
 ORDINARY = Job(OrdinaryKriging, ordinary_kriging, MapResult)

@@ -115,10 +115,10 @@ def judged(
     if tally["estimated"]:
         far = max(tally["far"], tally["held"]) / tally["estimated"]
         checks = dataclasses.replace(checks, map=dataclasses.replace(checks.map, far=far))
+    if tally["coarse"]:
+        checks = dataclasses.replace(checks, map=dataclasses.replace(checks.map, coarse=True))
     observations = point_data.observations
-    diagnosis = diagnose(
-        observations, estimator, checks, point_data.ids[observations.rows], log, wording
-    )
+    diagnosis = diagnose(observations, estimator, checks, point_data.names, log, wording)
     diagnosis = dataclasses.replace(diagnosis, verdict=[*first, *diagnosis.verdict])
     diagnosis.tell(log)
     return ValidatedEstimator(point_data, estimator, checks, diagnosis)

@@ -33,6 +33,7 @@ class ModelSpec:
     saved: SavedModel | None = None
     written: bool = False  # whether it came as a formula or a file
     treatment: Treatment = AS_GIVEN
+    floor: bool = False  # whether values that are never negative stay so, with the automatic model
 
     @property
     def automatic(self) -> bool:
@@ -55,7 +56,7 @@ class ModelSpec:
             open_nugget = any(s.values["sill"] is None for s in nuggets)
         automatic = self.automatic
         own = self.saved.treatment if self.saved else Treatment(automatic, automatic, open_nugget)
-        bounds = limits_for(limits, own, automatic, point_data.observations, feedback)
+        bounds = limits_for(limits, own, automatic, point_data.observations, feedback, self.floor)
         local = {"on": True, "off": False}.get(local_variance, own.local_variance)
         outliers = own.outliers and not point_data.keep_outliers
         return dataclasses.replace(self, treatment=Treatment(local, outliers, own.repeats, *bounds))

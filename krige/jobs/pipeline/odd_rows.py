@@ -15,6 +15,7 @@ from ...gis.library import ogr
 from ...gis.sources import RasterSource, VectorSource
 from ...gis.tables.dates import iso_readings
 from ...gis.vectors.layers import POINTS, open_layer
+from ...gis.vectors.naming import named
 from ...gis.vectors.points import Points
 from ...gis.vectors.records import shortened, value_text
 
@@ -54,7 +55,7 @@ def with_non_detects(
     return np.where(found, below / 2, values), below if treatment == "censored" else None
 
 
-def not_stray(points: Points, feedback: Feedback) -> BoolArray | slice:
+def not_stray(points: Points, source: VectorSource, feedback: Feedback) -> BoolArray | slice:
     """Return an index of the points without those far from all others, which are named."""
     xy = points.xy
     if points.crs and facts(points.crs).geographic:  # the points may span the antimeridian
@@ -65,8 +66,10 @@ def not_stray(points: Points, feedback: Feedback) -> BoolArray | slice:
     if not far.any():
         return slice(None)
     listed = "; ".join(
-        f"feature {own} at {x:.10g}, {y:.10g}"
-        for own, (x, y) in zip(points.ids[far][:5], points.xy[far])
+        f"{own} at {x:.10g}, {y:.10g}"
+        for own, (x, y) in zip(
+            named(source, points.ids[far][:5], list(points.numbers)), points.xy[far]
+        )
     )
     feedback.warn(
         f"Skipped as lying far from all other points, perhaps by a mistyped coordinate: "

@@ -102,6 +102,12 @@ class PointOptions:
         default=False,
         advanced=True,
     )
+    unit: str | None = option(
+        Kind.TEXT,
+        "Unit of the values",
+        "Such as mg/kg. It is shown in the report, and changes no number.",
+        advanced=True,
+    )
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ EMPTY_MASK = (
     "No cell's centre lies inside the MASK. Check its CRS and the extent, or use a smaller "
     "CELL_SIZE."
 )
+_FEWEST_CELLS = 2  # across the points
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class OutputGrid:
 
     grid: Grid
     mask: Mask | None = None
+    coarse: bool = False  # whether a few cells cover all the points
 
     def inside(self, window: Window) -> BoolArray | None:
         """Tell which of a window's cells are inside the mask; None if there is no mask."""
@@ -41,7 +43,27 @@ def grid_for_points(options: GridOptions, point_data: PointData, feedback: Feedb
     """Return the output grid for a map of the points, and warn if it is far from them."""
     output_grid = output_grid_for(options, point_data.xy, point_data.crs, feedback)
     _warn_if_far(output_grid, point_data, feedback)
+    if options.cell_size and _is_coarse(output_grid.grid, point_data, feedback):
+        return dataclasses.replace(output_grid, coarse=True)
     return output_grid
+
+
+def _is_coarse(grid: Grid, point_data: PointData, feedback: Feedback) -> bool:
+    """Tell and warn if the cell size is so large that it was probably meant in another unit."""
+    box, cell = extent_of(point_data.xy, point_data.crs, grid.crs), grid.cell_size[0]
+    span = max(box.east - box.west, box.north - box.south)
+    if not 0 < span < _FEWEST_CELLS * cell:
+        return False
+    unit, remedy = "map unit", "Give a smaller one, or leave it blank."
+    if grid.crs:
+        unit = facts(grid.crs).unit_name
+        if facts(grid.crs).geographic:
+            remedy = "For a CELL_SIZE in metres, give a projected TARGET_CRS, or use 'Make a map'."
+    feedback.warn(
+        f"The cell size is {cell:g} ({unit}), and the points span only {number(span)}. The map is "
+        f"too coarse to show anything. {remedy}"
+    )
+    return True
 
 
 def output_grid_for(

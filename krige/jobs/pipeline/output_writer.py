@@ -72,7 +72,7 @@ class OutputWriter:
             compute,
             share,
         )
-        self.tally.update(counts)
+        self.tally.update(counts, coarse=int(self.output_grid.coarse))
         if self.request.single_bands:
             self.request.single_bands.write(path, self.stage, log)
         return path

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from ...errors import InputError
 from ...estimation.estimator import Estimator
 from ...feedback import Feedback, counted, number
 from ...fitting.parameters import residuals
-from ...gis.crs import transform
-from ...gis.preview import preview
-from ...report import plots
+from ...gis.crs import facts, transform
+from ...gis.preview import preview, sample_of
+from ...report import plots, scales
 from ...report.figures import Picture
 from ...report.page import Page
 from ...validation.diagnosis import Diagnosis
@@ -25,6 +26,14 @@ from .point_data import PointData
 _MAX_DOTS = 5000
 # Each term's name, coefficient and standard error.
 Coefficients = list[tuple[str, float, float]]
+
+
+class KrigedMap(NamedTuple):
+    """What a linear job has made, and its report shows."""
+
+    validated: ValidatedEstimator
+    raster: str | None  # its staged path
+    coefficients: Coefficients
 
 
 def describe_trend(estimator: Estimator, log: Feedback) -> Coefficients:
@@ -43,17 +52,18 @@ def describe_trend(estimator: Estimator, log: Feedback) -> Coefficients:
     return rows
 
 
-def map_page(
-    validated: ValidatedEstimator, raster: str | None, coefficients: Coefficients, log: Feedback
-) -> Page:
-    """Return the report of a kriged map, or of kriged targets where there is no `raster`."""
+def add_map(page: Page, made: KrigedMap, log: Feedback) -> None:
+    """Add all that is reported of a kriged map, or of kriged targets where there is no raster."""
+    validated, raster, coefficients = made
     point_data, estimator = validated.point_data, validated.estimator
-    page = titled("Kriged map", point_data)
     page.verdict(*validated.diagnosis.verdict, *validated.diagnosis.advice)
     if raster:
         page.heading("The map")
         page.pictures(*map_pictures(raster, point_data))
+    add_summary(page, point_data, raster)
     page.heading("The model")
+    if estimator.mean.transform.name != "none":
+        page.paragraph(f"It describes transformed values: {estimator.mean.transform}.")
     page.code(str(estimator.model))
     page.pictures(*model_pictures(point_data, estimator, log))
     if coefficients:
@@ -67,7 +77,25 @@ def map_page(
     if validated.checks.map.buffered:
         comparisons["Across gaps as wide as the map's"] = validated.checks.map.comparison
     add_validation(page, point_data, validated.diagnosis, comparisons)
-    return page
+
+
+def add_summary(page: Page, point_data: PointData, raster: str | None) -> None:
+    """Add summary figures and a histogram, of the points and of a raster's first two bands."""
+    values, cells = point_data.observations.samples.values, None
+    rows = {f"{len(values):,} points": values}
+    if raster:
+        rows["Map"] = cells = sample_of(raster, [1])
+        rows["Its standard error"] = np.sqrt(sample_of(raster, [2]))
+    page.heading("The values")
+    page.table(
+        [point_data.label, "Minimum", "Median", "Mean", "Maximum", "Standard deviation"],
+        [
+            (name, own.min(), np.median(own), own.mean(), own.max(), own.std(ddof=len(own) > 1))
+            for name, own in rows.items()
+            if len(own)
+        ],
+    )
+    page.pictures(plots.histogram_plot(values, cells, point_data.label))
 
 
 def add_validation(
@@ -87,15 +115,18 @@ def add_validation(
         page.paragraph(explanation)
     scores_table(page, comparisons)
     page.pictures(
-        plots.scatter_plot(main, point_data.variable, diagnosis.outliers),
+        plots.scatter_plot(main, point_data.label, diagnosis.outliers),
         plots.calibration_plot(dict(comparisons)),
     )
 
 
 def titled(title: str, point_data: PointData) -> Page:
     """Return a new page whose title names the variable and whose subtitle names the points."""
-    points = counted(len(point_data.observations), "point")
-    return Page(f"{title} of {point_data.variable}", f"From {points} of {point_data.layer}")
+    return Page(f"{title} of {point_data.label}", origin_of(point_data))
+
+
+def origin_of(point_data: PointData) -> str:
+    return f"From {counted(len(point_data.observations), 'point')} of {point_data.layer}"
 
 
 def dots_of(point_data: PointData | None, crs: str | None) -> FloatArray | None:
@@ -110,9 +141,15 @@ def map_pictures(raster: str, point_data: PointData) -> list[Picture]:
     (estimate, grid), (variance, _) = preview(raster, 1), preview(raster, 2)
     xy = dots_of(point_data, grid.crs)
     error = "The standard error. The truth is within two of them from the estimate, 19 times in 20."
+    unit = f" ({point_data.unit})" if point_data.unit else ""
+    side = f"{grid.cell_size[0]:.4g} {facts(grid.crs).unit_name if grid.crs else 'map unit'}"
+    dots = " The dots are the points." * (xy is not None and len(xy) <= plots.MAX_DOTS_ON_MAP)
+    caption = f"The estimate, in {side} cells.{dots}"
+    values = scales.spread(sample_of(raster, [1]))
+    errors = scales.errors(np.sqrt(sample_of(raster, [2], positive=True)))
     return [
-        plots.map_plot(estimate, grid, point_data.variable, "The estimate.", xy, cmap="viridis"),
-        plots.map_plot(np.sqrt(variance), grid, "Standard error", error, cmap="magma_r"),
+        plots.map_plot(estimate, grid, point_data.label, caption, xy, scale=values),
+        plots.map_plot(np.sqrt(variance), grid, f"Standard error{unit}", error, scale=errors),
     ]
 
 

@@ -19,6 +19,7 @@ from ...gis.sampling import Layers
 from ...gis.sources import RasterSource, VectorSource
 from ...gis.space import Space, choose_space
 from ...gis.vectors.features import Features
+from ...gis.vectors.naming import named
 from ...gis.vectors.points import Columns, Points, read_points
 from .odd_rows import not_stray, warn_of_dates, with_non_detects
 from .options import PointOptions
@@ -37,6 +38,17 @@ class PointData:
     variable: str
     layer: str
     keep_outliers: bool = False
+    source: VectorSource | RasterSource | None = None
+    unit: str | None = None  # of the values
+
+    @property
+    def label(self) -> str:
+        """The variable with its unit, for titles and axes."""
+        return f"{self.variable} ({self.unit})" if self.unit else self.variable
+
+    def names(self, chosen: IntArray) -> list[str]:
+        """Return what a message calls each of a few observations."""
+        return named(self.source, self.ids[self.observations.rows[chosen]], [self.variable])
 
     @property
     def crs(self) -> str | None:
@@ -103,8 +115,8 @@ def raster_point_data(
     with open_raster(in_given_crs(source, options), band) as raster:
         points = raster_points(raster, feedback)
         variable = raster.description or f"band {band}"
-    named = dataclasses.replace(options, field=variable, error_field=None)
-    return point_data_of(points, points.values(None), named, feedback, skip_strays=False)
+    renamed = dataclasses.replace(options, field=variable, error_field=None)
+    return point_data_of(points, points.values(None), renamed, feedback, skip_strays=False)
 
 
 def point_data_of(
@@ -123,7 +135,9 @@ def point_data_of(
     )
     usable = usable_rows(np.isfinite(values), f"have no value in '{variable}'", feedback)
     points = points.take(usable)
-    near = slice(None) if options.keep_outliers or not skip_strays else not_stray(points, feedback)
+    near: BoolArray | slice = slice(None)
+    if skip_strays and not options.keep_outliers:
+        near = not_stray(points, options.input, feedback)
     points, values = points.take(near), values[usable][near]
     below, depths = (None if a is None else a[usable][near] for a in (below, depths))
     noise = None
@@ -146,8 +160,8 @@ def point_data_of(
     if len(observations) < len(values[placed]) and depths is None:
         warn_of_dates(options.input, points, feedback)
     observations = with_expected_non_detects(observations, CancelOnlyFeedback(feedback))
-    ids = points.ids[placed]
-    return PointData(observations, space, xy[placed], ids, variable, layer, options.keep_outliers)
+    described = variable, layer, options.keep_outliers, options.input, options.unit
+    return PointData(observations, space, xy[placed], points.ids[placed], *described)
 
 
 def with_covariates(point_data: PointData, layers: Layers, feedback: Feedback) -> PointData:

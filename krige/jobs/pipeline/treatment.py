@@ -21,8 +21,12 @@ def limits_for(
     automatic: bool,
     observations: Observations,
     feedback: Feedback,
+    floor: bool = False,
 ) -> tuple[float | None, float | None]:
-    """Return the minimum and the maximum: as given, else as saved, else as the data suggest."""
+    """Return the minimum and the maximum: as given, else as saved, else as the data suggest.
+
+    With `floor`, it is enough for a minimum of 0 that no value is negative.
+    """
     if given is None:
         return None, None
     both = LimitOptions(
@@ -31,17 +35,19 @@ def limits_for(
     )
     minimum, maximum = both.minimum, both.maximum
     if automatic and minimum is None and (maximum is None or maximum > 0):
-        minimum = _floor(observations, feedback)
+        minimum = _floor(observations, floor, feedback)
     _warn_beyond(observations, minimum, maximum, feedback)
     return minimum, maximum
 
 
-def _floor(observations: Observations, feedback: Feedback) -> float | None:
+def _floor(observations: Observations, always: bool, feedback: Feedback) -> float | None:
     values = observations.samples.values
     if values.min() == 0 and piles_at_lowest(values):
         reason = f"{np.count_nonzero(values == 0):,} values are 0 and none is lower"
     elif values.min() >= 0 and observations.below is not None:
         reason = "Values with a detection limit cannot be negative"
+    elif always and 0 <= values.min() < np.ptp(values):
+        reason = "No value is negative"
     else:
         return None
     feedback.info(f"{reason}, so the results have a floor of 0. Give MINIMUM for another.")
@@ -85,9 +91,8 @@ def warn_of_adjustments(
     values, around = observations.samples.values[at], mean.transform.inverse(own.scores)
     worst = np.argsort(-np.abs(values - around), kind="stable")[:_LISTED]
     listed = "; ".join(
-        f"feature {point_data.ids[own.rows[i]]} is {number(values[i], 4)} among values of about "
-        f"{number(around[i])}"
-        for i in worst
+        f"{name} is {number(values[i], 4)} among values of about {number(around[i])}"
+        for i, name in zip(worst, point_data.names(at[worst]))
     )
     more = f"; and {len(at) - _LISTED:,} more" if len(at) > _LISTED else ""
     log.warn(

@@ -89,7 +89,7 @@ def load_indicators(
     """Return point data with an indicator column for each event. Duplicates are averaged."""
     points, values, labels = _read(options, given is not None, categorical, log)
     if not options.keep_outliers:
-        near = not_stray(points, log)
+        near = not_stray(points, options.input, log)
         points, values = points.take(near), values[near]
     # With row numbers as ids, the point data show which rows were kept.
     numbered = dataclasses.replace(points, ids=np.arange(len(values)))

@@ -58,7 +58,7 @@ def _class_map(values: FloatArray, grid: Any, classes: Classes) -> Picture:
     def draw(axes: Any) -> None:
         from matplotlib.patches import Patch
 
-        style = {"cmap": "tab10", "vmin": -0.5, "vmax": 9.5}
+        style: dict[str, Any] = {"cmap": "tab10", "vmin": -0.5, "vmax": 9.5}
         if count > 10:
             style = {"cmap": "nipy_spectral", "vmin": -1, "vmax": count}
         draw_map(axes, index, grid, "", interpolation="nearest", **style)

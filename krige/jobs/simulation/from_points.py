@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -137,7 +137,8 @@ def _from_points(
         else KrigingMethod(KNOWN_MEAN, mean=mean, median=True)
     )
     _check_mean(request, spec, known=not unconditional)
-    spec = spec.treated(point_data, log, request.limits)
+    # Realisations spread as widely as the data, so they cross 0 long before a kriged map does.
+    spec = replace(spec, floor=True).treated(point_data, log, request.limits)
     estimator = estimator_for(
         point_data,
         method,

@@ -186,7 +186,7 @@ def cross_validate(
     models = {name: str(estimator.model) for name, estimator in zip(comparisons, estimators)}
     comparisons.update(scheme.rivals(log.part(0.8, 0.95)))
 
-    main, ids = checks.comparison, scored.ids[scored.observations.rows]
+    main = checks.comparison
     # Test points have rows of their own, which the adjustments know nothing of.
     mean = (
         dataclasses.replace(estimators[0].mean, adjustments=None)
@@ -194,7 +194,8 @@ def cross_validate(
         else estimators[0].mean
     )
     judged = dataclasses.replace(estimators[0], mean=mean)
-    diagnosis = diagnose(scored.observations, judged, checks, ids, log, Wording(held=description))
+    wording = Wording(held=description)
+    diagnosis = diagnose(scored.observations, judged, checks, scored.names, log, wording)
     diagnosis.verdict.append(_ranking(comparisons))
     diagnosis.tell(log)
     for name, comparison in comparisons.items():

@@ -55,25 +55,18 @@ def rise(part: Structure, lag: float) -> float:
     return float(Model.of(part).along(np.array([lag]), azimuth, 2)[0])
 
 
-def with_family(model: Model, index: int, name: str, reach: float) -> Model:
-    """Change a structure's family. To or from one without a sill, it keeps its γ at `reach`."""
+def with_family(model: Model, index: int, name: str) -> Model:
+    """Change a structure's family. A new curve needs new values, so all are left to be fitted."""
 
     def change(old: Structure) -> Structure:
-        family = FAMILIES[name]
         if old.white:
             return structure(name, sill=old.amplitude)
+        family = FAMILIES[name]
         values = {key: old.values[key] for key in ("azimuth", "ratio") if key in old.values}
-        if family.shape:
-            values[family.shape.name] = family.shape.start
-        if family.bounded and old.family.bounded:
-            kept = {key: old.values[key] for key in ("sill", "range") if key in old.values}
-            return structure(name, **kept, **values)
-        if family.bounded:
-            return structure(name, sill=rounded(rise(old, reach)), range=rounded(reach), **values)
-        unit = structure(name, scale=1.0, **values)
-        return unit.replace(scale=rounded(rise(old, reach) / rise(unit, reach)))
+        return structure(name, **values, **({family.shape.name: None} if family.shape else {}))
 
-    return changed(model, index, change)
+    new = changed(model, index, change)
+    return new if list(model.structures())[index].white else opened(new)
 
 
 def leading(model: Model, reach: float) -> Structure | None:

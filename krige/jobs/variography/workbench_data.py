@@ -25,9 +25,10 @@ from ...gis.staging import staged
 from ...kriging.samples import Samples
 from ...models.model import Model
 from ...models.storage import AS_GIVEN, SavedModel
+from ...neighbourhoods.buffers import PLACES
 from ...neighbourhoods.search import Search
 from ...validation.diagnosis import Wording
-from ...validation.scores import Scores
+from ...validation.scores import Comparison, Scores
 from ...variography.empirical import Empirical, empirical_variograms, variogram_map
 from ..pipeline.estimators import validate_estimator
 from ..pipeline.modelling import ModelSpec, save_model
@@ -73,6 +74,7 @@ class ModelCheck:
 
     model: Model
     estimator: Estimator
+    comparison: Comparison
     scores: Scores
     verdict: str
     warnings: tuple[str, ...]
@@ -157,12 +159,17 @@ class WorkbenchData:
         return fit_model_by(method, spec, samples, observations.frame, 0, variograms, feedback)
 
     def validate(self, model: Model, feedback: Feedback) -> ModelCheck:
-        """Cross-validate a model, with the same scores as ordinary kriging would report."""
+        """Cross-validate a model, with the same scores as ordinary kriging would report.
+
+        The verdict is on the area that the preview shows.
+        """
         log = RecordingFeedback(feedback)
         estimator = self._estimator(self.point_data.observations, model, Search(), log)
-        validated = validate_estimator(self.point_data, estimator, None, log, _WORDING)
-        scores, verdict = validated.comparison.scores(), validated.diagnosis.verdict[0]
-        return ModelCheck(model, estimator, scores, verdict, tuple(log.warnings))
+        shown = self.cells[np.isfinite(self.cells[..., 0])]
+        cells = Sites.at(np.random.default_rng(0).permutation(shown)[:PLACES])
+        validated = validate_estimator(self.point_data, estimator, None, log, _WORDING, cells)
+        found, verdict = validated.comparison, validated.diagnosis.verdict[0]
+        return ModelCheck(model, estimator, found, found.scores(), verdict, tuple(log.warnings))
 
     def sketch(self, model: Model, feedback: Feedback) -> Preview:
         """Return a model's preview in a time that does not grow with the points."""

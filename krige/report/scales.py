@@ -1,17 +1,14 @@
-"""Colours, and the round values that they stand for."""
+"""Colours, and the round values that they stand for. Layers and reports share them."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from qgis.core import QgsGradientColorRamp, QgsGradientStop
-from qgis.PyQt.QtGui import QColor
 
-from ...krige.arrays import FloatArray
-from ...krige.rounding import round_numbers, round_up
+from ..arrays import FloatArray
+from ..rounding import round_numbers, round_up
 
 Colours = tuple[str, ...]
 
@@ -24,7 +21,7 @@ BLUE_TO_RED = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 
 
 @dataclass(frozen=True)
-class Scale:
+class ColourScale:
     """Colours spread evenly over rising values. One value alone stands for constant data."""
 
     colours: Colours
@@ -32,54 +29,50 @@ class Scale:
     form: str = "{:.12g}"
     listed: bool = False  # a raster's legend names each tick, in place of a bar between two ends
 
-    def ramp(self) -> Any:
-        first, *inner, last = map(QColor, self.colours)
-        stops = [QgsGradientStop(n / (len(inner) + 1), c) for n, c in enumerate(inner, 1)]
-        return QgsGradientColorRamp(first, last, False, stops)
-
-    def share(self, value: float) -> float:
-        """Return a value's position on the scale, from 0 to 1."""
+    def share(self, values: FloatArray | float) -> FloatArray:
+        """Return the positions of values on the scale, from 0 to 1."""
         shares = np.linspace(0, 1, len(self.ticks)) if len(self.ticks) > 1 else [0.5]
-        return float(np.interp(value, self.ticks, shares))
-
-    def colour(self, value: float) -> Any:
-        return self.ramp().color(self.share(value))
+        return np.asarray(np.interp(values, self.ticks, shares))
 
     def label(self, value: float) -> str:
         return self.form.format(value)
 
 
-PROBABILITIES = Scale(RISK, (0, 0.2, 0.4, 0.6, 0.8, 1), "{:.0%}", True)
+PROBABILITIES = ColourScale(RISK, (0, 0.2, 0.4, 0.6, 0.8, 1), "{:.0%}", True)
 
 
-def spread(values: FloatArray, colours: Colours = VIRIDIS) -> Scale:
+def spread(values: FloatArray, colours: Colours = VIRIDIS) -> ColourScale:
     """Return a scale for all but the most extreme values."""
     ticks, skewed = _steps(values)
-    return Scale(colours, ticks, listed=skewed)
+    return ColourScale(colours, ticks, listed=skewed)
 
 
-def centred(values: FloatArray) -> Scale:
+def centred(values: FloatArray) -> ColourScale:
     """Return a scale that is white at 0."""
     limit = max(map(abs, _limits(values)))
     half = _ticks(0, limit, 3)
-    return Scale(BLUE_TO_RED, (*(-tick for tick in half[:0:-1]), *half))
+    return ColourScale(BLUE_TO_RED, (*(-tick for tick in half[:0:-1]), *half))
 
 
-def signed(values: FloatArray) -> Scale:
+def signed(values: FloatArray) -> ColourScale:
     """Return a scale that is white at 0, with narrower classes near 0, where most values lie."""
     limit = max(map(abs, _limits(values)))
     half = _multiples(limit / 100, limit)[-4:] if limit else ()
-    return Scale(BLUE_TO_RED, (*(-tick for tick in half[::-1]), 0, *half))
+    return ColourScale(BLUE_TO_RED, (*(-tick for tick in half[::-1]), 0, *half))
 
 
-def errors(deviations: FloatArray) -> Scale:
+def errors(deviations: FloatArray) -> ColourScale:
     """Return a scale for standard errors. Zeros, such as a DEM's valid cells, do not count."""
-    return Scale(UNCERTAINTY, _steps(deviations[deviations > 0])[0], "± {:.12g}", True)
+    return ColourScale(UNCERTAINTY, _steps(deviations[deviations > 0])[0], "± {:.12g}", True)
 
 
-def class_colour(number: int) -> Any:
-    """Return a class's colour. Steps of the golden angle keep any number of hues apart."""
-    return QColor.fromHsv((210 + 137 * number) % 360, 140, 215)
+def contour_levels(values: FloatArray) -> list[float]:
+    """Return the ticks of the values' scale, with one more between each two if they are few."""
+    ticks, skewed = _steps(values)
+    if skewed and len(ticks) <= 6:
+        ticks = tuple(round_numbers(ticks[0], ticks[-1], (1, 1.5, 2, 3, 5, 7)))
+    low, high = (values.min(), values.max()) if values.size else (0, 0)
+    return [tick for tick in ticks if low < tick < high and len(ticks) > 1]
 
 
 def _steps(values: FloatArray) -> tuple[tuple[float, ...], bool]:

@@ -1,0 +1,66 @@
+"""What a run asks of the desktop. Runs have threads of their own, so they ask by signals."""
+
+from __future__ import annotations
+
+import html
+import os
+from collections.abc import Iterable
+
+from qgis import utils
+from qgis.core import Qgis, QgsApplication, QgsDataProvider, QgsProject
+from qgis.PyQt.QtCore import QObject, QUrl, pyqtSignal, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QPushButton
+
+from .compat import tr
+from .sources import file_of
+
+_VERDICT = "krigeVerdict"
+
+
+class Desktop(QObject):
+    """Lives on the main thread, where its slots run."""
+
+    replaced = pyqtSignal(list)
+    judged = pyqtSignal(str, bool, str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        if application := QgsApplication.instance():
+            self.moveToThread(application.thread())
+        self.replaced.connect(self._reopen)
+        self.judged.connect(self._show_verdict)
+
+    @pyqtSlot(list)
+    def _reopen(self, paths: list[str]) -> None:
+        """A layer keeps reading the file that it opened, even when another has taken its name."""
+        files = _real(paths)
+        for layer in QgsProject.instance().mapLayers().values():
+            reopens = layer.providerType() in ("gdal", "ogr") and not layer.isEditable()
+            if reopens and _real([file_of(layer)]) & files:
+                layer.dataProvider().reloadData()
+                options = QgsDataProvider.ProviderOptions()
+                layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
+                layer.triggerRepaint()
+
+    @pyqtSlot(str, bool, str)
+    def _show_verdict(self, text: str, good: bool, report: str) -> None:
+        if utils.iface is None:
+            return
+        bar = utils.iface.messageBar()
+        for earlier in bar.items():
+            if earlier.objectName() == _VERDICT:
+                bar.popWidget(earlier)
+        message = bar.createMessage("Krige", html.escape(text, quote=False))
+        message.setObjectName(_VERDICT)
+        button = QPushButton(tr("Open the report"), message)
+        button.clicked.connect(lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(report)))
+        message.layout().addWidget(button)
+        bar.pushWidget(message, Qgis.MessageLevel.Success if good else Qgis.MessageLevel.Warning, 0)
+
+
+def _real(paths: Iterable[str | None]) -> set[str]:
+    return {os.path.normcase(os.path.realpath(path)) for path in paths if path}
+
+
+DESKTOP = Desktop()

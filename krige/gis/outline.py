@@ -1,0 +1,66 @@
+"""The area that points have sampled: their alpha shape (Edelsbrunner et al. 1983), with a margin.
+
+A Delaunay triangle belongs to it if its circumcircle is small beside the usual distance from a
+place in the area to its nearest point. That distance is measured over the area and not between
+points, so the ground between tracks is kept, and bays, lakes and empty corners are not.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import spatial
+from shapely.geometry import MultiPoint, Polygon
+from shapely.ops import unary_union
+
+from ..arrays import BoolArray, FloatArray
+
+# Points are thinned to one in each cell of a lattice with this many cells across.
+_LATTICE = 120
+# In median distances to the nearest point. Among random points, 1 circle in 1,000 is over 3.6.
+_RADIUS, _MARGIN = 5, 1.5
+_PLACES = 20_000
+
+
+def sampled_area(xy: FloatArray, least_margin: float) -> Any:
+    """Return a shapely polygon or multipolygon that holds all the points."""
+    origin, step = xy.min(axis=0), np.ptp(xy, axis=0).max() / _LATTICE
+    keys = np.floor((xy - origin) / step) @ [1, _LATTICE + 1]
+    points = xy[np.unique(keys, return_index=True)[1]]
+    hull = MultiPoint(points.tolist()).convex_hull
+    # Thinning moved the outermost points in by up to a cell's diagonal.
+    least_margin = max(least_margin, 1.5 * step)
+    if hull.area < step**2 * _LATTICE:  # a line
+        return hull.buffer(max(least_margin, hull.length / (2 * len(points)), 4 * step))
+    mesh = spatial.Delaunay(points - origin)
+    kept, distance = _small_triangles(mesh, step)
+    removed = unary_union([Polygon(points[corners]) for corners in mesh.simplices[~kept]])
+    # The rounding of the hull's edges leaves slivers, which the margin would blow up.
+    area = hull.difference(removed.buffer(step / 1000)) if not kept.all() else hull
+    loose = np.setdiff1d(np.arange(len(points)), mesh.simplices[kept])
+    margin = max(_MARGIN * distance, least_margin)
+    parts = [area, *([MultiPoint(points[loose].tolist())] if len(loose) else [])]
+    # Going out twice as far and back again smooths the notches.
+    return unary_union([part.buffer(2 * margin) for part in parts]).buffer(-margin)
+
+
+def _small_triangles(mesh: Any, step: float) -> tuple[BoolArray, float]:
+    """Tell which triangles are kept, and return the median distance to a point within them."""
+    corners = mesh.points[mesh.simplices]
+    sides = corners - np.roll(corners, 1, axis=1)
+    areas = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
+    lengths = np.linalg.norm(sides, axis=2)
+    # A flat triangle has a wide circle, but spans no more ground than its longest side.
+    radii = np.minimum(lengths.prod(axis=1) / (4 * areas + 1e-300), lengths.max(axis=1))
+    random = np.random.default_rng(0)
+    owners = random.choice(len(areas), _PLACES, p=areas / areas.sum())
+    places = (random.dirichlet(np.ones(3), _PLACES)[..., None] * corners[owners]).sum(axis=1)
+    distances = spatial.cKDTree(mesh.points).query(places)[0]
+    kept = np.ones(len(areas), bool)
+    while True:
+        distance = max(float(np.median(distances[kept[owners]])), step / 2)
+        fewer = kept & (radii <= _RADIUS * distance)
+        if fewer.sum() == kept.sum() or not fewer[owners].any():
+            return kept, distance
+        kept = fewer

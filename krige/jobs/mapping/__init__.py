@@ -1,0 +1,1 @@
+"""Finished maps from points, with every choice made for the user."""
