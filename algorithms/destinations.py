@@ -59,13 +59,16 @@ def name_result(layer: str, option: Option, request: Request, call: Call) -> Non
     if details.name != tr(option.label):
         return
     given = {own.name: value for own, value in settings(request)}
-    subject = given.get("field") or (given.get("input") and PurePath(given["input"].name).stem)
     # Many tools share these labels.
     vague = option.label in ("Kriged map", "Estimate alone")
     kind = call.algorithm.displayName() if vague else details.name
     layers = details.project.mapLayers().values() if details.project else ()
     taken = [other.name() for other in layers if other.source() != layer]
-    details.name = free_name(f"{subject}: {kind}" if subject else kind, taken)
+    if given.get("field"):
+        kind = f"{given['field']}: {kind}"
+    elif given.get("input"):
+        kind = f"{kind} of {PurePath(given['input'].name).stem}"
+    details.name = free_name(kind, taken)
 
 
 def destination(option: Option, call: Call) -> str | None:

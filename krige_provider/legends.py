@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import QgsMapLayerLegendUtils, QgsProject, QgsRasterLayer
-from qgis.PyQt.QtCore import QObject, QTimer, pyqtSlot
+from qgis.PyQt.QtCore import QObject, QTimer
 
 from ..algorithms.styles.loading import legend_heading
 
@@ -19,9 +19,8 @@ _HEADED = "krige/heading"
 class LegendHeadings(QObject):
     """Follows the project's rasters until it is deleted."""
 
-    def __init__(self, iface: Any) -> None:
-        super().__init__(iface.mainWindow())
-        self._iface = iface
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
         # A new layer has no node yet, and its style is set several times in a row.
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
@@ -29,7 +28,6 @@ class LegendHeadings(QObject):
         QgsProject.instance().layersAdded.connect(self._follow)
         self._follow(QgsProject.instance().mapLayers().values())
 
-    @pyqtSlot("QList<QgsMapLayer*>")
     def _follow(self, layers: Any) -> None:
         for layer in layers:
             if isinstance(layer, QgsRasterLayer):
@@ -37,17 +35,18 @@ class LegendHeadings(QObject):
                 layer.styleManager().currentStyleChanged.connect(self._restyled)
         self._soon.start()
 
-    @pyqtSlot(str)
     def _restyled(self, _: str) -> None:
         self._soon.start()
 
     def _update(self) -> None:
         for node in QgsProject.instance().layerTreeRoot().findLayers():
-            heading = legend_heading(node.layer()) if node.layer() is not None else ""
+            if node.layer() is None:
+                continue
+            heading = legend_heading(node.layer())
             if heading != node.customProperty(_HEADED, ""):
                 node.setCustomProperty(_HEADED, heading)
                 if heading:
                     QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, heading)
                 else:
                     node.removeCustomProperty("legend/label-0")
-                self._iface.layerTreeView().layerTreeModel().refreshLayerLegend(node)
+                node.layer().legendChanged.emit()

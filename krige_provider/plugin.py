@@ -42,7 +42,7 @@ class KrigePlugin:
         from .legends import LegendHeadings
         from .menu import Menu
 
-        self.menu, self._headings = Menu(self._iface), LegendHeadings(self._iface)
+        self.menu, self._headings = Menu(self._iface), LegendHeadings(self._iface.mainWindow())
 
     def unload(self) -> None:
         if self.menu is not None:

@@ -20,6 +20,8 @@ from ..arrays import BoolArray, FloatArray
 _LATTICE = 120
 # In median distances to the nearest point. Among random points, 1 circle in 1,000 is over 3.6.
 _RADIUS, _MARGIN = 5, 1.5
+# A part that is sampled more thinly than the rest is judged by its own spacing, times this.
+_SPARSE = 1.5
 _PLACES = 20_000
 
 
@@ -39,7 +41,8 @@ def sampled_area(xy: FloatArray, least_margin: float) -> Any:
     # The rounding of the hull's edges leaves slivers, which the margin would blow up.
     area = hull.difference(removed.buffer(step / 1000)) if not kept.all() else hull
     loose = np.setdiff1d(np.arange(len(points)), mesh.simplices[kept])
-    margin = max(_MARGIN * distance, least_margin)
+    # Few points, or a narrow strip, would get a margin as large as the area itself.
+    margin = max(min(_MARGIN * distance, hull.area / hull.length / 2), least_margin)
     parts = [area, *([MultiPoint(points[loose].tolist())] if len(loose) else [])]
     # Going out twice as far and back again smooths the notches.
     return unary_union([part.buffer(2 * margin) for part in parts]).buffer(-margin)
@@ -53,14 +56,16 @@ def _small_triangles(mesh: Any, step: float) -> tuple[BoolArray, float]:
     lengths = np.linalg.norm(sides, axis=2)
     # A flat triangle has a wide circle, but spans no more ground than its longest side.
     radii = np.minimum(lengths.prod(axis=1) / (4 * areas + 1e-300), lengths.max(axis=1))
-    random = np.random.default_rng(0)
-    owners = random.choice(len(areas), _PLACES, p=areas / areas.sum())
-    places = (random.dirichlet(np.ones(3), _PLACES)[..., None] * corners[owners]).sum(axis=1)
-    distances = spatial.cKDTree(mesh.points).query(places)[0]
+    generator = np.random.default_rng(0)
+    owners = generator.choice(len(areas), _PLACES, p=areas / areas.sum())
+    places = (generator.dirichlet(np.ones(3), _PLACES)[..., None] * corners[owners]).sum(axis=1)
+    tree = spatial.cKDTree(mesh.points)
+    distances, spacings = tree.query(places)[0], tree.query(mesh.points, [2])[0][:, 0]
+    sparse = radii <= _SPARSE * np.median(spacings[mesh.simplices], axis=1)
     kept = np.ones(len(areas), bool)
     while True:
         distance = max(float(np.median(distances[kept[owners]])), step / 2)
-        fewer = kept & (radii <= _RADIUS * distance)
+        fewer = kept & (sparse | (radii <= _RADIUS * distance))
         if fewer.sum() == kept.sum() or not fewer[owners].any():
             return kept, distance
         kept = fewer

@@ -87,3 +87,45 @@ def qgis_process(tmp_path_factory):
 def new_qgis_process(tmp_path_factory):
     """Makes a `qgis_process` with another copy of the plugin, or other variables."""
     return lambda **details: QgisProcess(tmp_path_factory.mktemp("profile"), **details)
+
+
+@pytest.fixture
+def qgis(plugin, processing, monkeypatch):
+    """The plugin in a main window. An error in a slot or a task fails the test."""
+    from desktop_support import Interface, no_tasks, until
+    from qgis.core import QgsApplication
+    from qgis.gui import QgsProcessingAlgorithmDialogBase
+    from qgis.PyQt.QtTest import QTest
+
+    errors, iface = [], Interface()
+    monkeypatch.setattr(sys, "excepthook", lambda *error: errors.append(error))
+    for name, module in list(sys.modules.items()):
+        if name.startswith(("processing.", "qgis.utils")) and hasattr(module, "iface"):
+            monkeypatch.setattr(module, "iface", iface)
+
+    def logged(message, tag, _):
+        errors.extend([message] * (tag == "Krige"))
+
+    QgsApplication.messageLog().messageReceived.connect(logged)
+    plugin.instance.unload()
+    instance = plugin.classFactory(iface)
+    instance.initGui()
+
+    def launch():
+        iface.toolbar.widgetForAction(iface.toolbar.actions()[1]).click()
+        return instance.menu.window
+
+    def dialogs():
+        return iface.window.findChildren(QgsProcessingAlgorithmDialogBase)
+
+    yield SimpleNamespace(
+        iface=iface, instance=instance, launch=launch, dialog=lambda: dialogs()[-1]
+    )
+    for dialog in dialogs():
+        dialog.close()
+    instance.unload()
+    until(no_tasks)
+    QTest.qWait(1)
+    plugin.instance.initProcessing()
+    QgsApplication.messageLog().messageReceived.disconnect(logged)
+    assert not errors

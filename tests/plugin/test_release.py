@@ -1,7 +1,9 @@
 """The main job runs from the zip, from a wheel and from git, installed outside the checkout."""
 
 import configparser
+import html
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -60,6 +62,23 @@ def test_the_zip_meets_the_plugin_repositorys_rules(unzipped):
     assert all(general.get(key) for key in required.split())
     assert (general["hasProcessingProvider"], general["qgisMaximumVersion"]) == ("yes", "4.99")
     assert "scipy" in general["about"] and (folder / general["icon"]).exists()
+
+
+def test_the_zip_holds_the_manual_as_pages_that_lose_no_word_and_no_link(unzipped):
+    for source in unzipped[0].rglob("*.md"):
+        page = source.with_suffix(".html").read_text("utf-8")
+        for path, anchor in re.findall(r'(?:href|src)="([^"#]*)#?([^"]*)"', page):
+            target = source.parent / (path or source.with_suffix(".html").name)
+            assert target.exists(), f"{source.name}: {path}"
+            assert not anchor or f'id="{anchor}"' in target.read_text("utf-8")
+        written = re.sub(
+            r"^```.*|^ *\d+\. |!\[.*?\]\(\S*\)|(?<=\])\(\S*?\)",
+            "",
+            source.read_text("utf-8"),
+            flags=re.M,
+        )
+        shown = html.unescape(re.sub("<[^>]*>", " ", page.partition("</nav>")[2]))
+        assert re.findall(r"[^\W\d]+", shown) == re.findall(r"[^\W\d]+", written), source.name
 
 
 def test_bandit_finds_nothing(unzipped):

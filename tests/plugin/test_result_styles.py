@@ -79,7 +79,7 @@ def test_repeated_runs_from_longitude_and_latitude_into_another_crs(load, tmp_pa
     points = write_points(tmp_path / "p.gpkg", degrees, "EPSG:4326", zinc=zinc)
     for crs in ["EPSG:28992", "EPSG:32631", "EPSG:3035"] * 2:
         parameters = {**MAP, "INPUT": points, "TARGET_CRS": crs}
-        layer = load("ordinarykriging", parameters)["Kriged map (zinc)"]
+        layer = load("ordinarykriging", parameters)["zinc: Ordinary kriging"]
         raster = read_raster(layer.source())
         cells = reproject(raster.centres, crs, "EPSG:28992")
         # The Dutch grid's scale is within 1e-4 of the ellipsoid's.
@@ -115,12 +115,12 @@ def test_skewed_values_use_the_whole_ramp(processing, tmp_path):
 
 def test_a_filled_dem_shows_its_error_in_the_holes_alone(load):
     layers = load("fillholes", {"INPUT": DEM, "METHOD": 2}, ["OUTPUT", "OUTPUT_HOLES"])
-    dem = layers["Filled DEM"]
+    dem = layers["Filled DEM of maunga_whau_holes"]
     heights, variance = read_raster(dem.source()).bands.reshape(2, -1)
     assert np.corrcoef(lightness(painted(dem)), heights)[0, 1] > 0.98
     np.testing.assert_array_equal(painted(dem, "Standard error")[:, 3] > 0, variance > 0)
     assert np.ptp(lightness(painted(dem, "Hillshade"))) > 100
-    assert set(symbols(layers["Holes"], "status")[0]) == {"filled"}
+    assert set(symbols(layers["Holes of maunga_whau_holes"], "status")[0]) == {"filled"}
 
 
 def test_probabilities_are_shown_from_0_to_1(load):
@@ -138,9 +138,9 @@ def test_classes_are_shown_under_their_names(load, tmp_path):
     points = write_points(tmp_path / "p.gpkg", xy, "EPSG:28992", soil=kinds)
     parameters = {"INPUT": points, "FIELD": "soil", "FAMILY": 2, "CELL_SIZE": 200}
     layers = load("indicatorkriging", {**parameters, "TARGETS": points})
-    classes = layers["Kriged map (soil)"].renderer().classes()
+    classes = layers["soil: Indicator kriging"].renderer().classes()
     assert [(c.value, c.label) for c in classes] == [(1, "clay"), (2, "peat")]
-    names, colours = symbols(layers["Kriged targets (soil)"], "class")
+    names, colours = symbols(layers["soil: Kriged targets"], "class")
     assert {tuple(c) for c in colours[names == "peat"]} == {classes[1].color.getRgb()}
 
 
@@ -148,7 +148,7 @@ def test_targets_load_with_the_map_and_show_the_new_fields(load, tmp_path):
     fields = [box(179_000 + x, 179_200 + x, 330_500, 330_700) for x in range(0, 1400, 200)]
     own = {"estimate": -np.arange(7.0), "variance": np.ones(7)}
     targets = write_layer(tmp_path / "t.gpkg", fields, "EPSG:28992", **own)
-    layer = load("ordinarykriging", {**MAP, "TARGETS": targets})["Kriged targets (zinc)"]
+    layer = load("ordinarykriging", {**MAP, "TARGETS": targets})["zinc: Kriged targets"]
     values, colours = symbols(layer, "estimate_2")
     assert np.corrcoef(lightness(colours), values)[0, 1] > 0.95
 
@@ -233,13 +233,15 @@ def test_an_empty_cell_of_the_batch_dialog_skips_its_output(load):
 
     empty = QgsProcessingOutputLayerDefinition("", QgsProject.instance())
     parameters = {**MAP, "OUTPUT_FEATURES": empty, "OUTPUT_MODEL": "", "REPORT": ""}
-    assert list(load("ordinarykriging", parameters)) == ["Kriged map (zinc)"]
+    assert list(load("ordinarykriging", parameters)) == ["zinc: Ordinary kriging"]
 
 
 def test_a_models_outputs_are_styled(load):
     parameters = {"INPUT": MEUSE, "FIELD": "zinc", "THRESHOLD": 500}
     layers = load("examplerisk", parameters, ["kriging:Probability", "zones:Zones"])
     assert layers["Probability"].styleManager().currentStyle() == "Probability above 500"
+    order = importlib.import_module("qgis.core").QgsProject.instance().layerTreeRoot().findLayers()
+    assert [node.name() for node in order] == ["Zones", "Probability"]
     risks, colours = symbols(layers["Zones"], "risk")
     shades = [lightness(colours[risks == risk]).mean() for risk in (10, 50, 90)]
     assert shades[0] > shades[1] > shades[2]

@@ -4,12 +4,11 @@ import csv
 import gc
 import importlib
 import json
-import sys
 import threading
-import time
 from types import SimpleNamespace
 
 import pytest
+from desktop_support import no_tasks, until
 from qgis.core import (
     QgsApplication,
     QgsFeature,
@@ -18,12 +17,11 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.gui import QgsMessageBar
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QDialog, QLineEdit, QMainWindow
+from qgis.PyQt.QtWidgets import QApplication, QLineEdit
 
 from support import ROOT
 
@@ -32,38 +30,9 @@ GSTAT = "nugget(0.05) + spherical(sill=0.59, range=897)"
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
 
-class Interface:
-    """As much of QGIS's main window as the plugin uses."""
-
-    def __init__(self):
-        self.window = QMainWindow()
-        self.menu, self.toolbar = (
-            self.window.menuBar().addMenu("Plugins"),
-            self.window.addToolBar(""),
-        )
-        self.addToolBarIcon = self.toolbar.addAction
-        self.removeToolBarIcon = self.toolbar.removeAction
-        self.addPluginToMenu = lambda _, action: self.menu.addAction(action)
-        self.removePluginMenu = lambda _, action: self.menu.removeAction(action)
-        self.mainWindow = lambda: self.window
-        self.activeLayer = lambda: None
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        QTest.qWait(5)
-        time.sleep(0.005)  # qWait keeps the GIL from the tasks
-
-
 def settle(window):
     until(lambda: not window.session.activity)
     QTest.qWait(1)
-
-
-def no_tasks():
-    return not QgsApplication.taskManager().countActiveTasks()
 
 
 def add(layer):
@@ -117,34 +86,6 @@ def through_file_dialog(button, path):
 
 def values(window, index=1):
     return dict(list(window.session.model.structures())[index].values)
-
-
-@pytest.fixture
-def qgis(plugin, processing, monkeypatch):
-    """The plugin in a main window. An error in a slot or a task fails the test."""
-    errors = []
-    monkeypatch.setattr(sys, "excepthook", lambda *error: errors.append(error))
-
-    def logged(message, tag, _):
-        errors.extend([message] * (tag == "Krige"))
-
-    QgsApplication.messageLog().messageReceived.connect(logged)
-    plugin.instance.unload()
-    iface = Interface()
-    instance = plugin.classFactory(iface)
-    instance.initGui()
-
-    def launch():
-        QTest.mouseClick(iface.toolbar.widgetForAction(iface.toolbar.actions()[0]), LEFT)
-        return instance.launcher.window
-
-    yield SimpleNamespace(iface=iface, instance=instance, launch=launch)
-    instance.unload()
-    until(no_tasks)
-    QTest.qWait(1)
-    plugin.instance.initProcessing()
-    QgsApplication.messageLog().messageReceived.disconnect(logged)
-    assert not errors
 
 
 @pytest.fixture
@@ -252,6 +193,7 @@ def test_structures_are_added_typed_changed_refitted_and_removed(window):
     choose(rows[2].family, "Matérn")
     settle(window)
     type_in(rows[2].numbers["range"], "120,5")
+    type_in(rows[2].numbers["shape"], "1")
     QTest.keyClick(rows[2].numbers["shape"], Qt.Key.Key_Up)
     assert (values(window, 2)["range"], values(window, 2)["smoothness"]) == (120.5, 1.1)
     settle(window)
@@ -330,19 +272,29 @@ def test_kriging_gets_the_selection_and_the_model(
     assert runs[0]["CV_COVERAGE"] == window.session.validation.scores.coverage
 
 
-def test_the_kriging_dialog_outlives_the_workbench(qgis, window, processing, monkeypatch):
-    class Dialog(QDialog):
-        def messageBar(self):
-            return QgsMessageBar(self)
-
-    monkeypatch.setattr("qgis.utils.iface", qgis.iface.window)
-    monkeypatch.setattr(processing, "createAlgorithmDialog", lambda *_: Dialog())
+def test_the_dialog_outlives_the_workbench_and_shows_the_model_until_the_field_changes(
+    qgis, window
+):
     click(window.krige)
     window.close()
     gc.collect()
-    (dialog,) = [w for w in QApplication.topLevelWidgets() if isinstance(w, Dialog)]
-    assert dialog.isVisible()
-    sip.delete(dialog)
+    wrappers = qgis.dialog().mainWidget().wrappers
+    model, family = (wrappers[name].wrappedWidget() for name in ("MODEL", "FAMILY"))
+    assert (model.text(), model.isVisible(), family.isVisible()) == (GSTAT, True, False)
+    wrappers["FIELD"].wrappedWidget().setField("lead")
+    assert (model.text(), family.isVisible()) == ("", True)
+
+
+def test_a_new_family_is_fitted_and_the_charts_follow(window, processing):
+    before = [chart.grab().toImage() for chart in window.results.charts]
+    choose(window.model.table.rows[1].family, "Exponential")
+    settle(window)
+    parameters = {"INPUT": MEUSE, "FIELD": "zinc", "TRANSFORM": 1, "FAMILY": 2, "CELL_SIZE": 500}
+    assert (
+        str(window.session.model) == processing.run("krige:ordinarykriging", parameters)["FORMULA"]
+    )
+    after = [chart.grab().toImage() for chart in window.results.charts]
+    assert [old == new for old, new in zip(before, after)] == [True, False]
 
 
 def test_filters_and_unsaved_edits_are_followed(qgis):
@@ -396,7 +348,7 @@ def test_work_ends_cleanly_midway(qgis, gate, ending):
     else:
         until(lambda: sip.isdeleted(window))
     entries = qgis.iface.menu.actions() + qgis.iface.toolbar.actions()
-    assert len(entries) == (0 if ending == "unload" else 2)
+    assert len(entries) == (0 if ending == "unload" else 7)
 
 
 def test_a_task_that_qgis_never_starts_is_queued_again(qgis, monkeypatch):

@@ -197,6 +197,10 @@ def _write_layer(path: str, driver: str, features: Features, feedback: Feedback)
     )
     try:
         title, crs = _title(gdal_path(Path(path).stem), driver), reference(features.crs)
+        # GDAL would give UTM in feet the code of UTM in metres, unless it has a code already.
+        in_feet = crs is not None and crs.GetUTMZone() and crs.GetLinearUnits() != 1
+        if driver == "GPKG" and in_feet and not crs.GetAuthorityCode(None):
+            crs.SetAuthority("PROJCS", "NONE", 100_000)
         layer = present(dataset.CreateLayer(title, crs, features.geometry_type, options))
         for column in features.columns:
             if column is not key:

@@ -34,7 +34,7 @@ def grid_options(
     if earlier:
         crs = earlier.target_crs
     elif (crs := projection_for(point_data.places, point_data.crs)) != point_data.crs:
-        log.info(f"The map is in {facts(crs).name}, so that its cells are true metres.")
+        log.info(f"The map is in {facts(crs).name}, so that its cells are in metres.")
     xy = transform(point_data.places, point_data.crs, crs)
     xy = xy[np.isfinite(xy[:, 0])]
     if not np.ptp(xy, axis=0).any():
@@ -45,7 +45,7 @@ def grid_options(
     outline, path = sampled_area(xy, cell or 0), stage.scratch("sampled area.gpkg")
     write_features(path, Features((), [outline.wkb], ogr.wkbUnknown, crs))
     log.info("The map covers the sampled area. Give a MASK for another outline.")
-    return GridOptions(cell_size=cell, mask=VectorSource(path), target_crs=crs)
+    return GridOptions(cell_size=cell, mask=VectorSource(path, crs=crs), target_crs=crs)
 
 
 def _cell_size(request: MakeMap, point_data: PointData, crs: str | None, log: Feedback) -> float:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...errors import InputError
+from ...feedback import counted
 from ...gis.sources import RasterSource, VectorSource
 from ...gis.tables.names import unused
 from ..base.common_options import ComputeOptions
@@ -113,8 +114,8 @@ class MakeMap(Request):
         units = [unit.strip() or None for unit in (self.unit or "").split(";")]
         if len(units) not in (1, len(self.fields)):
             raise InputError(
-                f"UNIT names {len(units)} units for {len(self.fields)} fields. Give one for all, "
-                "or one for each."
+                f"UNIT names {len(units)} units for {counted(len(self.fields), 'field')}. Give one "
+                "for all, or one for each."
             )
         names = {field.name for field in dataclasses.fields(PointOptions)} - {"unit"}
         shared = {option.name: value for option, value in settings(self) if option.name in names}

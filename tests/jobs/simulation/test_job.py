@@ -8,7 +8,7 @@ from krige.gis.sources import Extent
 from krige.jobs.holes import fill as fill_holes
 from krige.jobs.kriging.linear import ORDINARY
 from krige.jobs.simulation.job import JOB
-from support import Log, scattered
+from support import MEUSE, Log, scattered
 
 MODEL = "nugget(0.05) + spherical(sill=0.5, range=300)"
 ORIGIN = np.array([500_000, 5_000_000])
@@ -208,3 +208,12 @@ def test_a_wide_hole_is_as_rough_as_the_ground(tmp_path):
     (drawn,) = simulate(tmp_path, dem=dem, realisations=1).bands
     found, real = (np.abs(ndimage.laplace(z))[hole].mean() for z in (drawn, truth))
     assert 0.6 < found / real < 1.7
+
+
+def test_by_default_values_that_are_never_negative_stay_so(tmp_path):
+    log, options = Log(), {"input": MEUSE, "field": "zinc", "cell_size": 200.0, "realisations": 5}
+    run(JOB, log, **options, output=tmp_path / "floor.tif")
+    run(JOB, **options, minimum=-1e9, output=tmp_path / "free.tif")
+    floor, free = (read_raster(tmp_path / f"{name}.tif").bands for name in ("floor", "free"))
+    assert free.min() < 0 and "floor of 0" in log.text
+    np.testing.assert_array_equal(floor, np.maximum(free, 0))

@@ -110,13 +110,11 @@ def test_a_curve_that_does_not_level_off_follows_the_pointer(formula):
 
 
 @pytest.mark.parametrize("name", [name for name in FAMILIES if name != "automatic"])
-def test_a_change_of_family_keeps_the_height_of_the_curve(name):
+def test_a_change_of_family_leaves_the_values_to_be_fitted(name):
     model = parse("nugget(1) + spherical(sill=2, range=100, azimuth=90, ratio=0.5)")
-    other = editing.checked(editing.with_family(model, 1, name, 100))
-    assert other.along(np.array([100.0]), 90, 2) == pytest.approx(3, abs=0.101)  # 95% of the sill
-    assert editing.direction(other, 100) == (90, 0.5)
-    back = editing.with_family(other, 1, "spherical", 100)
-    assert str(editing.checked(back)) == str(model)
+    nugget, other = editing.checked(editing.with_family(model, 1, name)).structures()
+    assert other.name == name and "ratio" in other.values
+    assert set(other.values.values()) == set(nugget.values.values()) == {None}
 
 
 def test_structures_come_and_go():

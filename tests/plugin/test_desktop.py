@@ -1,0 +1,167 @@
+"""The menu and Processing's own dialogs, as a newcomer uses them."""
+
+import html
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from desktop_support import no_tasks, until
+from qgis import core
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QPushButton, QTextEdit
+
+from gis_support import read_raster, write_points
+from krige.cli import main
+from support import MEUSE, ROOT, meuse
+
+MODEL = "nugget(9000) + exponential(sill=160000, range=1200)"
+
+
+def add(source=MEUSE, provider="ogr"):
+    return core.QgsProject.instance().addMapLayer(core.QgsVectorLayer(source, "meuse", provider))
+
+
+def dialog_of(name, **parameters):
+    dialogs = importlib.import_module("krige_qgis.krige_provider.dialogs")
+    return dialogs.open_dialog(f"krige:{name}", parameters)
+
+
+def press_run(dialog):
+    """Return the dialog's log."""
+    dialog.showParameters()
+    dialog.runButton().click()
+    until(no_tasks)
+    QTest.qWait(20)
+    return dialog.findChild(QTextEdit, "txtLog").toPlainText()
+
+
+def tree(group=None):
+    return [
+        {node.name(): tree(node)} if core.QgsLayerTree.isGroup(node) else node.name()
+        for node in (
+            core.QgsProject.instance().layerTreeRoot() if group is None else group
+        ).children()
+    ]
+
+
+def test_from_the_menu_to_a_finished_map_and_onto_it_again(qgis, tmp_path):
+    titles = [action.text().replace("&", "") for action in qgis.iface.menu.actions()]
+    assert titles == [
+        "Make a Map…",
+        "Fill Holes…",
+        "Variogram Workbench…",
+        "Load Example Data",
+        "Help",
+    ]
+    for _ in range(2):
+        qgis.iface.menu.actions()[3].trigger()
+    bar = qgis.iface.messageBar()
+    bar.currentItem().findChild(QPushButton).click()
+    dialog = qgis.dialog()
+    for cell in (100, 50):
+        dialog.setParameters({"RESOLUTION": cell, "OUTPUT_FOLDER": str(tmp_path)})
+        press_run(dialog)
+        group = {"zinc": ["zinc: contours", "zinc: standard error", "zinc"]}
+        assert tree()[:3] == ["Meuse soil samples", group, "Meuse flood plain"]
+        (layer,) = core.QgsProject.instance().mapLayersByName("zinc")
+        block = layer.dataProvider().block(1, layer.extent(), layer.width(), layer.height())
+        shown = np.frombuffer(bytes(block.data()), np.float32)
+        np.testing.assert_array_equal(shown, read_raster(tmp_path / "zinc.tif").bands[0].ravel())
+    assert bar.currentItem().text().startswith("The map is good")
+    (contours,) = core.QgsProject.instance().mapLayersByName("zinc: contours")
+    assert contours.labelsEnabled() and contours.featureCount() > 3
+
+    node = core.QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+    for style in ("Standard error", "Estimate"):
+        layer.styleManager().setCurrentStyle(style)
+        QTest.qWait(20)
+        assert (
+            qgis.iface.layerTreeView().layerTreeModel().layerLegendNodes(node)[0].data(0) == style
+        )
+
+
+def test_a_dialog_still_runs_after_the_plugin_was_switched_off_and_on(qgis):
+    dialog = dialog_of("ordinarykriging", INPUT=add(), MODEL=MODEL, CELL_SIZE=200)
+    qgis.instance.unload()
+    qgis.instance.initGui()
+    for _ in range(2):
+        assert "finished" in press_run(dialog)
+    assert tree()[0] == "meuse"
+    assert sorted(tree()[1:]) == ["zinc: Ordinary kriging", "zinc: Ordinary kriging (2)"]
+
+
+def test_a_dialog_suggests_a_field_shows_the_cells_unit_and_speaks_in_labels(qgis, tmp_path):
+    xy, zinc = meuse()
+    fields = {"site_id": np.arange(155), "lon": xy[:, 0], "lat": xy[:, 1], "zinc": zinc}
+    layer = add(write_points(tmp_path / "p.gpkg", xy / 1e5, "EPSG:4326", **fields))
+    dialog = dialog_of("ordinarykriging", INPUT=layer)
+    field, cell = (dialog.mainWidget().wrappers[name] for name in ("FIELD", "CELL_SIZE"))
+    assert (field.wrappedLabel().text(), field.parameterValue()) == ("Value field", "zinc")
+    assert "degrees" in cell.wrappedLabel().text()
+    dialog.setParameters({"TARGET_CRS": "EPSG:32631", "NUGGET": 0, "PARTIAL_SILL": 0})
+    assert "meters" in cell.wrappedLabel().text()
+    assert "“Nugget” and “Partial sill” are both 0" in press_run(dialog)
+    dialog.setParameters({"USE_Z": True})
+    assert not field.parameterValue()
+
+
+def test_every_help_button_opens_a_page_that_tells_of_its_tool(plugin):
+    for algorithm in core.QgsApplication.processingRegistry().providerById("krige").algorithms():
+        page = Path(QUrl(algorithm.helpUrl()).toLocalFile())
+        assert page.resolve().parent == ROOT / "docs"
+        assert algorithm.name() in page.read_text(), algorithm.id()
+
+
+def test_a_layer_that_the_model_designer_preselected_is_found(processing):
+    add()
+    parameters = {"FIELD": "zinc", "MODEL": MODEL, "CELL_SIZE": 500}
+    step, model = (
+        core.QgsProcessingModelChildAlgorithm("krige:ordinarykriging"),
+        core.QgsProcessingModelAlgorithm(),
+    )
+    for name, value in {**parameters, "INPUT": "meuse [EPSG:28992]"}.items():
+        step.addParameterSources(
+            name, [core.QgsProcessingModelChildParameterSource.fromStaticValue(value)]
+        )
+    step.setChildId("step")
+    model.addChildAlgorithm(step)
+    assert processing.run(model, {})["CHILD_RESULTS"]["step"]["CV_RMSE"] > 0
+    core.QgsProject.instance().clear()
+    feedback = core.QgsProcessingFeedback()
+    with pytest.raises(core.QgsProcessingException):
+        processing.run(model, {}, feedback=feedback)
+    assert "from Value to Model Input" in feedback.textLog()
+
+
+def test_a_report_repeats_a_run_on_delimited_text_and_tells_of_a_selection(
+    processing, qgis_process, tmp_path
+):
+    rows = [f"{x};{y};{value}" for (x, y), value in zip(*meuse())]
+    (tmp_path / "a b.csv").write_text("\n".join(["e1;n1;zinc", *rows]))
+    settings = "?type=csv&delimiter=;&xField=e1&yField=n1&crs=EPSG:28992"
+    layer = add((tmp_path / "a b.csv").as_uri() + settings, "delimitedtext")
+    made, report = tmp_path / "map.tif", tmp_path / "r.html"
+    parameters = {"FIELD": "zinc", "MODEL": MODEL, "CELL_SIZE": 200, "OUTPUT": str(made)}
+    parameters["REPORT"] = str(report)
+    processing.run("krige:ordinarykriging", {**parameters, "INPUT": layer})
+    first, text = read_raster(made).bands, report.read_text()
+    assert "Only the" not in text
+    *_, in_qgis, alone = (
+        shlex.split(html.unescape(c)) for c in re.findall("<pre>(.*?)</pre>", text)
+    )
+    for repeat in (lambda: qgis_process.call(*in_qgis[1:]).returncode, lambda: main(alone[1:])):
+        made.unlink()
+        assert repeat() == 0
+        assert read_raster(made).epsg == "28992"
+        np.testing.assert_array_equal(read_raster(made).bands, first)
+
+    layer.selectByExpression("zinc < 500")
+    selected = core.QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    processing.run("krige:ordinarykriging", {**parameters, "INPUT": selected})
+    shown, folded = report.read_text().split("<details>")
+    assert f"Only the {np.sum(meuse()[1] < 500)} selected features" in shown
+    assert "First save the" in folded
