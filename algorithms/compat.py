@@ -27,6 +27,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     INTEGER = Qgis.ProcessingNumberParameterType.Integer
     ANY_GEOMETRY = Qgis.ProcessingSourceType.VectorAnyGeometry
     POINT = Qgis.ProcessingSourceType.VectorPoint
+    LINE = Qgis.ProcessingSourceType.VectorLine
     POLYGON = Qgis.ProcessingSourceType.VectorPolygon
     TABLE = Qgis.ProcessingSourceType.Vector
     RASTER = Qgis.ProcessingSourceType.Raster
@@ -39,6 +40,7 @@ else:
     INTEGER = QgsProcessingParameterNumber.Type.Integer
     ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
     POINT = QgsProcessing.SourceType.TypeVectorPoint
+    LINE = QgsProcessing.SourceType.TypeVectorLine
     POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
     TABLE = QgsProcessing.SourceType.TypeVector
     RASTER = QgsProcessing.SourceType.TypeRaster

@@ -8,14 +8,14 @@ from collections.abc import Iterable
 
 from qgis import utils
 from qgis.core import Qgis, QgsApplication, QgsDataProvider, QgsProject
-from qgis.PyQt.QtCore import QObject, QUrl, pyqtSignal, pyqtSlot
+from qgis.PyQt.QtCore import QObject, QTimer, QUrl, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QPushButton
 
 from .compat import tr
 from .sources import file_of
 
-_VERDICT = "krigeVerdict"
+_VERDICT, _PAUSE_MS = "krigeVerdict", 300
 
 
 class Desktop(QObject):
@@ -30,11 +30,13 @@ class Desktop(QObject):
             self.moveToThread(application.thread())
         self.replaced.connect(self._reopen)
         self.judged.connect(self._show_verdict)
+        QgsProject.instance().cleared.connect(self._drop_verdict)
 
     @pyqtSlot(list)
     def _reopen(self, paths: list[str]) -> None:
         """A layer keeps reading the file that it opened, even when another has taken its name."""
         files = _real(paths)
+        self._drop_verdict()
         for layer in QgsProject.instance().mapLayers().values():
             reopens = layer.providerType() in ("gdal", "ogr") and not layer.isEditable()
             if reopens and _real([file_of(layer)]) & files:
@@ -45,12 +47,18 @@ class Desktop(QObject):
 
     @pyqtSlot(str, bool, str)
     def _show_verdict(self, text: str, good: bool, report: str) -> None:
+        # QGIS's own message of a finished task comes after the layers, and would cover this one.
+        QTimer.singleShot(_PAUSE_MS, lambda: self._push(text, good, report))
+
+    def _drop_verdict(self) -> None:
+        for item in utils.iface.messageBar().items() if utils.iface is not None else ():
+            if item.objectName() == _VERDICT:
+                utils.iface.messageBar().popWidget(item)
+
+    def _push(self, text: str, good: bool, report: str) -> None:
         if utils.iface is None:
             return
         bar = utils.iface.messageBar()
-        for earlier in bar.items():
-            if earlier.objectName() == _VERDICT:
-                bar.popWidget(earlier)
         message = bar.createMessage("Krige", html.escape(text, quote=False))
         message.setObjectName(_VERDICT)
         button = QPushButton(tr("Open the report"), message)

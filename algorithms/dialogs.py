@@ -26,7 +26,10 @@ def dialog_for(algorithm: Any, parent: Any) -> Any:
     except ImportError:
         return None
     dialog = AlgorithmDialog(algorithm, parent=parent)
+    dialog.setWindowTitle(algorithm.displayName())  # without the group's number
     wrappers = wrappers_of(dialog)
+    if {"INPUT", "FIELDS"} <= wrappers.keys():
+        _tick_the_only_field(dialog, wrappers)
     if {"INPUT", "FIELD"} <= wrappers.keys() and _always_has_points(algorithm):
         _ask_for_a_field(dialog, wrappers)
     if {"INPUT", "CELL_SIZE", "TARGET_CRS"} <= wrappers.keys():
@@ -76,6 +79,19 @@ def _ask_for_a_field(dialog: Any, wrappers: dict[str, Any]) -> None:
     for wrapper in filter(None, (wrappers["INPUT"], use_z)):
         wrapper.widgetValueHasChanged.connect(suggest)
     suggest()
+
+
+def _tick_the_only_field(dialog: Any, wrappers: dict[str, Any]) -> None:
+    """The dialog hides which fields are ticked, so none is where there is a choice."""
+
+    def tick(*_: Any) -> None:
+        layer, fields = _layer(wrappers), wrappers["FIELDS"]
+        names = value_fields(layer) if isinstance(layer, QgsVectorLayer) else []
+        if len(names) == 1 and not fields.parameterValue():
+            fields.setParameterValue(names, dialog.mainWidget().processing_context)
+
+    wrappers["INPUT"].widgetValueHasChanged.connect(tick)
+    tick()
 
 
 def _show_the_cells_unit(wrappers: dict[str, Any]) -> None:

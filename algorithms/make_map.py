@@ -61,7 +61,7 @@ class MakeMap(KrigeAlgorithm):
 def _summary(maps: Any) -> str:
     """Return the verdict or, as a bar has room for only one, which maps need a look."""
     if len(maps) == 1:
-        return str(maps[0].verdict)
+        return f"'{maps[0].field}': {maps[0].verdict}"
     kinds = {
         tr("Good maps: {}."): [own for own in maps if own.good],
         tr("Less sure: {}."): [own for own in maps if own.files and not own.good],

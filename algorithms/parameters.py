@@ -17,6 +17,7 @@ from .sources import any_source, raster_source, vector_source
 _GEOMETRIES = {
     Kind.POINTS: [compat.POINT, compat.TABLE],
     Kind.POLYGONS: [compat.POLYGON],
+    Kind.SHAPES: [compat.LINE, compat.POLYGON],
     Kind.FEATURES: [compat.ANY_GEOMETRY, compat.TABLE],
 }
 VECTOR_KINDS = (*_GEOMETRIES, Kind.LAYER)

@@ -158,6 +158,7 @@ def _reader(option: Option) -> Callable[[str], Any]:
         Kind.PLACE: lambda text: Place(*_located(text, "x,y")),
         Kind.POINTS: VectorSource.parse,
         Kind.POLYGONS: VectorSource.parse,
+        Kind.SHAPES: VectorSource.parse,
         Kind.FEATURES: VectorSource.parse,
         Kind.RASTER: RasterSource.parse,
         Kind.RASTERS: RasterSource.parse,

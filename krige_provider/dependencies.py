@@ -22,11 +22,12 @@ REQUIRED = {
             "ndimage",
             "optimize",
             "sparse.csgraph",
+            "sparse.linalg",
             "spatial",
             "special",
         ),
     ),
-    "shapely": ((1, 7), ("geometry", "wkb")),
+    "shapely": ((1, 7), ("geometry", "ops", "wkb")),
     "pyproj": ((3, 0), ()),
 }
 

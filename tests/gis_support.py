@@ -22,7 +22,7 @@ def run(job, log=None, **values):
             values[name] = tuple(RasterSource(str(path)) for path in value)
         elif isinstance(value, (str, Path)):
             raster = kind == "RASTER" or (kind == "LAYER" and str(value).endswith(".tif"))
-            vector = kind in ("POINTS", "POLYGONS", "FEATURES", "LAYER")
+            vector = kind in ("POINTS", "POLYGONS", "SHAPES", "FEATURES", "LAYER")
             values[name] = (RasterSource if raster else VectorSource if vector else str)(str(value))
     return job.run(build(job.request, values), log or Log())
 

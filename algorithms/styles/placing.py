@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from qgis.core import QgsLayerTree, QgsProcessingUtils, QgsRasterLayer, QgsVectorLayer
 
-# On a node of the tree: that Krige has placed it, and which map's group it is.
-_PLACED, _MAP = "krige/placed", "krige/map"
+# On a node of the tree: that Krige has placed it, and which map of which points it is.
+_PLACED, _MAP, _POINTS = "krige/placed", "krige/map", "krige/points"
 
 
 class GroupPlan(NamedTuple):
@@ -31,6 +31,7 @@ def rasters_beneath(points: str | None, context: Any) -> None:
             lowest = max(above, key=order.index)
             if order.index(node) < order.index(lowest):
                 _move(node, lowest.parent(), lowest.parent().children().index(lowest) + 1)
+            _show_only(None, points, root)
 
 
 def in_groups(plans: Sequence[GroupPlan], points: str | None, context: Any) -> None:
@@ -45,8 +46,9 @@ def in_groups(plans: Sequence[GroupPlan], points: str | None, context: Any) -> N
             taken = [own.name() for own in _groups(root)]
             group = parent.insertGroup(index, free_name(plan.name, taken))
             group.setCustomProperty(_MAP, plan.layers[-1][0])
-            group.setItemVisibilityChecked(number == 0)
-            group.setExpanded(number == 0)
+            group.setCustomProperty(_POINTS, points or "")
+        if number == 0:
+            first = group
         previous, index = group, 0
         for path, shown in plan.layers:
             node = _node(path, context)
@@ -55,6 +57,15 @@ def in_groups(plans: Sequence[GroupPlan], points: str | None, context: Any) -> N
                 node.setItemVisibilityChecked(shown)
                 node.setExpanded(shown)
             index += node is not None
+    _show_only(first, points or "", root)
+
+
+def _show_only(shown: Any, points: str | None, root: Any) -> None:
+    """Switch off the other maps of these points: their labels would show through a new one."""
+    for group in _groups(root):
+        if group.customProperty(_MAP) and group.customProperty(_POINTS) == points:
+            group.setItemVisibilityChecked(group is shown)
+            group.setExpanded(group is shown)
 
 
 def free_name(name: str, taken: Sequence[str]) -> str:
@@ -81,5 +92,9 @@ def _move(node: Any, parent: Any, index: int) -> Any:
     """The copy goes in first, as a layer without a node is removed from the project."""
     copy = parent.insertLayer(index, node.layer())
     copy.setCustomProperty(_PLACED, True)
-    node.parent().removeChildNode(node)
+    home = node.parent()
+    home.removeChildNode(node)
+    # Processing can be set to load into a group of results, which would be left empty.
+    if home.parent() is not None and not home.children():
+        home.parent().removeChildNode(home)
     return copy

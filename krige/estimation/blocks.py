@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import FloatArray, IntArray, chunks, evenly
+from ..barriers.predictor import BarrierPredictor
 from ..dual.large_area import large_area_mean
 from ..dual.predictor import DualPredictor
 from ..feedback import Feedback
@@ -125,6 +126,11 @@ def _kriged(
 ) -> Prediction:
     """Return the areas' means in transformed units."""
     predictor, own = estimator.predictor, drift[:, : estimator.local_terms]
+    if isinstance(predictor, BarrierPredictor):
+        means = [
+            predictor.mean(nodes, areas.weights, f[None]) for nodes, f in zip(areas.nodes, own)
+        ]
+        return estimator.with_trend(Prediction.joined(means), drift, offset)
     local = predictor.local if isinstance(predictor, DualPredictor) else predictor
     if len(areas.weights) > _DENSE_NODES:
         each = [_large(estimator, local, areas, n, f, feedback) for n, f in enumerate(own)]

@@ -20,6 +20,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray, evenly, rows_of
+from ..barriers.mesh import Mesh
+from ..barriers.predictor import BarrierPredictor, mesh_for
 from ..blas import matmul
 from ..dual.automatic import FIRST_TREND_POINTS, AnyPredictor, from_all_points
 from ..dual.grids import predict_grid
@@ -80,13 +82,19 @@ class Estimator:
     """
 
     mean: Mean
-    predictor: AnyPredictor
+    predictor: AnyPredictor | BarrierPredictor
     coefficients: FloatArray
     uncertainty: FloatArray  # the coefficients' covariance
 
     @property
     def model(self) -> Model:
         return self.predictor.covariance.model
+
+    @property
+    def mesh(self) -> Mesh | None:
+        """The mesh around the barriers, if there are any."""
+        own = self.predictor
+        return own.neighbourhood if isinstance(own, BarrierPredictor) else None
 
     @property
     def local_terms(self) -> int:
@@ -140,6 +148,8 @@ class Estimator:
         With a local neighbourhood they exclude each point's influence through the global trend.
         """
         drift = self.mean.trend.matrix(site.coords, site.covariates)
+        if isinstance(self.predictor, BarrierPredictor):
+            raise NotImplementedError("No job asks for weights around barriers.")
         if isinstance(self.predictor, DualPredictor):
             return self.predictor.weights(Targets(site.coords, drift), self.whole_drift())
         return self.predictor.weights(Targets(site.coords, drift[:, : self.local_terms]))
@@ -163,6 +173,8 @@ class Estimator:
 
     def fitted_trend(self) -> tuple[FloatArray, FloatArray]:
         """Return the whole data's drift coefficients, and their covariance."""
+        if isinstance(self.predictor, BarrierPredictor):
+            return self.coefficients + self.predictor.kriged[0][:, 0], self.uncertainty
         if isinstance(self.predictor, DualPredictor) or self.predictor.whole is None:
             return self.coefficients, self.uncertainty
         coefficients, covariance = self.predictor.whole.coefficients(
@@ -208,6 +220,8 @@ def build_estimator(
     """
     samples, frame = mean.samples(observations), observations.frame
     covariance = Covariance(model, frame.tolerance)
+    if search.barriers is not None:
+        return _around_barriers(samples, mean, covariance, search.barriers, feedback)
     neighbourhood = interruptible(lambda: search.build(samples.coords, frame.axes, model), feedback)
     terms, exact = len(mean.trend), isinstance(neighbourhood, AllPoints)
     essential = sum(len(axes) <= model.order for axes in mean.trend.monomials)
@@ -237,6 +251,20 @@ def build_estimator(
     if not exact and needed < min(local, len(mean.trend.monomials)):
         predictor = dataclasses.replace(predictor, sturdy_terms=needed)
     return Estimator(mean, predictor, coefficients, uncertainty)
+
+
+def _around_barriers(
+    samples: Samples, mean: Mean, covariance: Covariance, mesh: Any, feedback: Feedback
+) -> Estimator:
+    if not isinstance(mesh, Mesh):
+        mesh = mesh_for(mesh, samples.coords, covariance.model, feedback)
+    # A large mean would cost the solution digits.
+    rough = np.zeros(samples.drift.shape[1])
+    if len(rough):
+        rough = np.linalg.lstsq(samples.drift, samples.values, rcond=None)[0]
+    residuals = (samples.values - samples.drift @ rough)[:, None]
+    predictor = BarrierPredictor.of(samples.replace(values=residuals), covariance, mesh, feedback)
+    return Estimator(mean, predictor, rough, predictor.uncertainty)
 
 
 def trend_sample(samples: Samples, count: int) -> Samples:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..barriers.fitting import settle_barrier_model
 from ..feedback import Feedback
 from ..fitting.automatic import Fixed
 from ..fitting.choice import settle_model
@@ -110,10 +111,12 @@ def fit_estimator(
         method = dataclasses.replace(method, degree=degree)
         mean = mean_of(observations, method, transform, feedback)
         samples = samples.replace(drift=mean.samples(observations).drift)
-    model = settle_model(
-        spec, samples, frame, KNOWN_MEAN if unknown else mean.trend.degree, feedback
-    )
-    del samples
+    fitted = spec, samples, frame, KNOWN_MEAN if unknown else mean.trend.degree
+    if search.barriers is None:
+        model = settle_model(*fitted, feedback)
+    else:
+        model = settle_barrier_model(*fitted, search.barriers, feedback)
+    del samples, fitted
     sill = model.partial_sill + model.nugget
     if unknown:
         samples = adjuster.adjusted(mean, model, feedback).samples(observations)

@@ -42,7 +42,8 @@ def problems_of(prediction: Prediction) -> Counter[str]:
     return Counter(
         regularised=prediction.regularised,
         reduced=prediction.reduced,
-        unserved=int(np.isnan(prediction.variance).sum()),
+        unserved=int(np.isnan(prediction.variance).sum()) - prediction.on_land,
+        on_land=prediction.on_land,
     )
 
 
@@ -105,7 +106,9 @@ class LinearSurface:
 
     def _tally(self, kriged: Prediction, estimate: FloatArray) -> Counter[str]:
         transform, tally = self.estimator.mean.transform, problems_of(kriged)
-        tally.update(transform.limits.implausible(estimate), estimated=len(estimate))
+        tally.update(
+            transform.limits.implausible(estimate), estimated=len(estimate) - kriged.on_land
+        )
         if transform.ceiling < np.inf:
             tally["held"] = int(np.count_nonzero(estimate >= transform.ceiling * (1 - 1e-9)))
         return tally

@@ -159,6 +159,8 @@ class Likelihood(abc.ABC):
     A subclass says how C is built, and how it changes with the model.
     """
 
+    step = 1e-6
+
     def __init__(self, known_noise: bool) -> None:
         # With a known noise, scaling the model does not scale C.
         self.known_noise = known_noise

@@ -13,18 +13,31 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..arrays import FloatArray
 from ..feedback import Feedback
 from ..models.model import Model
-from .likelihood import Evaluation, Likelihood
+from .likelihood import Evaluation
 from .parameters import Parameters
 
-_DIFFERENCE_STEP = 1e-6
 _MAX_STEPS = 60
 _LONGEST_STEP = 2.0
+
+
+class Objective(Protocol):
+    """A likelihood, as the search needs it."""
+
+    known_noise: bool
+    step: float  # along each axis, for derivatives by differences
+
+    def __call__(self, model: Any) -> Evaluation: ...
+
+    def derivatives(
+        self, at: Evaluation, nudged: Sequence[Any], step: float
+    ) -> tuple[FloatArray, FloatArray]: ...
 
 
 @dataclass(frozen=True)
@@ -59,7 +72,7 @@ class Fit:
 
 
 def maximise(
-    likelihood: Likelihood,
+    likelihood: Objective,
     parameters: Parameters,
     starts: Sequence[FloatArray],
     feedback: Feedback,
@@ -74,8 +87,8 @@ def maximise(
     value, damping = here.value + prior.penalty(vector), 0.1
     for _ in range(_MAX_STEPS if size else 0):
         feedback.check()
-        nudged = [parameters.model(vector + step) for step in _DIFFERENCE_STEP * np.eye(size)]
-        gradient, information = likelihood.derivatives(here, nudged, _DIFFERENCE_STEP)
+        nudged = [parameters.model(vector + step) for step in likelihood.step * np.eye(size)]
+        gradient, information = likelihood.derivatives(here, nudged, likelihood.step)
         gradient += prior.pull(vector) * (vector - prior.centre)
         information += np.diag(prior.pull(vector))
         pinned = np.where(gradient > 0, vector <= parameters.low, vector >= parameters.high)
@@ -108,7 +121,7 @@ def _step(gradient: FloatArray, information: FloatArray, damping: float) -> Floa
 
 
 def _best_start(
-    likelihood: Likelihood,
+    likelihood: Objective,
     parameters: Parameters,
     starts: Sequence[FloatArray],
     prior: Prior,

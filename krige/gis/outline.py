@@ -22,6 +22,7 @@ _LATTICE = 120
 _RADIUS, _MARGIN = 5, 1.5
 # A part that is sampled more thinly than the rest is judged by its own spacing, times this.
 _SPARSE = 1.5
+_LINK = 10
 _PLACES = 20_000
 
 
@@ -37,6 +38,7 @@ def sampled_area(xy: FloatArray, least_margin: float) -> Any:
         return hull.buffer(max(least_margin, hull.length / (2 * len(points)), 4 * step))
     mesh = spatial.Delaunay(points - origin)
     kept, distance = _small_triangles(mesh, step)
+    kept |= _links(mesh, kept, _LINK * distance)
     removed = unary_union([Polygon(points[corners]) for corners in mesh.simplices[~kept]])
     # The rounding of the hull's edges leaves slivers, which the margin would blow up.
     area = hull.difference(removed.buffer(step / 1000)) if not kept.all() else hull
@@ -46,6 +48,14 @@ def sampled_area(xy: FloatArray, least_margin: float) -> Any:
     parts = [area, *([MultiPoint(points[loose].tolist())] if len(loose) else [])]
     # Going out twice as far and back again smooths the notches.
     return unary_union([part.buffer(2 * margin) for part in parts]).buffer(-margin)
+
+
+def _links(mesh: Any, kept: BoolArray, longest: float) -> BoolArray:
+    """Tell which triangles join a single point to the area close by."""
+    loose = ~np.isin(mesh.simplices, mesh.simplices[kept])
+    corners = mesh.points[mesh.simplices]
+    lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    return np.asarray((loose.sum(axis=1) == 1) & (lengths <= longest))
 
 
 def _small_triangles(mesh: Any, step: float) -> tuple[BoolArray, float]:

@@ -74,10 +74,11 @@ class Prediction:
     lagrange: FloatArray  # (m,): μᵀf, which unbiased back-transforms need
     regularised: int = 0  # targets whose system was nearly singular
     reduced: int = 0  # targets whose neighbours could not determine all drift terms
+    on_land: int = 0  # targets that lie inside a barrier
 
     def take(self, index: IntArray | BoolArray | slice) -> Prediction:
         arrays = (self.estimate[index], self.variance[index], self.lagrange[index])
-        return Prediction(*arrays, self.regularised, self.reduced)
+        return Prediction(*arrays, self.regularised, self.reduced, self.on_land)
 
     @classmethod
     def joined(cls, parts: Sequence[Prediction]) -> Prediction:
@@ -88,4 +89,5 @@ class Prediction:
             np.concatenate([part.lagrange for part in parts]),
             sum(part.regularised for part in parts),
             sum(part.reduced for part in parts),
+            sum(part.on_land for part in parts),
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +38,11 @@ class Search:
     sectors: int = 1
     threads: int | None = None  # for solving the system of all points; None is all cores
     areas: bool = True  # whether that solve must serve the means of large areas, which takes longer
+    barriers: Any = None  # Barriers, or a Mesh that has been laid around them
 
     def check(self, count: int) -> None:
         """Reject settings that cannot work for `count` points, before any work starts."""
-        if self.kind == "all" and count > MAX_FOR_ALL_POINTS:
+        if self.kind == "all" and self.barriers is None and count > MAX_FOR_ALL_POINTS:
             raise InputError(
                 f"Kriging from all {count:,} points at once would take {24e-9 * count**2:,.0f} GB "
                 f"of memory. The limit is {MAX_FOR_ALL_POINTS:,} points: use the automatic "

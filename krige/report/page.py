@@ -49,6 +49,7 @@ footer { margin-top: 2rem; }
   h2 { margin-top: 1.1rem; font-size: 12pt; }
   .chapter { break-before: page; margin-top: 0; }
   .figures { grid-template-columns: 1fr 1fr; }
+  h2 + p, h2 + .table, h2 + pre { break-before: avoid; break-after: avoid; }
   .verdict, table { break-inside: avoid; }
   .table { overflow-x: visible; }
   th, td { padding: .15rem .45rem; }

@@ -14,11 +14,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, chunks
+from ..barriers.predictor import BarrierPredictor
+from ..barriers.simulation import BarrierField
 from ..dual.automatic import AnyPredictor
 from ..estimation.estimator import Estimator, Sites, build_estimator
 from ..estimation.method import KrigingMethod, mean_of
@@ -72,7 +74,12 @@ class Simulation:
         samples = predictor.samples
         # An unconditional field stays in its place when the map's extent changes.
         origin = samples.coords.mean(axis=0) * (self.conditional or self.model.order >= 0)
-        field = GaussianField.draw(self.model, origin, self.finest, (*self.seed, _WAVES), numbers)
+        field: GaussianField | BarrierField
+        seed = (*self.seed, _WAVES)
+        if isinstance(predictor, BarrierPredictor):
+            field = BarrierField.draw(predictor.system.data, self.model, seed, numbers, feedback)
+        else:
+            field = GaussianField.draw(self.model, origin, self.finest, seed, numbers)
         parts = [samples.coords[part] for part in chunks(len(samples), 10_000)]
         at_data = np.hstack(list(threaded_map(field.at, parts, threads, feedback)))
         keys, nugget = keys_of(samples.coords), self.model.nugget
@@ -93,8 +100,8 @@ class Realisations:
 
     simulation: Simulation
     numbers: range
-    field: GaussianField
-    predictor: AnyPredictor  # of z − U, with a column for each realisation
+    field: GaussianField | BarrierField
+    predictor: AnyPredictor | BarrierPredictor  # of z − U, with a column for each realisation
     at_data: FloatArray  # U at the data, with its nugget
 
     @property
@@ -128,8 +135,11 @@ class Realisations:
 
     def subset_near(self, sites: Sites, feedback: Feedback) -> Realisations:
         """Return the same realisations with only the data that these sites need."""
-        used, predictor = predictor_near(self.predictor, sites, feedback)
         simulation = subset_near(self.simulation, sites, feedback)
+        if isinstance(self.predictor, BarrierPredictor):
+            own = self.predictor.subset_near(sites, feedback)
+            return replace(self, simulation=simulation, predictor=own)
+        used, predictor = predictor_near(self.predictor, sites, feedback)
         return Realisations(simulation, self.numbers, self.field, predictor, self.at_data[:, used])
 
     def condition(

@@ -199,9 +199,22 @@ def sites_on(observations: Observations, ground: FloatArray) -> Sites:
 
 
 def _buffers(estimator: Estimator, observations: Observations, cells: Sites) -> Buffers | None:
-    coords, frame = observations.samples.coords, observations.frame
+    coords, frame, mesh = observations.samples.coords, observations.frame, estimator.mesh
     projection = isotropic(coords, frame.axes, estimator.model) if frame.vertical else None
-    return matched_buffers(coords, frame, on_the_ground(cells.coords, frame), projection)
+    places = cells.coords[mesh.wet(cells.coords)] if mesh else cells.coords
+    buffers = matched_buffers(coords, frame, on_the_ground(places, frame), projection)
+    if mesh is None or buffers is None:
+        return buffers
+    # A solve on the mesh for each buffer would take too long. The points in sight stand in for it.
+    hidden = [
+        mesh.barriers.hidden(coords[point], coords[members])
+        for point, members in zip(buffers.held, buffers.members)
+    ]
+    members = -np.sort(-np.where(hidden, -1, buffers.members), axis=1)
+    served = members[:, 0] >= 0
+    return (
+        Buffers(buffers.held[served], members[served], buffers.distance) if served.any() else None
+    )
 
 
 def with_buffers(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class ValidationScheme:
         self, estimator: Estimator, search: Search, trend_fit: str, feedback: Feedback
     ) -> HeldOut:
         """Predict with an estimator of all the observations. Its model stays in every fold."""
-        observations = self.observations
+        observations, search = self.observations, replace(search, barriers=estimator.mesh)
 
         def predict(kept: IntArray, held: IntArray) -> Prediction:
             setup = estimator.mean, estimator.model, search, CancelOnlyFeedback(feedback), trend_fit

@@ -71,9 +71,14 @@ def test_from_the_menu_to_a_finished_map_and_onto_it_again(qgis, tmp_path):
         block = layer.dataProvider().block(1, layer.extent(), layer.width(), layer.height())
         shown = np.frombuffer(bytes(block.data()), np.float32)
         np.testing.assert_array_equal(shown, read_raster(tmp_path / "zinc.tif").bands[0].ravel())
-    assert bar.currentItem().text().startswith("The map is good")
+    until(lambda: bar.currentItem() and "'zinc': The map is good" in bar.currentItem().text())
     (contours,) = core.QgsProject.instance().mapLayersByName("zinc: contours")
     assert contours.labelsEnabled() and contours.featureCount() > 3
+
+    dialog.setParameters({"FIELDS": ["lead"], "RESOLUTION": 100})
+    press_run(dialog)
+    groups = core.QgsProject.instance().layerTreeRoot().findGroups()
+    assert {g.name(): g.itemVisibilityChecked() for g in groups} == {"lead": True, "zinc": False}
 
     node = core.QgsProject.instance().layerTreeRoot().findLayer(layer.id())
     for style in ("Standard error", "Estimate"):

@@ -31,8 +31,9 @@ class Kind(enum.Enum):
     CRS = "a CRS"  # any text that GDAL reads as one
     EXTENT = "an extent"  # gis.sources.Extent
     PLACE = "a place"  # gis.sources.Place
-    POINTS = "points or a table"  # gis.sources.VectorSource, as are the next two
+    POINTS = "points or a table"  # gis.sources.VectorSource, as are the next three
     POLYGONS = "polygons"
+    SHAPES = "lines or polygons"
     FEATURES = "features"
     RASTER = "a raster"  # gis.sources.RasterSource
     RASTERS = "rasters"  # a tuple

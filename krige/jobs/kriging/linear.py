@@ -6,9 +6,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
+from ...errors import InputError
 from ...estimation.method import KrigingMethod
 from ...feedback import Feedback, RecordingFeedback
 from ...gis.sampling import Layers
+from ...gis.sources import VectorSource
 from ...gis.staging import Stage
 from ...validation.checks import check_estimator
 from ...validation.diagnosis import USUAL_WORDING, Wording
@@ -16,6 +18,7 @@ from ..base.job import Job
 from ..base.options import group
 from ..base.reporting import write_report
 from ..pipeline import options as shared
+from ..pipeline.barriers import barriers_option, with_barriers
 from ..pipeline.depth import DepthOptions, sliced, with_depths
 from ..pipeline.estimators import estimator_for, judged
 from ..pipeline.kinds import KindOptions, KnownMeanOptions, OrderOptions, TrendOptions
@@ -46,6 +49,7 @@ class LinearRequest(shared.MapRequest):
     local_variance: str = local_variance_option()
     bands: shared.BandOptions = group(shared.BandOptions)
     depth: DepthOptions = group(DepthOptions)
+    barriers: Any = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class OrdinaryKriging(LinearRequest):
 
     algorithm = "ordinarykriging"
     command = "grid"
+
+    barriers: VectorSource | None = barriers_option()
 
 
 def ordinary_kriging(request: OrdinaryKriging, stage: Stage, log: RecordingFeedback) -> MapResult:
@@ -67,6 +73,7 @@ class SimpleKriging(LinearRequest):
     algorithm = command = "simplekriging"
 
     own: KnownMeanOptions = group(KnownMeanOptions)
+    barriers: VectorSource | None = barriers_option()
 
 
 def simple_kriging(request: SimpleKriging, stage: Stage, log: RecordingFeedback) -> MapResult:
@@ -80,6 +87,7 @@ class UniversalKriging(LinearRequest):
     algorithm = command = "universalkriging"
 
     own: TrendOptions = group(TrendOptions)
+    barriers: VectorSource | None = barriers_option()
 
 
 def universal_kriging(request: UniversalKriging, stage: Stage, log: RecordingFeedback) -> MapResult:
@@ -107,7 +115,12 @@ def krige_linear(
     with ExitStack() as files:
         method, layers = kind.method(files)
         check_outputs(request, log)
+        if request.barriers and request.bands.block:
+            raise InputError(
+                "BLOCK cannot be used with BARRIERS. Give polygons as TARGETS instead."
+            )
         point_data = request.depth.load_point_data(request.points, log.part(0, 0.1))
+        point_data = with_barriers(request.barriers, point_data, request.search, log)
         made = kriged_map(request, point_data, method, layers, spec, stage, log)
     if request.report:
         page = titled("Kriged map", made.validated.point_data)

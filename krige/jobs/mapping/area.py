@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...arrays import FloatArray
 from ...errors import InputError
 from ...feedback import Feedback, number
 from ...gis.crs import facts, transform
@@ -41,11 +42,23 @@ def grid_options(
         raise InputError("All points lie at one place, so they span no map. Check the coordinates.")
     cell = earlier.cell_size if earlier else _cell_size(request, point_data, crs, log)
     if request.mask:
+        _check_near(
+            Mask(request.mask, crs, Feedback(), point_data.crs).extent, xy, request.mask.name
+        )
         return GridOptions(cell_size=cell, mask=request.mask, target_crs=crs)
     outline, path = sampled_area(xy, cell or 0), stage.scratch("sampled area.gpkg")
     write_features(path, Features((), [outline.wkb], ogr.wkbUnknown, crs))
-    log.info("The map covers the sampled area. Give a MASK for another outline.")
+    log.info("The map covers the sampled area. Set MASK to change that.")
     return GridOptions(cell_size=cell, mask=VectorSource(path, crs=crs), target_crs=crs)
+
+
+def _check_near(box: Extent, xy: FloatArray, name: str) -> None:
+    gaps = xy - np.clip(xy, [box.west, box.south], [box.east, box.north])
+    if np.linalg.norm(gaps, axis=1).min() > np.linalg.norm(np.ptp(xy, axis=0)):
+        raise InputError(
+            f"'{name}' lies far from all the points, so a map within it would show only their "
+            "mean. Check the CRS of both, or leave MASK blank."
+        )
 
 
 def _cell_size(request: MakeMap, point_data: PointData, crs: str | None, log: Feedback) -> float:

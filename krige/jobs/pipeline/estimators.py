@@ -79,7 +79,9 @@ def estimator_for(
         method,
         spec.model,
         chosen,
-        dataclasses.replace(chosen_search(search, threads, log), areas=areas),
+        dataclasses.replace(
+            chosen_search(search, threads, log), areas=areas, barriers=point_data.barriers
+        ),
         log,
         spec.treatment,
     )

@@ -59,6 +59,6 @@ def linear_geo_surface(
         "SUPPORT": "cell means" if bands.block else "cell centres",
         **({"CONFIDENCE": f"{bands.confidence:g}%"} if {"lower", "upper"} & set(extras) else {}),
     }
-    return GeoSurface(
-        surface, space, layers, bands.block, level=surface.level, transform=estimator.mean.transform
-    ), metadata
+    interval = surface.level, estimator.mean.transform
+    wet = estimator.mesh.wet if estimator.mesh else None
+    return GeoSurface(surface, space, layers, bands.block, None, *interval, wet), metadata

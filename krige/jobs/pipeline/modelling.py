@@ -58,7 +58,8 @@ class ModelSpec:
         own = self.saved.treatment if self.saved else Treatment(automatic, automatic, open_nugget)
         bounds = limits_for(limits, own, automatic, point_data.observations, feedback, self.floor)
         local = {"on": True, "off": False}.get(local_variance, own.local_variance)
-        outliers = own.outliers and not point_data.keep_outliers
+        # Beside a barrier, a value may rightly be far from those of its nearest points.
+        outliers = own.outliers and not (point_data.keep_outliers or point_data.barriers)
         return dataclasses.replace(self, treatment=Treatment(local, outliers, own.repeats, *bounds))
 
     def transform(

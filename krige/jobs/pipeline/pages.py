@@ -56,7 +56,8 @@ def add_map(page: Page, made: KrigedMap, log: Feedback) -> None:
     """Add all that is reported of a kriged map, or of kriged targets where there is no raster."""
     validated, raster, coefficients = made
     point_data, estimator = validated.point_data, validated.estimator
-    page.verdict(*validated.diagnosis.verdict, *validated.diagnosis.advice)
+    unit = [f"Errors are in {point_data.unit}."] * bool(point_data.unit)
+    page.verdict(*validated.diagnosis.verdict, *unit, *validated.diagnosis.advice)
     if raster:
         page.heading("The map")
         page.pictures(*map_pictures(raster, point_data))

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...arrays import Array, BoolArray, FloatArray, IntArray
+from ...barriers.geometry import Barriers
 from ...errors import InputError
 from ...estimation.adjusting import with_expected_non_detects
 from ...estimation.observations import Observations, observe
@@ -40,6 +41,7 @@ class PointData:
     keep_outliers: bool = False
     source: VectorSource | RasterSource | None = None
     unit: str | None = None  # of the values
+    barriers: Barriers | None = None
 
     @property
     def label(self) -> str:

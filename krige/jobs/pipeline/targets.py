@@ -144,6 +144,14 @@ def _polygon_tasks(
     )
     for row, polygon in layer.polygons.items():
         nodes = PolygonNodes.of(polygon, layer.features.crs or space.crs, space, points)
+        if geo_surface.wet:
+            wet = geo_surface.wet(
+                np.nan_to_num(space.place(nodes.xy, layer.features.crs or space.crs))
+            )
+            if not wet.any():
+                tally["on_land"] += 1
+                continue
+            nodes = dataclasses.replace(nodes, xy=nodes.xy[wet], areas=nodes.areas[wet])
         sites, kept, skipped = _sites(
             geo_surface, layer, nodes.xy, np.full(len(nodes.xy), row), feedback
         )

@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -63,6 +63,7 @@ class GeoSurface:
     transform: Transform = dataclasses.field(
         default_factory=Transform
     )  # which shapes that interval
+    wet: Callable[[FloatArray], BoolArray] | None = None  # tells which coordinates are off the land
 
 
 @dataclass(frozen=True)
@@ -219,6 +220,10 @@ def write_slices(
 
 def report_problems(tally: Counter[str], noun: str, feedback: Feedback) -> None:
     """Warn of each kind of problem, with the number of cells or targets that had it."""
+    if tally["on_land"]:
+        feedback.info(
+            f"Left empty, as lying inside the barriers: {counted(tally['on_land'], noun)}."
+        )
     for key, message in _PROBLEMS.items():
         if tally[key]:
             verbs = {"s": "s", "have": "has"} if tally[key] == 1 else {"s": "", "have": "have"}

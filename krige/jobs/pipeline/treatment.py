@@ -50,7 +50,7 @@ def _floor(observations: Observations, always: bool, feedback: Feedback) -> floa
         reason = "No value is negative"
     else:
         return None
-    feedback.info(f"{reason}, so the results have a floor of 0. Give MINIMUM for another.")
+    feedback.info(f"{reason}, so the results have a floor of 0. Set MINIMUM to change it.")
     return 0.0
 
 

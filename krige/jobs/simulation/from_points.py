@@ -29,6 +29,7 @@ from ..pipeline.area import (
     nominal_cell,
     spread_cells,
 )
+from ..pipeline.barriers import with_barriers
 from ..pipeline.estimators import ValidatedEstimator, estimator_for, validate_estimator
 from ..pipeline.linear import KrigingResult
 from ..pipeline.map_sample import map_sample
@@ -59,6 +60,10 @@ def simulate_points(
     """Write the realisations of a request that has no DEM."""
     outputs, count, threads = request.outputs, request.draws.realisations, request.compute.threads
     targets, points = None, request.points
+    if request.barriers and (request.level.unconditional or not points.input):
+        raise InputError(
+            "BARRIERS need points to hold to. Give INPUT, and leave UNCONDITIONAL off."
+        )
     if request.targets and outputs.output_features:
         columns = Columns(x=points.x_field, y=points.y_field, decimal=points.decimal_mark)
         targets = read_targets(request.targets, columns, log)
@@ -80,7 +85,11 @@ def simulate_points(
     )
     if targets and outputs.output_features:
         drawn = simulation.draw(range(count), log, threads)
-        geo_surface = GeoSurface(SummarisedSurface(drawn, request.statistics.summary()), space)
+        surface, mesh = (
+            SummarisedSurface(drawn, request.statistics.summary()),
+            simulation.estimator.mesh,
+        )
+        geo_surface = GeoSurface(surface, space, wet=mesh.wet if mesh else None)
         write_targets(
             stage.path(outputs.output_features),
             geo_surface,
@@ -130,6 +139,7 @@ def _from_points(
         if request.outputs.output or unconditional
         else None
     )
+    point_data = _with_barriers(request, point_data, output_grid, log)
     # Without a known mean, the drift is a constant, or what a model such as the spline needs.
     method = (
         KrigingMethod(None)
@@ -171,6 +181,19 @@ def _from_points(
     return _Setup(simulation, point_data, output_grid, spec.treatment, validated)
 
 
+def _with_barriers(
+    request: Simulate, point_data: PointData, output_grid: OutputGrid | None, log: Feedback
+) -> PointData:
+    """A realisation is rough everywhere, so its mesh must be as fine as the cells."""
+    point_data = with_barriers(request.barriers, point_data, request.search, log)
+    if point_data.barriers is None or output_grid is None:
+        return point_data
+    places = spread_cells(output_grid, point_data.space, CHECKED_CELLS, log)[1][:, :2]
+    cell = nominal_cell(output_grid.grid, point_data.space)
+    detail = np.array([places.min(axis=0), places.max(axis=0)]), cell
+    return replace(point_data, barriers=replace(point_data.barriers, detail=detail))
+
+
 def _check_mean(request: Simulate, spec: ModelSpec, known: bool) -> None:
     """Refuse a MEAN that cannot be transformed or, if `known`, used for simple kriging."""
     mean, transform = request.level.mean, _transform_name(request, spec)
@@ -202,10 +225,17 @@ def _warn_of_extreme_values(
             f"measured {number(values.min())} to {number(values.max())}. Give a MASK that keeps "
             "to the surveyed area, or use the normal score TRANSFORM, which stays in that range."
         )
-    elif values.min() >= 0 and np.mean(low < 0) > 0.02:
+    elif values.min() >= 0 and transform.limits.minimum == -math.inf and np.mean(low < 0) > 0.02:
         log.warn(
             "Some simulated values are negative, and no measured one is. If none can be, set "
             "MINIMUM to 0."
+        )
+    elif (
+        values.min() > transform.limits.minimum and np.mean(low == transform.limits.minimum) > 0.02
+    ):
+        log.warn(
+            f"Some simulated values were cut off at {transform.limits.minimum:g}, though the "
+            f"lowest measured is {number(values.min())}. The normal score TRANSFORM avoids that."
         )
 
 
@@ -250,8 +280,11 @@ def _checked_places(setup: _Setup, targets: Any, log: Feedback) -> FloatArray:
     """Return the positions at which the report checks the realisations: cells or targets."""
     space = setup.point_data.space
     if setup.output_grid:
-        return spread_cells(setup.output_grid, space, CHECKED_CELLS, log)[1]
-    middles = [polygon.Centroid().GetPoint_2D() for polygon in targets.polygons.values()]
-    xy = np.vstack([targets.xy[np.isfinite(targets.xy[:, 0])], *middles])
-    coords = space.place(xy[evenly(len(xy), CHECKED_CELLS)], targets.features.crs or space.crs)
-    return coords[np.isfinite(coords[:, 0])]
+        coords = spread_cells(setup.output_grid, space, CHECKED_CELLS, log)[1]
+    else:
+        middles = [polygon.Centroid().GetPoint_2D() for polygon in targets.polygons.values()]
+        xy = np.vstack([targets.xy[np.isfinite(targets.xy[:, 0])], *middles])
+        coords = space.place(xy[evenly(len(xy), CHECKED_CELLS)], targets.features.crs or space.crs)
+        coords = coords[np.isfinite(coords[:, 0])]
+    mesh = setup.simulation.estimator.mesh
+    return coords[mesh.wet(coords)] if mesh else coords

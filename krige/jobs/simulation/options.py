@@ -15,6 +15,7 @@ from ..base.options import Kind, Request, declared_options, group, listed_number
 from ..holes.options import DemOptions, HoleOptions
 from ..pipeline import options as shared
 from ..pipeline.area import points_or_model
+from ..pipeline.barriers import barriers_option
 from ..pipeline.model_options import LimitOptions, ModelOptions, transform_option
 from ..pipeline.options import OptionalPoints
 
@@ -149,6 +150,7 @@ class Simulate(Request):
     transform: str = transform_option()
     limits: LimitOptions = group(LimitOptions)
     level: SimulationMeanOptions = group(SimulationMeanOptions)
+    barriers: VectorSource | None = barriers_option()
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)
     targets: VectorSource | None = shared.targets_option()

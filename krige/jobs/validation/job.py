@@ -39,6 +39,7 @@ from ..base.job import Job
 from ..base.options import POSITIVE, Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
+from ..pipeline.barriers import barriers_option, with_barriers
 from ..pipeline.depth import VolumeOptions
 from ..pipeline.estimators import estimator_for
 from ..pipeline.kinds import KindOptions
@@ -117,6 +118,7 @@ class CrossValidate(Request):
     transform: str = transform_option()
     limits: LimitOptions = group(LimitOptions)
     local_variance: str = local_variance_option()
+    barriers: VectorSource | None = barriers_option()
     search: shared.SearchOptions = group(shared.SearchOptions)
     depth: VolumeOptions = group(VolumeOptions)
     compute: ComputeOptions = group(ComputeOptions)
@@ -158,6 +160,9 @@ def cross_validate(
         point_data = with_covariates(
             request.depth.load_point_data(request.points, log.part(0, 0.1)), layers, log
         )
+        if request.barriers and method.intrinsic:
+            raise InputError("BARRIERS do not suit intrinsic kriging. Use ordinary kriging.")
+        point_data = with_barriers(request.barriers, point_data, request.search, log)
         scheme, scored, description = _scheme(request, point_data, layers, log)
     first = first.treated(point_data, log, request.limits, request.local_variance)
     treatment = dataclasses.replace(first.treatment, local_variance=request.local_variance == "on")
@@ -255,6 +260,7 @@ def _scheme(
         test = with_covariates(
             request.depth.load_point_data(options, log, point_data.space), layers, log
         )
+        test = with_barriers(request.barriers, test, request.search, log, point_data)
         return (
             ValidationScheme(observations, None, test.observations, threads),
             test,
