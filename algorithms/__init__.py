@@ -1,5 +1,6 @@
 """The Processing algorithms. Each names a job and adds its title, help and styles."""
 
+from .areal_kriging import ArealKriging
 from .cokriging import Cokriging
 from .compare_fills import CompareFills
 from .cross_validate import CrossValidate
@@ -7,6 +8,7 @@ from .disjunctive_kriging import DisjunctiveKriging
 from .downscale import Downscale
 from .fill_holes import FillHoles
 from .filter import Filter
+from .filter_stack import FilterStack
 from .find_holes import FindHoles
 from .indicator_kriging import IndicatorKriging
 from .intrinsic_kriging import IntrinsicKriging
@@ -21,6 +23,7 @@ from .simulate import Simulate
 from .space_time_kriging import SpaceTimeKriging
 from .universal_kriging import UniversalKriging
 from .variogram import Variogram
+from .vector_kriging import VectorKriging
 
 ALGORITHMS = (
     MakeMap,
@@ -35,6 +38,8 @@ ALGORITHMS = (
     Cokriging,
     IndicatorKriging,
     DisjunctiveKriging,
+    VectorKriging,
+    ArealKriging,
     FillHoles,
     FindHoles,
     CompareFills,
@@ -43,5 +48,6 @@ ALGORITHMS = (
     Register,
     SpaceTimeKriging,
     Filter,
+    FilterStack,
     SamplingDesign,
 )

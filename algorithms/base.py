@@ -218,10 +218,13 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
                 path = renamed.get(given, given)
                 outputs[option.parameter] = layer = deliver(option, path, call)
                 name_result(layer, option, request, call)
-                if style := self.styles.get(option.parameter):
+                if style := self.styles_for(request).get(option.parameter):
                     style_on_loading(layer, path, style, call.context, place)
         self.present(request, result, renamed, call)
         return outputs
+
+    def styles_for(self, request: Any) -> Mapping[str, Style]:
+        return self.styles
 
     def present(self, request: Any, result: Any, renamed: Mapping[str, str], call: Call) -> None:
         """Have Processing load what is not a destination of its own."""

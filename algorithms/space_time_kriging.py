@@ -1,6 +1,6 @@
 from ..krige.jobs.spacetime.job import JOB
 from .base import KrigeAlgorithm
-from .styles import MAP
+from .styles import MAP, rasters
 
 
 class SpaceTimeKriging(KrigeAlgorithm):
@@ -22,4 +22,4 @@ class SpaceTimeKriging(KrigeAlgorithm):
     section = "interpolate"
     page = "space-time"
     keywords = "spatio-temporal, time series, date, stations, monitoring, gap filling, krigeST"
-    styles = MAP
+    styles = {**MAP, "OUTPUT_REALISATIONS": rasters.estimates}

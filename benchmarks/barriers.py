@@ -27,9 +27,12 @@ result <- rbind(data.frame(part = 0, known, soap = 0), data.frame(part = 1, cell
 MATERN = "nugget({}) + matern(sill=1, range=400, smoothness=1)"
 
 
-def write_shapes(path, kind, shapes):
+def write_shapes(path, kind, shapes, values=None):
     geometries = ({"type": kind, "coordinates": np.array(shape).tolist()} for shape in shapes)
-    features = [{"type": "Feature", "properties": {}, "geometry": own} for own in geometries]
+    features = [
+        {"type": "Feature", "properties": {"value": float(value)}, "geometry": own}
+        for own, value in zip(geometries, np.zeros(len(shapes)) if values is None else values)
+    ]
     # Without this, GeoJSON is in degrees.
     crs = {"type": "name", "properties": {"name": "EPSG:32633"}}
     Path(path).write_text(

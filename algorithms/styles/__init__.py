@@ -4,7 +4,7 @@ A style is given a result's path while the run is still in the background, where
 file blocks nothing. It returns views: the first is shown, and all become the layer's named styles.
 """
 
-from . import features, rasters
+from . import arrows, features, rasters
 from .loading import Style, style_on_loading
 
 MAP = {
@@ -14,4 +14,4 @@ MAP = {
     "OUTPUT_FEATURES": features.targets,
 }
 
-__all__ = ["MAP", "Style", "features", "rasters", "style_on_loading"]
+__all__ = ["MAP", "Style", "arrows", "features", "rasters", "style_on_loading"]

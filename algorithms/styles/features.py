@@ -46,7 +46,7 @@ _FIRST_RESULT = re.compile(
 
 def targets(path: str) -> Views:
     """A view for each field that was added to the targets."""
-    layer = _opened(path)
+    layer = opened(path)
     views: Views = {}
     for field in _results(layer.fields().names())[:_MAX_VIEWS]:
         role, title = describe(field)
@@ -54,13 +54,13 @@ def targets(path: str) -> Views:
         if role is Role.CLASS:
             views[title] = partial(_classes, field=field, names=_class_names(layer, field))
         elif role is Role.VARIANCE:
-            scale = scales.errors(np.sqrt(_values(layer, field)))
+            scale = scales.errors(np.sqrt(values_of(layer, field)))
             views[title] = partial(_graduated, shown=f"sqrt({column})", scale=scale)
         elif role is not Role.REPEATED:
             scale = (
                 scales.PROBABILITIES
                 if role is Role.PROBABILITY
-                else scales.spread(_values(layer, field))
+                else scales.spread(values_of(layer, field))
             )
             views[title] = partial(_graduated, shown=field, scale=scale)
     return views
@@ -80,7 +80,7 @@ def weights(path: str) -> Views:
 
 def misses(path: str) -> Views:
     """Colours and sizes by each control point's leave-one-out error."""
-    scale = scales.spread(_values(_opened(path), "error"), scales.RISK)
+    scale = scales.spread(values_of(opened(path), "error"), scales.RISK)
     return {tr("Error"): partial(_graduated, shown="error", scale=scale, sized=True)}
 
 
@@ -97,7 +97,7 @@ def filled_holes(path: str) -> Views:
         "edge": (tr("Left: touches the edge"), _GREY),
         "masked": (tr("Left: outside the mask"), "#ff7f00"),
     }
-    scale = scales.errors(_values(_opened(path), "max_error"))
+    scale = scales.errors(values_of(opened(path), "max_error"))
     return {
         tr("Holes"): partial(_outlines, shown="status", kinds=kinds),
         tr("Largest standard error"): partial(_graduated, shown="max_error", scale=scale),
@@ -106,7 +106,7 @@ def filled_holes(path: str) -> Views:
 
 def ranks(path: str) -> Views:
     """Numbered, with the most useful samples darkest."""
-    count = max(_opened(path).featureCount(), 1)
+    count = max(opened(path).featureCount(), 1)
     ticks = np.unique(np.linspace(0, count, 5).round())
     scale = ColourScale(scales.RISK[::-1], tuple(ticks.tolist()))
 
@@ -124,7 +124,7 @@ def contours(path: str) -> Views:
         layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         _label(layer, "level", ALONG_LINES)
 
-    return {tr("Contours"): view} if "level" in _opened(path).fields().names() else {}
+    return {tr("Contours"): view} if "level" in opened(path).fields().names() else {}
 
 
 def zones(path: str) -> Views:
@@ -135,10 +135,10 @@ def zones(path: str) -> Views:
         _graduated(layer, '"risk" + 1', scale)
         layer.setOpacity(0.6)
 
-    return {tr("Risk"): view} if "risk" in _opened(path).fields().names() else {}
+    return {tr("Risk"): view} if "risk" in opened(path).fields().names() else {}
 
 
-def _opened(path: str) -> Any:
+def opened(path: str) -> Any:
     options = QgsVectorLayer.LayerOptions(False)
     options.skipCrsValidation = True
     return QgsVectorLayer(path, "", "ogr", options)
@@ -161,17 +161,19 @@ def _class_names(layer: Any, field: str) -> list[Any]:
     return every if present <= set(every) else sorted(present)
 
 
-def _values(layer: Any, field: str) -> FloatArray:
+def values_of(layer: Any, field: str) -> FloatArray:
     request = QgsFeatureRequest().setLimit(_SAMPLE).setSubsetOfAttributes([field], layer.fields())
     values = (feature[field] for feature in layer.getFeatures(request))
     return np.array([value for value in values if isinstance(value, (int, float))], float)
 
 
 def _signed(path: str, name: str) -> Any:
-    layer = _opened(path)
+    layer = opened(path)
     # A shapefile keeps ten letters of a name.
     field = [own for own in layer.fields().names() if own.startswith(name[:10])][-1]
-    return partial(_graduated, shown=field, scale=scales.signed(_values(layer, field)), sized=True)
+    return partial(
+        _graduated, shown=field, scale=scales.signed(values_of(layer, field)), sized=True
+    )
 
 
 def _graduated(

@@ -52,6 +52,19 @@ def heights(path: str) -> Views:
     return {**views, tr("Hillshade"): _hillshade}
 
 
+def vectors(path: str) -> Views:
+    """The speed first, then the components and the standard errors. Arrows show the direction."""
+    views: Views = {}
+    for band, title in ((3, tr("Speed")), (1, tr("East")), (2, tr("North"))):
+        scale = (scales.spread if band == 3 else scales.centred)(sample_of(path, [band]))
+        views[title] = partial(_ramp, band=band, scale=scale)
+    for band, name in ((7, tr("speed")), (8, tr("direction"))):
+        scale = scales.errors(np.sqrt(sample_of(path, [band], positive=True)))
+        title = tr("Standard error of the {}").format(name)
+        views[title] = partial(_standard_error, band=band, scale=scale)
+    return views
+
+
 def one_value(path: str) -> Views:
     """The first band as an estimate, whatever its name: some formats keep none."""
     return _views(path, ["estimate"], {}, scales.spread)

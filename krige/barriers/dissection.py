@@ -33,7 +33,7 @@ class Dissection:
     """The order of elimination for symmetric matrices with one `pattern`."""
 
     def __init__(self, pattern: Any, places: FloatArray, feedback: Feedback) -> None:
-        pattern, self.size = sparse.csr_matrix(pattern), pattern.shape[0]
+        pattern, self.size = abs(sparse.csr_matrix(pattern)), pattern.shape[0]
         blocks: list[tuple[IntArray, list[int]]] = []
         _split(pattern, places, np.arange(self.size), np.zeros(self.size), blocks, feedback)
         self.order = np.concatenate([own for own, _ in blocks])
@@ -57,7 +57,8 @@ class Dissection:
     def stored(self, matrix: Any) -> FloatArray:
         """Return the upper triangle of a matrix in the order of storage."""
         upper = sparse.triu(matrix)
-        return np.bincount(self.positions(upper.row, upper.col), upper.data, len(self._keys))
+        positions = self.positions(upper.row, upper.col)
+        return np.asarray(np.bincount(positions, upper.data, len(self._keys)), float)
 
     def _front(self, own: slice, children: list[int]) -> Front:
         entries = slice(*np.searchsorted(self._keys, [own.start * self.size, own.stop * self.size]))
@@ -66,7 +67,9 @@ class Dissection:
         later = later[later >= own.stop]
         every = np.concatenate([np.arange(own.start, own.stop), later])
         places = (rows - own.start) * len(every) + np.searchsorted(every, columns)
-        within = [(child, np.searchsorted(every, self.fronts[child].later)) for child in children]
+        within: list[tuple[int, IntArray]] = [
+            (child, np.searchsorted(every, self.fronts[child].later)) for child in children
+        ]
         return Front(own, later, entries, places, within)
 
 
@@ -105,7 +108,8 @@ class SparseFactor:
         self._dissection, self.log_determinant = dissection, 0.0
         # For each front: W, the inverse of its own factor, and W times its coupling to later ones.
         self._blocks: list[tuple[FloatArray, FloatArray]] = []
-        values, updates = dissection.stored(matrix), {}
+        values = dissection.stored(matrix)
+        updates: dict[int, FloatArray] = {}
         for number, front in enumerate(dissection.fronts):
             feedback.check()
             own = front.own.stop - front.own.start
@@ -139,7 +143,8 @@ class SparseFactor:
     def inverse_at(self, rows: IntArray, columns: IntArray, feedback: Feedback) -> FloatArray:
         """Return entries of the inverse. They must belong to the pattern."""
         fronts = self._dissection.fronts
-        values, among_later = np.empty(fronts[-1].entries.stop), {}
+        values = np.empty(fronts[-1].entries.stop)
+        among_later: dict[int, FloatArray] = {}
         for number, front in reversed(list(enumerate(fronts))):
             feedback.check()
             inverse, coupling = self._blocks[number]

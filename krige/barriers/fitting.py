@@ -230,7 +230,7 @@ def nearest_matern(model: Model, samples: Samples, feedback: Feedback) -> Model:
     for count in range(1, _MAX_STRUCTURES + 1):
         parameters = Parameters(
             Model.of(*white, *[_matern(**shape)] * count),
-            Scales(wanted[-1], *lags[[0, -1]], (1.0,)),
+            Scales(wanted[-1], lags[0], lags[-1], (1.0,)),
         )
         found = min(
             (_matched(parameters, start, lags, wanted) for start in parameters.starts(2)),

@@ -74,7 +74,7 @@ class Mesh:
             self.interpolation(triangles, weights * offsets[..., axis] / 2) @ slopes
             for axis, slopes in enumerate(self._slopes)
         )
-        result: FloatArray = total @ values  # type: ignore[operator]
+        result: FloatArray = total @ values
         return result
 
     @cached_property
@@ -193,7 +193,7 @@ def _cut_open(mesh: Mesh, edges: IntArray) -> Mesh:
     wet = whole & ~mesh.barriers.on_land(probes)[regions]
 
     # Two triangles share the value at a corner only if they share an open edge there.
-    own = (side[:, None] + [1, 2]) % 3
+    own = (side[:, None] + np.arange(1, 3)) % 3
     other = (corners[second, None] == np.take_along_axis(corners[first], own, 1)[..., None]).argmax(
         2
     )

@@ -47,7 +47,7 @@ def lattice_nodes(half_side: float, size: Size, most: int, feedback: Feedback) -
         feedback.check()
         split = side > 1.4 * size(centres)
         leaves.append((centres[~split, None] + 2 * side * _QUARTERS).reshape(-1, 2))
-        count += np.count_nonzero(~split)
+        count += int(np.count_nonzero(~split))
         centres = (centres[split, None] + side * _QUARTERS).reshape(-1, 2)
         side /= 2
         if count + len(centres) > most:
@@ -76,7 +76,8 @@ def barrier_nodes(segments: FloatArray, size: Size) -> tuple[FloatArray, IntArra
     Such an edge belongs to the Delaunay triangulation.
     """
     ends, index = np.unique(np.round(segments / SHORTEST * 8) @ [1, 1j], return_inverse=True)
-    places, edges = np.column_stack([ends.real, ends.imag]) * SHORTEST / 8, index.reshape(-1, 2)
+    places: FloatArray = np.column_stack([ends.real, ends.imag]) * SHORTEST / 8
+    edges: IntArray = index.reshape(-1, 2)
     edges = np.unique(np.sort(edges[edges[:, 0] != edges[:, 1]], axis=1), axis=0)
     while len(edges):
         middles, lengths = middles_and_lengths(places, edges)

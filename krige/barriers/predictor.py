@@ -68,8 +68,9 @@ class BarrierPredictor:
         precisions = (1 - smoothed) / system.noise
         precisions -= np.einsum("ij,ij->i", matmul(solved, system.uncertainty), solved)
         drift = system.drift_at_nodes, system.uncertainty
-        solution = precisions, system.kriged(samples.values), search_tree(samples.coords[:, :2])
-        return cls(samples, covariance, mesh, system, corners, *drift, *solution)
+        solution = precisions, system.kriged(samples.values)
+        tree = search_tree(samples.coords[:, :2])
+        return cls(samples, covariance, mesh, system, corners, *drift, *solution, tree)
 
     def with_values(self, samples: Samples, feedback: Feedback) -> BarrierPredictor:
         """Return the predictor of samples that differ only in their values."""

@@ -48,7 +48,8 @@ class MeshData:
     def field(self, structure: Structure) -> MeshField:
         """Cached, as a derivative changes one value of one structure at a time."""
         key = str(structure.replace(sill=1.0))
-        self._fields[key] = self._fields.pop(key, None) or MeshField.of(self.elements, structure)
+        cached = self._fields.pop(key, None)
+        self._fields[key] = cached or MeshField.of(self.elements, structure)
         if len(self._fields) > 4 * self.structures:
             del self._fields[next(iter(self._fields))]
         return self._fields[key]

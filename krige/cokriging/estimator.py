@@ -30,6 +30,7 @@ from ..feedback import SILENT, Feedback
 from ..fitting.automatic import Fixed
 from ..fitting.choice import check_model
 from ..fitting.parameters import Scales
+from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor, factored
 from ..kriging.samples import Frame, Prediction, Samples
 from ..kriging.trend import Trend
@@ -166,7 +167,7 @@ def build_cokriger(
     start = stacked([trend_sample(own, FIRST_TREND_POINTS // 2) for own in scaled])
     setup = covariance, frame, neighbourhood, search
     solved = from_all_points(samples, *setup, needed, start, False, feedback)
-    predictor, coefficients, uncertainty = solved or _by_neighbourhood(scaled, *setup, feedback)
+    predictor, coefficients, uncertainty = solved or by_neighbourhood(scaled, *setup, feedback)
 
     def parts(
         combination: FloatArray, transform: Transform
@@ -190,9 +191,9 @@ def build_cokriger(
     return Cokriger(*parts(axes[0], mean.transform), probes, centres, factors[first:])
 
 
-def _by_neighbourhood(
+def by_neighbourhood(
     variables: Sequence[Samples],
-    covariance: CrossCovariance,
+    covariance: Covariance,
     frame: Frame,
     neighbourhood: Neighbourhood,
     search: Search,

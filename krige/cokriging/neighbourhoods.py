@@ -19,9 +19,12 @@ _SYSTEM_POINTS, _MIN_OF_EACH = 128, 24
 
 
 def joint_neighbourhood(
-    search: Search, variables: Sequence[FloatArray], axes: int, model: Model
+    search: Search, variables: Sequence[FloatArray], axes: int, model: Model, cheap: int = 0
 ) -> Neighbourhood:
-    """Return the neighbourhood of stacked samples, from each variable's coordinates."""
+    """Return the neighbourhood of stacked samples, from each variable's coordinates.
+
+    `cheap` replaces the usual number of samples up to which they form one system.
+    """
     count = sum(map(len, variables))
     if search.kind == "nearest":
         search.check(len(variables[0]))
@@ -29,7 +32,7 @@ def joint_neighbourhood(
         parts = [(others if i else search).build(c, axes, model) for i, c in enumerate(variables)]
         return NearestOfEach(parts, variables)
     search.check(count)
-    if search.kind == "all" or count <= ALL_POINTS_IS_CHEAP * min(len(variables), 3):
+    if search.kind == "all" or count <= (cheap or ALL_POINTS_IS_CHEAP * min(len(variables), 3)):
         return AllPoints(count)
     size = int(np.clip(_SYSTEM_POINTS // len(variables), _MIN_OF_EACH, PATCH_POINTS))
     return PatchesOfEach(variables, isotropic(variables[0], axes, model), size)

@@ -32,7 +32,7 @@ from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor, factored
 from ..kriging.samples import Frame, Prediction, Samples, Targets
 from ..models.model import Model
-from ..neighbourhoods.plan import AllPoints
+from ..neighbourhoods.plan import AllPoints, Neighbourhood
 from ..neighbourhoods.pyramid import search_tree
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
@@ -237,19 +237,36 @@ def build_estimator(
     else:
         degree = max(model.order, -1 if trend_fit == "regression" else 0)
         local = sum(len(axes) <= degree for axes in mean.trend.monomials)
+    estimator = by_neighbourhoods(samples, mean, covariance, neighbourhood, local, frame, feedback)
+    needed = sum(len(axes) <= max(model.order, 0) for axes in mean.trend.monomials)
+    own = estimator.predictor
+    if isinstance(own, Predictor) and not exact and needed < min(local, len(mean.trend.monomials)):
+        predictor = dataclasses.replace(own, sturdy_terms=needed)
+        return dataclasses.replace(estimator, predictor=predictor)
+    return estimator
+
+
+def by_neighbourhoods(
+    samples: Samples,
+    mean: Mean,
+    covariance: Covariance,
+    neighbourhood: Neighbourhood,
+    local: int,
+    frame: Frame | None,
+    feedback: Feedback,
+) -> Estimator:
+    """Krige the residuals of a global trend, whose `local` leading terms each system fits again."""
+    terms = len(mean.trend)
     coefficients: FloatArray = np.zeros(terms)
     uncertainty: FloatArray = np.zeros((terms, terms))
     values = samples.values[:, None]
-    if not exact and (terms > 1 or local < terms):
-        coefficients, uncertainty = trend_coefficients(samples, frame, model, feedback)
+    if not isinstance(neighbourhood, AllPoints) and (terms > 1 or local < terms):
+        coefficients, uncertainty = _coefficients(samples, covariance, feedback)
         values = np.column_stack(
             [samples.values - samples.drift @ coefficients, samples.drift[:, local:]]
         )
     kriged = samples.replace(values=values, drift=samples.drift[:, :local])
     predictor = Predictor.of(kriged, covariance, neighbourhood, feedback, frame)
-    needed = sum(len(axes) <= max(model.order, 0) for axes in mean.trend.monomials)
-    if not exact and needed < min(local, len(mean.trend.monomials)):
-        predictor = dataclasses.replace(predictor, sturdy_terms=needed)
     return Estimator(mean, predictor, coefficients, uncertainty)
 
 
@@ -259,7 +276,7 @@ def _around_barriers(
     if not isinstance(mesh, Mesh):
         mesh = mesh_for(mesh, samples.coords, covariance.model, feedback)
     # A large mean would cost the solution digits.
-    rough = np.zeros(samples.drift.shape[1])
+    rough: FloatArray = np.zeros(samples.drift.shape[1])
     if len(rough):
         rough = np.linalg.lstsq(samples.drift, samples.values, rcond=None)[0]
     residuals = (samples.values - samples.drift @ rough)[:, None]
@@ -277,7 +294,13 @@ def trend_coefficients(
     samples: Samples, frame: Frame, model: Model, feedback: Feedback = SILENT
 ) -> tuple[FloatArray, FloatArray]:
     """Return the drift's generalised least-squares coefficients, and their covariance."""
+    return _coefficients(samples, Covariance(model, frame.tolerance), feedback)
+
+
+def _coefficients(
+    samples: Samples, covariance: Covariance, feedback: Feedback
+) -> tuple[FloatArray, FloatArray]:
     some = trend_sample(samples, _TREND_POINTS)
-    system = factored(some, Covariance(model, frame.tolerance), feedback)
+    system = factored(some, covariance, feedback)
     coefficients, uncertainty = system.coefficients(some.values[None, :, None])
     return coefficients[0, :, 0], uncertainty[0]

@@ -16,10 +16,12 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from ..arrays import FloatArray
+from ..dual.predictor import DualPredictor
 from ..errors import ModelError
 from ..estimation.estimator import Estimator
 from ..feedback import SILENT, Feedback, number
@@ -144,12 +146,17 @@ class _NoTrend(Trend):
         return np.zeros((len(coords), len(self)))
 
 
+def _unbarred(whole: Estimator) -> Predictor | DualPredictor:
+    """Filtering takes no barriers."""
+    return cast("Predictor | DualPredictor", whole.predictor)
+
+
 def estimator_of(part: Part, whole: Estimator, feedback: Feedback = SILENT) -> Estimator:
     """Return the estimator of a part, which shares its systems with that of the whole."""
     mean = whole.mean
     if not part.with_mean:
         mean = dataclasses.replace(mean, trend=_NoTrend(**vars(mean.trend)))
-    predictor = whole.predictor.with_covariance(part, feedback)
+    predictor = _unbarred(whole).with_covariance(part, feedback)
     if isinstance(predictor, Predictor):
         # Fast sums over an area take the data and the targets to be of one kind.
         predictor = dataclasses.replace(predictor, frame=None)
@@ -158,7 +165,7 @@ def estimator_of(part: Part, whole: Estimator, feedback: Feedback = SILENT) -> E
 
 def widened(whole: Estimator, axes: int, feedback: Feedback) -> Estimator:
     """Give an estimator larger patches: near points alone cannot tell short from long."""
-    own = whole.predictor
+    own = _unbarred(whole)
     if isinstance(own, Predictor) and not isinstance(own.neighbourhood, Patches):
         return whole
     samples = own.samples

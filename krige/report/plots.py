@@ -133,11 +133,11 @@ def histogram_plot(values: FloatArray, cells: FloatArray | None, label: str) -> 
             shares = 100 * np.histogram(np.clip(shown, low, high), edges)[0] / len(shown)
             axes.hist(edges[:-1], edges, weights=shares, **style)
 
-        bars(values, color=BLUE, alpha=0.8, edgecolor="white", label="Points")
+        bars(values, color=BLUE, alpha=0.8, edgecolor="white", label="Measured")
         if cells is not None and len(cells):
             bars(cells, color=ORANGE, histtype="step", linewidth=1.6, label="Map")
             axes.legend(frameon=False)
         axes.set(xlabel=plain(label), ylabel="Share (%)")
 
-    smoother = " A map is smoother than its points, so it has fewer extreme values."
+    smoother = " A map is smoother than the measurements, so it has fewer extreme values."
     return picture(draw, f"How often each value occurs.{smoother * (cells is not None)}")

@@ -13,6 +13,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Callable
 
 import numpy as np
 
@@ -29,6 +31,8 @@ GROUP = 50
 # A wave that is this much larger than the finest differences would hide them in float32.
 _FLOAT32_AMPLITUDE = 100
 _CACHED_ELEMENTS = 1 << 17
+# Draws the frequencies and the variances of the waves of each term.
+Terms = Callable[[np.random.Generator], list[tuple[FloatArray, FloatArray]]]
 
 
 @dataclass(frozen=True)
@@ -60,17 +64,24 @@ class GaussianField:
 
     @classmethod
     def draw(
-        cls, model: Model, origin: FloatArray, finest: float, seed: tuple[int, ...], numbers: range
+        cls,
+        model: Model,
+        origin: FloatArray,
+        finest: float,
+        seed: tuple[int, ...],
+        numbers: range,
+        terms: Terms | None = None,
     ) -> GaussianField:
         """Draw the realisations with these numbers, which start at a multiple of GROUP.
 
         `origin` is a place near those that will be asked for, and `finest` the shortest lag that
-        matters, such as a cell's side.
+        matters, such as a cell's side. `terms` stands in for the model's own.
         """
+        terms = terms or partial(_terms, model, len(origin), finest)
         sets = (
             waves
             for rows in chunks(len(numbers), GROUP)
-            for waves in _group(model, len(origin), finest, (*seed, numbers[rows.start]), rows)
+            for waves in _group(terms, model.nugget, finest, (*seed, numbers[rows.start]), rows)
         )
         return cls(tuple(sets), len(numbers), origin)
 
@@ -118,22 +129,28 @@ def _pairs(values: Array) -> FloatArray:
     return values.view(values.real.dtype)
 
 
-def _group(
-    model: Model, dimensions: int, finest: float, seed: tuple[int, ...], rows: slice
-) -> Iterator[Waves]:
-    random = np.random.default_rng(seed)
-    drawn = [
+def _terms(
+    model: Model, dimensions: int, finest: float, random: np.random.Generator
+) -> list[tuple[FloatArray, FloatArray]]:
+    return [
         draw_term(term, dimensions, finest, count, random)
         for term, count in zip(model.spatial_terms, _counts(model, dimensions, finest))
         if count
     ]
+
+
+def _group(
+    terms: Terms, nugget: float, finest: float, seed: tuple[int, ...], rows: slice
+) -> Iterator[Waves]:
+    random = np.random.default_rng(seed)
+    drawn = terms(random)
     if not drawn:
         return
     frequencies, variances = (np.concatenate(parts) for parts in zip(*drawn))
     normal = random.standard_normal((rows.stop - rows.start, 2 * len(variances)))
     amplitudes = normal.view(complex) * np.sqrt(variances)
     response = np.minimum(np.linalg.norm(frequencies, axis=1) * finest / 2, 1) ** 4
-    fine = variances @ response + model.nugget
+    fine = variances @ response + nugget
     single = (variances < _FLOAT32_AMPLITUDE**2 * fine) & (1e-40 < fine < 1e40)
     for chosen, dtype in ((single, np.complex64), (~single, np.complex128)):
         if chosen.any():

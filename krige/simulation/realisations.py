@@ -36,7 +36,7 @@ from ..models.model import Model
 from ..neighbourhoods.pyramid import nearest, search_tree
 from ..neighbourhoods.search import Search
 from ..parallel import threaded_map
-from .fields import GaussianField
+from .fields import GaussianField, Terms
 from .noise import add_noise, keys_of
 
 # Each source of randomness has its own stream of the seed.
@@ -53,6 +53,7 @@ class Simulation:
     finest: float  # the shortest lag that matters
     seed: tuple[int, ...]
     conditional: bool = True
+    waves: Terms | None = None  # for a model that is no plain sum of structures
 
     @classmethod
     def unconditional(
@@ -79,7 +80,7 @@ class Simulation:
         if isinstance(predictor, BarrierPredictor):
             field = BarrierField.draw(predictor.system.data, self.model, seed, numbers, feedback)
         else:
-            field = GaussianField.draw(self.model, origin, self.finest, seed, numbers)
+            field = GaussianField.draw(self.model, origin, self.finest, seed, numbers, self.waves)
         parts = [samples.coords[part] for part in chunks(len(samples), 10_000)]
         at_data = np.hstack(list(threaded_map(field.at, parts, threads, feedback)))
         keys, nugget = keys_of(samples.coords), self.model.nugget

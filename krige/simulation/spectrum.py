@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,23 +82,30 @@ class Spectrum:
 def draw_term(
     term: Term, dimensions: int, finest: float, count: int, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
-    """Return `count` frequencies for a term of a model, and each one's variance.
+    """Return `count` frequencies for a term of a model, and each one's variance."""
+    factors = [(Spectrum.of(own, dimensions, finest), np.eye(dimensions)) for own in term]
+    frequencies, variances = draw_product(factors, count, rng)
+    if term[0].family.bounded:
+        variances /= variances.sum()
+    return frequencies, term[0].amplitude * variances
+
+
+def draw_product(
+    factors: Sequence[tuple[Spectrum, FloatArray]], count: int, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """The same for a product of spectra, each with a matrix that takes it to all the axes.
 
     A product's frequency is the sum of its factors'. Each factor in turn follows its shares while
     the others follow their variance, and the weights are those of that mixture.
     """
-    turn = np.arange(count) % len(term)
-    frequencies, density = np.zeros((count, dimensions)), np.zeros(count)
-    for number, structure in enumerate(term):
+    turn = np.arange(count) % len(factors)
+    frequencies, density = np.zeros((count, factors[0][1].shape[1])), np.zeros(count)
+    for number, (spectrum, axes) in enumerate(factors):
         order = rng.permutation(count) if number else np.arange(count)
-        spectrum = Spectrum.of(structure, dimensions, finest)
         drawn, ratio = spectrum.draw(turn[order] == number, rng)
-        frequencies[order] += drawn
+        frequencies[order] += drawn @ axes
         density[order] += ratio * np.count_nonzero(turn == number)
-    variances = 1 / np.maximum(density, 1e-300)
-    if term[0].family.bounded:
-        variances /= variances.sum()
-    return frequencies, term[0].amplitude * variances
+    return frequencies, 1 / np.maximum(density, 1e-300)
 
 
 @functools.lru_cache(maxsize=32)

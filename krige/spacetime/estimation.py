@@ -1,24 +1,19 @@
-"""Sets up ordinary kriging in space and time, and cross-validates it by station.
+"""Sets up kriging in space and time, and cross-validates it by station.
 
-The mean is constant within a neighbourhood. There is no trend or season, so a forecast tends to the
-mean of the last records.
+A trend is fitted once to all records, and each neighbourhood fits its own level again.
 """
 
 from __future__ import annotations
 
-import dataclasses
-
-import numpy as np
-
 from ..arrays import evenly
 from ..errors import ModelError
-from ..estimation.estimator import Estimator
+from ..estimation.estimator import Estimator, by_neighbourhoods
 from ..estimation.mean import Mean
 from ..estimation.observations import Observations
 from ..feedback import Feedback
 from ..kriging.predictor import Predictor
 from ..kriging.samples import Targets
-from ..neighbourhoods.plan import Given
+from ..neighbourhoods.plan import AllPoints, Given
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
 from ..validation.leave_out import HeldOut
@@ -48,10 +43,9 @@ def space_time_estimator(
     neighbourhood, pace = interruptible(
         lambda: neighbourhood_for(samples.coords, frame.oriented, network, model, search), feedback
     )
-    samples = samples.replace(values=samples.values[:, None])
     covariance = SpaceTimeCovariance(model, frame.tolerance)
-    predictor = Predictor.of(samples, covariance, neighbourhood, feedback)
-    return Estimator(mean, predictor, np.zeros(1), np.zeros((0, 0))), pace
+    local = len(mean.trend) if isinstance(neighbourhood, AllPoints) else 1
+    return by_neighbourhoods(samples, mean, covariance, neighbourhood, local, None, feedback), pace
 
 
 def leave_station_out(
@@ -64,5 +58,6 @@ def leave_station_out(
     kriged = Predictor(samples, covariance, Given(plan)).predict(
         Targets(some.coords, some.drift), feedback
     )
-    kriged = dataclasses.replace(kriged, estimate=kriged.estimate[:, 0])
+    drift = estimator.mean.trend.matrix(some.coords, observations.covariates[records])
+    kriged = estimator.with_trend(kriged, drift, 0.0)
     return HeldOut.of(estimator, observations.take(records), kriged)

@@ -1,9 +1,8 @@
 """Fits space-time models by restricted maximum likelihood, and chooses among their forms.
 
-The likelihood assumes Gaussian records with a constant mean. Above 400 records it is approximated
+The likelihood assumes Gaussian records around the trend. Above 400 records it is approximated
 by blocks that are treated as independent. The blocks have several proportions of space to time, so
-that both kinds of lag are represented. A trend or a season is not removed, and is fitted as part of
-the covariance.
+that both kinds of lag are represented. Each block fits the trend for itself.
 """
 
 from __future__ import annotations
@@ -18,7 +17,7 @@ from ..errors import InputError
 from ..feedback import Feedback, counted
 from ..fitting.choice import model_without_variation
 from ..fitting.lags import LagLikelihood, likeliest, listed_blocks
-from ..fitting.parameters import Parameters, Scales
+from ..fitting.parameters import Parameters, Scales, residuals
 from ..kriging.samples import Samples
 from ..models.model import Model
 from ..neighbourhoods.pyramid import nearest, search_tree
@@ -97,7 +96,7 @@ def settle_space_time(
     _check_spread(samples, network)
     if flat := model_without_variation(samples, feedback):
         return SpaceTimeModel((), "metric", {"joint": flat}, float(f"{network.pace():.3g}"))
-    likelihood, variance = _likelihood(samples, network), float(samples.values.var())
+    likelihood, variance = _likelihood(samples, network), float(residuals(samples).var())
     parameters = [SpaceTimeParameters(model, variance, network) for model in candidates]
     fit = likeliest(likelihood, parameters, feedback.part(0, 0.7 if smooth else 1))
     if smooth:

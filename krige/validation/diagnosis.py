@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..estimation.observations import Observations
 from ..feedback import Feedback, counted, number
 from .advice import ENOUGH_POINTS, NO_STRUCTURE, Names, advice_on, suspects
 from .checks import Checks, MapCheck
-from .scores import Scores
+from .scores import Comparison, Scores
 
 # With fewer points, errors cannot be measured.
 _MEASURABLE = 10
@@ -48,6 +48,7 @@ class Wording:
     held: str = "Points left out one at a time"
     offers_trend: bool = True
     offers_transform: bool = True
+    things: str = "point"
 
 
 USUAL_WORDING = Wording()
@@ -62,41 +63,62 @@ def diagnose(
     wording: Wording = USUAL_WORDING,
 ) -> Diagnosis:
     """Judge a map by its checks. `names` tells what a message calls some observations."""
-    comparison, found, none = checks.comparison, checks.map, np.empty(0, int)
-    scores, count = comparison.scores(), len(observations)
-    if not np.ptp(comparison.observed) and len(checks.checked) > 1:
-        return Diagnosis(["All values are equal, so the map is flat."], [], none)
-    if scores.count < _MEASURABLE:
-        few = (
-            f"Only {counted(scores.count, 'point')} can be predicted from others: too few to tell "
-            "how far the map and its variance can be trusted. Treat both as a sketch."
-        )
-        return Diagnosis([few], [w for w in (_overshoot(found, observations),) if w], none)
-    warnings = [
-        w for w in (_overshoot(found, observations), _coverage(scores, found), _support(found)) if w
-    ]
-    sample = "" if len(checks.checked) == count else f" (a sample of {len(checks.checked):,})"
-    verdict = [
-        _headline(found, wording.subject, scores.count, bool(warnings)),
-        _expected(found),
-        f"{wording.held}{sample} are missed by {number(scores.rmse)} (RMSE), where "
-        f"the values' own standard deviation is {number(comparison.observed.std(ddof=1))}.",
-        _calibration(scores, found),
-    ]
+    comparison, count = checks.comparison, len(observations)
+    overshoot = _overshoot(checks.map, observations)
+    sample = len(checks.checked) if len(checks.checked) < count else 0
+    plain = plain_diagnosis(comparison, checks.map, None, wording, overshoot, sample)
+    if len(plain.verdict) == 1:
+        return plain
     outliers = suspects(comparison, observations.samples.coords[checks.checked])
     offers = wording.offers_trend, wording.offers_transform
     advice = advice_on(observations, estimator, checks, outliers, names, *offers, feedback)
-    good = _grade(found, scores.count, bool(warnings)) in _GRADES[2:]
-    return Diagnosis([text for text in verdict if text], warnings + advice, outliers, good)
+    return replace(plain, advice=plain.advice + advice, outliers=outliers)
 
 
-def _headline(found: MapCheck, subject: str, count: int, warned: bool) -> str:
+def plain_diagnosis(
+    comparison: Comparison,
+    found: MapCheck,
+    count: int | None,
+    wording: Wording,
+    overshoot: str | None = None,
+    sample: int = 0,
+) -> Diagnosis:
+    """Return the verdict and its warnings, with no further advice.
+
+    `count` is the number of places, unless the comparison has one value for each.
+    """
+    scores, none = comparison.scores(), np.empty(0, int)
+    count = min(scores.count, count or scores.count)
+    if not np.ptp(comparison.observed) and len(comparison.observed) > 1:
+        return Diagnosis(["All values are equal, so the map is flat."], [], none)
+    if count < _MEASURABLE:
+        few = (
+            f"Only {counted(count, wording.things)} can be predicted from others: too few to tell "
+            "how far the map and its variance can be trusted. Treat both as a sketch."
+        )
+        return Diagnosis([few], [overshoot] if overshoot else [], none)
+    warnings = [w for w in (overshoot, _coverage(scores, found), _support(found)) if w]
+    verdict = [
+        _headline(found, wording, count, bool(warnings)),
+        _expected(found),
+        f"{wording.held}{f' (a sample of {sample:,})' * bool(sample)} are missed by "
+        f"{number(scores.rmse)} (RMSE), where the values' own standard deviation is "
+        f"{number(comparison.observed.std(ddof=1))}.",
+        _calibration(scores, found),
+    ]
+    good = _grade(found, count, bool(warnings)) in _GRADES[2:]
+    return Diagnosis([text for text in verdict if text], warnings, none, good)
+
+
+def _headline(found: MapCheck, wording: Wording, count: int, warned: bool) -> str:
+    subject = wording.subject
     if found.coarse:
         return f"{subject} shows nothing of the pattern: its cells are too large for the survey."
     if found.far:
         return f"{subject} cannot be trusted everywhere: parts of it lie far outside the data."
     if count < ENOUGH_POINTS:
-        return f"{subject} is a sketch: {count} points are too few to tell how well it predicts."
+        few = counted(count, wording.things)
+        return f"{subject} is a sketch: {few} are too few to tell how well it predicts."
     if not found.explained >= NO_STRUCTURE:
         return f"{subject} predicts no better than the plain mean of the values."
     grade = _grade(found, count, warned)
@@ -112,7 +134,8 @@ def _grade(found: MapCheck, count: int, warned: bool) -> str | None:
 
 def _expected(found: MapCheck) -> str:
     if math.isnan(found.supported):
-        return ""
+        gaps = f"Across gaps as wide as its own, its error is {number(found.rmse)} (RMSE)."
+        return gaps * found.buffered
     gaps = ", judged by leaving out gaps as wide as its own" * found.buffered
     return (
         f"Its expected error is {number(found.rmse)} (RMSE){gaps}. {found.supported:.0%} of its "

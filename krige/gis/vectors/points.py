@@ -101,7 +101,7 @@ def read_points(source: VectorSource, columns: Columns, feedback: Feedback) -> P
         **({"Z": points.values(None)} if columns.z else {}),
     }.items():
         if columns.missing is not None:
-            _without_code(values, columns.missing, name, feedback)
+            without_code(values, columns.missing, name, feedback)
         check_codes(values, name, feedback)
     return points
 
@@ -198,7 +198,7 @@ def _height_column(layer: Layer, decimal: str) -> Numbers:
     return Numbers(layer, index, decimal)
 
 
-def _without_code(values: FloatArray, code: float, name: str, feedback: Feedback) -> None:
+def without_code(values: FloatArray, code: float, name: str, feedback: Feedback) -> None:
     """Empty the values that equal MISSING_VALUE, even if it has passed through float32."""
     # The largest floats are written with all sorts of rounding.
     coded = np.abs(values - code) <= abs(code) * (1e-2 if abs(code) >= 1e30 else 1e-7)

@@ -120,19 +120,26 @@ class Mask:
         return result
 
 
-def burn(polygons: list[Any], grid: Grid) -> BoolArray:
-    """Tell for each cell of a small grid whether its centre lies in any of the polygons."""
+def burn(polygons: list[Any], grid: Grid, numbered: bool = False) -> Any:
+    """Tell for each cell of a small grid whether its centre lies in any of the polygons.
+
+    If `numbered`, return the number of the last such polygon, from 1, or else 0.
+    """
     with guarded("The polygons cannot be laid over the grid. Check them and their CRS."):
         store = gdal.GetDriverByName(MEMORY_DRIVER).Create("", 0, 0, 0, gdal.GDT_Unknown)
         layer = store.CreateLayer("polygons")
-        for polygon in polygons:
+        layer.CreateField(ogr.FieldDefn("number", ogr.OFTInteger))
+        for number, polygon in enumerate(polygons, 1):
             feature = ogr.Feature(layer.GetLayerDefn())
             feature.SetGeometry(polygon)
+            feature.SetField(0, number if numbered else 1)
             layer.CreateFeature(feature)
-        raster = gdal.GetDriverByName("MEM").Create("", grid.width, grid.height, 1, gdal.GDT_Byte)
+        kind, dtype = (gdal.GDT_Int32, np.int32) if numbered else (gdal.GDT_Byte, np.uint8)
+        raster = gdal.GetDriverByName("MEM").Create("", grid.width, grid.height, 1, kind)
         raster.SetGeoTransform(grid.geotransform)
-        gdal.RasterizeLayer(raster, [1], layer, burn_values=[1])
-        return np.frombuffer(raster.ReadRaster(), np.uint8).reshape(grid.whole.shape) > 0
+        gdal.RasterizeLayer(raster, [1], layer, options=["ATTRIBUTE=number"])
+        cells: Any = np.frombuffer(raster.ReadRaster(), dtype).reshape(grid.whole.shape)
+        return cells if numbered else cells > 0
 
 
 def _parts(geometry: Any) -> Iterator[Any]:

@@ -22,6 +22,8 @@ JOBS = {
     "cokriging": "cokriging.job:JOB",
     "indicatorkriging": "probabilities.indicator:JOB",
     "disjunctivekriging": "probabilities.disjunctive:JOB",
+    "vectorkriging": "flows.job:JOB",
+    "arealkriging": "areal.job:JOB",
     "fill": "holes.fill:JOB",
     "findholes": "holes.find:JOB",
     "comparefills": "holes.compare:JOB",
@@ -30,6 +32,7 @@ JOBS = {
     "register": "registration.job:JOB",
     "spacetimekriging": "spacetime.job:JOB",
     "filter": "filtering.job:JOB",
+    "filterstack": "spacetime.stack_job:JOB",
     "samplingdesign": "design.job:JOB",
 }
 

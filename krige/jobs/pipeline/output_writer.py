@@ -28,11 +28,23 @@ class OutputWriter:
     tally: Counter[str] = field(default_factory=Counter)  # of the map once written, or the targets
 
     @classmethod
-    def of(cls, request: Any, point_data: PointData, stage: Stage, log: Feedback) -> OutputWriter:
-        """Lay out the grid and read the targets, as far as the outputs need them."""
-        output_grid = grid_for_points(request.grid, point_data, log) if has_map(request) else None
-        targets = None
-        if request.outputs.output_features:
+    def of(
+        cls,
+        request: Any,
+        point_data: PointData,
+        stage: Stage,
+        log: Feedback,
+        grid: bool = False,
+        features: bool = False,
+    ) -> OutputWriter:
+        """Lay out the grid and read the targets, as far as the outputs need them.
+
+        `grid` and `features` say that outputs of the job's own do.
+        """
+        output_grid, targets = None, None
+        if grid or has_map(request):
+            output_grid = grid_for_points(request.grid, point_data, log)
+        if features or request.outputs.output_features:
             targets = read_targets(request.targets, point_columns(request.points), log)
         return cls(request, stage, point_data, output_grid, targets)
 
@@ -48,7 +60,7 @@ class OutputWriter:
         The map shows `slices` if there are any, and otherwise `geo_surface`.
         """
         outputs, compute = self.request.outputs, self.request.compute
-        if self.targets:
+        if self.targets and outputs.output_features:
             path = self.stage.path(outputs.output_features)
             share = log.part(0, 0.15 if self.output_grid else 1)
             counts = write_targets(

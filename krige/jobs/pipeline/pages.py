@@ -39,7 +39,9 @@ class KrigedMap(NamedTuple):
 def describe_trend(estimator: Estimator, log: Feedback) -> Coefficients:
     """Return and log the coefficients of a trend that is more than a constant."""
     trend = estimator.mean.trend
-    if len(trend) <= 1 or (estimator.model.order >= trend.degree and not trend.features):
+    if len(trend) <= 1 or (
+        estimator.model.order >= trend.degree and len(trend) == len(trend.monomials)
+    ):
         return []
     scaled, covariance = estimator.fitted_trend()
     units = trend.to_own_units()
@@ -67,6 +69,15 @@ def add_map(page: Page, made: KrigedMap, log: Feedback) -> None:
         page.paragraph(f"It describes transformed values: {estimator.mean.transform}.")
     page.code(str(estimator.model))
     page.pictures(*model_pictures(point_data, estimator, log))
+    add_trend(page, coefficients, point_data)
+    comparisons = {"Leave-one-out": validated.comparison}
+    if validated.checks.map.buffered:
+        comparisons["Across gaps as wide as the map's"] = validated.checks.map.comparison
+    add_validation(page, point_data, validated.diagnosis, comparisons)
+
+
+def add_trend(page: Page, coefficients: Coefficients, point_data: PointData) -> None:
+    """Add a table of the trend's coefficients, if there are any."""
     if coefficients:
         page.paragraph(
             "The trend's coefficients, by generalised least squares. One that is over twice its "
@@ -74,16 +85,12 @@ def add_map(page: Page, made: KrigedMap, log: Feedback) -> None:
             "middle of the points."
         )
         page.table(["Term", "Coefficient", "Standard error"], coefficients)
-    comparisons = {"Leave-one-out": validated.comparison}
-    if validated.checks.map.buffered:
-        comparisons["Across gaps as wide as the map's"] = validated.checks.map.comparison
-    add_validation(page, point_data, validated.diagnosis, comparisons)
 
 
-def add_summary(page: Page, point_data: PointData, raster: str | None) -> None:
+def add_summary(page: Page, point_data: PointData, raster: str | None, noun: str = "point") -> None:
     """Add summary figures and a histogram, of the points and of a raster's first two bands."""
     values, cells = point_data.observations.samples.values, None
-    rows = {f"{len(values):,} points": values}
+    rows = {counted(len(values), noun): values}
     if raster:
         rows["Map"] = cells = sample_of(raster, [1])
         rows["Its standard error"] = np.sqrt(sample_of(raster, [2]))
@@ -137,10 +144,10 @@ def dots_of(point_data: PointData | None, crs: str | None) -> FloatArray | None:
     return transform(point_data.places, point_data.crs, crs)
 
 
-def map_pictures(raster: str, point_data: PointData) -> list[Picture]:
+def map_pictures(raster: str, point_data: PointData, dotted: bool = True) -> list[Picture]:
     """Return the maps of a raster's estimate and standard error."""
     (estimate, grid), (variance, _) = preview(raster, 1), preview(raster, 2)
-    xy = dots_of(point_data, grid.crs)
+    xy = dots_of(point_data, grid.crs) if dotted else None
     error = "The standard error. The truth is within two of them from the estimate, 19 times in 20."
     unit = f" ({point_data.unit})" if point_data.unit else ""
     side = f"{grid.cell_size[0]:.4g} {facts(grid.crs).unit_name if grid.crs else 'map unit'}"

@@ -28,7 +28,7 @@ class PolygonNodes:
     @classmethod
     def of(cls, polygon: Any, crs: str | None, space: Space, points: Any) -> PolygonNodes:
         """`points` is a search tree of the measurements' places in the space."""
-        nodes = cls._about(MIN_NODES, polygon, crs, space)
+        nodes = cls.about(MIN_NODES, polygon, crs, space)
         places = space.place(nodes.xy, crs)
         places = places[np.isfinite(places[:, 0])]
         if not np.isfinite(nodes.halves).all():
@@ -37,10 +37,11 @@ class PolygonNodes:
         radius = math.sqrt(4 * spanned_areas(*nodes.halves[:, None])[0] / math.pi)
         inside = int(points.query_ball_point(places, radius, return_length=True).sum())
         count = min(NODES_PER_POINT * inside, MAX_NODES)
-        return cls._about(count, polygon, crs, space) if count > MIN_NODES else nodes
+        return cls.about(count, polygon, crs, space) if count > MIN_NODES else nodes
 
     @classmethod
-    def _about(cls, count: int, polygon: Any, crs: str | None, space: Space) -> PolygonNodes:
+    def about(cls, count: int, polygon: Any, crs: str | None, space: Space) -> PolygonNodes:
+        """Return about so many nodes."""
         xy, areas = polygon_nodes(polygon, count)
         steps = math.sqrt((areas**2).sum() / areas.sum()) * np.eye(2)
         places = space.place(xy, crs)

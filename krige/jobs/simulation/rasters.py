@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import FloatArray, IntArray, chunks
 from ...errors import InputError
 from ...estimation.estimator import Sites
+from ...estimation.surface import AtDepth
 from ...feedback import Feedback
 from ...gis.crs import same
 from ...gis.geotiff import storable, units_of
@@ -22,6 +23,7 @@ from ...simulation.fields import GROUP
 from ...simulation.noise import keys_of
 from ...simulation.realisations import Realisations, Simulation, band_names
 from ...simulation.summary import Summary
+from ...spacetime.covariance import TIME
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
 from ..pipeline.linear import KrigingResult
@@ -93,6 +95,10 @@ class RealisationTile(Tile):
     """A tile of realisations, whose field is summed by FFT where the cells form a lattice."""
 
     surface: Realisations
+    time: float | None = None  # for realisations in space and time
+
+    def subset(self, feedback: Feedback) -> Tile:
+        return super().subset(feedback) if self.time is None else self
 
     def _evaluate(
         self, sites: Sites, index: IntArray, bands: FloatArray, feedback: Feedback
@@ -101,13 +107,18 @@ class RealisationTile(Tile):
         # In row order, a full tile's bands can be assigned without indexing.
         sites, index = sites.take(np.argsort(index)), np.sort(index)
         cells_used = slice(None) if len(index) == bands[0].size else index
+        keys = _keys(grid, window, index)
+        if self.time is not None:
+            sites = AtDepth(drawn, self.time).lowered(sites)
+            keys = keys_of(sites.coords)
         if space.planar and same(grid.crs, space.crs) and len(sites) > _SPARSE * bands[0].size:
             cells = space.cells(grid, window)
+            cells = cells if self.time is None else np.insert(cells, TIME, self.time, axis=-1)
             values = drawn.field.on_lattice(cells[:, 0], cells[0] - cells[0, 0], feedback)
             values = np.ascontiguousarray(values[:, cells_used])
         else:
             values = drawn.field.at(sites.coords, feedback)
-        problems = drawn.condition(values, sites, _keys(grid, window, index), feedback, True)
+        problems = drawn.condition(values, sites, keys, feedback, True)
         for band, own in zip(bands, drawn.in_units(values, sites)):
             band.ravel()[cells_used] = own if own.dtype == np.float32 else storable(own)
         return problems

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import evenly
-from ...errors import ModelError
+from ...errors import InputError, ModelError
 from ...estimation.estimator import Estimator
+from ...estimation.mean import Mean
 from ...estimation.method import KrigingMethod, adjusted_mean, mean_of
+from ...estimation.observations import Observations
+from ...estimation.transforms import Transform
 from ...feedback import Feedback, RecordingFeedback, number
 from ...fitting.automatic import Fixed
-from ...gis.sampling import NO_LAYERS
+from ...gis.sampling import Layers
+from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...gis.vectors.targets import TargetLayer
 from ...models import storage
@@ -25,15 +30,22 @@ from ...spacetime.estimation import CHECKED_RECORDS, leave_station_out, space_ti
 from ...spacetime.fitting import settle_space_time
 from ...spacetime.model import FORMS, SpaceTimeModel, open_model, parse_space_time
 from ...spacetime.network import Network
+from ...spacetime.trend import SeasonalTrend
 from ...validation.checks import Checks, MapCheck, scale_from
 from ...validation.diagnosis import Wording
 from ...validation.leave_out import left_out
 from ...validation.scores import Comparison
 from ..base.job import Job
-from ..base.options import Kind, group, option
+from ..base.options import POSITIVE, Kind, group, option
 from ..base.reporting import write_report, write_text
 from ..pipeline import options as shared
-from ..pipeline.estimators import ValidatedEstimator, chosen_search, judged
+from ..pipeline.estimators import (
+    ValidatedEstimator,
+    chosen_search,
+    covariates_of,
+    judged,
+    open_layers,
+)
 from ..pipeline.linear import MapResult, linear_geo_surface
 from ..pipeline.model_options import (
     FAMILIES,
@@ -45,15 +57,25 @@ from ..pipeline.model_options import (
 )
 from ..pipeline.modelling import ModelSpec, refuse_conflicts, transform_values
 from ..pipeline.output_writer import OutputWriter
-from ..pipeline.pages import add_validation, map_pictures, titled
-from ..pipeline.point_data import PointData
+from ..pipeline.pages import (
+    Coefficients,
+    add_trend,
+    add_validation,
+    describe_trend,
+    map_pictures,
+    titled,
+)
+from ..pipeline.point_data import PointData, with_covariates
 from ..pipeline.targets import check_outputs
 from .plots import series_plot, variogram_in_time_plot
+from .realisations import HistoryOptions, write_histories
 from .time_axis import TimeAxis
 from .timing import TimeOptions, load_records, time_slices, with_times
 
 _KIND = "space-time variogram"
 _WORDING = Wording(held="Records left out one at a time", offers_trend=False)
+# The variance of a sine over the records' times, which is 0.5 over a whole cycle.
+_LEAST_OF_CYCLE = 0.02
 
 
 @dataclass(frozen=True)
@@ -90,6 +112,52 @@ class SpaceTimeModelOptions:
 
 
 @dataclass(frozen=True)
+class SpaceTimeTrendOptions:
+    """What the mean follows."""
+
+    trend: int = option(
+        Kind.INTEGER,
+        "Degree of the trend",
+        "In the coordinates and the time: 0 for none, 1 for a steady rise, 2 for a curved one.",
+        default=0,
+        minimum=0,
+        maximum=2,
+        advanced=True,
+    )
+    period: float | None = option(
+        Kind.NUMBER,
+        "Length of a season's cycle (days, or the unit of the times)",
+        "365.25 for the year, or 1 for the day. The mean then follows a sine of that period.",
+        minimum=POSITIVE,
+        advanced=True,
+    )
+    covariates: tuple[RasterSource, ...] = option(
+        Kind.RASTERS,
+        "Covariates",
+        "Rasters that the value follows at all times, such as elevation.",
+        default=(),
+        advanced=True,
+    )
+
+    def mean(
+        self, observations: Observations, layers: Layers, transform: Transform, log: Feedback
+    ) -> Mean:
+        mean = mean_of(
+            observations, KrigingMethod(self.trend, covariates_of(layers)), transform, log
+        )
+        trend = SeasonalTrend(**vars(mean.trend), period=self.period)
+        coords = observations.samples.coords[evenly(len(observations), 5000)]
+        if self.period:
+            angles = 2 * np.pi * coords[:, TIME] / self.period
+            if np.linalg.eigvalsh(np.cov(np.sin(angles), np.cos(angles)))[0] < _LEAST_OF_CYCLE:
+                raise InputError(
+                    f"The records show too little of a cycle of {self.period:g}: they span a "
+                    "small part of it, or repeat at its length. Check PERIOD, or leave it blank."
+                )
+        return dataclasses.replace(mean, trend=trend)
+
+
+@dataclass(frozen=True)
 class SpaceTimeKriging(shared.MapRequest):
     """Make maps for any times, and fill gaps in records, from stations with a time field."""
 
@@ -99,6 +167,8 @@ class SpaceTimeKriging(shared.MapRequest):
     points: shared.PointOptions = group(shared.PointOptions)
     time: TimeOptions = group(TimeOptions)
     model: SpaceTimeModelOptions = group(SpaceTimeModelOptions)
+    drift: SpaceTimeTrendOptions = group(SpaceTimeTrendOptions)
+    histories: HistoryOptions = group(HistoryOptions)
     transform: str = transform_option()
     limits: LimitOptions = group(LimitOptions)
     local_variance: str = local_variance_option()
@@ -108,17 +178,28 @@ class SpaceTimeKriging(shared.MapRequest):
 def space_time_kriging(
     request: SpaceTimeKriging, stage: Stage, log: RecordingFeedback
 ) -> MapResult:
+    with ExitStack() as files:
+        return _krige(request, open_layers(files, request.drift.covariates), stage, log)
+
+
+def _krige(
+    request: SpaceTimeKriging, layers: Layers, stage: Stage, log: RecordingFeedback
+) -> MapResult:
     candidates, saved, saved_unit = _candidates(request.model)
-    check_outputs(request, log)
+    if request.histories.output_simulated and not request.targets:
+        raise InputError("OUTPUT_SIMULATED needs TARGETS: give the places to simulate.")
+    if not request.histories or request.outputs.output_features:
+        check_outputs(request, log)
     point_data, time_axis = load_records(request.points, request.time.time_field, log.part(0, 0.05))
+    point_data = with_covariates(point_data, layers, log)
     if saved and saved_unit != time_axis.unit:
         raise ModelError(
             f"The saved model counts time in {saved_unit}s, and these records in "
             f"{time_axis.unit}s. Give the same kind of TIME_FIELD, or fit the model again."
         )
-    writer, times = with_times(
-        OutputWriter.of(request, point_data, stage, log), point_data, time_axis, log
-    )
+    simulated = request.histories.output_realisations, request.histories.output_simulated
+    writer = OutputWriter.of(request, point_data, stage, log, *map(bool, simulated))
+    writer, times = with_times(writer, point_data, time_axis, log)
     observations, search = (
         point_data.observations,
         chosen_search(request.search, request.compute.threads, log),
@@ -128,7 +209,7 @@ def space_time_kriging(
     spec = ModelSpec(Fixed() if automatic else candidates[0], saved)
     spec = spec.treated(point_data, log, request.limits, request.local_variance)
     transform = spec.transform(request.transform, point_data, log)
-    mean = mean_of(observations, KrigingMethod(), transform, log)
+    mean = request.drift.mean(observations, layers, transform, log)
     mean = adjusted_mean(observations, mean, spec.treatment, threads, log)
     samples, network = mean.samples(observations), Network.of(observations.samples.coords)
     options = request.model
@@ -140,6 +221,7 @@ def space_time_kriging(
         f"; a {time_axis.unit} counts as {number(pace)} {point_data.space.unit}s" if pace else ""
     )
     log.info(f"Neighbourhood: {estimator.predictor.neighbourhood}{paced}.")
+    coefficients = describe_trend(estimator, log)
 
     # Targets at the stations only fill gaps in their records.
     between = bool(writer.output_grid) or not _at_stations(writer.targets, point_data)
@@ -154,11 +236,15 @@ def space_time_kriging(
     )
 
     geo_surface, metadata = linear_geo_surface(
-        estimator, request.bands, point_data.space, NO_LAYERS, checks.local
+        estimator, request.bands, point_data.space, layers, checks.local
     )
     geo_surface, slices = time_slices(geo_surface, time_axis, times)
     metadata["TIME_UNIT"] = time_axis.unit
-    raster = writer.write(geo_surface, metadata, log.part(0.3, 0.97), slices)
+    end = 0.6 if request.histories else 0.97
+    raster = writer.write(geo_surface, metadata, log.part(0.3, end), slices)
+    if request.histories:
+        drawing = estimator, network, writer, layers, (time_axis, times)
+        write_histories(request.histories, *drawing, log.part(end, 0.97))
     validated = judged(point_data, estimator, checks, writer.tally, log, _WORDING)
     if request.output_model:
         content = {
@@ -172,7 +258,7 @@ def space_time_kriging(
         write_text(stage.path(request.output_model), storage.document(_KIND, content))
     if request.report:
         first = (raster, slices[0].label) if raster else None
-        page = _page(validated, network, time_axis, by_station, first, log)
+        page = _page(validated, network, time_axis, by_station, first, coefficients, log)
         write_report(stage.path(request.report), page, request, log)
     return MapResult.of(model, checks)
 
@@ -249,6 +335,7 @@ def _page(
     time_axis: TimeAxis,
     by_station: Comparison | None,
     first_map: tuple[str, str] | None,
+    coefficients: Coefficients,
     log: Feedback,
 ) -> Page:
     point_data, estimator = validated.point_data, validated.estimator
@@ -270,6 +357,7 @@ def _page(
             )
         )
     page.pictures(*pictures)
+    add_trend(page, coefficients, point_data)
     comparisons = {"A record left out": validated.comparison}
     if by_station:
         comparisons["Its whole station left out"] = by_station

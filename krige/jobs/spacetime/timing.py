@@ -91,7 +91,7 @@ def with_times(
     if beyond := int(((all_times < recorded[0]) | (all_times > recorded[-1])).sum()):
         log.warn(
             f"Outside the records' span: {counted(beyond, 'time')} of those asked for. Estimates "
-            "there fade toward the mean of the nearest records."
+            "there fade toward the mean of the nearest records, or toward the trend."
         )
     if not times and writer.output_grid:
         times = recorded[

@@ -1,0 +1,1 @@
+"""Kriging from the means or the rates of polygons."""

@@ -1,0 +1,179 @@
+"""Area-to-point and area-to-area kriging (Kyriakidis 2004), with Poisson errors (Goovaerts 2006).
+
+The estimate is a sum over all areas' nodes, so it is one smooth surface. Without errors its mean
+over each area is that area's value. A few nodes for each area give the system, whose weights are
+corrected until that holds on many. The variance comes from the nearest areas.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import FloatArray, IntArray, chunks
+from ..estimation.estimator import Sites
+from ..estimation.limits import Limits
+from ..estimation.surface import Evaluated
+from ..feedback import Feedback
+from ..kriging.covariance import Covariance
+from ..kriging.samples import Prediction, Samples
+from ..kriging.system import System
+from ..models.model import Model
+from ..neighbourhoods.pyramid import nearest, search_tree, z_order
+from ..neighbourhoods.search import isotropic
+from ..parallel import interruptible
+from ..summation.summation import Summation
+from ..summation.sums import Sum
+from .supports import Area, Supports, reduced
+
+MAX_AREAS = 5000
+# The nodes of the system: in all, and for each area.
+_ALL_NODES, _FEWEST_NODES, _MOST_NODES = 16_000, 4, 64
+_CORRECTIONS, _CLOSE_ENOUGH = 12, 1e-5
+# Areas with errors screen off less of those behind them.
+_NEAREST_AREAS, _NEAREST_WITH_ERRORS, _TARGETS_AT_ONCE = 12, 100, 256
+
+
+@dataclass(frozen=True)
+class ArealSurface:
+    """The estimate and its variance, at points or over other areas."""
+
+    model: Model
+    supports: Supports
+    matrix: FloatArray  # C, with the errors
+    centres: FloatArray
+    field: Sum
+    mean: float
+    limits: Limits
+    left_out: Prediction  # each area from the others, with the variance of its measurement
+    misfit: float  # the largest departure of an area's mean from what it should be
+    neighbours: int
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return ("estimate", "variance")
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        samples: Samples,
+        areas: Sequence[Area],
+        limits: Limits,
+        threads: int | None,
+        feedback: Feedback,
+    ) -> ArealSurface:
+        count = int(np.clip(2 ** int(np.log2(_ALL_NODES / len(areas))), _FEWEST_NODES, _MOST_NODES))
+        supports, noise = Supports.of(areas, count, feedback), model.error + samples.noise
+        matrix = supports.among(model, feedback) + np.diag(noise)
+        system = interruptible(lambda: System(matrix[None].copy(), samples.drift[None]), feedback)
+        values, precision = samples.values, system.precision_diagonal()[0]
+        variance = 1 / np.where(precision * system.magnitude[0] > 1e-9, precision, np.nan)
+        errors = system.solve(values[None, :, None])[0, :, 0] * variance
+        left_out = Prediction(values - errors, variance, np.zeros(len(values)))
+        fitted = _corrected(model, system, values, noise, areas, threads, feedback)
+        field, mean, misfit = fitted
+        near = _NEAREST_WITH_ERRORS if noise.any() else _NEAREST_AREAS
+        return cls(
+            model, supports, matrix, samples.coords, field, mean, limits, left_out, misfit, near
+        )
+
+    def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        estimate = self.mean + self.field.at(sites.coords, feedback, False)[0]
+        if sites.lattice and sites.lattice.worthwhile:
+            at_nodes = self._variances(sites.lattice.places, feedback)
+            variance = sites.lattice.interpolated(at_nodes[None]).ravel()[sites.lattice.cells]
+        else:
+            variance = self._variances(sites.coords, feedback)
+        return self._finished(estimate, variance + self.model.nugget)
+
+    def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
+        estimate = self.mean + self.field.at(nodes.coords, feedback, False) @ weights
+        members, own = self._members(nodes.coords), self.supports.weights.shape[1]
+        # An area that spans several others needs as many nodes as they have together.
+        spanned = len(np.unique(self._owners(nodes.coords, 1)))
+        count = min(own * 2 ** int(np.log2(max(spanned / 4, 1))), 512)
+        area = reduced((nodes.coords, weights), count)
+        within = Supports(area[0][None], area[1][None]).among(self.model)[0]
+        c = self.supports.take(members).with_area(self.model, area)
+        return self._finished(estimate, self._kriging_variance(members, c[:, None], within))
+
+    def _finished(self, estimate: FloatArray, variance: FloatArray) -> Evaluated:
+        tally = self.limits.implausible(estimate)
+        tally.update(Counter(estimated=len(estimate)))
+        return [self.limits.clip(estimate), np.maximum(variance, 0)], tally
+
+    def _variances(self, places: FloatArray, feedback: Feedback) -> FloatArray:
+        variances, order = np.empty(len(places)), np.argsort(z_order(places)[0], kind="stable")
+        for part in chunks(len(places), _TARGETS_AT_ONCE):
+            feedback.check()
+            own = places[order[part]]
+            members = self._members(own)
+            c = self.supports.take(members).with_places(self.model, own)
+            variances[order[part]] = self._kriging_variance(members, c, self.model.partial_sill)
+        return variances
+
+    def _kriging_variance(self, members: IntArray, c: FloatArray, prior: Any) -> FloatArray:
+        system = System(self.matrix[np.ix_(members, members)][None], np.ones((1, len(members), 1)))
+        operator = system.operator(np.empty((1, len(members), 0)))
+        return operator.apply(c[None], np.ones((1, 1, c.shape[1])), prior)[1][0]
+
+    def _members(self, places: FloatArray) -> IntArray:
+        """Return the areas that lie nearest to any of the places, by their centres or nodes."""
+        by_centre = nearest(self._trees[0], places, self.neighbours)[1]
+        return np.union1d(by_centre, self._owners(places, 4))
+
+    def _owners(self, places: FloatArray, count: int) -> IntArray:
+        return nearest(self._trees[1], places, count)[1] // self.supports.weights.shape[1]
+
+    @cached_property
+    def _trees(self) -> tuple[Any, Any]:
+        return search_tree(self.centres), search_tree(self.supports.places)
+
+    def subset_near(self, sites: Sites, feedback: Feedback) -> ArealSurface:
+        return dataclasses.replace(self)
+
+
+def _corrected(
+    model: Model,
+    system: System,
+    values: FloatArray,
+    noise: FloatArray,
+    areas: Sequence[Area],
+    threads: int | None,
+    feedback: Feedback,
+) -> tuple[Sum, float, float]:
+    """Return the field and the mean that suit the areas' own nodes, and what they still miss."""
+    nodes, weights = (np.concatenate(own) for own in zip(*areas))
+    owners = np.repeat(np.arange(len(areas)), [len(own) for _, own in areas])
+    spatial, spread = Model(model.spatial_terms), float(np.ptp(values)) or 1.0
+    alpha = system.solve(values[None, :, None])[0, :, 0]
+    tolerance = 1e-5 * spread / (np.linalg.norm(alpha) + 1e-300) if len(nodes) > 2000 else 0.0
+    tolerance = min(tolerance, 1e-5 * float(system.magnitude[0]))
+    projection = isotropic(nodes, nodes.shape[1], spatial)
+    summation = Summation(nodes, Covariance(spatial), projection, tolerance, threads, feedback)
+
+    def means(alpha: FloatArray) -> FloatArray:
+        field = summation.of((alpha[owners] * weights)[:, None], feedback)
+        at_nodes = summation.at_points(field, feedback)[:, 0]
+        return np.bincount(owners, weights * at_nodes) + noise * alpha
+
+    # Conjugate gradients, with the system of few nodes as the preconditioner.
+    alpha, residuals = np.zeros(len(values)), values - values.mean()
+    direction, product = np.zeros(len(values)), 1.0
+    for _ in range(_CORRECTIONS):
+        solved, before = system.solve(residuals[None, :, None])[0, :, 0], product
+        if np.ptp(residuals) <= _CLOSE_ENOUGH * spread or not (product := residuals @ solved) > 0:
+            break
+        direction = solved + product / before * direction
+        pushed = means(direction)
+        step = product / (direction @ pushed)
+        alpha, residuals = alpha + step * direction, residuals - step * pushed
+    field = summation.of((alpha[owners] * weights)[:, None], feedback)
+    return field, float(values.mean() + residuals.mean()), float(np.ptp(residuals))

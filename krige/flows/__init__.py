@@ -1,0 +1,1 @@
+"""Kriging of vectors, with the laws of a flow as covariances."""

@@ -1,0 +1,120 @@
+"""The options of vector kriging."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...errors import InputError
+from ...gis.sources import VectorSource
+from ..base.common_options import ClusterOptions, report_option
+from ..base.options import Kind, Request, borrowed, group, option
+from ..pipeline import options as shared
+from ..pipeline.model_options import formula_option, local_variance_option
+
+LAWS = {
+    "automatic": "Automatic",
+    "none": "None",
+    "no_divergence": "No divergence",
+    "no_curl": "No curl",
+    "mixture": "A mixture of both",
+}
+
+
+@dataclass(frozen=True)
+class VectorOptions:
+    """The points, and which fields hold their vectors in which way."""
+
+    input: VectorSource = borrowed(shared.PointOptions, "input")
+    east_field: str | None = option(
+        Kind.FIELD, "East component", "Positive towards the east. Give it with the north component."
+    )
+    north_field: str | None = option(Kind.FIELD, "North component", "Positive towards the north.")
+    speed_field: str | None = option(
+        Kind.FIELD, "Speed", "With a direction, in place of the two components."
+    )
+    direction_field: str | None = option(
+        Kind.FIELD,
+        "Direction",
+        "In degrees, clockwise from north. It may be empty where it is calm.",
+    )
+    direction_sense: str = option(
+        Kind.CHOICE,
+        "Directions tell",
+        "Currents are usually given by where they flow to, and winds by where they blow from. The "
+        "result's direction is given in the same way.",
+        choices={"towards": "Where it goes to", "from": "Where it comes from (wind)"},
+        default="towards",
+    )
+    north: str = option(
+        Kind.CHOICE,
+        "North is",
+        "For the components and the directions, of the points and of the result. Correct "
+        "magnetic bearings first.",
+        choices={"true": "True north", "grid": "Grid north of the points' CRS"},
+        default="true",
+        advanced=True,
+    )
+    x_field: str | None = borrowed(shared.PointOptions, "x_field")
+    y_field: str | None = borrowed(shared.PointOptions, "y_field")
+    source_crs: str | None = borrowed(shared.PointOptions, "source_crs")
+    decimal_mark: str = borrowed(shared.PointOptions, "decimal_mark")
+    missing_value: float | None = borrowed(shared.PointOptions, "missing_value")
+    keep_outliers: bool = borrowed(shared.PointOptions, "keep_outliers")
+    unit: str | None = borrowed(shared.PointOptions, "unit")
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.direction_sense == "towards" else -1
+
+    def fields(self) -> tuple[str, str]:
+        """Return the fields of east and north, or else of speed and direction."""
+        given = self.east_field, self.north_field, self.speed_field, self.direction_field
+        for own, others in ((given[:2], given[2:]), (given[2:], given[:2])):
+            if own[0] and own[1] and own[0] != own[1] and not any(others):
+                return own[0], own[1]
+        raise InputError(
+            "Give two fields: either EAST_FIELD and NORTH_FIELD, or SPEED_FIELD and "
+            "DIRECTION_FIELD."
+        )
+
+
+@dataclass(frozen=True)
+class VectorKriging(Request):
+    """Map wind, currents or ground motion from vectors at points."""
+
+    algorithm = command = "vectorkriging"
+    single_bands = None
+
+    vectors: VectorOptions = group(VectorOptions)
+    law: str = option(
+        Kind.CHOICE,
+        "Law of the flow",
+        "No divergence: nothing wells up or sinks, as in most currents and winds. No curl: it runs "
+        "down a slope of pressure, as groundwater does. Automatic takes what predicts best.",
+        choices=LAWS,
+        default="automatic",
+    )
+    model: str | None = formula_option(
+        "The model of each component, such as: nugget + matern(range=5000, smoothness=2.5). Values "
+        "that are left out are fitted."
+    )
+    local_variance: str = local_variance_option()
+    grid: shared.GridOptions = group(shared.GridOptions)
+    targets: VectorSource | None = shared.targets_option()
+    compute: ClusterOptions = group(ClusterOptions)
+    outputs: shared.MapOutputs = group(shared.MapOutputs)
+    output_arrows: str | None = option(
+        Kind.FEATURES_OUTPUT,
+        "Arrows",
+        "Points on a coarse lattice of the map, with all its bands. They load as arrows.",
+        by_default=True,
+    )
+    report: str | None = report_option()
+
+    @property
+    def points(self) -> shared.PointOptions:
+        """The options for reading the first of the two fields."""
+        own = self.vectors
+        names = ("x_field", "y_field", "source_crs", "decimal_mark", "missing_value", "unit")
+        given = {name: getattr(own, name) for name in (*names, "keep_outliers")}
+        return shared.PointOptions(own.input, own.fields()[0], **given)

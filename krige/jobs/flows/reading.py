@@ -1,0 +1,71 @@
+"""Reads vectors, as components along the axes of the space in which they are kriged."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...errors import InputError
+from ...feedback import CancelOnlyFeedback, Feedback, counted
+from ...flows.surface import components, turned
+from ...gis.north import north_at
+from ...gis.space import Space, choose_space
+from ...gis.vectors.points import read_points
+from ..pipeline.odd_rows import not_stray
+from ..pipeline.point_data import PointData, point_columns, point_data_of, point_source, usable_rows
+from .options import VectorKriging, VectorOptions
+
+
+def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
+    """Return the point data of both components. Vectors that share a place are averaged."""
+    options, vectors, fields = request.points, request.vectors, request.vectors.fields()
+    columns = dataclasses.replace(point_columns(options), numbers=fields, measured=())
+    points = read_points(point_source(options), columns, log)
+    east, north = (points.numbers[name] for name in fields)
+    if vectors.speed_field:
+        east, north = _from_speeds(east, north, vectors, log)
+    usable = usable_rows(np.isfinite(east + north), f"lack '{fields[0]}' or '{fields[1]}'", log)
+    points, values = points.take(usable), np.array([east, north])[:, usable]
+    if not options.keep_outliers:
+        near = not_stray(points, options.input, log)
+        points, values = points.take(near), values[:, near]
+    space = choose_space(points.xy, points.crs, "automatic")
+    if space.frame is not None and space.regional:  # the laws hold on a plane
+        space = Space(space.crs, space.origin, space.frame[:, :2], space.reach)
+    log.info(f"Read {counted(len(points.xy), 'vector')} from '{options.input.name}'.")
+    sense = "where the flow goes to" if vectors.sign > 0 else "where the flow comes from"
+    north_is = "true north" if vectors.north == "true" and points.crs else "grid north"
+    say = log.warn if vectors.speed_field and vectors.sign > 0 else log.info
+    say(f"Directions tell {sense}, clockwise from {north_is}. DIRECTION_SENSE and NORTH set this.")
+    along_axes = turned(values[0], values[1], north_at(points.xy, space, vectors.north == "true"))
+    return [
+        point_data_of(
+            points, own, dataclasses.replace(options, field=name), told, space, None, False
+        )
+        for own, name, told in zip(along_axes, fields, (log, CancelOnlyFeedback(log)))
+    ]
+
+
+def _from_speeds(
+    speed: FloatArray, degrees: FloatArray, vectors: VectorOptions, log: Feedback
+) -> tuple[FloatArray, FloatArray]:
+    if (speed < 0).any():
+        raise InputError(
+            f"{counted(int((speed < 0).sum()), 'value')} of '{vectors.speed_field}' lie below 0, "
+            "which no speed does. If that is a code, give it as MISSING_VALUE."
+        )
+    degrees = np.where(speed == 0, 0, degrees)
+    if odd := np.count_nonzero(np.abs(degrees) > 360):
+        log.warn(
+            f"'{vectors.direction_field}' has {counted(int(odd), 'value')} beyond 360°, such as "
+            "a code for a variable wind. They count as empty."
+        )
+        degrees[np.abs(degrees) > 360] = np.nan
+    known = degrees[np.isfinite(degrees)]
+    if len(known) >= 10 and np.abs(known).max() <= 2 * np.pi and np.any(known % 1):
+        log.warn(
+            f"'{vectors.direction_field}' was read as degrees, but looks like radians. Check it."
+        )
+    return components(speed, degrees, vectors.sign)

@@ -1,0 +1,179 @@
+"""Parts a stack of rasters into what changes slowly and what is new at each date.
+
+In radar interferograms those are the ground's motion and the atmosphere. This is factorial kriging,
+solved in the basis of cosines, where each spatial frequency stands alone. Its values over the dates
+have the covariance
+
+    Σ aⱼ·Tⱼ + b·D
+
+The Tⱼ are a level, a steady and a growing rate, and slow changes of three lengths. The diagonal D
+says how disturbed each date is. The aⱼ and b are fitted by likelihood in rings of like frequency
+(Whittle 1953), so neither part needs a variogram of a given shape. Both are taken to be alike
+everywhere.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..arrays import BoolArray, FloatArray, IntArray, chunks
+from ..blas import matmul, solve
+from ..feedback import Feedback
+from ..models.matern import matern
+
+# Each ring holds this many times the frequencies of the one before, from a first of so many.
+_GROWTH, _FIRST_RING = 1.7, 6
+_ROUNDS, _STEPS = 4, 15
+# The shortest slow change spans this many of the usual steps between dates.
+SLOW_STEPS = 8
+# D is drawn towards 1, as if by this many further frequencies.
+_PRIOR_FREQUENCIES = 10
+
+
+@dataclass(frozen=True)
+class StackFilter:
+    """The kriging weights of the slow part, for each ring."""
+
+    rings: list[IntArray]  # flat indices of the frequencies
+    slow: FloatArray  # (rings, dates, dates): the slow part's covariance
+    fast: FloatArray  # (rings, dates): the other part's variances
+
+    @classmethod
+    def fit(
+        cls,
+        spectra: FloatArray,
+        times: FloatArray,
+        observed: BoolArray,
+        shortest: float,
+        cell: tuple[float, float],
+        feedback: Feedback,
+    ) -> StackFilter:
+        """`spectra` are those of the `observed` dates, and `cell` is a cell's height and width."""
+        rings, flat = _rings(spectra.shape[1:], cell), spectra.reshape(len(spectra), -1)
+        counts = np.array([len(ring) for ring in rings])
+        scatters = np.array([_scatter(flat, ring) for ring in rings])
+        every = _slow_covariances(times, shortest)
+        shapes, dates = every[:, observed][:, :, observed], np.ones(len(spectra))
+        power = np.einsum("rii->r", scatters)[:, None] / len(spectra) + 1e-30
+        sills = np.repeat(power / 4, len(shapes) + 1, axis=1)
+        for _ in range(_ROUNDS):
+            seen, expected = np.zeros((2, len(dates)))
+            for ring, scatter in enumerate(scatters):
+                feedback.check()
+                parts = np.concatenate([shapes, np.diag(dates)[None]])
+                sills[ring], inverse, squared = _likeliest(sills[ring], parts, scatter)
+                # The longest waves hold most of the disturbance, so each ring counts alike.
+                weight = min(counts[ring], 20 * _FIRST_RING) * sills[ring, -1] * dates
+                seen, expected = (
+                    seen + weight * squared.diagonal(),
+                    expected + weight * inverse.diagonal(),
+                )
+            dates *= (seen + _PRIOR_FREQUENCIES / dates) / (expected + _PRIOR_FREQUENCIES)
+        fast = np.full((len(rings), len(times)), np.inf)
+        fast[:, observed] = sills[:, -1:] * dates
+        return cls(rings, np.einsum("rj,jab->rab", sills[:, :-1], every), fast)
+
+    def applied(
+        self, spectra: FloatArray, reference: int | None, feedback: Feedback
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the slow part's spectra at all dates, and each date's error variance.
+
+        With a `reference` date, both are of the change since then.
+        """
+        flat, count = spectra.reshape(len(spectra), -1), self.fast.shape[1]
+        result, variances = np.empty((count, flat.shape[1]), flat.dtype), np.zeros(count)
+        wanted = np.eye(count) - (0 if reference is None else np.eye(count)[reference])
+        for ring, slow, fast in zip(self.rings, self.slow, self.fast):
+            observed = np.isfinite(fast)
+            c = matmul(slow[observed], wanted.T)
+            weights = solve(slow[np.ix_(observed, observed)] + np.diag(fast[observed]), c)
+            prior = np.einsum("ab,ab->a", matmul(wanted, slow), wanted)
+            variances += (
+                np.maximum(prior - (weights * c).sum(axis=0), 0) * len(ring) / flat.shape[1]
+            )
+            for part in chunks(len(ring), 50_000):
+                feedback.check()
+                result[:, ring[part]] = matmul(weights.T, flat[:, ring[part]].astype(float))
+        return result.reshape(count, *spectra.shape[1:]), variances
+
+
+def spectra_of(stack: FloatArray) -> FloatArray:
+    result: FloatArray = fft.dctn(stack, axes=(1, 2), norm="ortho")
+    return result
+
+
+def from_spectra(spectra: FloatArray) -> FloatArray:
+    result: FloatArray = fft.idctn(spectra, axes=(1, 2), norm="ortho", overwrite_x=True)
+    return result
+
+
+def fill_gaps(stack: FloatArray, feedback: Feedback) -> None:
+    """Fill nodata in place, with the cell's own mean and the date's departure nearby."""
+    known = np.isfinite(stack)
+    if known.all():
+        return
+    counts = known.sum(axis=0)
+    level = np.nansum(stack, axis=0) / np.where(counts, counts, np.nan)
+    level = _spread(level)
+    for layer in stack:
+        feedback.check()
+        layer[...] = _spread(layer - level) + level
+
+
+def _spread(values: FloatArray) -> FloatArray:
+    """Fill NaN from the nearest values, ever more smoothed away from them."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    distances, nearest = ndimage.distance_transform_edt(missing, return_indices=True)
+    filled = values[tuple(nearest)]
+    for width in 2 ** np.arange(int(np.log2(distances.max())) + 1)[::-1]:
+        smooth = ndimage.uniform_filter(filled, 2 * width + 1, mode="nearest")
+        filled = np.where(distances >= width, smooth, filled)
+    return filled
+
+
+def _rings(shape: tuple[int, ...], cell: tuple[float, float]) -> list[IntArray]:
+    down, across = (np.arange(count) / (count * side) for count, side in zip(shape, cell))
+    order = np.argsort(np.hypot(down[:, None], across).ravel(), kind="stable")
+    ends = np.cumsum(np.round(_FIRST_RING * _GROWTH ** np.arange(60))).astype(np.int64)
+    return np.split(order, ends[ends < len(order) / _GROWTH])
+
+
+def _scatter(flat: FloatArray, ring: IntArray) -> FloatArray:
+    values = flat[:, ring[:: 1 + len(ring) // 20_000]].astype(float)
+    return matmul(values, values.T) / values.shape[1]
+
+
+def _slow_covariances(times: FloatArray, shortest: float) -> FloatArray:
+    span = float(np.ptp(times))
+    elapsed, lags = (times - times.min()) / span, np.abs(times[:, None] - times)
+    lengths = np.geomspace(shortest, max(2 * span, 4 * shortest), 3)
+    quick, medium, long = (matern(lags / length, 2.5) for length in lengths)
+    # Motion is usually counted from the first date, and then grows from 0.
+    start = long[times.argmin()]
+    growing = [
+        np.outer(elapsed, elapsed),
+        np.outer(elapsed, elapsed) ** 2,
+        long - start - start[:, None] + 1,
+    ]
+    return np.array([np.ones_like(lags), *growing, quick, medium])
+
+
+def _likeliest(
+    sills: FloatArray, parts: FloatArray, scatter: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Raise the likelihood by steps that keep each sill positive (Zhou et al. 2019).
+
+    Return the sills, C⁻¹, and C⁻¹·scatter·C⁻¹.
+    """
+    for _ in range(_STEPS):
+        sills = np.maximum(sills, 1e-9 * sills.max())
+        inverse = solve(np.einsum("j,jab->ab", sills, parts), np.eye(len(scatter)))
+        squared = matmul(matmul(inverse, scatter), inverse)
+        seen, expected = (np.einsum("jab,ab->j", parts, own) for own in (squared, inverse))
+        sills = np.maximum(sills * (np.maximum(seen, 0) / expected) ** 0.75, 1e-30)
+    return np.maximum(sills, 1e-9 * sills.max()), inverse, squared
