@@ -56,7 +56,7 @@ save, options = QgsVectorFileWriter.writeAsVectorFormatV3, QgsVectorFileWriter.S
 options.layerOptions = ["SPATIAL_INDEX=NO"]
 for layer in (text, text.materialize(QgsFeatureRequest()), edited):
     start = time.process_time()
-    held = sources.held_source(layer, QgsProcessingFeatureSource(layer, context), "", True)
+    held = sources.held_source(layer, QgsProcessingFeatureSource(layer, context), "", False)
     points.read_points(held, points.Columns(("v",)), feedback.SILENT)
     middle = time.process_time()
     save(layer, "{path}.gpkg", context.transformContext(), options)

@@ -6,8 +6,21 @@
 The names in `__all__` are kept from release to release. The subpackages are not public.
 """
 
-from .api import Kriging, fit, variogram
+from .api.filling import fill
+from .api.fitting import fit, variogram
+from .api.kriging import Kriging
+from .api.model import VariogramModel
+from .api.regressor import KrigingRegressor
 from .errors import KrigeError
 from .version import VERSION as __version__
 
-__all__ = ["KrigeError", "Kriging", "__version__", "fit", "variogram"]
+__all__ = [
+    "KrigeError",
+    "Kriging",
+    "KrigingRegressor",
+    "VariogramModel",
+    "__version__",
+    "fill",
+    "fit",
+    "variogram",
+]

@@ -5,11 +5,11 @@ class KrigeError(Exception):
     """The base of every error that is meant for the user to read."""
 
 
-class InputError(KrigeError):
+class InputError(KrigeError, ValueError):
     """A layer, file, array or option cannot be used as it is."""
 
 
-class ModelError(KrigeError):
+class ModelError(KrigeError, ValueError):
     """A formula or a saved model is malformed, or does not suit the data."""
 
 

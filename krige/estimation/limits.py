@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import FloatArray
+from ..feedback import Feedback
 
 # An estimate is far outside the data if it passes their range by this share of it.
 _FAR = 0.4
@@ -50,6 +51,14 @@ class Limits:
 
     def clip(self, values: FloatArray) -> FloatArray:
         return values if self.unbounded else np.clip(values, self.minimum, self.maximum)
+
+    def warn_beyond(self, values: FloatArray, feedback: Feedback) -> None:
+        if beyond := np.count_nonzero(self.clip(values) != values):
+            feedback.warn(
+                f"{beyond:,} of {len(values):,} values lie beyond MINIMUM or MAXIMUM. They were "
+                "used as they are, and only the results are cut off. Check the limits and their "
+                "unit."
+            )
 
     def implausible(self, estimates: FloatArray) -> Counter[str]:
         """Count the estimates far outside the data, and those that cross 0 where no value does."""

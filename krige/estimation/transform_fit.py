@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import optimize, special
 
@@ -15,11 +17,21 @@ _LOWEST_POWER_WITH_ZEROS = 0.1
 _SMALLEST_PILE = 4
 
 
-def fit_transform(name: str, values: FloatArray, below: FloatArray | None = None) -> Transform:
-    """Return the transform of this name. `below` has the limits of non-detects, or else NaN."""
+def fit_transform(
+    name: str,
+    values: FloatArray,
+    below: FloatArray | None = None,
+    saved: Mapping[str, float] | None = None,
+) -> Transform:
+    """Return the transform of this name, with the values of a `saved` model if it has any.
+
+    `below` has the limits of non-detects, or else NaN.
+    """
     limits = Limits(measured=(float(values.min()), float(values.max())))
     if name == "log":
         return Logarithm(limits)
+    if name == "boxcox" and saved:
+        return BoxCox(limits, **saved)
     if name == "boxcox":
         return BoxCox(limits, *_power_and_shift(values, below))
     if name != "normal_score":
@@ -30,6 +42,13 @@ def fit_transform(name: str, values: FloatArray, below: FloatArray | None = None
         ranks = np.unique((special.ndtr(np.linspace(-6, 6, 2000)) * n).astype(int))
     scores = special.ndtri((ranks + 0.5) / n)
     return NormalScore(limits, np.sort(values)[ranks], scores, _piles(values))
+
+
+def transform_values(transform: Transform) -> dict[str, float]:
+    """Return the transform's parameters, as a saved model stores them."""
+    if isinstance(transform, BoxCox) and transform.name == "boxcox":
+        return {"power": transform.power, "shift": transform.shift}
+    return {}
 
 
 def _piles(values: FloatArray) -> tuple[float, ...]:

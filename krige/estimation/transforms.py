@@ -93,9 +93,27 @@ class Transform:
         error = np.sqrt(kriged.variance * scale)
         return self.within_limits(self._held(kriged.estimate) + special.ndtri(level) * error)
 
+    def exceedance(
+        self, kriged: Prediction, threshold: float, scale: FloatArray | float
+    ) -> FloatArray:
+        """Return the probability that a point lies above the threshold."""
+        lowest, highest = self.within_limits(np.array([-np.inf, np.inf]))
+        if threshold >= highest or threshold < lowest:
+            return np.full(len(kriged.estimate), float(threshold < lowest))
+        score = self._highest_score(threshold)
+        above, error = self._held(kriged.estimate) - score, np.sqrt(kriged.variance * scale)
+        # At a measurement that equals the threshold, rounding must not decide.
+        rounding = 1e-7 * np.ptp(self.forward(np.array(self.limits.measured))) + 1e-300
+        chances = special.ndtr(above / np.maximum(error, rounding))
+        return np.where(error > 10 * rounding, chances, above > rounding)
+
     def quantile_of_mean(self, means: Prediction, level: float) -> FloatArray:
-        """The same for the means of areas, which are in the values' units."""
+        """Return the quantile for the means of areas, which are in the values' units."""
         return self.limits.clip(means.estimate + special.ndtri(level) * np.sqrt(means.variance))
+
+    def _highest_score(self, value: float) -> float:
+        """Return the highest score that φ takes to no more than this value."""
+        return value
 
     def _held(self, scores: FloatArray) -> FloatArray:
         if self.ceiling == math.inf:
@@ -193,6 +211,10 @@ class BoxCox(_Nonlinear):
             return np.exp(np.minimum(scores, 170)) - self.shift
         return np.maximum(self.power * scores, 0) ** (1 / self.power) - self.shift
 
+    def _highest_score(self, value: float) -> float:
+        shifted = value + self.shift
+        return shifted**self.power / self.power if self.power else math.log(shifted or 1e-300)
+
     def intervals(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         scores = self.forward(values)
         return np.where(values > self.floor, scores, -np.inf), scores
@@ -257,6 +279,9 @@ class NormalScore(_Nonlinear):
 
     def inverse(self, scores: FloatArray) -> FloatArray:
         return np.interp(scores, self.scores, self.values)
+
+    def _highest_score(self, value: float) -> float:
+        return float(np.interp(value, self.values, self.scores))
 
     def intervals(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         lower, upper = self.forward(values), self.forward(values)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cells.grid import Grid, Window
 from ..errors import InputError, OutputError
 from ..feedback import SILENT, Feedback
 from .geotiff import create_geotiff
-from .grid import Grid, Window
 from .library import gdal, gdal_path, guarded, present
 from .raster import Raster, open_dataset, open_raster
 from .sampling import sample

@@ -21,7 +21,7 @@ from scipy.interpolate import make_interp_spline
 
 from ..arrays import Array, FloatArray
 from ..blas import matmul
-from .grid import Grid, Window
+from ..cells.grid import Grid, Window
 
 _NODES = 9
 

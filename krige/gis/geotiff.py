@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import FloatArray
+from ..cells.grid import TILE, Grid, Window
 from ..errors import OutputError
 from ..version import VERSION
 from .crs import reference
-from .grid import TILE, Grid, Window
 from .library import gdal, gdal_path, guarded, present
 from .raster import Raster
 from .sources import RasterSource

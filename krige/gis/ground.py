@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..cells.grid import Grid
 from ..cells.ground import Ground
 from .crs import facts
 from .ellipsoid import unit_steps
-from .grid import Grid
 from .space import choose_space
 
 _ZONES = 64

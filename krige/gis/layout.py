@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from ..arrays import FloatArray, evenly
+from ..cells.grid import Grid
 from ..errors import InputError
 from ..feedback import number
 from ..rounding import round_numbers
 from .crs import facts, same, transform
-from .grid import Grid
 from .sources import Extent
 
 CELLS_ACROSS = 500

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import FloatArray, evenly
-from .grid import TILE, Grid, Window
+from ..cells.grid import TILE, Grid, Window
 from .raster import open_raster
 from .sources import RasterSource
 

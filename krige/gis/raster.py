@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, BoolArray, FloatArray
+from ..cells.grid import Grid, Window
 from ..errors import InputError
 from ..feedback import counted
 from .crs import as_text, with_heights
-from .grid import Grid, Window
 from .library import files_behind, gdal, gdal_path, guarded, present
 from .sources import RasterSource
 

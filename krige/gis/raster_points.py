@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import FloatArray
+from ..cells.grid import Window
 from ..errors import InputError
 from ..feedback import Feedback
-from .grid import Window
 from .raster import Raster
 from .vectors.points import Points
 

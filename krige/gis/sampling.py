@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
+from ..cells.grid import Grid, Window
 from ..feedback import SILENT, Feedback
 from .cell_centres import map_cells
 from .crs import facts, same, transform
-from .grid import Grid, Window
 from .raster import Raster
 
 _READ = 1024

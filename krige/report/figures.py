@@ -10,9 +10,9 @@ from typing import Any, Callable
 import numpy as np
 
 from ..arrays import FloatArray
+from ..cells.grid import Grid
 from ..gis.crs import facts
 from ..gis.ellipsoid import metres_per_unit
-from ..gis.grid import Grid
 from ..rounding import round_numbers
 from .scales import ColourScale
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, evenly
-from ..gis.grid import Grid
+from ..cells.grid import Grid
 from ..models.model import Model
 from ..validation.scores import Comparison
 from ..variography.empirical import Empirical

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray
-from ..gis.grid import Grid
+from ..cells.grid import Grid
 from .figures import ORANGE, Picture, draw_map, picture
 
 

@@ -30,6 +30,8 @@ _STEPS_PER_OCTAVE = 8
 _LOWEST, _HIGHEST = -16, 26
 # The transform's window, in radians. It blurs a spectrum by about 1% of the frequency.
 _WINDOW = 120.0
+# Beyond three dimensions the kernel grows so fast that a wide window would cancel every digit.
+_NARROW_WINDOW = 30.0
 # Lags are given their share of the waves up to this many octaves above the finest.
 _SEEN_OCTAVES = 12
 # Steps of the golden and the silver ratio spread directions evenly.
@@ -70,13 +72,22 @@ class Spectrum:
             total = np.concatenate([[0], np.cumsum(density)])
             logs[chosen] = np.interp(levels * total[-1], total, self.edges)
         band = np.clip(np.searchsorted(self.edges, logs) - 1, 0, len(self.mass) - 1)
-        around, up = ((np.arange(len(logs))[:, None] * _TURNS + rng.random(2)) % 1).T
-        directions = np.column_stack([np.cos(2 * np.pi * around), np.sin(2 * np.pi * around)])
-        if len(self.metric) == 3:
-            up = 2 * up - 1
-            directions = np.column_stack([directions * np.sqrt(1 - up**2)[:, None], up])
+        directions = _directions(len(logs), len(self.metric), rng)
         frequencies = np.exp(logs)[:, None] * directions @ self.metric.T
         return frequencies, self.share[band] / np.maximum(self.mass[band], 1e-300)
+
+
+def _directions(count: int, dimensions: int, rng: np.random.Generator) -> FloatArray:
+    """Return unit vectors: evenly spread in two and three dimensions, and otherwise at random."""
+    if dimensions not in (2, 3):
+        drawn = rng.normal(size=(count, dimensions))
+        return drawn / np.linalg.norm(drawn, axis=1, keepdims=True)
+    around, up = ((np.arange(count)[:, None] * _TURNS + rng.random(2)) % 1).T
+    directions = np.column_stack([np.cos(2 * np.pi * around), np.sin(2 * np.pi * around)])
+    if dimensions == 2:
+        return directions
+    up = 2 * up - 1
+    return np.column_stack([directions * np.sqrt(1 - up**2)[:, None], up])
 
 
 def draw_term(
@@ -141,8 +152,9 @@ def _hankel_rule(dimensions: int) -> tuple[FloatArray, FloatArray]:
     nodes, weights = np.polynomial.legendre.leggauss(10)
     starts, halves = np.concatenate([[0], panels[:-1]]), np.diff(panels, prepend=0) / 2
     x = (starts[:, None] + halves[:, None] * (nodes + 1)).ravel()
-    kernel = special.j0(x) if dimensions == 2 else 2 / np.pi * np.sin(x)
-    return x, (halves[:, None] * weights).ravel() * x * kernel * np.exp(-((x / _WINDOW) ** 2))
+    half, window = dimensions / 2, _WINDOW if dimensions <= 3 else _NARROW_WINDOW
+    kernel = 2 * (x / 2) ** half * special.jv(half - 1, x) / math.gamma(half)
+    return x, (halves[:, None] * weights).ravel() * kernel * np.exp(-((x / window) ** 2))
 
 
 def _power_law(structure: Structure, dimensions: int, lag: float) -> tuple[FloatArray, FloatArray]:

@@ -14,8 +14,8 @@ from gis_support import (
     write_layer,
     write_points,
 )
+from krige.cells.grid import Grid
 from krige.errors import ModelError
-from krige.gis.grid import Grid
 from krige.gis.ground import ground_of
 from krige.gis.sources import Extent
 from krige.gis.space import choose_space

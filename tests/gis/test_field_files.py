@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gis_support import run
+from krige.cells.grid import Grid
 from krige.errors import InputError
-from krige.gis.grid import Grid
 from krige.gis.sources import VectorSource
 from krige.gis.tables.angles import angle
 from krige.gis.tables.names import recognised_axes

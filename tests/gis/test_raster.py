@@ -5,8 +5,8 @@ import pytest
 from osgeo import gdal
 
 from gis_support import write_raster
+from krige.cells.grid import Window
 from krige.errors import InputError
-from krige.gis.grid import Window
 from krige.gis.raster import open_raster
 from krige.gis.sources import RasterSource
 

@@ -292,7 +292,8 @@ def test_a_large_text_layer_is_read_as_qgis_shows_it(plugin, core, tmp_path, odd
     options = f"delimiter=;&xField=x&yField=y&decimalPoint={mark}"
     layer = core.QgsVectorLayer(f"{(tmp_path / 'a.csv').as_uri()}?{options}", "a", "delimitedtext")
     context = core.QgsProcessingContext()
-    source = sources.held_source(layer, core.QgsProcessingFeatureSource(layer, context), "", True)
+    source = sources.held_source(layer, core.QgsProcessingFeatureSource(layer, context), "", False)
+    assert source.held.func is sources.DelimitedLayer
     found = points.read_points(source, points.Columns(("v", "n")), Log())
 
     shown = [

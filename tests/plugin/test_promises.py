@@ -12,6 +12,7 @@ import pytest
 
 import krige
 from gis_support import read_raster, run
+from krige.api import results
 from krige.cli import parser
 from krige.jobs.base.catalogue import job_for
 from krige.models.families import FAMILIES
@@ -41,8 +42,20 @@ def command_names():
 def python_names():
     yield from (("import krige", name) for name in krige.__all__)
     yield from (("formula", name) for name in FAMILIES)
-    methods = {f"Kriging.{n}": m for n, m in vars(krige.Kriging).items() if not n.startswith("_")}
-    for name, function in {"fit": krige.fit, "variogram": krige.variogram, **methods}.items():
+    for result in (
+        results.Estimates,
+        results.Bounds,
+        results.MeanEstimate,
+        results.EmpiricalVariogram,
+    ):
+        fields = enumerate(result._fields)
+        yield from ((f"python result {result.__name__}", f"{i}={name}") for i, name in fields)
+    functions = {name: getattr(krige, name) for name in ("fit", "variogram", "fill")}
+    for own in (krige.Kriging, krige.KrigingRegressor, krige.VariogramModel):
+        special = () if own is krige.Kriging else ("__init__", "__call__")
+        names = (name for name in vars(own) if not name.startswith("_") or name in special)
+        functions.update({f"{own.__name__}.{name}": getattr(own, name) for name in names})
+    for name, function in functions.items():
         signature = inspect.signature(getattr(function, "fget", function))
         for position, argument in enumerate(signature.parameters.values()):
             keyword = argument.kind is argument.KEYWORD_ONLY

@@ -10,10 +10,10 @@ from shapely import wkb
 from shapely.geometry import MultiPolygon
 
 from ...arrays import BoolArray, FloatArray
+from ...cells.grid import Grid, Window
 from ...errors import InputError
 from ...feedback import Feedback, counted
 from ..crs import facts, same, transform
-from ..grid import Grid, Window
 from ..layout import extent_of
 from ..library import MEMORY_DRIVER, gdal, guarded, ogr
 from ..sources import Extent, VectorSource

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import FloatArray
+from ...cells.grid import Grid
 from ...errors import InputError
 from ...feedback import Feedback
-from ..grid import Grid
 from ..library import ogr
 from ..sources import VectorSource
 from .features import Features, NoProgressFeedback, read_features

@@ -6,8 +6,8 @@ import dataclasses
 
 import numpy as np
 
+from ...cells.grid import Grid
 from ...feedback import counted
-from ...gis.grid import Grid
 from ...gis.preview import preview, sample_of
 from ...gis.vectors.polygons import burn, reprojected
 from ...models.model import Model

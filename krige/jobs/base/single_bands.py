@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ...cells.grid import Grid
 from ...feedback import Feedback
 from ...gis.band_export import BandStyle, check_format, export_bands
-from ...gis.grid import Grid
 from ...gis.staging import Stage
 from .options import Kind, option
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Callable, NamedTuple, Protocol
 
 from ...arrays import FloatArray
+from ...cells.grid import Grid, Window
 from ...feedback import Feedback
 from ...gis.geotiff import GeoTiff, create_geotiff, units_of
-from ...gis.grid import Grid, Window
 from ...gis.raster import Raster
 from .common_options import ComputeOptions
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ...cokriging.coregionalisation import Coregionalisation, parse_coregionalisation
 from ...errors import ModelError
+from ...estimation.transform_fit import transform_values
 from ...estimation.transforms import Transform
 from ...feedback import Feedback
 from ...fitting.automatic import Fixed
@@ -23,7 +24,7 @@ from ...models.storage import (
 )
 from ..base.reporting import write_text
 from ..pipeline.model_options import ModelOptions
-from ..pipeline.modelling import ModelSpec, model_spec, refuse_conflicts, transform_values
+from ..pipeline.modelling import ModelSpec, model_spec, refuse_conflicts
 
 _KIND = "coregionalisation"
 

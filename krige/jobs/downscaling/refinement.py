@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import FloatArray
+from ...cells.grid import TILE, Grid, Window
 from ...downscaling.deconvolution import SIDE
 from ...downscaling.downscaler import REACH, Downscaler
 from ...downscaling.supports import NestedCells, coarsened
@@ -17,7 +18,6 @@ from ...errors import InputError
 from ...feedback import Feedback
 from ...gis.crs import transform
 from ...gis.geotiff import storable
-from ...gis.grid import TILE, Grid, Window
 from ...gis.ground import ground_of
 from ...gis.layout import MAX_CELLS
 from ...gis.raster import Raster

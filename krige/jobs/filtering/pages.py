@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...cells.grid import Grid
 from ...estimation.estimator import Estimator
 from ...feedback import Feedback, number
 from ...filtering.parts import PARTS, Split
-from ...gis.grid import Grid
 from ...models.model import Model
 from ...report import plots
 from ...report.figures import Picture

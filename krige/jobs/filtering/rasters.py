@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray
+from ...cells.grid import Grid, Window
 from ...cells.ground import Ground
 from ...errors import InputError
 from ...feedback import Feedback
 from ...filtering.parts import Part
 from ...filtering.stencil import HALO, Stencil
 from ...gis.geotiff import storable
-from ...gis.grid import Grid, Window
 from ...gis.ground import ground_of
 from ...gis.raster import Raster
 from ...gis.space import Space

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cells.grid import Grid
 from ...errors import InputError
 from ...estimation.surface import LinearSurface
 from ...feedback import Feedback, RecordingFeedback
 from ...fitting.automatic import Fixed
 from ...flows.surface import VectorSurface
-from ...gis.grid import Grid
 from ...gis.north import North
 from ...gis.raster import open_raster
 from ...gis.sampling import sample

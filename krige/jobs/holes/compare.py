@@ -23,6 +23,9 @@ from ...gis.vectors.features import Column, Features
 from ...gis.vectors.writing import write_features
 from ...holes.inventory import label
 from ...holes.methods import METHODS, FillMethod
+from ...holes.scanning.dem import HeightReader
+from ...holes.scanning.filling import FilledTile, Filling
+from ...holes.scanning.scan import HoleScan
 from ...holes.scores import ALL_SIZES, Score, Scoreboard
 from ..base.common_options import ClusterOptions, ComputeOptions
 from ..base.job import Job
@@ -32,13 +35,11 @@ from ..base.tile_writer import RasterLayout, TileBands
 from ..pipeline.model_options import LimitOptions
 from ..pipeline.modelling import ModelSpec
 from .comparison_page import ExampleHole, comparison_page, example_of, fillers_of, summary
-from .dem import HeightReader
-from .filling import FilledTile, Filling
+from .fill_tiles import write_filling
 from .guiding import open_second_dem
 from .modelling import ordinary_model
 from .opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
 from .options import DemOptions, HoleOptions, second_dem_option
-from .scan import HoleScan
 from .trial_holes import gdal_fill, with_trial_holes
 
 
@@ -114,7 +115,9 @@ def compare_fills(request: CompareFills, stage: Stage, log: RecordingFeedback) -
             where = scan, stack, stage, request.compute, log.part(0.15, 0.15)
             second = open_second_dem(request.second_dem, *where)
             methods += (FillMethod(guided=True),) * bool(second)
-        filling = Filling.of(scan, methods, log.part(0.15, 0.15), second=second, limits=limits)
+        filling = Filling.of(
+            scan, ground, methods, log.part(0.15, 0.15), second=second, limits=limits
+        )
         layout = RasterLayout(dem.grid, fillers_of(filling)).derived_from(raster)
         path = stage.path(request.output) if request.output else None
         scores, example = _score(
@@ -175,7 +178,7 @@ def _score(
                 example = max(example or found, found, key=lambda e: e.cells)
         yield TileBands(window, [filled.spread(storable(e), np.nan) for e in errors], counts)
 
-    left_out = filling.write(path, layout, bands_of, compute, log)
+    left_out = write_filling(filling, path, layout, bands_of, compute, log)
     if example is None:
         raise InputError(
             "The REFERENCE has no height in any of the DEM's holes. Check its CRS and its extent."

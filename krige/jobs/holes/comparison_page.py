@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray, IntArray
+from ...cells.grid import Grid, Window
 from ...feedback import Feedback, counted, number
-from ...gis.grid import Grid, Window
 from ...holes.methods import METHODS
+from ...holes.scanning.filling import FilledTile, Filling
 from ...holes.scores import ALL_SIZES, Score
 from ...report.figures import Picture, picture
 from ...report.page import Page
 from ...report.plots import map_plot
 from ...report.relief import hillshade, relief_plot
-from .filling import FilledTile, Filling
 
 FILLERS = {**METHODS, "gdal": "GDAL's Fill nodata", "second_dem": "Kriging with the second DEM"}
 _CLOSE = 1.05  # a ratio of RMSEs that other trial holes could reverse

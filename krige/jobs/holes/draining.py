@@ -6,14 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import Array, BoolArray, FloatArray, squarable
+from ...cells.grid import Window
 from ...estimation.limits import Limits
 from ...feedback import Feedback, counted, number
 from ...gis.geotiff import reopened
-from ...gis.grid import Window
 from ...holes import inventory
 from ...holes.drainage import drained, pond_behind
-from .filling import FilledTile
-from .scan import HoleScan
+from ...holes.scanning.filling import FilledTile
+from ...holes.scanning.scan import HoleScan
 
 _MARGIN, _LONGEST = 24, 1200
 # Smaller holes and smaller ponds are many, and no deeper than the noise of a DEM.

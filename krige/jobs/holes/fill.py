@@ -20,6 +20,9 @@ from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
 from ...holes.inventory import mean_variance
 from ...holes.methods import METHODS, FillMethod
+from ...holes.scanning.dem import Dem
+from ...holes.scanning.filling import FilledTile, Filling
+from ...holes.scanning.scan import hole_status
 from ..base.common_options import ClusterOptions, report_option
 from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
@@ -27,16 +30,13 @@ from ..base.reporting import write_report
 from ..base.single_bands import SingleBands
 from ..pipeline.model_options import LimitOptions, ModelOptions, formula_option, model_file_option
 from ..pipeline.modelling import ModelSpec, model_spec
-from .dem import Dem
 from .draining import Streams
 from .fill_page import FilledRaster, fill_page
 from .fill_writer import write_fills
-from .filling import FilledTile, Filling
 from .guiding import open_second_dem
 from .modelling import ordinary_model
 from .opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
 from .options import DemOptions, HoleOptions, second_dem_option
-from .scan import hole_status
 from .table import HoleTable
 
 
@@ -181,13 +181,13 @@ def _filling(request: FillHoles, spec: ModelSpec, band: Raster, dem: Dem, log: F
     scan = scan_holes(replace(dem, name=band.name, original=band.read), band, log.part(0, 0.8))
     report_skipped_holes(scan, log)
     warn_of_classes(scan, band, log)
-    method = FillMethod(request.method)
+    method, ground = FillMethod(request.method), ground_of(dem.grid)
     if request.method == "ordinary" and scan.holes["wanted"]:
-        model = ordinary_model(spec, scan, ground_of(dem.grid), log.part(0.8, 0.8))
+        model = ordinary_model(spec, scan, ground, log.part(0.8, 0.8))
         method = FillMethod("ordinary", model)
         log.info(f"Model: {model}")
     limits = limits_of(request.limits, scan, request.method == "automatic", log)
-    return Filling.of(scan, (method,), log.part(0.8, 1), limits=limits)
+    return Filling.of(scan, ground, (method,), log.part(0.8, 1), limits=limits)
 
 
 def _hole_features(

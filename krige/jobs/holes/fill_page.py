@@ -7,19 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...cells.grid import Grid, Window
 from ...feedback import Feedback, counted, number
-from ...gis.grid import Grid, Window
 from ...gis.preview import preview
 from ...gis.raster import open_raster
 from ...gis.sources import RasterSource
 from ...holes import inventory
 from ...holes.methods import METHODS
+from ...holes.scanning.filling import Filling
 from ...report.figures import Picture, draw_map, picture
 from ...report.page import Page
 from ...report.plots import map_plot
 from ...report.relief import hillshade, relief_plot
-from .filling import Filling
 from .guiding import alignment, explained_by_scale
+from .second_dem import SecondDem
 from .table import HoleTable
 
 _WIDEST_VIEW = 1400
@@ -57,7 +58,7 @@ def fill_page(
         "in 19 cells of 20. Every other cell is unchanged.",
         *details,
     )
-    if second := filling.second:
+    if isinstance(second := filling.second, SecondDem):
         page.heading("The second DEM")
         page.paragraph(" ".join(alignment(second)))
         page.table(

@@ -15,9 +15,10 @@ from ...gis.bands import estimates_and_variances
 from ...gis.geotiff import provenance
 from ...gis.raster import Raster
 from ...holes.methods import METHODS
+from ...holes.scanning.filling import FilledTile, Filling
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, write_tiles
-from .filling import FilledTile, Filling, for_filling, report_unreached
+from .fill_tiles import fill_steps, filled_bands, for_filling, report_unreached
 
 
 def write_fills(
@@ -39,7 +40,7 @@ def write_fills(
         variance_sum += float(np.nansum(filled.fills[0].variance))
         if index in watchers:
             watchers[index](filled)
-        window, (estimate, variance), counts, _ = filled.bands(dtype)
+        window, (estimate, variance), counts, _ = filled_bands(filled, dtype)
         yield TileBands(window, [estimate], counts, index + 1)
         yield TileBands(window, [variance], {}, len(bands) + index + 1)
 
@@ -48,7 +49,8 @@ def write_fills(
     metadata = {**bands[0].tags, **provenance({"METHOD": method.name, "MODEL": "\n".join(models)})}
     layout = RasterLayout(bands[0].grid, names, metadata, dtype, units=units)
     steps = itertools.chain.from_iterable(
-        filling.steps(functools.partial(bands_of, index)) for index, filling in enumerate(fillings)
+        fill_steps(filling, functools.partial(bands_of, index))
+        for index, filling in enumerate(fillings)
     )
     count = sum(len(filling.scan.windows) for filling in fillings)
     counts = write_tiles(path, layout, steps, count, for_filling(compute), feedback)

@@ -9,21 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import FloatArray
+from ...cells.grid import Window
 from ...cells.ground import cell_side
 from ...feedback import CancelOnlyFeedback, Feedback, counted, number
-from ...gis.grid import Window
 from ...gis.ground import ground_of
 from ...gis.output_checks import check_distinct
 from ...gis.raster import Raster, open_raster
 from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...holes.methods import FillMethod
+from ...holes.scanning.dem import Dem
+from ...holes.scanning.filling import Filling
+from ...holes.scanning.scan import HoleScan
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout
-from .dem import Dem
-from .filling import Filling
-from .opening import markers_in
-from .scan import HoleScan
+from .fill_tiles import filled_bands, write_filling
 from .second_dem import SEARCH, SecondDem, part_to_use
 
 # Where it explains less than this at every scale, a second DEM is of no use.
@@ -45,8 +45,15 @@ def open_second_dem(
         own = HoleScan(Dem(source.name, *part_to_use(raster, scan.dem.grid)), quiet)
         own = _without_markers(own, raster, quiet, feedback)
         layout = RasterLayout(own.dem.grid, ("estimate", "variance"), dtype=own.dtype)
-        filling = Filling.of(own, (FillMethod(),), quiet)
-        filling.write(path, layout, lambda filled: [filled.bands(own.dtype)], compute, feedback)
+        filling = Filling.of(own, ground_of(own.dem.grid), (FillMethod(),), quiet)
+        write_filling(
+            filling,
+            path,
+            layout,
+            lambda filled: [filled_bands(filled, own.dtype)],
+            compute,
+            feedback,
+        )
     if voids := own.holes["wanted"]:
         feedback.info(f"Filled {counted(voids, 'hole')} of SECOND_DEM's own first.")
     bands = (files.enter_context(open_raster(RasterSource(path), band)) for band in (1, 2))
@@ -63,7 +70,7 @@ def open_second_dem(
 
 def _without_markers(scan: HoleScan, raster: Raster, quiet: Feedback, log: Feedback) -> HoleScan:
     """Take undeclared nodata for voids. That includes a 0 far below all other heights."""
-    markers, values = markers_in(scan, raster), scan.some_values
+    markers, values = scan.markers(raster.scale, raster.offset), scan.some_values
     above = values[values > 0]
     if scan.negated_lowest.value == 0 and len(above) and above.min() > 0.1 * np.ptp(above):
         markers[0.0] = scan.negated_lowest.count

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import squarable
+from ...cells.grid import Window
 from ...cells.ground import Ground
 from ...errors import ModelError
 from ...estimation.observations import observe
 from ...feedback import SILENT, Feedback
 from ...fitting.choice import settle_model
-from ...gis.grid import Window
+from ...holes.scanning.scan import HoleScan
 from ...kriging.samples import Frame
 from ...models.model import Model
 from ..pipeline.modelling import ModelSpec, check_unit
-from .scan import HoleScan
 
 _PLACES, _CELLS, _REACH = 12, 60, 32
 

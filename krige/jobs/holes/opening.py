@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from ...estimation.limits import Limits, pile_size
+from ...estimation.limits import Limits
 from ...feedback import Feedback, counted
 from ...gis.output_checks import check_distinct
 from ...gis.raster import Raster, open_raster
 from ...gis.sources import VectorSource
 from ...gis.staging import Stage
 from ...gis.vectors.polygons import Mask
+from ...holes.scanning.dem import Dem, MaskReader, in_blocks
+from ...holes.scanning.scan import HoleScan
 from ..pipeline.model_options import LimitOptions
-from .dem import Dem, MaskReader, in_blocks
 from .options import DemOptions, HoleOptions
-from .scan import HoleScan
 
-_USUAL_NODATA = (-999, -9999, -32767, -32768, -99999, -999999, 9999, 32767, 65535, -(2**31))
-_IMPOSSIBLE_HEIGHT = 1e30
 _MAX_CLASSES = 12
-_NEAR_ZERO = 0.005  # as a share of the high values
 
 
 @contextmanager
@@ -54,7 +50,7 @@ def scan_holes(dem: Dem, raster: Raster, feedback: Feedback) -> HoleScan:
     size = f"'{dem.name}' has {dem.grid.width:,} × {dem.grid.height:,} cells"
     found = f"{counted(holes, 'hole')} of {counted(cells, 'cell')} in all" if holes else "no holes"
     feedback.info(f"{size}, and {found}.")
-    for value, count in markers_in(scan, raster).items():
+    for value, count in scan.markers(raster.scale, raster.offset).items():
         stored = (value - raster.offset) / raster.scale
         text = f"{stored:.10g}" if abs(stored) < 1e300 else repr(stored)
         feedback.warn(
@@ -62,17 +58,6 @@ def scan_holes(dem: Dem, raster: Raster, feedback: Feedback) -> HoleScan:
             f"was taken as a height. If it marks holes, set NODATA to {text}."
         )
     return scan
-
-
-def markers_in(scan: HoleScan, raster: Raster) -> dict[float, int]:
-    """Return the lowest and the highest value, with their counts, if they look like nodata."""
-    lowest, highest, found = scan.negated_lowest, scan.highest, {}
-    for value, count in {-lowest.value: lowest.count, highest.value: highest.count}.items():
-        stored = (value - raster.offset) / raster.scale
-        usual = any(math.isclose(stored, marker) for marker in _USUAL_NODATA)
-        if usual or abs(stored) > _IMPOSSIBLE_HEIGHT:
-            found[value] = count
-    return found
 
 
 def warn_of_classes(scan: HoleScan, raster: Raster, feedback: Feedback) -> None:
@@ -89,17 +74,8 @@ def warn_of_classes(scan: HoleScan, raster: Raster, feedback: Feedback) -> None:
 
 def limits_of(given: LimitOptions, scan: HoleScan, automatic: bool, feedback: Feedback) -> Limits:
     """Return the given limits. The automatic method gets a floor of 0 if values pile there."""
-    values, limits = scan.some_values, given.limits()
-    # The ground of a canopy height model is near 0, and not at it.
-    near_zero = np.count_nonzero(values <= _NEAR_ZERO * np.quantile(np.append(values, 0), 0.99))
-    piled = scan.negated_lowest.value <= 0 and pile_size(len(values)) <= near_zero < len(values)
-    if (
-        automatic
-        and piled
-        and scan.holes["wanted"]
-        and given.minimum is None
-        and limits.maximum > 0
-    ):
+    limits = given.limits()
+    if automatic and scan.holes["wanted"] and scan.has_floor(limits):
         feedback.info(
             "Many cells lie at or near 0 and none is lower, so the fill has a floor of 0. Give "
             "MINIMUM for another."

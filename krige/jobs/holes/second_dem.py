@@ -11,18 +11,18 @@ from scipy import ndimage
 
 from ...arrays import FloatArray, IntArray, evenly, squarable
 from ...cells.blending import ramp
+from ...cells.grid import Grid, Window
 from ...errors import InputError
 from ...feedback import Feedback
 from ...gis.cell_centres import map_cells
 from ...gis.crs import same, transform
-from ...gis.grid import Grid, Window
 from ...gis.raster import Raster
 from ...gis.sampling import cell_positions
 from ...holes.agreement import REACH, Agreement, SharedGround, agreement_of, smoothed, spline_at
 from ...holes.filler import LongHole
 from ...holes.interior import Outline
-from .dem import HeightReader
-from .scan import HoleScan
+from ...holes.scanning.dem import HeightReader
+from ...holes.scanning.scan import HoleScan
 
 _SIDE, _OVERLAPS, _TRIED, _MIN_CELLS = 192, 8, 60, 100
 SEARCH = 6  # the largest shift that is looked for, in cells of the second DEM

@@ -12,16 +12,16 @@ import numpy as np
 from shapely import ops, wkb
 
 from ...arrays import Array, BoolArray, FloatArray
+from ...cells.grid import Grid
 from ...cells.ground import Ground
 from ...feedback import Feedback
-from ...gis.grid import Grid
 from ...gis.library import MEMORY_DRIVER, gdal, guarded, ogr
 from ...gis.vectors.features import Column, Features
 from ...holes import inventory
+from ...holes.scanning.dem import Dem
+from ...holes.scanning.labelling import TileHoles
 from ...holes.task import Fills
 from ...parallel import interruptible
-from .dem import Dem
-from .labelling import TileHoles
 
 _FAILED = "The outlines of the holes could not be traced. Run without the polygon output."
 

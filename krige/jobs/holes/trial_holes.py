@@ -10,14 +10,14 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import BoolArray, FloatArray, IntArray, evenly
+from ...cells.grid import Window
 from ...errors import InputError
 from ...feedback import Feedback, counted, number
-from ...gis.grid import Window
 from ...gis.library import gdal, guarded
 from ...holes import inventory
 from ...holes.cutting import Relief, TrialHole, cut_alike, lobed
-from .dem import Dem
-from .scan import HoleScan
+from ...holes.scanning.dem import Dem
+from ...holes.scanning.scan import HoleScan
 
 _MAX_HOLES, _MIN_HOLES, _FEWEST_HOLES, _SINGLE_CELLS = 300, 60, 8, 1500
 _ALIKE = 0.25  # the logarithms of two reliefs that are alike differ by less

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import FloatArray, spanned_areas
+from ...cells.grid import Grid, Window
 from ...errors import InputError, ModelError
 from ...estimation.observations import observe
 from ...feedback import SILENT, Feedback
 from ...gis.crs import facts
-from ...gis.grid import Grid, Window
 from ...gis.space import Space, choose_space
 from ...gis.vectors.features import read_features
 from ...models.model import Model

@@ -9,8 +9,8 @@ from ...errors import ModelError
 from ...estimation.limits import Limits
 from ...estimation.method import ORDINARY, KrigingMethod
 from ...estimation.observations import Observations
-from ...estimation.transform_fit import fit_transform
-from ...estimation.transforms import BoxCox, Transform
+from ...estimation.transform_fit import fit_transform, transform_values
+from ...estimation.transforms import Transform
 from ...feedback import Feedback
 from ...fitting.automatic import Fixed
 from ...models.families import FAMILIES
@@ -78,11 +78,8 @@ class ModelSpec:
         elif name == "automatic":
             name = self._tried(observations, method, feedback)
         limits = Limits.between(self.treatment.minimum, self.treatment.maximum)
-        if self.saved and name == "boxcox":
-            plain = fit_transform("none", observations.samples.values)
-            transform: Transform = BoxCox(plain.limits, **self.saved.transform_values)
-        else:
-            transform = fit_transform(name, observations.samples.values, observations.below)
+        saved = self.saved.transform_values if self.saved else None
+        transform = fit_transform(name, observations.samples.values, observations.below, saved)
         if transform.name != "none":
             feedback.info(f"Transform{', from the saved model' * bool(self.saved)}: {transform}.")
         return transform.limited(minimum=limits.minimum, maximum=limits.maximum)
@@ -139,13 +136,6 @@ def check_unit(unit: str, data_unit: str, feedback: Feedback) -> None:
     if "map unit" not in (unit, data_unit):
         raise ModelError(f"{difference} Use the same DISTANCE setting, or fit the model again.")
     feedback.warn(f"{difference} They were taken to be the same.")
-
-
-def transform_values(transform: Transform) -> dict[str, float]:
-    """Return the transform's parameters, as a saved model stores them."""
-    if isinstance(transform, BoxCox) and transform.name == "boxcox":
-        return {"power": transform.power, "shift": transform.shift}
-    return {}
 
 
 def save_model(

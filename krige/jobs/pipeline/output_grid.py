@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray, evenly
+from ...cells.grid import Grid, Window
 from ...errors import InputError
 from ...feedback import Feedback, number
 from ...gis.crs import facts, transform
-from ...gis.grid import Grid, Window
 from ...gis.layout import extent_of, grid_around, grid_within, moved_extent
 from ...gis.raster import open_raster
 from ...gis.vectors.polygons import Mask

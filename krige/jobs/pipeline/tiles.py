@@ -13,6 +13,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray, IntArray
+from ...cells.grid import TILE, Grid, Window
 from ...dual.lattice import HALO, STRIDE, NodeLattice
 from ...errors import InputError
 from ...estimation.estimator import Sites
@@ -22,7 +23,6 @@ from ...estimation.surface import Surface
 from ...estimation.transforms import Transform
 from ...feedback import Feedback, counted
 from ...gis.geotiff import provenance, storable
-from ...gis.grid import TILE, Grid, Window
 from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.space import Space
 from ..base.common_options import ComputeOptions

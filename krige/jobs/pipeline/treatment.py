@@ -36,7 +36,7 @@ def limits_for(
     minimum, maximum = both.minimum, both.maximum
     if automatic and minimum is None and (maximum is None or maximum > 0):
         minimum = _floor(observations, floor, feedback)
-    _warn_beyond(observations, minimum, maximum, feedback)
+    Limits.between(minimum, maximum).warn_beyond(observations.samples.values, feedback)
     return minimum, maximum
 
 
@@ -52,17 +52,6 @@ def _floor(observations: Observations, always: bool, feedback: Feedback) -> floa
         return None
     feedback.info(f"{reason}, so the results have a floor of 0. Set MINIMUM to change it.")
     return 0.0
-
-
-def _warn_beyond(
-    observations: Observations, minimum: float | None, maximum: float | None, feedback: Feedback
-) -> None:
-    values = observations.samples.values
-    if beyond := np.count_nonzero(Limits.between(minimum, maximum).clip(values) != values):
-        feedback.warn(
-            f"{beyond:,} of {len(values):,} values lie beyond MINIMUM or MAXIMUM. They were used "
-            "as they are, and only the results are cut off. Check the limits and their unit."
-        )
 
 
 def warn_of_adjustments(

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array, BoolArray, FloatArray, IntArray, evenly
+from ...cells.grid import TILE, Grid, Window
 from ...estimation.estimator import Sites
 from ...estimation.observations import Observations, observe
 from ...feedback import CancelOnlyFeedback, Feedback, WarnOnceFeedback, counted
 from ...gis.geotiff import provenance
-from ...gis.grid import TILE, Grid, Window
 from ...gis.raster import Raster
 from ...gis.raster_points import raster_points
 from ...gis.space import Space, choose_space

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
+from ...cells.grid import Grid
 from ...errors import InputError
 from ...feedback import Feedback, counted
 from ...gis.crs import facts, transform
-from ...gis.grid import Grid
 from ...gis.library import ogr
 from ...gis.sources import VectorSource
 from ...gis.vectors.features import read_features

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import FloatArray
+from ...cells.grid import Grid
 from ...errors import InputError
 from ...feedback import Feedback, RecordingFeedback, counted, number
 from ...gis.crs import facts, same, transform
 from ...gis.geotiff import provenance
-from ...gis.grid import Grid
 from ...gis.raster import open_raster
 from ...gis.sources import Extent, RasterSource, VectorSource
 from ...gis.staging import Stage

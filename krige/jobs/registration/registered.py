@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import FloatArray, chunks
+from ...cells.grid import Grid
 from ...estimation.observations import observe
 from ...feedback import Feedback
 from ...gis.crs import same, transform
-from ...gis.grid import Grid
 from ...gis.space import Space
 from ...kriging.samples import Frame
 from ...models.model import Model

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import FloatArray
+from ...cells.grid import TILE, Grid
 from ...errors import InputError, OutputError
 from ...feedback import Feedback
 from ...gis.crs import reference
-from ...gis.grid import TILE, Grid
 from ...gis.library import GDAL_VERSION, gdal, gdal_path, guarded, present
 from ...gis.raster import kept_tags, open_dataset
 from ...gis.sources import RasterSource

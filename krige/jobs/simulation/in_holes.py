@@ -9,16 +9,17 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import Array, FloatArray, squarable
+from ...cells.grid import Window
 from ...feedback import Feedback
 from ...gis.geotiff import storable
-from ...gis.grid import Window
 from ...holes import inventory
+from ...holes.scanning.filling import FilledTile, Filling
 from ...models.formula import parse
 from ...simulation.holes import MAX_EXACT_CELLS, Hole, lone_errors, rim_model, scattered_errors
 from ...simulation.realisations import band_names
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands
-from ..holes.filling import FilledTile, Filling, report_unreached
+from ..holes.fill_tiles import report_unreached, write_filling
 from .options import DrawOptions
 from .rasters import groups
 
@@ -94,7 +95,7 @@ def write_terrains(
         scan.dtype,
         units=[unit] * draws.realisations,
     )
-    report_unreached(filling.write(path, layout, bands_of, compute, feedback), feedback)
+    report_unreached(write_filling(filling, path, layout, bands_of, compute, feedback), feedback)
     return roughness
 
 

@@ -12,11 +12,11 @@ from ...gis.ground import ground_of
 from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...holes.methods import FillMethod
+from ...holes.scanning.filling import Filling
 from ...simulation.summary import Summary
 from ..base.job import Job
 from ..base.refusals import refuse_given
 from ..base.reporting import write_report
-from ..holes.filling import Filling
 from ..holes.modelling import ordinary_model
 from ..holes.opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
 from ..holes.options import DemOptions, HoleOptions
@@ -74,7 +74,7 @@ def _in_holes(
             log.info(f"Model: {method.model}")
         limits = limits_of(request.limits, scan, not method.model, log)
         filling = Filling.of(
-            scan, (method,), log.part(0.05, 0.08), with_formulas=True, limits=limits
+            scan, ground, (method,), log.part(0.05, 0.08), with_formulas=True, limits=limits
         )
         formula = str(method.model or "per hole")
         metadata = {**raster.tags, **request.metadata(MODEL=formula)}

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...arrays import FloatArray, evenly
+from ...cells.grid import Grid
 from ...errors import InputError
 from ...estimation.estimator import Sites
 from ...feedback import CancelOnlyFeedback, Feedback, counted, number
-from ...gis.grid import Grid
 from ...gis.preview import preview
+from ...holes.scanning.filling import Filling
 from ...report import plots
 from ...report.figures import BLUE, ORANGE, Picture, picture, plain
 from ...report.page import Page
@@ -24,7 +25,6 @@ from ...simulation.noise import keys_of
 from ...simulation.realisations import Simulation
 from ...simulation.summary import Summary
 from ...variography.empirical import Binning, default_cutoff, empirical_variograms
-from ..holes.filling import Filling
 from ..pipeline.estimators import ValidatedEstimator
 from ..pipeline.pages import dots_of, model_pictures, titled
 from ..pipeline.point_data import PointData

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import FloatArray, IntArray, chunks
+from ...cells.grid import Grid, Window
 from ...errors import InputError
 from ...estimation.estimator import Sites
 from ...estimation.surface import AtDepth
 from ...feedback import Feedback
 from ...gis.crs import same
 from ...gis.geotiff import storable, units_of
-from ...gis.grid import Grid, Window
 from ...gis.space import Space
 from ...report.page import Page
 from ...simulation.fields import GROUP

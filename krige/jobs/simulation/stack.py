@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import FloatArray
+from ...cells.grid import Grid, Window
 from ...errors import OutputError
 from ...feedback import Feedback
-from ...gis.grid import Grid, Window
 from ...gis.library import gdal, gdal_path, guarded, present
 
 _FAILED = "The raster could not be read back. Check that its disk has room."

@@ -14,6 +14,7 @@ from ...estimation.estimator import Estimator
 from ...estimation.mean import Mean
 from ...estimation.method import KrigingMethod, adjusted_mean, mean_of
 from ...estimation.observations import Observations
+from ...estimation.transform_fit import transform_values
 from ...estimation.transforms import Transform
 from ...feedback import Feedback, RecordingFeedback, number
 from ...fitting.automatic import Fixed
@@ -55,7 +56,7 @@ from ..pipeline.model_options import (
     model_file_option,
     transform_option,
 )
-from ..pipeline.modelling import ModelSpec, refuse_conflicts, transform_values
+from ..pipeline.modelling import ModelSpec, refuse_conflicts
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.pages import (
     Coefficients,

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import FloatArray
+from ...cells.grid import Grid
 from ...errors import InputError
 from ...feedback import Feedback, counted
 from ...gis.crs import same
-from ...gis.grid import Grid
 from ...gis.raster import open_raster
 from ...gis.sources import RasterSource
 from .time_axis import TimeAxis, read_times

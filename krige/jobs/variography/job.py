@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import FloatArray
+from ...cells.grid import Grid
 from ...errors import InputError
 from ...estimation.method import KrigingMethod, adjusted_mean, mean_of
 from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback, counted, number
 from ...fitting.choice import fit_model_by
 from ...fitting.parameters import residuals
 from ...gis.geotiff import create_geotiff
-from ...gis.grid import Grid
 from ...gis.sources import RasterSource, VectorSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features

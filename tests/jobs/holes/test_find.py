@@ -11,16 +11,14 @@ from scipy import ndimage
 
 from gis_support import read_layer, run, write_raster
 from hole_support import basin, disc, terrain, without
+from krige.cells.grid import Grid
 from krige.feedback import SILENT
-from krige.gis.grid import Grid
 from krige.gis.ground import ground_of
 from krige.holes.methods import FillMethod
-from krige.jobs.base.common_options import ComputeOptions
-from krige.jobs.base.tile_writer import RasterLayout
-from krige.jobs.holes.dem import Dem
-from krige.jobs.holes.filling import Filling
+from krige.holes.scanning.dem import Dem
+from krige.holes.scanning.filling import Filling
+from krige.holes.scanning.scan import HoleScan
 from krige.jobs.holes.find import JOB
-from krige.jobs.holes.scan import HoleScan
 from krige.jobs.holes.table import HoleTable
 
 
@@ -35,18 +33,14 @@ def dem_of(heights, **rules):
 
 def filled(heights, tile_size, threads=1, **rules):
     scan = HoleScan(dem_of(heights, **rules), SILENT, tile_size)
-    filling = Filling.of(scan, (FillMethod(),), SILENT)
+    filling = Filling.of(scan, ground_of(scan.dem.grid), (FillMethod(),), SILENT)
     bands = np.empty((2, *heights.shape))
-
-    def collect(done):
+    for done in filling.tiles(threads, SILENT):
         w, (fills,) = done.tile.window, done.fills
         bands[:, w.row : w.row + w.height, w.column : w.column + w.width] = (
             done.spread(fills.estimate, done.tile.heights),
             done.spread(fills.variance, 0),
         )
-        return []
-
-    filling.write(None, RasterLayout(scan.dem.grid, ()), collect, ComputeOptions(threads), SILENT)
     return bands
 
 
@@ -101,7 +95,7 @@ def test_a_wide_hole_has_no_step_or_ring():
 
 def test_a_task_holds_only_plain_values():
     scan = HoleScan(dem_of(without(terrain((150, 150)), disc((150, 150), 75, 75, 55))), SILENT)
-    filling = Filling.of(scan, (FillMethod(),), SILENT)
+    filling = Filling.of(scan, ground_of(scan.dem.grid), (FillMethod(),), SILENT)
     tile = scan.tile(scan.windows[0])
 
     def kinds(value):

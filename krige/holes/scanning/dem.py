@@ -9,7 +9,7 @@ from typing import Callable
 import numpy as np
 
 from ...arrays import Array, BoolArray, FloatArray
-from ...gis.grid import TILE, Grid, Window
+from ...cells.grid import TILE, Grid, Window
 
 HeightReader = Callable[[Window], FloatArray]
 MaskReader = Callable[[Window], BoolArray]

@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Array, BoolArray, FloatArray, IntArray
+from ...cells.grid import Window
 from ...feedback import Feedback
-from ...gis.grid import Window
-from ...holes import inventory
-from ...holes.filler import COMPACT
+from .. import inventory
+from ..filler import COMPACT
 from .dem import Dem, MaskReader
 
 

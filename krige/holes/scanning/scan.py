@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array, BoolArray, FloatArray
+from ...cells.grid import Window
 from ...errors import InputError
+from ...estimation.limits import Limits, pile_size
 from ...feedback import CancelOnlyFeedback, Feedback
-from ...gis.grid import Window
-from ...holes import inventory
-from ...holes.coverage import MARGIN, Coverage
+from .. import inventory
+from ..coverage import MARGIN, Coverage
 from .dem import Dem
 from .edge_gaps import INSIDE, depth_in, mark_edge_gaps
 from .labelling import Labelling, TileHoles
@@ -21,6 +23,9 @@ TILE_SIZE = 512
 _SAMPLE = 400
 _LARGEST = 12
 _KEPT_VALUES = 20_000
+_USUAL_NODATA = (-999, -9999, -32767, -32768, -99999, -999999, 9999, 32767, 65535, -(2**31))
+_IMPOSSIBLE_HEIGHT = 1e30
+_NEAR_ZERO = 0.005  # as a share of the high values
 
 
 @dataclass
@@ -77,6 +82,24 @@ class HoleScan:
     def some_values(self) -> FloatArray:
         """The valid values on a lattice of about 20,000 cells."""
         return np.concatenate(self._values)
+
+    def markers(self, scale: float = 1.0, offset: float = 0.0) -> dict[float, int]:
+        """Return the lowest and the highest value, with their counts, if they look like nodata."""
+        lowest, highest, found = self.negated_lowest, self.highest, {}
+        for value, count in {-lowest.value: lowest.count, highest.value: highest.count}.items():
+            stored = (value - offset) / scale
+            usual = any(math.isclose(stored, marker) for marker in _USUAL_NODATA)
+            if usual or abs(stored) > _IMPOSSIBLE_HEIGHT:
+                found[value] = count
+        return found
+
+    def has_floor(self, given: Limits) -> bool:
+        """Tell whether the values pile up at 0, and the given limits leave the minimum open."""
+        values = self.some_values
+        # The ground of a canopy height model is near 0, and not at it.
+        near_zero = np.count_nonzero(values <= _NEAR_ZERO * np.quantile(np.append(values, 0), 0.99))
+        piled = self.negated_lowest.value <= 0 and pile_size(len(values)) <= near_zero < len(values)
+        return bool(piled) and given.minimum == -math.inf and given.maximum > 0
 
     def tile(self, window: Window) -> TileHoles:
         """Read one of `windows` again."""

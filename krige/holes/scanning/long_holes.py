@@ -8,12 +8,12 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import BoolArray, IntArray
+from ...cells.grid import Window
 from ...feedback import Feedback
-from ...gis.grid import Window
-from ...holes import inventory
-from ...holes.filler import COMPACT, LongHole
-from ...holes.interior import BLOCK, Outline, outline_cells
-from ...holes.water import REACH, Rings, water_within
+from .. import inventory
+from ..filler import COMPACT, LongHole
+from ..interior import BLOCK, Outline, outline_cells
+from ..water import REACH, Rings, water_within
 from .labelling import TileHoles
 from .scan import HoleScan
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import FloatArray
+from ...cells.grid import Window
 from ...feedback import Feedback
-from ...gis.grid import Window
-from ...holes import inventory
-from ...holes.coverage import MARGIN, Coverage
+from .. import inventory
+from ..coverage import MARGIN, Coverage
 from .dem import Dem
 from .labelling import Labelling
 

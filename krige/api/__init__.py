@@ -1,0 +1,1 @@
+"""What `import krige` offers: kriging on arrays, with numpy and scipy alone."""

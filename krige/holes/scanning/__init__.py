@@ -1,0 +1,1 @@
+"""Finding a whole DEM's holes, and cutting their filling into tiles."""
