@@ -17,6 +17,6 @@ class FilterStack(KrigeAlgorithm):
     job = JOB
     title = "Filter a stack in time"
     section = "rasters"
-    page = "space-time"
+    page = "stacks"
     keywords = "InSAR, interferogram, atmosphere, time series, subsidence, denoise, factorial"
     styles = {"OUTPUT": rasters.estimates, "OUTPUT_DISTURBANCE": rasters.differences}

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+import harness  # noqa: F401 (it puts the checkout on the path)
 from krige.holes.cutting import cut, lobed
 
 

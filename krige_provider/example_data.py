@@ -49,7 +49,7 @@ def load_example_data(canvas: Any) -> Any:
 
 
 def example_parameters(algorithm: str, active: Any) -> dict[str, Any]:
-    """Return the tutorial's settings if the example's samples are the active layer."""
+    """Return the settings of a first map if the example's samples are the active layer."""
     if algorithm != "krige:makemap" or active is None or active is not _loaded(_SAMPLES):
         return {}
     return {"INPUT": active, "FIELDS": ["zinc"], "MASK": _loaded(_OUTLINE)}

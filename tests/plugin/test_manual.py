@@ -1,4 +1,4 @@
-"""The manual's `sh` and `python` blocks run as they stand, and its links lead somewhere."""
+"""The manual's examples run as they stand, its steps match the dialogs, and its links work."""
 
 import importlib
 import re
@@ -9,8 +9,12 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
+import krige
 from gis_support import box, read_raster, write_layer, write_points, write_raster
 from krige.cli import main
+from krige.cokriging.coregionalisation import parse_coregionalisation
+from krige.models.formula import parse
+from krige.spacetime.model import parse_space_time
 from support import ROOT, scattered
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -57,6 +61,12 @@ def own_files(tmp_path_factory):
     days, places = np.repeat(np.arange(1, 8), 10), np.tile(xy[:10], (7, 1))
     dates = [f"2005-03-0{day}" for day in days]
     write_points(folder / "air.gpkg", places, pm10=relief(places + days[:, None]), date=dates)
+    write_points(folder / "wind.gpkg", xy, speed=relief(xy) / 9, direction=3 * relief(xy) + 200)
+    write_layer(folder / "dike.gpkg", ["LINESTRING (179500 331000, 180500 331300)"], "EPSG:28992")
+    strips = [box(x, x + 50, 5_000_000, 5_000_020) for x in range(500_000, 500_400, 50)]
+    write_layer(folder / "districts.gpkg", strips, cases=np.arange(8) ** 2, people=np.full(8, 900))
+    dated = np.random.default_rng(0).normal(np.arange(6)[:, None, None], 1, (6, 20, 20))
+    write_raster(folder / "stack.tif", dated, (corner[0], 20, 0, corner[1], 0, -20))
     pixels = scattered(12, side=40)
     ends = corner + [0, 400] + pixels * [10, -10]
     write_layer(
@@ -86,10 +96,58 @@ def test_commands(page, own_files, qgis_process, tmp_path, monkeypatch):
 
 
 @with_blocks("python")
-def test_python(page, tmp_path, capsys):
+def test_python(page, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
     runpy.run_path(tmp_path / "page.py")
     assert capsys.readouterr().out
+
+
+def test_formulas_and_the_model_file_are_read(tmp_path):
+    readers = {
+        "models": parse,
+        "cokriging": parse_coregionalisation,
+        "space-time": parse_space_time,
+    }
+    for page in PAGES:
+        for line in "".join(blocks(page, "text")).splitlines():
+            read = readers[page.stem]
+            assert str(read(str(read(line)))) == str(read(line))
+        # No example is in a language that goes untested. `console` is for installing and measuring.
+        languages = re.findall(r"^```(\w*)\n.*?^```", page.read_text(), re.DOTALL | re.MULTILINE)
+        assert set(languages) <= {"sh", "python", "text", "json", "console"}
+    (text,) = (block for page in PAGES for block in blocks(page, "json"))
+    (tmp_path / "model.json").write_text(text)
+    assert krige.VariogramModel.load(tmp_path / "model.json").sill == pytest.approx(0.64)
+
+
+def test_each_tools_page_opens_with_a_picture_and_steps_in_the_words_of_its_dialog(plugin):
+    from qgis.core import QgsApplication
+
+    labels = {}
+    for algorithm in QgsApplication.processingRegistry().providerById("krige").algorithms():
+        if not algorithm.name().startswith("example"):
+            own = (parameter.description() for parameter in algorithm.parameterDefinitions())
+            page = algorithm.helpUrl().rpartition("/")[2]
+            labels.setdefault(page, set()).update([algorithm.displayName(), *own])
+    labels["barriers.md"] = labels["kriging.md"]
+    for page, own in labels.items():
+        opening = (ROOT / "docs" / page).read_text().partition("```")[0]
+        _, _, steps = opening.partition(".png)\n\n1. ")
+        quoted = {" ".join(words.split()) for words in re.findall(r"\*\*([^*]+)\*\*", steps)}
+        known = {label.partition(" (")[0] for label in own} | {"Advanced Parameters"}
+        assert {words for words in quoted - known if "▸" not in words} == {"Run"}, page
+
+
+def test_the_script_draws_every_picture_that_is_shown(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    script = importlib.import_module("make_pictures")
+    shown = {name for page in PAGES for name in re.findall(r"images/(.*?)\.png", page.read_text())}
+    assert shown == {*script.DRAWN, *script.SCREENSHOTS, "speed"}
+    assert shown == {path.stem for path in (ROOT / "docs" / "images").iterdir()}
+    script.main(["variogram", "dem"], tmp_path)
+    assert all(gdal.Open(str(path)).RasterXSize == 900 for path in tmp_path.glob("*.png"))
+    assert len(list(tmp_path.glob("*.png"))) == 2
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -1,0 +1,1 @@
+"""The pictures of the manual. Each function draws the one of its name."""
