@@ -73,13 +73,15 @@ def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
 
 
 def limits_of(minimum: float | None, maximum: float | None) -> Limits:
-    limits = Limits.between(
-        None if minimum in (None, -math.inf) else one_number(minimum, "minimum"),
-        None if maximum in (None, math.inf) else one_number(maximum, "maximum"),
-    )
+    limits = Limits.between(_limit(minimum, "minimum"), _limit(maximum, "maximum"))
     if limits.minimum >= limits.maximum:
         raise InputError(f"The minimum, {minimum}, must lie below the maximum, {maximum}.")
     return limits
+
+
+def _limit(given: float | None, name: str) -> float | None:
+    infinite = isinstance(given, float) and math.isinf(given)
+    return given if given is None or infinite else one_number(given, name)
 
 
 def sides(given: object, name: str) -> FloatArray:

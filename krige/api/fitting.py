@@ -141,6 +141,7 @@ def variogram(
 def _method(kind: str, mean: float | None, trend: int | None, covariates: int) -> KrigingMethod:
     check_choice("kind", kind, _KINDS)
     check_choice("trend", trend, (None, 0, 1, 2))
+    trend = None if trend is None else int(trend)
     misplaced = {
         "mean": mean is not None and kind != "simple",
         "trend": trend is not None and kind not in ("universal", "intrinsic"),

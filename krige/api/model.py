@@ -26,10 +26,10 @@ class VariogramModel:
     """
 
     def __init__(self, formula: str) -> None:
-        if not isinstance(formula, str):
+        if not isinstance(formula, str) or formula.endswith(".json"):
             raise ModelError(
                 f"The model is {formula!r}. Give a VariogramModel, or a formula such as "
-                "'nugget + spherical(range=900)'."
+                "'nugget + spherical(range=900)'. VariogramModel.load reads a file."
             )
         self._saved = SavedModel(parse(formula), "map unit")
 

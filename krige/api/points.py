@@ -15,6 +15,8 @@ from ..kriging.samples import Frame
 from .arguments import numbers, table
 
 _WGS84 = Ellipsoid()
+# The square of a value must be finite.
+_LARGEST_VALUE = 1e150
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,11 @@ def read_points(
     rows = np.flatnonzero(np.isfinite(measured))
     if not len(rows) or not coords.shape[1]:
         raise InputError("No point has a value. Give points of shape (n, d) and n numbers.")
+    if np.abs(measured[rows]).max() > _LARGEST_VALUE:
+        raise InputError(
+            f"Some values are larger than {_LARGEST_VALUE:g}. If they mark missing ones, set them "
+            "to NaN. Otherwise use a larger unit."
+        )
     if len(rows) < count:
         feedback.warn(f"{count - len(rows):,} of {count:,} points have no value and were skipped.")
     noise = None

@@ -38,6 +38,8 @@ _ALL_NODES, _FEWEST_NODES, _MOST_NODES = 16_000, 4, 64
 _CORRECTIONS, _CLOSE_ENOUGH = 12, 1e-5
 # Areas with errors screen off less of those behind them.
 _NEAREST_AREAS, _NEAREST_WITH_ERRORS, _TARGETS_AT_ONCE = 12, 100, 256
+# Interpolating the variance errs by about 5% in areas whose radius is this many steps of a lattice.
+_STEPS_IN_RADIUS = 2.0
 
 
 @dataclass(frozen=True)
@@ -86,11 +88,19 @@ class ArealSurface:
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
         estimate = self.mean + self.field.at(sites.coords, feedback, False)[0]
-        if sites.lattice and sites.lattice.worthwhile:
-            at_nodes = self._variances(sites.lattice.places, feedback)
-            variance = sites.lattice.interpolated(at_nodes[None]).ravel()[sites.lattice.cells]
+        variance, exact = np.empty(len(sites)), np.ones(len(sites), bool)
+        if (lattice := sites.lattice) and lattice.worthwhile:
+            # The variance changes within each area, so small areas need every cell.
+            near = nearest(self._trees[0], sites.coords, 3)[1]
+            exact = self._radii[near].min(axis=1) < _STEPS_IN_RADIUS * lattice.step
+        if lattice and np.count_nonzero(~exact) > len(lattice.places):
+            at_nodes = self._variances(lattice.places, feedback)
+            logs = np.log(np.maximum(at_nodes, 1e-14 * self.matrix[0, 0] + 1e-300))
+            variance = np.exp(lattice.interpolated(logs[None]).ravel()[lattice.cells])
         else:
-            variance = self._variances(sites.coords, feedback)
+            exact[:] = True
+        if exact.any():
+            variance[exact] = self._variances(sites.coords[exact], feedback)
         return self._finished(estimate, variance + self.model.nugget)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
@@ -131,6 +141,12 @@ class ArealSurface:
 
     def _owners(self, places: FloatArray, count: int) -> IntArray:
         return nearest(self._trees[1], places, count)[1] // self.supports.weights.shape[1]
+
+    @cached_property
+    def _radii(self) -> FloatArray:
+        """The root mean square distance of each area's nodes from its centre."""
+        offsets = self.supports.nodes - self.centres[:, None]
+        return np.sqrt(np.einsum("an,and,and->a", self.supports.weights, offsets, offsets))
 
     @cached_property
     def _trees(self) -> tuple[Any, Any]:

@@ -103,7 +103,8 @@ class Transform:
         score = self._highest_score(threshold)
         above, error = self._held(kriged.estimate) - score, np.sqrt(kriged.variance * scale)
         # At a measurement that equals the threshold, rounding must not decide.
-        rounding = 1e-7 * np.ptp(self.forward(np.array(self.limits.measured))) + 1e-300
+        ends = self.forward(np.array(self.limits.measured))
+        rounding = 1e-7 * (np.ptp(ends) or abs(ends[0])) + 1e-300
         chances = special.ndtr(above / np.maximum(error, rounding))
         return np.where(error > 10 * rounding, chances, above > rounding)
 

@@ -35,6 +35,9 @@ REFUSED = {
         scattered(15_001), np.ones(15_001), MODEL, neighbourhood="all"
     ),
     "Give a VariogramModel": lambda: krige.fit(POINTS, VALUES, 3),
+    "VariogramModel.load": lambda: krige.fit(POINTS, VALUES, "zinc.json"),
+    "set them to NaN": lambda: krige.fit(POINTS, np.append(VALUES[1:], -1.7e308)),
+    "give one number": lambda: krige.fit(POINTS, VALUES, minimum=VALUES),
     "spherical": lambda: krige.fit(POINTS, VALUES, "sperical"),
     "must lie below": lambda: krige.fit(POINTS, VALUES, minimum=2, maximum=1),
     "longitude first": lambda: krige.fit(POINTS, VALUES, geographic=True),

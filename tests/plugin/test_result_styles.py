@@ -245,3 +245,64 @@ def test_a_models_outputs_are_styled(load):
     risks, colours = symbols(layers["Zones"], "risk")
     shades = [lightness(colours[risks == risk]).mean() for risk in (10, 50, 90)]
     assert shades[0] > shades[1] > shades[2]
+
+
+@pytest.mark.parametrize(("sense", "direction"), [(0, 90), (1, 270)])
+def test_arrows_point_where_the_flow_goes_on_a_grid_that_is_turned(
+    load, tmp_path, sense, direction
+):
+    from qgis import core
+    from qgis.PyQt.QtCore import QSize
+
+    # At 45° E, true east points 45° to the north of east on the Arctic's grid.
+    degrees = np.array([[44.9, 75], [45.1, 75], [45, 75.03], [45, 74.97]])
+    fields = {"speed": np.full(4, 2.0), "direction": np.full(4, float(direction))}
+    points = write_points(tmp_path / "wind.gpkg", degrees, "EPSG:4326", **fields)
+    target = write_points(tmp_path / "target.gpkg", [[45, 75]], "EPSG:4326")
+    given = {"SPEED_FIELD": "speed", "DIRECTION_FIELD": "direction", "DIRECTION_SENSE": sense}
+    parameters = {"INPUT": points, "TARGETS": target, **given}
+    (layer,) = load("vectorkriging", parameters, ["OUTPUT_FEATURES"]).values()
+    settings, (x, y) = (
+        core.QgsMapSettings(),
+        reproject([[45, 75]], "EPSG:4326", "EPSG:3995")[0].tolist(),
+    )
+    settings.setLayers([layer])
+    settings.setDestinationCrs(core.QgsCoordinateReferenceSystem("EPSG:3995"))
+    settings.setExtent(core.QgsRectangle(x - 99, y - 99, x + 99, y + 99))
+    settings.setOutputSize(QSize(120, 120))
+    settings.setOutputDpi(300)
+    context = core.QgsExpressionContext()
+    context.appendScope(core.QgsExpressionContextUtils.mapSettingsScope(settings))
+    settings.setExpressionContext(context)
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+    outline = np.array(
+        [(a - 59.5, 59.5 - b) for a, b in np.ndindex(120, 120) if image.pixelColor(a, b).red() < 99]
+    )
+    along, across = (outline @ np.array([[1, -1], [1, 1]]) / 2**0.5).T
+    assert np.ptp(along) > 1.5 * np.ptp(across)
+    assert abs(across.max() + across.min()) < 2
+    # The head is narrower at its tip than the shaft is at its end.
+    assert np.ptp(across[along > along.max() - 3]) < np.ptp(across[along < along.min() + 3])
+
+
+def test_vectors_districts_and_stacks_load_with_their_styles(load, tmp_path):
+    xy, zinc = meuse()
+    flow = write_points(tmp_path / "flow.gpkg", xy[::8], "EPSG:28992", u=zinc[::8], v=-zinc[::8])
+    parameters = {"INPUT": flow, "EAST_FIELD": "u", "NORTH_FIELD": "v", "LAW": 1, "CELL_SIZE": 200}
+    (layer,) = load("vectorkriging", parameters).values()
+    speed = read_raster(layer.source()).bands[2].ravel()
+    assert np.corrcoef(lightness(painted(layer)), speed)[0, 1] > 0.9
+
+    strips = [box(x, x + 50, 0, 50) for x in range(500_000, 500_300, 50)]
+    districts = write_layer(tmp_path / "districts.gpkg", strips, crop=np.arange(6.0))
+    (layer,) = load("arealkriging", {"INPUT": districts, "FIELD": "crop", "CELL_SIZE": 10}).values()
+    crop = read_raster(layer.source()).bands[0].ravel()
+    assert np.corrcoef(lightness(painted(layer)), crop)[0, 1] > 0.98
+
+    dates = np.random.default_rng(0).normal(np.arange(20.0), 1, (6, 20, 20))
+    stack = write_raster(tmp_path / "stack.tif", dates, (500_000, 20, 0, 0, 0, -20))
+    (layer,) = load("filterstack", {"RASTERS": [stack]}).values()
+    assert np.corrcoef(lightness(painted(layer)), np.tile(np.arange(20), 20))[0, 1] > 0.95

@@ -93,6 +93,7 @@ class VectorKriging(Request):
         "down a slope of pressure, as groundwater does. Automatic takes what predicts best.",
         choices=LAWS,
         default="automatic",
+        advanced=True,
     )
     model: str | None = formula_option(
         "The model of each component, such as: nugget + matern(range=5000, smoothness=2.5). Values "

@@ -78,6 +78,18 @@ def test_the_map_keeps_each_mean_and_beats_the_polygons_own_values(tmp_path):
     assert "1 of 38 features lack" in log.text and "1 feature repeat" in log.text
 
 
+@pytest.mark.parametrize("cell", [25.0, 6.25])
+def test_a_maps_variance_is_that_of_targets_at_its_cells(tmp_path, cell):
+    polygons = districts(tmp_path / "d.gpkg", v=averaging(BOXES) @ smooth(CELLS))
+    given = {"input": polygons, "field": "v", "model": "matern(sill=1, range=900, smoothness=2.5)"}
+    run(JOB, **given, cell_size=cell, output=tmp_path / "m.tif")
+    raster = read_raster(tmp_path / "m.tif")
+    targets = write_points(tmp_path / "t.gpkg", raster.centres[::7], None)
+    run(JOB, **given, targets=targets, output_features=tmp_path / "o.gpkg")
+    exact = read_layer(tmp_path / "o.gpkg")["variance"]
+    np.testing.assert_allclose(raster.bands[1].ravel()[::7] ** 0.5, np.sqrt(exact), rtol=0.15)
+
+
 def test_a_small_district_counts_for_less(tmp_path):
     people = np.where(np.arange(36) == 14, 10, 10_000)
     counts = np.where(np.arange(36) == 14, 3, np.random.default_rng(1).poisson(100, 36))
