@@ -58,11 +58,26 @@ def correlations(term: Term, a: FloatArray, b: FloatArray, tolerance: float) -> 
 
 
 @dataclass(frozen=True)
-class CrossCovariance(Covariance):
+class StackedCovariance(Covariance):
     """Targets have no variable's number: each stands for the `combination` of all variables."""
 
+    combination: FloatArray = field(default_factory=lambda: np.array([1.0, 0.0]))
+
+    def places(self, coords: FloatArray) -> FloatArray:
+        return coords[:, :-1]
+
+    def variables(self, coords: FloatArray) -> IntArray:
+        return variable_of(coords)
+
+    def target(self) -> FloatArray:
+        return self.combination
+
+
+@dataclass(frozen=True)
+class CrossCovariance(StackedCovariance):
+    """The covariances of a linear model of coregionalisation."""
+
     model: Coregionalisation
-    combination: FloatArray = field(default_factory=lambda: np.zeros(0))
 
     def continuous(self, a: FloatArray, b: FloatArray) -> FloatArray:
         """Return the covariances of samples with targets or, for a block's nodes, among them."""
@@ -92,15 +107,6 @@ class CrossCovariance(Covariance):
     def kernels(self) -> list[tuple[Covariance, FloatArray]]:
         terms = self._terms(white=False)
         return [(Covariance(Model((with_amplitude(term, 1.0),))), sills) for term, sills in terms]
-
-    def places(self, coords: FloatArray) -> FloatArray:
-        return coords[:, :-1]
-
-    def variables(self, coords: FloatArray) -> IntArray:
-        return variable_of(coords)
-
-    def target(self) -> FloatArray:
-        return self.combination
 
     def white_matrix(self, samples: Samples) -> Any:
         count, numbers = len(samples), variable_of(samples.coords)

@@ -11,13 +11,13 @@ The samples of both components are stacked, with the component's number as a las
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, chunks, diagonals, squared_distances
-from ..cokriging.covariance import variable_of
+from ..arrays import FloatArray, chunks, diagonals, squared_distances
+from ..cokriging.covariance import StackedCovariance, variable_of
 from ..errors import ModelError
 from ..kriging.covariance import Covariance
 from ..kriging.samples import Samples
@@ -83,11 +83,10 @@ class FlowKernel(Covariance):
 
 
 @dataclass(frozen=True)
-class FlowCovariance(Covariance):
-    """Targets have no component's number: each stands for the `combination` of both."""
+class FlowCovariance(StackedCovariance):
+    """The variables are the two components."""
 
     law: str = ""
-    combination: FloatArray = field(default_factory=lambda: np.array([1.0, 0.0]))
 
     def continuous(self, a: FloatArray, b: FloatArray) -> FloatArray:
         """Return the covariances of samples with targets or, for a block's nodes, among them."""
@@ -123,15 +122,6 @@ class FlowCovariance(Covariance):
     def kernels(self) -> list[tuple[Covariance, FloatArray]]:
         spatial = Model(self.model.spatial_terms)
         return [(FlowKernel(spatial, 0.0, self.law, k), own) for k, own in enumerate(_MATRICES)]
-
-    def places(self, coords: FloatArray) -> FloatArray:
-        return coords[:, :-1]
-
-    def variables(self, coords: FloatArray) -> IntArray:
-        return variable_of(coords)
-
-    def target(self) -> FloatArray:
-        return self.combination
 
     def at_samples(self, coords: FloatArray) -> tuple[Any, Any]:
         shares = self.combination[variable_of(coords)]

@@ -53,7 +53,7 @@ class Flow:
     ) -> Flow:
         frame, each = components[0].frame, [own.samples for own in components]
         mean, samples = mean_of(components[0], ORDINARY, Transform(), SILENT), stacked(each)
-        covariance = FlowCovariance(model, frame.tolerance, law)
+        covariance = FlowCovariance(model, frame.tolerance, law=law)
         places = [own.coords for own in each]
         neighbourhood = joint_neighbourhood(search, places, 2, model, 2 * _ALL_IS_CHEAP)
         setup = covariance, frame, neighbourhood, search

@@ -41,7 +41,7 @@ class FlowFitter:
 
     def fit(self, law: str, template: Model, starts: Sequence[Model] = ()) -> Fit:
         likelihood = MatrixLikelihood(
-            self._stacks, lambda model, stack: FlowCovariance(model, 0.0, law).among(stack)
+            self._stacks, lambda model, stack: FlowCovariance(model, law=law).among(stack)
         )
         parameters = Parameters(template, self._scales)
         vectors = [*map(parameters.vector, starts), *parameters.starts(3)]
