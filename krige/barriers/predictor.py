@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, chunks
+from ..arrays import BoolArray, FloatArray, IntArray, chunks
 from ..blas import matmul
 from ..errors import ModelError
 from ..feedback import SILENT, Feedback
@@ -48,6 +48,7 @@ class BarrierPredictor:
     precisions: FloatArray  # Z's diagonal
     kriged: tuple[FloatArray, FloatArray, FloatArray]  # see MeshSystem.kriged
     tree: Any  # of the samples
+    unsampled: BoolArray  # the triangles that the barriers part from all samples
 
     @classmethod
     def of(
@@ -70,7 +71,8 @@ class BarrierPredictor:
         drift = system.drift_at_nodes, system.uncertainty
         solution = precisions, system.kriged(samples.values)
         tree = search_tree(samples.coords[:, :2])
-        return cls(samples, covariance, mesh, system, corners, *drift, *solution, tree)
+        unsampled = data.elements.unsampled[mesh.triangles[:, 0]]
+        return cls(samples, covariance, mesh, system, corners, *drift, *solution, tree, unsampled)
 
     def with_values(self, samples: Samples, feedback: Feedback) -> BarrierPredictor:
         """Return the predictor of samples that differ only in their values."""
@@ -112,7 +114,8 @@ class BarrierPredictor:
         found.lagrange[at] *= error > 0
         land = triangles < 0
         found.estimate[land] = found.variance[land] = found.lagrange[land] = np.nan
-        return dataclasses.replace(found, on_land=int(land.sum()))
+        cut_off = int(self.unsampled[triangles[~land]].sum())
+        return dataclasses.replace(found, on_land=int(land.sum()), cut_off=cut_off)
 
     def mean(self, coords: FloatArray, weights: FloatArray, drift: FloatArray) -> Prediction:
         """Return the weighted mean over places off the land. `drift` is the mean's own row."""

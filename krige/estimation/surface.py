@@ -44,6 +44,7 @@ def problems_of(prediction: Prediction) -> Counter[str]:
         reduced=prediction.reduced,
         unserved=int(np.isnan(prediction.variance).sum()) - prediction.on_land,
         on_land=prediction.on_land,
+        cut_off=prediction.cut_off,
     )
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..cokriging.covariance import stacked
 from ..cokriging.estimator import Cokriger, JointTrend, by_neighbourhood
 from ..cokriging.leave_out import leaving_out
@@ -75,6 +75,14 @@ class Flow:
     def formula(self) -> str:
         east, north = (str(estimator.model) for estimator in self.estimators[:2])
         return east if east == north else f"east: {east}; north: {north}"
+
+    def outliers(self) -> BoolArray:
+        """Tell which vectors have almost no weight in either component."""
+        found = np.zeros(len(self.components[0]), bool)
+        for own, data in zip(self.estimators, self.components):
+            if adjusted := own.mean.adjustments:
+                found |= np.isin(data.rows, adjusted.rows[adjusted.outlier])
+        return found
 
     def left_out(self, points: IntArray, feedback: Feedback) -> list[Prediction]:
         """Predict measurements of each component, without either component at their place."""

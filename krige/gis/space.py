@@ -71,6 +71,17 @@ class Space:
         lonlat = transform(xy, crs or self.crs, facts(self.crs).geodetic, feedback)
         return (_geocentric(lonlat, self.crs) - self.origin) @ self.frame
 
+    def coordinates(self, coords: FloatArray, crs: str) -> FloatArray:
+        """Return the coordinates of positions in a regional space: the inverse of `place`."""
+        if self.origin is None or self.frame is None or not self.crs:
+            unit = facts(self.crs).unit if self.crs and self.unit == "metre" else 1
+            return transform(coords / unit, self.crs, crs)
+        geodetic, plane = facts(self.crs).geodetic, self.frame[:, :2]
+        radians = _ellipsoid(self.crs).along(
+            self.origin + coords[:, :2] @ plane.T, np.cross(*plane.T)
+        )
+        return transform(radians / facts(geodetic).unit, geodetic, crs)
+
     def cells(self, grid: Grid, window: Window) -> FloatArray:
         """Return the positions of a window's cell centres, with shape (height, width, d)."""
         affine = self.planar and same(grid.crs, self.crs)

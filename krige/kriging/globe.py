@@ -46,6 +46,16 @@ class Ellipsoid:
         radius, height = normal * np.cos(lat), normal * squared_ratio * sine
         return np.stack([radius * np.cos(lon), radius * np.sin(lon), height], -1)
 
+    def along(self, positions: FloatArray, up: FloatArray) -> FloatArray:
+        """Return longitude and latitude where lines through the positions leave the surface."""
+        radii = np.array([self.semi_major, self.semi_major, self.semi_minor])
+        # Divided by its radii, the ellipsoid is the unit sphere.
+        start, step = positions / radii, up / radii / np.linalg.norm(up / radii)
+        nearest = start - (start @ step)[:, None] * step
+        rise = np.sqrt(np.maximum(1 - (nearest**2).sum(axis=1), 0))
+        x, y, z = ((nearest + rise[:, None] * step) / radii).T  # the normal there
+        return np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+
     def centred_on(self, positions: FloatArray) -> tuple[FloatArray, FloatArray, float]:
         """Return the centre, east, north and up there as columns, and the reach in degrees."""
         origin = (positions.min(axis=0) + positions.max(axis=0)) / 2

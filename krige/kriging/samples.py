@@ -75,10 +75,11 @@ class Prediction:
     regularised: int = 0  # targets whose system was nearly singular
     reduced: int = 0  # targets whose neighbours could not determine all drift terms
     on_land: int = 0  # targets that lie inside a barrier
+    cut_off: int = 0  # targets that the barriers part from all samples
 
     def take(self, index: IntArray | BoolArray | slice) -> Prediction:
         arrays = (self.estimate[index], self.variance[index], self.lagrange[index])
-        return Prediction(*arrays, self.regularised, self.reduced, self.on_land)
+        return Prediction(*arrays, self.regularised, self.reduced, self.on_land, self.cut_off)
 
     @classmethod
     def joined(cls, parts: Sequence[Prediction]) -> Prediction:
@@ -90,4 +91,5 @@ class Prediction:
             sum(part.regularised for part in parts),
             sum(part.reduced for part in parts),
             sum(part.on_land for part in parts),
+            sum(part.cut_off for part in parts),
         )

@@ -116,7 +116,7 @@ def test_one_two_or_three_points(count):
     expected = textbook(points, values, TARGETS, COVARIANCE)
     np.testing.assert_allclose(krige.fit(points, values, MODEL).predict(TARGETS), expected)
     if count < 3:
-        with pytest.raises(InputError, match=r"at least 3 points.*complete MODEL"):
+        with pytest.raises(InputError, match=r"at least 3 points.*complete model"):
             krige.fit(points, values)
     else:
         with pytest.warns(UserWarning, match="too few"):
@@ -142,7 +142,7 @@ def test_all_points_are_refused_where_memory_would_run_out():
     ("call", "words"),
     [
         (lambda: krige.fit(POINTS, VALUES[:5]), r"shape \(5,\), where \(80,\)"),
-        (lambda: krige.fit([["a", "b"]], [1]), "must be numbers"),
+        (lambda: krige.fit([["a", "b"]], [1]), "must be real numbers"),
         (lambda: krige.fit(POINTS * np.nan, VALUES), "NaN"),
         (lambda: krige.fit(POINTS, VALUES * np.nan), "No point has a value"),
         (lambda: krige.fit(POINTS, VALUES, mean=1), "kind='simple'"),

@@ -72,7 +72,7 @@ def test_the_box_cox_power_is_scipys():
 
 
 def test_no_logarithm_of_zero():
-    with pytest.raises(InputError, match=r"2 of 5 values are 0 or negative.*Box-Cox"):
+    with pytest.raises(InputError, match=r"2 of 5 values are 0 or negative.*'boxcox'"):
         krige.fit(scattered(5), [0, -1, 2, 3, 4], transform="log")
 
 

@@ -27,7 +27,11 @@ def automatic(values, points=POINTS, fixed=None):
         observations, KrigingMethod(), fixed or Fixed(), Transform(), Search(), SILENT
     )
     checks = check_estimator(estimator, observations, None, False, 1, SILENT)
-    diagnosis = diagnose(observations, estimator, checks, observations.rows, SILENT)
+
+    def names(some):
+        return [f"feature {row}" for row in observations.rows[some]]
+
+    diagnosis = diagnose(observations, estimator, checks, names, SILENT)
     return estimator.model, " ".join(diagnosis.verdict + diagnosis.advice)
 
 

@@ -1,4 +1,4 @@
-"""Longitudes and latitudes as people write them."""
+"""Longitudes, latitudes and bearings as people write them."""
 
 from __future__ import annotations
 
@@ -27,6 +27,25 @@ _MARKS = str.maketrans(
 )
 _ON_GRID = re.compile(rf"({_PART}) ?([NSEW])")
 _SIGNS = re.compile(r"[^\d\s.,:+-]")
+_COMPASS = [
+    "N",
+    "NNE",
+    "NE",
+    "ENE",
+    "E",
+    "ESE",
+    "SE",
+    "SSE",
+    "S",
+    "SSW",
+    "SW",
+    "WSW",
+    "W",
+    "WNW",
+    "NW",
+    "NNW",
+]
+_QUADRANT = re.compile(r"([NS]) ?(\d.*?) ?([EW])")
 
 
 class Angle(NamedTuple):
@@ -62,6 +81,20 @@ def angle(text: str, packed: bool = False) -> Angle | None:
         return None
     negative = found["sign"] == "-" or letter in ("S", "W")
     return Angle((-1) ** negative * sum(part / 60**n for n, part in enumerate(parts)), letter)
+
+
+def bearing(text: str) -> float | None:
+    """Read NNE, south-west, N30W or 270° as degrees from north; None for other text."""
+    text = text.strip().upper()
+    letters = re.sub(r"(?<=N)ORTH|(?<=S)OUTH|(?<=E)AST|(?<=W)EST|[ -]", "", text)
+    if letters in _COMPASS:
+        return 22.5 * _COMPASS.index(letters)
+    quadrant = _QUADRANT.fullmatch(text)
+    found = angle(quadrant[2] + "N" if quadrant else text)
+    if not found or not quadrant:
+        return found.degrees if found and not found.hemisphere else None
+    turn = found.degrees if quadrant[3] == "E" else -found.degrees
+    return (turn if quadrant[1] == "N" else 180 - turn) % 360
 
 
 def grid_coordinate(text: str) -> float | None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...errors import InputError
-from .angles import angle, grid_coordinate
+from .angles import angle, bearing, grid_coordinate
 from .non_detects import detection_limit
 
 MARKS = {"point": ".", "comma": ","}
@@ -70,7 +70,7 @@ class NumberColumn:
         non_detects: bool = False,
         angles: str = "",
     ) -> None:
-        """`angles` is 'degrees' for a column that is named so, or 'plane' for another axis."""
+        """`angles` is 'degrees' for an axis that is named so, 'plane' for another, or 'bearing'."""
         self._non_detects, self._angles = non_detects, angles
         self.hemispheres: set[str] = set()  # of the angles, with '' for one that names none
         self.below_rows: list[int] = []  # the non-detects, which are read as their limits
@@ -142,6 +142,8 @@ class NumberColumn:
         return np.array(values, float)
 
     def _angle(self, cell: str) -> Numeral | None:
+        if self._angles == "bearing":
+            return None if (value := bearing(cell)) is None else Numeral(value)
         if self._angles == "plane" and (value := grid_coordinate(cell)) is not None:
             return Numeral(value)
         if not (self._angles and (found := angle(cell, packed=self._angles == "degrees"))):

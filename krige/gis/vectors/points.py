@@ -35,6 +35,7 @@ class Columns:
     decimal: str = "automatic"  # or point or comma: settles text such as 1,234
     measured: tuple[str, ...] = ()  # those of the numbers that may hold non-detects
     missing: float | None = None  # a code for no value, in the numbers and in z
+    bearing: str | None = None  # the one of the numbers that may be written as NNE or N30W
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,13 @@ def read_points(source: VectorSource, columns: Columns, feedback: Feedback) -> P
 
 def _read(layer: Layer, columns: Columns, feedback: Feedback) -> Points:
     numbers = {
-        name: Numbers(layer, layer.index(name), columns.decimal, name in columns.measured)
+        name: Numbers(
+            layer,
+            layer.index(name),
+            columns.decimal,
+            name in columns.measured,
+            "bearing" * (name == columns.bearing),
+        )
         for name in columns.numbers
     }
     texts = {name: Texts(layer, layer.index(name)) for name in columns.texts}

@@ -58,7 +58,8 @@ def areal_kriging(request: ArealKriging, stage: Stage, log: RecordingFeedback) -
             "that overlap may contradict each other: add 'error' to the MODEL."
         )
     metadata = {"MODEL": str(model), "SUPPORT": "cell centres"}
-    raster = writer.write(GeoSurface(surface, point_data.space), metadata, log.part(0.5, 0.97))
+    geo_surface = GeoSurface(surface, point_data.space, totals=not rates)
+    raster = writer.write(geo_surface, metadata, log.part(0.5, 0.97))
     comparison = Comparison.of(samples.values, surface.left_out, Transform())
     diagnosis = _diagnosis(comparison, samples.noise, rates, writer.tally["coarse"] > 0)
     diagnosis.tell(log)

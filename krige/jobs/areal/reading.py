@@ -101,10 +101,19 @@ def _values(options: AreaOptions, ids: IntArray, log: Feedback) -> tuple[FloatAr
             "If that is a code, give it as MISSING_VALUE."
         )
     people[~(people > 0) | np.isnan(values)] = np.nan
-    if np.any(values[np.isfinite(people)] % 1) and np.nanmean(values) < 1:
-        log.warn(f"'{options.field}' was taken as a count, but looks like a rate. Give the count.")
+    counts, among = values[np.isfinite(people)], people[np.isfinite(people)]
+    if np.count_nonzero(counts % 1) > np.count_nonzero(counts) / 2:
+        log.warn(
+            f"'{options.field}' was taken as a count, but most of its values are not whole. If it "
+            "is a rate, give the count instead, or no POPULATION_FIELD."
+        )
+    if counts.sum() > among.sum():
+        log.warn(
+            f"'{options.field}' counts more cases than '{options.population_field}' has people. "
+            "Check that the two fields are not swapped."
+        )
     # With no case at all, the rate is taken to be that of half a case.
-    rate = max(float(np.sum(values[np.isfinite(people)])), 0.5) / (np.nansum(people) or 1)
+    rate = max(float(counts.sum()), 0.5) / (among.sum() or 1)
     return options.per * values / people, options.per**2 * rate / people
 
 

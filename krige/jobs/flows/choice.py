@@ -14,7 +14,7 @@ from ...estimation.estimator import Sites
 from ...estimation.local_variance import LocalScale
 from ...estimation.method import ORDINARY, fit_estimator
 from ...estimation.transforms import Transform
-from ...feedback import CancelOnlyFeedback, Feedback
+from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback, WarnOnceFeedback
 from ...flows.covariance import SIGNS, check_flow_model
 from ...flows.estimation import Flow
 from ...flows.fitting import FlowFitter
@@ -46,6 +46,11 @@ def chosen_flow(
     )
     if not laws or not (varies or isinstance(spec.model, Model)):
         return _each_alone(spec, data, search, log)
+    alone = None
+    if law == "automatic" or spec.treated(data[0], quiet).treatment.outliers:
+        alone = _each_alone(spec, data, search, log.part(0, 0.3))
+        # A law cannot weigh an outlier down, and so goes without it.
+        components = [own.take(np.flatnonzero(~alone.outliers())) for own in components]
     fitter = FlowFitter([own.samples for own in components], log)
     if not isinstance(spec.model, Model):
         found, model = fitter.automatic(laws)
@@ -55,9 +60,8 @@ def chosen_flow(
         fits = {own: fitter.fit(own, spec.model) for own in laws}
         found = min(fits, key=lambda own: fits[own].value)
         model = fits[found].rounded
-    log.progress(0.4)
-    if law == "automatic":
-        alone = _each_alone(spec, data, search, log.part(0.4, 0.7))
+    log.progress(0.7)
+    if alone and law == "automatic":
         trial = Flow.under(found, model, components, Search("patches"), quiet)
         ratio = _trial_error(trial, quiet) / (_trial_error(alone, quiet) + 1e-300)
         change = f"{'lowered' if ratio < 1 else 'raised'} the errors by {abs(1 - ratio):.0%}"
@@ -91,9 +95,11 @@ def _usable_laws(law: str, spec: ModelSpec, point_data: PointData) -> list[str]:
 
 def _each_alone(spec: ModelSpec, data: Sequence[PointData], search: Search, log: Feedback) -> Flow:
     treatment = spec.treated(data[0], log).treatment
+    first, second = RecordingFeedback(log), WarnOnceFeedback(log)
+    second.warnings = first.warnings  # what holds for both components is said once
     estimators = tuple(
-        fit_estimator(own.observations, ORDINARY, spec.model, Transform(), search, log, treatment)
-        for own in data
+        fit_estimator(own.observations, ORDINARY, spec.model, Transform(), search, told, treatment)
+        for own, told in zip(data, (first, second))
     )
     for own, estimator in zip(data, estimators):
         warn_of_adjustments(own, estimator.mean, treatment, log)
@@ -109,9 +115,11 @@ def _buffers(flow: Flow, cells: Sites | None) -> Buffers | None:
 def _trial_error(flow: Flow, feedback: Feedback) -> float:
     """Return the RMSE of single points, or its geometric mean with that across gaps."""
     points = evenly(len(flow.components[0]), _TRIAL_POINTS)
-    errors = [flow.errors(points, flow.left_out(points, feedback))]
+    usual = ~flow.outliers()
+    errors = [flow.errors(points, flow.left_out(points, feedback))[:, usual[points]]]
     if buffers := _buffers(flow, None):
-        errors.append(flow.errors(buffers.held, flow.across_gaps(buffers, feedback)))
+        across = flow.errors(buffers.held, flow.across_gaps(buffers, feedback))
+        errors.append(across[:, usual[buffers.held]])
     squares = [np.mean(np.nan_to_num(own) ** 2) for own in errors]
     return float(np.prod(squares) ** (0.5 / len(squares)))
 
@@ -155,12 +163,14 @@ def _compared(
     local: Sequence[LocalScale | None],
     beyond: bool,
 ) -> Comparison:
-    observed, parts = [], []
+    observed, parts, kept = [], [], ~flow.outliers()[points]
     for data, own, scale in zip(flow.components, kriged, local):
-        mean = data.samples.values.mean()
+        mean = data.samples.values[~flow.outliers()].mean()
         factor = scale.left_out(data.samples.coords[points], beyond) if scale else 1.0
-        observed.append(data.samples.values[points] - mean)
+        observed.append(data.samples.values[points[kept]] - mean)
         parts.append(
-            dataclasses.replace(own, estimate=own.estimate - mean, variance=own.variance * factor)
+            dataclasses.replace(
+                own, estimate=own.estimate - mean, variance=own.variance * factor
+            ).take(kept)
         )
     return Comparison.of(np.concatenate(observed), Prediction.joined(parts), Transform())

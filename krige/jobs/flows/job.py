@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from ...estimation.surface import LinearSurface
 from ...feedback import Feedback, RecordingFeedback
 from ...fitting.automatic import Fixed
 from ...flows.surface import VectorSurface
-from ...gis.north import North
+from ...gis.north import north_at
 from ...gis.raster import open_raster
 from ...gis.sampling import sample
 from ...gis.sources import RasterSource
@@ -70,7 +71,7 @@ def vector_kriging(request: VectorKriging, stage: Stage, log: RecordingFeedback)
     checks = check_flow(flow, cells, local, threads, log.part(0.3, 0.35))
 
     parts = (LinearSurface(own, local=scale) for own, scale in zip(flow.estimators, checks.local))
-    north = North.around(data[0].xy, data[0].space, vectors.north == "true")
+    north = functools.partial(north_at, space=data[0].space, true=vectors.north == "true")
     surface = VectorSurface(tuple(parts), north, vectors.sign)
     metadata = {
         "VARIABLE": ", ".join(vectors.fields()),

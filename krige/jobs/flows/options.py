@@ -35,7 +35,7 @@ class VectorOptions:
     direction_field: str | None = option(
         Kind.FIELD,
         "Direction",
-        "In degrees, clockwise from north. It may be empty where it is calm.",
+        "In degrees clockwise from north, or as NNE or N30W. It may be empty where it is calm.",
     )
     direction_sense: str = option(
         Kind.CHOICE,

@@ -21,7 +21,9 @@ from .options import VectorKriging, VectorOptions
 def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     """Return the point data of both components. Vectors that share a place are averaged."""
     options, vectors, fields = request.points, request.vectors, request.vectors.fields()
-    columns = dataclasses.replace(point_columns(options), numbers=fields, measured=())
+    columns = dataclasses.replace(
+        point_columns(options), numbers=fields, measured=(), bearing=vectors.direction_field
+    )
     points = read_points(point_source(options), columns, log)
     east, north = (points.numbers[name] for name in fields)
     if vectors.speed_field:
@@ -39,7 +41,8 @@ def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     north_is = "true north" if vectors.north == "true" and points.crs else "grid north"
     say = log.warn if vectors.speed_field and vectors.sign > 0 else log.info
     say(f"Directions tell {sense}, clockwise from {north_is}. DIRECTION_SENSE and NORTH set this.")
-    along_axes = turned(values[0], values[1], north_at(points.xy, space, vectors.north == "true"))
+    angles = north_at(space.place(points.xy, points.crs), space, vectors.north == "true")
+    along_axes = turned(values[0], values[1], angles)
     return [
         point_data_of(
             points, own, dataclasses.replace(options, field=name), told, space, None, False
@@ -53,8 +56,8 @@ def _from_speeds(
 ) -> tuple[FloatArray, FloatArray]:
     if (speed < 0).any():
         raise InputError(
-            f"{counted(int((speed < 0).sum()), 'value')} of '{vectors.speed_field}' lie below 0, "
-            "which no speed does. If that is a code, give it as MISSING_VALUE."
+            f"'{vectors.speed_field}' has {counted(int((speed < 0).sum()), 'value')} below 0, "
+            "which no speed is. If that is a code, give it as MISSING_VALUE."
         )
     degrees = np.where(speed == 0, 0, degrees)
     if odd := np.count_nonzero(np.abs(degrees) > 360):

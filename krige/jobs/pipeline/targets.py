@@ -87,7 +87,7 @@ def write_targets(
         )
     report_problems(tally, "target", feedback)
     columns = dict(zip(geo_surface.surface.bands, results))
-    if layer.polygons and {"estimate", "variance"} <= columns.keys():
+    if layer.polygons and geo_surface.totals and {"estimate", "variance"} <= columns.keys():
         means = Prediction(columns["estimate"], columns["variance"], np.zeros(total))
         columns.update(totals(areas, means, geo_surface.transform, geo_surface.level))
         unit = "square metres" if crs or geo_surface.space.crs else "square map units"

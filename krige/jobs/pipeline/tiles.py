@@ -38,6 +38,8 @@ _PROBLEMS = {
     "unknown": "lack{s} something that the estimate needs, such as a covariate, and {have} no "
     "value.",
     "unserved": "{have} fewer than MIN_POINTS points within RADIUS, and {have} no value.",
+    "cut_off": "{have} no point on the same side of the barriers, and show{s} only the points' "
+    "mean or trend. Sample there, or check that the barriers leave a way through.",
     "regularised": "had a nearly singular system, which was regularised with a tiny nugget.",
     "reduced": "had neighbours that cannot tell all terms of the trend apart: too few, on a line, "
     "or with a constant covariate. The whole data's coefficients stood in for those terms.",
@@ -64,6 +66,7 @@ class GeoSurface:
         default_factory=Transform
     )  # which shapes that interval
     wet: Callable[[FloatArray], BoolArray] | None = None  # tells which coordinates are off the land
+    totals: bool = True  # whether a polygon's mean times its area has a meaning
 
 
 @dataclass(frozen=True)

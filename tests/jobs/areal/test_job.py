@@ -96,7 +96,19 @@ def test_a_small_district_counts_for_less(tmp_path):
     polygons = districts(tmp_path / "d.gpkg", v=counts, n=people)
     options = {"targets": polygons, "output_features": tmp_path / "o.gpkg"}
     run(JOB, input=polygons, field="v", population_field="n", **options)
-    np.testing.assert_allclose(read_layer(tmp_path / "o.gpkg")["estimate"], 0.01, rtol=0.25)
+    found = read_layer(tmp_path / "o.gpkg")
+    np.testing.assert_allclose(found["estimate"], 0.01, rtol=0.25)
+    assert "total" not in found
+
+
+@pytest.mark.parametrize(
+    ("counts", "words"), [(np.linspace(1, 9, 36), "not whole"), (np.arange(36) + 99, "swapped")]
+)
+def test_counts_that_are_none_are_named(tmp_path, counts, words):
+    polygons, log = districts(tmp_path / "d.gpkg", v=counts, n=np.full(36, 99)), Log()
+    options = {"model": "exponential(sill=1, range=900)", "output": tmp_path / "m.tif"}
+    run(JOB, log, input=polygons, field="v", population_field="n", cell_size=200.0, **options)
+    assert words in log.text
 
 
 def test_refusals(tmp_path):

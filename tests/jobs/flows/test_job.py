@@ -110,6 +110,43 @@ def test_true_north_turns_across_a_projection_and_grid_north_does_not(tmp_path):
     assert grid["direction"][0] == pytest.approx(90, abs=0.05)
 
 
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3413", "EPSG:3995"])
+def test_a_flow_crosses_the_pole(tmp_path, crs):
+    def places(xy):
+        lonlat = reproject(xy, "EPSG:3995", "EPSG:4326")
+        return reproject(lonlat, "EPSG:4326", crs), (90 + lonlat[:, 0]) % 360
+
+    # On that grid, north is turned by the longitude. The flow runs along its first axis.
+    xy, degrees = places(600 * (scattered(12) - 400))
+    targets, expected = places(np.array([[300.0, 0], [-2e3, 1e3], [0, -9e3], [2e5, 1e5]]))
+    options = {"speed_field": "s", "direction_field": "d", "law": "none", "crs": crs}
+    options["model"] = "exponential(sill=1, range=900000)"
+    found = krige(tmp_path, xy, targets, {"s": np.ones(12), "d": degrees}, **options)[0]
+    np.testing.assert_allclose(found["direction"], expected, atol=0.1)
+
+
+def test_directions_may_be_compass_points_and_bearings(tmp_path):
+    written = {"NNE": 22.5, "south-west": 225, "w": 270, "N30W": 330, "S 12°30' E": 167.5}
+    written.update({"135°": 135, "45": 45, "VRB": None, "N95E": None})
+    xy, log = scattered(9), Log()
+    options = {"speed_field": "s", "direction_field": "d", "model": MODEL, "law": "none"}
+    found = krige(tmp_path, xy, xy[:7], {"s": np.ones(9), "d": list(written)}, log, **options)[0]
+    np.testing.assert_allclose(found["direction"], list(written.values())[:7], atol=1e-6)
+    assert "2 of 9 values in 'd' are not numbers" in log.text
+
+
+@pytest.mark.parametrize("law", ["automatic", "none", "no_divergence"])
+def test_a_wild_vector_spoils_neither_the_map_nor_the_verdict(tmp_path, law):
+    xy, log = scattered(110), Log()
+    truth = simulated(xy)
+    u, v = truth[:, :80].copy()
+    u[7] = 900
+    found, result = krige(tmp_path, xy[:80], xy[80:], {"u": u, "v": v}, log, **COMPONENTS, law=law)
+    assert np.std([found["east"], found["north"]] - truth[:, 80:]) < 0.5 * truth.std()
+    assert result.cv_rmse < 0.5 * truth.std() and "feature 8" in log.text
+    assert result.law == law.replace("automatic", "no_divergence")
+
+
 @pytest.mark.parametrize(
     ("options", "error", "words"),
     [

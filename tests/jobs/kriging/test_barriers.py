@@ -130,6 +130,13 @@ def test_points_on_barriers_are_counted_and_a_polygons_mean_is_that_of_its_water
         assert words in log.text
 
 
+def test_a_basin_without_points_is_counted(krige):
+    xy, log = scattered(40) * [0.5, 1], Log()
+    pond = line((700, 400), (900, 400), (900, 600), (700, 600), (700, 400))
+    krige(xy, xy[:, 1] / 500, [pond], [(800, 500), (850, 450), (600, 500)], log=log)
+    assert "2 targets have no point on the same side" in log.text
+
+
 def test_another_family_is_replaced_by_a_close_one(krige):
     xy, targets, log = scattered(25), scattered(100, 1), Log()
 
