@@ -85,7 +85,7 @@ def test_outliers_are_named_and_weighed_down_unless_they_are_to_be_kept(kriged, 
     assert rms(found.estimate - TRUTH) < 1.1 * rms(clean.estimate - TRUTH)
     assert found.result.map_rmse == pytest.approx(rms(found.estimate - TRUTH), rel=0.25)
     assert "3 outliers" in found.log.text
-    assert f"feature 9 is {spoilt[7]:.0f}" in found.log.text
+    assert f"row 9 is {spoilt[7]:.0f}" in found.log.text
     np.testing.assert_array_equal(
         kriged(spoilt, model_file=tmp_path / "model.json").estimate, found.estimate
     )
@@ -100,7 +100,7 @@ def test_a_mistyped_coordinate_is_named_and_does_not_set_the_grid(kriged, tmp_pa
     options = {"output": tmp_path / "map.tif", "at": points[:1], "cell_size": 100}
     found = kriged(VALUES, points, **options)
     assert read_raster(tmp_path / "map.tif").bands.shape == (2, 10, 10)
-    assert any("feature 5 at" in w and "KEEP_OUTLIERS" in w for w in found.log.warnings)
+    assert any("row 5 at" in w and "KEEP_OUTLIERS" in w for w in found.log.warnings)
     assert "Skipped" not in kriged(VALUES, points, at=points[:1], keep_outliers=True).log.text
 
 
