@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -208,8 +209,9 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
 
     def _run(self, request: Request, log: Feedback, call: Call) -> dict[str, Any]:
         renamed: dict[str, str] = {}
+        existing = [path for path in request.files() if os.path.exists(path)]
         result = self.job.run(request, log, renamed)
-        DESKTOP.replaced.emit([path for path in request.files() if path not in renamed])
+        DESKTOP.reopen([path for path in existing if path not in renamed])
         load_renamed(renamed, call.context)
         outputs = {option.parameter: _plain(renamed.get(v, v)) for option, v in settings(result)}
         place = partial(rasters_beneath, id_in_project("INPUT", call))

@@ -4,6 +4,8 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 # QGIS's bindings belong to the system's Python, and another one first on PATH turns them off.
 export PATH="/usr/bin:$PATH"
 export QT_QPA_PLATFORM=${QT_QPA_PLATFORM:-offscreen}
+# The tests start many Pythons, and each would compile the package anew.
+unset PYTHONDONTWRITEBYTECODE
 
 install_packages() {
     local package missing=() sudo=()

@@ -61,7 +61,10 @@ class QgisProcess:
         self.program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
         self.environment = {"PATH": "/usr/bin:/bin", "LANG": "C.UTF-8", **variables}
         self.environment.update(profile_environment(folder, plugin))
-        self.enabling = self.call("plugins", "enable", "krige_qgis")
+        # As `qgis_process plugins enable` does, without the seconds that it takes to start.
+        settings = folder / "profiles" / "default" / "QGIS" / "QGIS3.ini"
+        settings.parent.mkdir(parents=True)
+        settings.write_text("[PythonPlugins]\nkrige_qgis=true\n")
 
     def call(self, *words):
         command = [self.program, *words]

@@ -4,6 +4,7 @@ import html
 import importlib
 import re
 import shlex
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,18 @@ def tree(group=None):
             core.QgsProject.instance().layerTreeRoot() if group is None else group
         ).children()
     ]
+
+
+def test_a_run_waits_until_the_layers_of_replaced_files_are_reopened(qgis, tmp_path):
+    """Otherwise both threads open the file at once, and QGIS deadlocks."""
+    desktop = importlib.import_module("krige_qgis.algorithms.desktop").DESKTOP
+    path, steps = str(write_points(tmp_path / "p.gpkg", np.eye(2))), []
+    add(path).dataSourceChanged.connect(lambda: steps.append("reopened"))
+    run = threading.Thread(target=lambda: (desktop.reopen([path]), steps.append("went on")))
+    run.start()
+    run.join(0.2)
+    until(lambda: len(steps) == 2)
+    assert steps == ["reopened", "went on"]
 
 
 def test_from_the_menu_to_a_finished_map_and_onto_it_again(qgis, tmp_path):

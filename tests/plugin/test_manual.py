@@ -79,15 +79,25 @@ def own_files(tmp_path_factory):
 
 
 @with_blocks("sh")
-def test_commands(page, own_files, qgis_process, tmp_path, monkeypatch):
+def test_commands(page, own_files, qgis_process, processing, tmp_path, monkeypatch):
+    """The page on qgis_process runs that program. It starts slowly, so the others share a QGIS."""
     for path in own_files.iterdir():
         (tmp_path / path.name).symlink_to(path)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("krige.gis.layout.CELLS_ACROSS", 50)
+    for package in ("krige", "krige_qgis.krige"):
+        monkeypatch.setattr(f"{package}.gis.layout.CELLS_ACROSS", 50)
+    monkeypatch.setattr("krige.barriers.predictor._USUAL_NODES", 12_000)
     for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
         program, *words = shlex.split(line)
         if program == "krige":
             assert main(words) == 0, line
+        elif page.stem != "headless":
+            command, algorithm, dashes, *pairs = words
+            assert (program, command, dashes) == ("qgis_process", "run", "--")
+            given = {}
+            for name, _, value in (pair.partition("=") for pair in pairs):
+                given.setdefault(name, []).append(value)
+            processing.run(algorithm, {k: v if len(v) > 1 else v[0] for k, v in given.items()})
         else:
             assert program == "qgis_process"
             done = qgis_process.call(*words)
