@@ -71,7 +71,7 @@ class Space:
         lonlat = transform(xy, crs or self.crs, facts(self.crs).geodetic, feedback)
         return (_geocentric(lonlat, self.crs) - self.origin) @ self.frame
 
-    def coordinates(self, coords: FloatArray, crs: str) -> FloatArray:
+    def coordinates(self, coords: FloatArray, crs: str | None) -> FloatArray:
         """Return the coordinates of positions in a regional space: the inverse of `place`."""
         if self.origin is None or self.frame is None or not self.crs:
             unit = facts(self.crs).unit if self.crs and self.unit == "metre" else 1
