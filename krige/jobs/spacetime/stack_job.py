@@ -85,13 +85,21 @@ def filter_stack(request: FilterStack, stage: Stage, log: RecordingFeedback) -> 
     if gaps := int(np.count_nonzero(np.isnan(used) & ~empty)):
         log.info(f"{counted(gaps, 'value')} missing at single dates were estimated.")
     fill_gaps(used, log)
+    times = stack.times
+    if reference is None and stack.origin is not None:
+        times, reference = np.append(times, stack.origin), len(times)
+        log.info(
+            f"All names start from {stack.time_axis.label(stack.origin)}, so the results are "
+            "changes since then."
+        )
     level = float(used.mean()) * (reference is None)
     spectra = spectra_of(used - level)
     del used
-    fitted = StackFilter.fit(spectra, stack.times, observed, shortest, _cell(stack), log)
+    seen = np.pad(observed, (0, len(times) - len(observed)))
+    fitted = StackFilter.fit(spectra, times, seen, shortest, _cell(stack), log)
     log.progress(0.6)
     spectra, variances = fitted.applied(spectra, reference, log)
-    slow = from_spectra(spectra)
+    slow, variances = from_spectra(spectra[: len(values)]), variances[: len(values)]
     slow += level
     slow[:, empty] = np.nan
     _write(stage.path(request.output), stack, slow, variances, "slow", log)
@@ -99,7 +107,7 @@ def filter_stack(request: FilterStack, stage: Stage, log: RecordingFeedback) -> 
     if request.output_disturbance:
         _write(stage.path(request.output_disturbance), stack, values, variances, "noise", log)
     sizes = [
-        np.sqrt(np.nanmean(own.astype(float) ** 2)) for own, seen in zip(values, observed) if seen
+        np.sqrt(np.nanmean(own.astype(float) ** 2)) for own, kept in zip(values, observed) if kept
     ]
     result = StackResult(
         float(np.sqrt(np.mean(np.square(sizes)))), float(np.sqrt(variances.mean()))

@@ -18,8 +18,7 @@ from ...gis.sources import RasterSource
 from .time_axis import TimeAxis, read_times
 
 _FEWEST_DATES, _MOST_DATES, _MOST_VALUES = 5, 500, 150_000_000
-# In the name of an interferogram, the last date is its own.
-_DATE = re.compile(r".*(?<!\d)((?:19|20)\d\d)[-_]?(0[1-9]|1[0-2])[-_]?([0-3]\d)(?!\d)")
+_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_]?(0[1-9]|1[0-2])[-_]?([0-3]\d)(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,7 @@ class DatedStack:
     unit: str
     time_axis: TimeAxis
     times: FloatArray
+    origin: float | None  # the time that interferograms are measured from, unless it has a layer
 
     @property
     def labels(self) -> list[str]:
@@ -74,24 +74,33 @@ def read_stack(sources: Sequence[RasterSource], listed: str | None, log: Feedbac
 
 def _times(
     names: Sequence[tuple[str, str]], listed: str | None, log: Feedback
-) -> tuple[TimeAxis, FloatArray]:
+) -> tuple[TimeAxis, FloatArray, float | None]:
     texts = [text.strip() for text in re.split("[,;]", listed or "") if text.strip()]
     if texts and len(texts) != len(names):
         raise InputError(
             f"TIMES has {len(texts)} times for {len(names)} layers. Give one for each."
         )
+    origins = []
     for place, where in enumerate(("bands", "files")):
-        found = [_DATE.match(own[place]) for own in names]
-        dates = ["-".join(match.groups()) for match in found if match]
+        found = [["-".join(date) for date in _DATE.findall(own[place])] for own in names]
+        # In the name of an interferogram, the last date is its own.
+        dates = [own[-1] for own in found if own]
         if not texts and len(set(dates)) == len(names):
             texts = dates
             log.info(
                 f"The dates were taken from the names of the {where}: {min(dates)} to {max(dates)}."
             )
+            origins = sorted({own[0] for own in found if len(own) == 2})
+    if len(origins) > 1:
+        log.warn(
+            "The names hold pairs of dates with different first dates. The layers were taken as "
+            "one series, which such pairs are not: refer them all to one date first."
+        )
+    origins = origins if len(origins) == 1 and origins[0] not in texts else []
     if not texts:
         log.warn("The layers have no dates, and were taken to be evenly spaced. TIMES sets them.")
         texts = [str(number + 1) for number in range(len(names))]
-    time_axis, times = read_times(np.array(texts), "TIMES", log)
+    time_axis, times = read_times(np.array(texts + origins), "TIMES", log)
     if not np.isfinite(times).all() or len(np.unique(times)) < len(times):
         raise InputError("TIMES must give each layer a time of its own, such as 2021-03-05.")
-    return time_axis, times
+    return time_axis, times[: len(texts)], float(times[-1]) if origins else None

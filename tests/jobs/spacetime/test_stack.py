@@ -76,6 +76,15 @@ def test_files_named_by_date_and_a_reference_date(tmp_path):
     assert found.names[:2] == [f"estimate {dates[-1]}", f"estimate {dates[-2]}"]
     assert not found.bands[9].any() and "changes since then" in log.text
     assert rms(found.bands[9::-1] - truth) < 0.45 * rms(seen - seen[0] - truth)
+    # The names alone tell the reference date too.
+    run(JOB, rasters=files[1:], output=tmp_path / "f.tif")
+    estimate, variance = np.split(read_raster(tmp_path / "f.tif").bands, 2)
+    np.testing.assert_allclose(
+        [estimate, variance], [found.bands[8::-1], found.bands[18:9:-1]], atol=1e-3
+    )
+    chained = write_raster(tmp_path / "20210329_20210422.tif", seen[3] - seen[2], PLACE)
+    run(JOB, log, rasters=[*files[4:], chained], output=tmp_path / "f.tif")
+    assert "different first dates" in log.text
     files[3] = write_raster(tmp_path / "other.tif", seen[3, 1:], PLACE)
     with pytest.raises(InputError, match="has another grid"):
         run(JOB, rasters=files, output=tmp_path / "f.tif")
