@@ -36,11 +36,9 @@ class Barriers:
         """Tell which places lie within a short distance of a barrier."""
         start, step = self.segments[:, 0], self.segments[:, 1] - self.segments[:, 0]
         lengths, result = np.linalg.norm(step, axis=1), np.zeros(len(places), bool)
-        around = search_tree(places[:, :2]).query_ball_point(
-            start + step / 2, lengths / 2 + distance
-        )
-        for first, along, index in zip(start, step, around):
-            if index:
+        tree = search_tree(places[:, :2])
+        for first, along, length in zip(start, step, lengths):
+            if index := tree.query_ball_point(first + along / 2, length / 2 + distance):
                 offsets = places[index, :2] - first
                 shares = np.clip(offsets @ along / (along @ along + 1e-300), 0, 1)
                 result[index] |= np.hypot(*(offsets - shares[:, None] * along).T) <= distance

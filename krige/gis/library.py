@@ -26,6 +26,7 @@ except ImportError as missing:
 __all__ = [
     "GDAL_VERSION",
     "MEMORY_DRIVER",
+    "configured",
     "files_behind",
     "gdal",
     "gdal_path",
@@ -72,6 +73,21 @@ def guarded(message: str, error: type[KrigeError] = InputError) -> Iterator[None
         gdal.PopErrorHandler()
     if reasons:
         raise error(f"{message} (GDAL: {reasons[0].strip()})")
+
+
+@contextmanager
+def configured(**options: str) -> Iterator[None]:
+    """Set GDAL's options for a while: in this thread only, where its bindings allow."""
+    get = getattr(gdal, "GetThreadLocalConfigOption", gdal.GetConfigOption)
+    put = getattr(gdal, "SetThreadLocalConfigOption", gdal.SetConfigOption)
+    before = {key: get(key, None) for key in options}
+    for key, value in options.items():
+        put(key, value)
+    try:
+        yield
+    finally:
+        for key, value in before.items():
+            put(key, value)
 
 
 def present(result: Any) -> Any:

@@ -16,7 +16,7 @@ from ..cells.grid import Grid, Window
 from ..errors import InputError
 from ..feedback import counted
 from .crs import as_text, with_heights
-from .library import files_behind, gdal, gdal_path, guarded, present
+from .library import configured, files_behind, gdal, gdal_path, guarded, present
 from .sources import RasterSource
 
 # GDAL would keep blocks until they fill a twentieth of the machine's memory.
@@ -159,13 +159,8 @@ def open_raster(source: RasterSource, band: int = 1, nodata: float | None = None
 
 def _own_crs(dataset: Any) -> str | None:
     # Unless it is asked to, GDAL leaves out the vertical CRS of an older GeoTIFF.
-    key = "GTIFF_REPORT_COMPD_CS"
-    before = gdal.GetThreadLocalConfigOption(key, None)
-    gdal.SetThreadLocalConfigOption(key, "YES")
-    try:
+    with configured(GTIFF_REPORT_COMPD_CS="YES"):
         return as_text(dataset.GetSpatialRef())
-    finally:
-        gdal.SetThreadLocalConfigOption(key, before)
 
 
 def _is_alpha(band: Any) -> bool:

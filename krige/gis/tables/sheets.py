@@ -8,10 +8,10 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
-from ..library import gdal
+from ..library import configured
 from .formats import TextFormat
 from .rows import SAMPLE_ROWS, Block
 
@@ -24,19 +24,9 @@ _AS_TEXT = {
 _OGR_DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)(?: (\d\d:\d\d:[\d.]+))?")
 
 
-@contextmanager
-def cells_as_text() -> Iterator[None]:
-    """Have OGR give every row of a workbook as text: in this thread only, where GDAL allows."""
-    get = getattr(gdal, "GetThreadLocalConfigOption", gdal.GetConfigOption)
-    put = getattr(gdal, "SetThreadLocalConfigOption", gdal.SetConfigOption)
-    before = {key: get(key, None) for key in _AS_TEXT}
-    for key, value in _AS_TEXT.items():
-        put(key, value)
-    try:
-        yield
-    finally:
-        for key, value in before.items():
-            put(key, value)
+def cells_as_text() -> AbstractContextManager[None]:
+    """Have OGR give every row of a workbook as text."""
+    return configured(**_AS_TEXT)
 
 
 class Sheet:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any, Callable
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import IntArray
 from ...feedback import Feedback
 from ..crs import as_text
-from ..library import GDAL_VERSION, gdal, guarded, ogr, present
+from ..library import GDAL_VERSION, configured, guarded, ogr, present
 from ..sources import OWN_KEY, VectorSource
 from ..tables.encodings import decoded
 from ..tables.numerals import marks_in
@@ -116,14 +116,9 @@ class OgrLayer(Layer):
                 )
 
 
-@contextmanager
-def _without_threads() -> Iterator[None]:
+def _without_threads() -> AbstractContextManager[None]:
     """Stream a GeoPackage as any other format. Its own threads can hang or crash GDAL 3.10."""
-    gdal.SetThreadLocalConfigOption("OGR_GPKG_STREAM_BASE_IMPL", "YES")
-    try:
-        yield
-    finally:
-        gdal.SetThreadLocalConfigOption("OGR_GPKG_STREAM_BASE_IMPL", None)
+    return configured(OGR_GPKG_STREAM_BASE_IMPL="YES")
 
 
 def _among(batch: Batch, ids: IntArray) -> Batch:
