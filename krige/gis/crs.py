@@ -95,7 +95,7 @@ def with_heights(given: str | None, own: str | None) -> str | None:
     if not given:
         return own
     if own and (horizontal := reference(own)).IsCompound():
-        horizontal.StripVertical()
+        horizontal.DemoteTo2D()
         if horizontal.IsSame(reference(given), _LOOSELY):
             return own
     return facts(given).wkt

@@ -87,7 +87,9 @@ def read_barriers(
             for shapes in (polygons, lines)
         )
     land = unary_union([p for p in _parts(land.intersection(reach)) if p.geom_type == "Polygon"])
-    faults = MultiLineString([p for p in _parts(faults.intersection(reach)) if p.length])
+    # GEOS 3.9.0 loses a line along an axis when it clips it to a box that holds all of it.
+    faults = faults if reach.contains(faults) else faults.intersection(reach)
+    faults = MultiLineString([p for p in _parts(faults) if p.length])
     outline = BarrierShapes(land, MultiLineString(), span)
     some = places[np.isfinite(places[:, 0])]
     if outline.on_land(some[evenly(len(some), 200)]).mean() > _WATER:
@@ -127,7 +129,7 @@ def _near(shapes: list[Any], xy: FloatArray, crs: str | None, space: Space) -> I
             box(west, around.south - margin, east, around.north + margin).wkb
         )
         for shape in (own for own in shapes if own.Intersects(window)):
-            part = shape.Intersection(window)
+            part = shape.Clone() if window.Contains(shape) else shape.Intersection(window)
             if not (space.planar and same(crs, space.crs)):  # straight edges bend
                 part.Segmentize(span / 16)
             yield wkb.loads(bytes(part.ExportToWkb()))

@@ -20,6 +20,7 @@ from gis_support import (
     write_raster,
 )
 from krige.errors import CancelledError, InputError, OutputError
+from krige.gis.library import GDAL_VERSION
 from krige.jobs.kriging.linear import ORDINARY
 from krige.jobs.mapping.job import JOB
 from support import MEUSE, ROOT, Log, exponential, gaussian_field, meuse, scattered
@@ -85,7 +86,12 @@ def test_it_gives_ordinary_krigings_map_with_its_error_contours_and_report(tmp_p
         ("EPSG:4326", "32633", 50),
         ("EPSG:3857", "32633", 50),
         ("EPSG:3035", "3035", 50),
-        ("+proj=utm +zone=33 +datum=WGS84 +units=ft", None, 50 / 0.3048),
+        pytest.param(
+            "+proj=utm +zone=33 +datum=WGS84 +units=ft",
+            None,
+            50 / 0.3048,
+            marks=pytest.mark.skipif(GDAL_VERSION < (3, 3), reason="its GeoPackages lose the feet"),
+        ),
     ],
 )
 def test_cells_are_in_metres_whatever_the_crs(tmp_path, no_figures, crs, expected, cell):
