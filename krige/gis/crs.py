@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import functools
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import FloatArray, chunks
+from ..errors import InputError
 from ..feedback import SILENT, Feedback
 from .library import gdal, guarded, osr, present
 
@@ -47,6 +49,14 @@ def reference(crs: str | None) -> Any:
         # GDAL would fetch a URL.
         recognised = not crs.lower().startswith("http") and result.SetFromUserInput(crs) == 0
         present(recognised or None)
+    # The WKT of a numbered compound CRS omits its parts' numbers, and a GeoTIFF needs them.
+    if result.IsCompound() and result.GetAuthorityName(None) == "EPSG":
+        with suppress(InputError), guarded(""):
+            listed = osr.SpatialReference()
+            if listed.ImportFromEPSG(int(result.GetAuthorityCode(None))) == 0 and listed.IsSame(
+                result, _LOOSELY
+            ):
+                result = listed
     result.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return result
 

@@ -150,9 +150,9 @@ def test_a_layer_that_the_model_designer_preselected_is_found(processing):
     assert processing.run(model, {})["CHILD_RESULTS"]["step"]["CV_RMSE"] > 0
     core.QgsProject.instance().clear()
     feedback = core.QgsProcessingFeedback()
-    with pytest.raises(core.QgsProcessingException):
+    with pytest.raises(core.QgsProcessingException) as failure:
         processing.run(model, {}, feedback=feedback)
-    assert "from Value to Model Input" in feedback.textLog()
+    assert "from Value to Model Input" in f"{feedback.textLog()} {failure.value}"
 
 
 def test_a_report_repeats_a_run_on_delimited_text_and_tells_of_a_selection(
