@@ -50,7 +50,7 @@ def fill(
         def read(window: Window) -> FloatArray:
             part, held = np.full(window.shape, np.nan), grid.holds(window)
             if held.any():
-                part[held] = heights[_slices(grid.clipped(window))].ravel()
+                part[held] = heights[grid.clipped(window).slices].ravel()
             return part
 
         scan = HoleScan(Dem("array", grid, read, fill_edges=bool(fill_edges)), feedback)
@@ -62,7 +62,7 @@ def fill(
         for filled in filling.tiles(None, feedback):
             (fills,) = filled.fills
             for band, values in zip(result, (fills.estimate, fills.variance)):
-                band[_slices(filled.tile.window)][filled.cells] = values
+                band[filled.tile.window.slices][filled.cells] = values
         _warn_of_leftovers(scan, result.estimate, feedback)
         return result
 
@@ -85,12 +85,6 @@ def _heights(array: Any, nodata: float | None) -> FloatArray:
     if holes.all():
         raise InputError("The array has no valid cell. Check its values, and nodata.")
     return np.where(holes, np.nan, heights)
-
-
-def _slices(window: Window) -> tuple[slice, slice]:
-    return np.s_[
-        window.row : window.row + window.height, window.column : window.column + window.width
-    ]
 
 
 def _warn_of_leftovers(scan: HoleScan, estimate: FloatArray, feedback: Feedback) -> None:

@@ -31,6 +31,11 @@ class Window:
         """Its first row and column."""
         return self.row, self.column
 
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        """Its rows and columns in an array of the whole grid."""
+        return np.s_[self.row : self.row + self.height, self.column : self.column + self.width]
+
     @classmethod
     def between(cls, top: int, left: int, bottom: int, right: int) -> Window:
         """Return the window with these first and last rows and columns."""

@@ -35,6 +35,9 @@ class Adjustments:
         found = np.flatnonzero(self.rows[at] == rows)
         return found, self.take(at[found])
 
+    def outliers_among(self, rows: IntArray) -> BoolArray:
+        return np.isin(rows, self.rows[self.outlier])
+
     def take(self, index: IntArray | BoolArray) -> Adjustments:
         return Adjustments(*(getattr(self, f.name)[index] for f in dataclasses.fields(self)))
 

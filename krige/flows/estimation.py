@@ -81,7 +81,7 @@ class Flow:
         found = np.zeros(len(self.components[0]), bool)
         for own, data in zip(self.estimators, self.components):
             if adjusted := own.mean.adjustments:
-                found |= np.isin(data.rows, adjusted.rows[adjusted.outlier])
+                found |= adjusted.outliers_among(data.rows)
         return found
 
     def left_out(self, points: IntArray, feedback: Feedback) -> list[Prediction]:

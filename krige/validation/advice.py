@@ -47,9 +47,7 @@ def advice_on(
     at_points = max(at_points, explained)
     adjustments = estimator.mean.adjustments
     if adjustments:
-        outliers = outliers[
-            ~np.isin(observations.rows[checked[outliers]], adjustments.rows[adjustments.outlier])
-        ]
+        outliers = outliers[~adjustments.outliers_among(observations.rows[checked[outliers]])]
     advice = [
         _structure(at_points, estimator) if enough else None,
         _trend(observations, estimator) if offers_trend else None,

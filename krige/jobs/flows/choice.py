@@ -163,9 +163,10 @@ def _compared(
     local: Sequence[LocalScale | None],
     beyond: bool,
 ) -> Comparison:
-    observed, parts, kept = [], [], ~flow.outliers()[points]
+    usual = ~flow.outliers()
+    observed, parts, kept = [], [], usual[points]
     for data, own, scale in zip(flow.components, kriged, local):
-        mean = data.samples.values[~flow.outliers()].mean()
+        mean = data.samples.values[usual].mean()
         factor = scale.left_out(data.samples.coords[points], beyond) if scale else 1.0
         observed.append(data.samples.values[points[kept]] - mean)
         parts.append(

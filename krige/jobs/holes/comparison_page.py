@@ -59,7 +59,7 @@ def example_of(
     box = Window.between(top, left, bottom, right)
     grid = filling.scan.dem.grid.cropped(tile.window)
     view = grid.clipped(box.grown(8 + min(box.shape) // 3))
-    part = np.s_[view.row : view.row + view.height, view.column : view.column + view.width]
+    part = view.slices
     return ExampleHole(
         int(counts.max()),
         grid.cropped(view),
