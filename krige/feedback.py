@@ -9,13 +9,16 @@ from .errors import CancelledError
 
 
 class Feedback:
-    """Ignores everything. Each front end overrides the first four methods."""
+    """Ignores everything. Each front end overrides the first five methods."""
 
     def info(self, message: str) -> None:
         """Say what was done."""
 
     def warn(self, message: str) -> None:
         """Say what was dropped, merged or guessed, or looks wrong."""
+
+    def conclude(self, verdict: str, good: bool) -> None:
+        """Say in a sentence or two how far the result can be trusted. QGIS shows the last one."""
 
     def progress(self, fraction: float) -> None:
         """Say how much of the work is done, from 0 to 1."""
@@ -50,6 +53,9 @@ class RecordingFeedback(Feedback):
         self.warnings.append(message)
         self._parent.warn(message)
 
+    def conclude(self, verdict: str, good: bool) -> None:
+        self._parent.conclude(verdict, good)
+
     def progress(self, fraction: float) -> None:
         self._parent.progress(self._start + fraction * (self._end - self._start))
 
@@ -61,6 +67,9 @@ class WarnOnceFeedback(RecordingFeedback):
     """Drops notes and gives each warning once, for repeated or intermediate steps."""
 
     def info(self, message: str) -> None:
+        pass
+
+    def conclude(self, verdict: str, good: bool) -> None:
         pass
 
     def warn(self, message: str) -> None:
