@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from shapely import wkb
-from shapely.geometry import LineString, MultiLineString, Point, Polygon, box
+from shapely.geometry import LineString, MultiLineString, MultiPoint, Point, Polygon, box
 from shapely.ops import nearest_points, unary_union
 
 from ...arrays import BoolArray, FloatArray, evenly
@@ -25,6 +25,10 @@ from .polygons import polygons_of
 
 # Polygons that hold more than this share of the points outline the water.
 _WATER = 0.8
+# Water is a lake or a bay if land lies along more than this share of its outline.
+_LEAST_COAST = 0.5
+# So many points are enough to tell which waters were surveyed.
+_MOST_PLACES = 2000
 # More corners than this are simplified away, as each becomes a node of the mesh.
 _MAX_CORNERS = 6000
 # As shares of the points' span: the least that is simplified, and that for barriers far away.
@@ -50,6 +54,27 @@ class BarrierShapes:
 
     def _shores(self) -> list[Any]:
         return [ring for part in _parts(self.land) for ring in (part.exterior, *part.interiors)]
+
+    def water_around(self, places: FloatArray) -> FloatArray | None:
+        """Return the corners of the lakes or bays that hold these places; None in the open sea.
+
+        A bay ends where the land's layer does. Water that goes on beyond reach counts as open.
+        """
+        if self.land.is_empty:
+            return None
+        some = MultiPoint(places[evenly(len(places), _MOST_PLACES), :2].tolist())
+        frame = self.land.envelope.union(some.envelope).envelope
+        water = unary_union([p for p in _parts(frame.difference(self.land)) if p.intersects(some)])
+        if water.is_empty:
+            return None
+        corners = np.vstack([part.exterior.coords for part in _parts(water)])
+        low, high = places[:, :2].min(axis=0), places[:, :2].max(axis=0)
+        beyond_the_points = np.maximum(low - corners, corners - high).max()
+        outline = unary_union([part.exterior for part in _parts(water)])
+        coast = outline.difference(frame.boundary.buffer(_LEAST_TOLERANCE * self.span))
+        enclosed = coast.length > _LEAST_COAST * outline.length
+        within_reach = beyond_the_points < 0.99 * (REACH - 1) * self.span
+        return corners if enclosed and within_reach else None
 
     def off_the_land(self, place: FloatArray) -> FloatArray:
         """Return the nearest place that is clear of the land."""

@@ -59,7 +59,12 @@ def with_barriers(
     quiet = Feedback() if barriers_of else log
     shapes = read_barriers(source, (barriers_of or point_data).xy, point_data.space, quiet)
     point_data = dataclasses.replace(point_data, barriers=(barriers := shapes.barriers()))
-    return _cleared(point_data, barriers, shapes, log)
+    point_data = _cleared(point_data, barriers, shapes, log)
+    corners = shapes.water_around(point_data.observations.samples.coords)
+    if corners is None:
+        return point_data
+    shore = point_data.space.coordinates(corners, point_data.crs)
+    return dataclasses.replace(point_data, shore=shore[np.isfinite(shore[:, 0])])
 
 
 def _cleared(

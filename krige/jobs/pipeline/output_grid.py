@@ -41,7 +41,11 @@ class OutputGrid:
 
 def grid_for_points(options: GridOptions, point_data: PointData, feedback: Feedback) -> OutputGrid:
     """Return the output grid for a map of the points, and warn if it is far from them."""
-    output_grid = output_grid_for(options, point_data.xy, point_data.crs, feedback)
+    covered = point_data.xy
+    if point_data.shore is not None and not (options.extent or options.mask or options.template):
+        covered = np.vstack([point_data.places, point_data.shore])
+        feedback.info("The map covers the water around the points. Set EXTENT to change that.")
+    output_grid = output_grid_for(options, covered, point_data.crs, feedback)
     _warn_if_far(output_grid, point_data, feedback)
     if options.cell_size and _is_coarse(output_grid.grid, point_data, feedback):
         return dataclasses.replace(output_grid, coarse=True)
@@ -110,7 +114,7 @@ def _warn_if_far(output_grid: OutputGrid, point_data: PointData, feedback: Feedb
         mesh = np.meshgrid(
             np.linspace(box.west, box.east, 33), np.linspace(box.south, box.north, 33)
         )
-        areas = {"mask": np.stack(mesh, axis=-1), **areas}
+        areas = {"boundary": np.stack(mesh, axis=-1), **areas}
     for name, lattice in areas.items():
         xy = lattice.reshape(-1, 2)
         closest = np.clip(in_grid_crs, xy.min(axis=0), xy.max(axis=0))

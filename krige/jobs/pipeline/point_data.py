@@ -42,6 +42,7 @@ class PointData:
     source: VectorSource | RasterSource | None = None
     unit: str | None = None  # of the values
     barriers: Barriers | None = None
+    shore: FloatArray | None = None  # corners of the lake or bay around the points, in their CRS
 
     @property
     def label(self) -> str:

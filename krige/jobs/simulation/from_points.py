@@ -134,12 +134,13 @@ def _from_points(
 ) -> _Setup:
     point_data, mean = load_point_data(request.points, log.part(0, 0.05)), request.level.mean
     unconditional, seed = request.level.unconditional, request.draws.seed
+    point_data = with_barriers(request.barriers, point_data, request.search, log)
     output_grid = (
         grid_for_points(request.grid, point_data, log)
         if request.outputs.output or unconditional
         else None
     )
-    point_data = _with_barriers(request, point_data, output_grid, log)
+    point_data = _with_fine_mesh(point_data, output_grid, log)
     # Without a known mean, the drift is a constant, or what a model such as the spline needs.
     method = (
         KrigingMethod(None)
@@ -181,11 +182,10 @@ def _from_points(
     return _Setup(simulation, point_data, output_grid, spec.treatment, validated)
 
 
-def _with_barriers(
-    request: Simulate, point_data: PointData, output_grid: OutputGrid | None, log: Feedback
+def _with_fine_mesh(
+    point_data: PointData, output_grid: OutputGrid | None, log: Feedback
 ) -> PointData:
     """A realisation is rough everywhere, so its mesh must be as fine as the cells."""
-    point_data = with_barriers(request.barriers, point_data, request.search, log)
     if point_data.barriers is None or output_grid is None:
         return point_data
     places = spread_cells(output_grid, point_data.space, CHECKED_CELLS, log)[1][:, :2]
