@@ -1,20 +1,13 @@
-"""The base of all algorithms: turns parameters into a request, and the result into outputs."""
+"""The base of all algorithms: describes a job to Processing."""
 
 from __future__ import annotations
 
-import math
-import os
-import threading
 from collections.abc import Mapping
-from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
-from typing import Any, Callable, ClassVar
+from typing import Any, ClassVar
 
 from qgis.core import (
-    QgsApplication,
     QgsProcessingAlgorithm,
-    QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputHtml,
     QgsProcessingOutputNumber,
@@ -23,36 +16,17 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ..krige.errors import CancelledError, KrigeError
-from ..krige.feedback import Feedback
-from ..krige.jobs.base.job import Job, input_paths
-from ..krige.jobs.base.labels import labelled, labels_of, relabelling
-from ..krige.jobs.base.options import (
-    OUTPUT_KINDS,
-    Kind,
-    Option,
-    Request,
-    build,
-    declared_options,
-    settings,
-)
+from ..krige.jobs.base.job import Job
+from ..krige.jobs.base.options import Kind, Option, declared_options
 from .call import Call
-from .compat import max_threads, tr
-from .desktop import DESKTOP
-from .destinations import (
-    check_sink,
-    deliver,
-    destination,
-    load_renamed,
-    name_result,
-    with_implied_outputs,
-)
+from .compat import tr
 from .instances import remember
+from .log import has_dialogs
 from .manual import page_url
-from .parameters import VECTOR_KINDS, parameter, value
-from .sources import id_in_project, is_path, with_layers_found
-from .styles import Style, style_on_loading
-from .styles.placing import rasters_beneath
+from .parameters import VECTOR_KINDS, parameter
+from .run import Run
+from .sources import is_path
+from .styles import Style
 
 # The toolbox sorts by name, so only numbers put the commonest tools first.
 GROUPS = {
@@ -64,35 +38,13 @@ GROUPS = {
     "examples": "6. Example models",
 }
 INTERPOLATION = "interpolate, interpolation, grid, gridding, surface, points to raster"
+BARRIERS = "barriers, faults, coastline, shoreline, lake, estuary"
 ICONS = Path(__file__).parent.parent / "resources" / "icons"
 _OUTCOMES = {
     Kind.TEXT: QgsProcessingOutputString,
     Kind.RASTER: QgsProcessingOutputRasterLayer,
     Kind.FILE: QgsProcessingOutputHtml,
 }
-
-
-class ProcessingLog(Feedback):
-    """Passes a job's messages to Processing's log, which escapes HTML by itself."""
-
-    def __init__(self, feedback: Any, reworded: Callable[[str], str] = str) -> None:
-        self._feedback, self._reworded = feedback, reworded
-        # qgis_process learns of Ctrl-C from an event, which it handles only as it draws progress.
-        self._polls = not _has_dialogs()
-
-    def info(self, message: str) -> None:
-        self._feedback.pushInfo(self._reworded(message))
-
-    def warn(self, message: str) -> None:
-        self._feedback.pushWarning(self._reworded(message))
-
-    def progress(self, fraction: float) -> None:
-        self._feedback.setProgress(100 * fraction)
-
-    def cancelled(self) -> bool:
-        if self._polls and threading.current_thread() is threading.main_thread():
-            QgsApplication.processEvents()
-        return bool(self._feedback.isCanceled())
 
 
 class KrigeAlgorithm(QgsProcessingAlgorithm):
@@ -107,6 +59,7 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
 
     def __init__(self) -> None:
         super().__init__()
+        self._run: Run | None = None
         remember(self)
 
     def name(self) -> str:
@@ -123,6 +76,8 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
 
     def tags(self) -> list[str]:
         shared = [INTERPOLATION] if self.section == "interpolate" else []
+        if any(option.name == "barriers" for option in declared_options(self.job.request)):
+            shared.append(BARRIERS)
         return tags_of(*shared, self.keywords)
 
     def icon(self) -> QIcon:
@@ -168,73 +123,43 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
                 continue
             if paths:
                 return False, tr("Incorrect parameter value for {}").format(
-                    definition.description() if _has_dialogs() else name
+                    definition.description() if has_dialogs() else name
                 )
             return super().checkParameterValues(parameters, context)
         return True, ""
 
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Take the inputs while QGIS is on its main thread, and before the user changes them."""
+        self._run = Run(self, parameters, context, feedback)
+        return True
+
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        parameters = with_implied_outputs(self, with_layers_found(parameters, context))
-        reworded: Callable[[str], str] = str
-        try:
-            with ExitStack() as cleanup:
-                call = Call(self, parameters, context, feedback, cleanup)
-                if _has_dialogs():
-                    reworded = partial(labelled, labels=labels_of(self.job.request, tr))
-                request = self._request(call)
-                reworded = relabelling(request, tr) if _has_dialogs() else str
-                return self._run(request, ProcessingLog(feedback, reworded), call)
-        except CancelledError:
-            return {}
-        except KrigeError as error:
-            message = reworded(str(error))
-        # Raised out here, it carries no chain of causes for QGIS to print as a traceback.
-        raise QgsProcessingException(message)
+        if self._run is None or self._run.started:  # a script may call this method by itself
+            self._run = Run(self, parameters, context, feedback)
+        return self._run.execute(self, context, feedback)
 
-    def _request(self, call: Call) -> Request:
-        options = list(declared_options(self.job.request))
-        values: dict[str, Any] = {
-            option.name: (destination if option.kind in OUTPUT_KINDS else value)(option, call)
-            for option in options
-        }
-        if values.get("threads") is None:
-            values["threads"] = max_threads(call.context)
-        request = build(self.job.request, values)
-        for option in options:
-            if option.kind is Kind.FEATURES_OUTPUT and values[option.name]:
-                check_sink(option, input_paths(request), call)
-        return request
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        run, self._run = self._run, None
+        if run is not None:
+            run.finish(context)
+        return {}
 
-    def _run(self, request: Request, log: Feedback, call: Call) -> dict[str, Any]:
-        renamed: dict[str, str] = {}
-        existing = [path for path in request.files() if os.path.exists(path)]
-        result = self.job.run(request, log, renamed)
-        DESKTOP.reopen([path for path in existing if path not in renamed])
-        load_renamed(renamed, call.context)
-        outputs = {option.parameter: _plain(renamed.get(v, v)) for option, v in settings(result)}
-        place = partial(rasters_beneath, id_in_project("INPUT", call))
-        for option, given in settings(request):
-            if option.kind in OUTPUT_KINDS and given:
-                path = renamed.get(given, given)
-                outputs[option.parameter] = layer = deliver(option, path, call)
-                name_result(layer, option, request, call)
-                if style := self.styles_for(request).get(option.parameter):
-                    style_on_loading(layer, path, style, call.context, place)
-        self.present(request, result, renamed, call)
-        return outputs
+    def shows_verdict(self) -> bool:
+        """Tell whether the job's verdict is on its result, and so belongs in the message bar."""
+        return self.section in ("start", "interpolate")
 
     def styles_for(self, request: Any) -> Mapping[str, Style]:
         return self.styles
 
-    def present(self, request: Any, result: Any, renamed: Mapping[str, str], call: Call) -> None:
-        """Have Processing load what is not a destination of its own."""
+    def present(
+        self, result: Any, renamed: Mapping[str, str], points: str | None, call: Call
+    ) -> None:
+        """Have Processing load what is not a destination of its own.
 
-
-def _has_dialogs() -> bool:
-    """Where it has, users know a parameter by its label, and elsewhere by its name."""
-    return bool(QgsApplication.platform() != "qgis_process")
+        `points` is the id of the input's layer, if that is in the project.
+        """
 
 
 def _left_to_the_job(option: Option, parameters: dict[str, Any]) -> bool:
@@ -253,9 +178,3 @@ def tags_of(*keywords: str) -> list[str]:
 def help_of(docstring: str) -> str:
     """Return a docstring as translated help text, with one line for each paragraph."""
     return "\n".join(tr(" ".join(paragraph.split())) for paragraph in docstring.split("\n\n"))
-
-
-def _plain(outcome: Any) -> Any:
-    """Return Python's own types: Processing turns a numpy scalar into an empty string."""
-    outcome = outcome.item() if hasattr(outcome, "item") else outcome
-    return None if isinstance(outcome, float) and not math.isfinite(outcome) else outcome

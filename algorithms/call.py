@@ -6,9 +6,10 @@ import os
 import shutil
 import tempfile
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from ..krige.feedback import Feedback
 from .compat import temporary_folder
 
 
@@ -19,8 +20,8 @@ class Call:
     algorithm: Any
     parameters: dict[str, Any]
     context: Any
-    feedback: Any
-    cleanup: ExitStack
+    log: Feedback
+    cleanup: ExitStack = field(default_factory=ExitStack)
 
     @property
     def in_model(self) -> bool:

@@ -13,7 +13,6 @@ from qgis.core import (
     QgsMapLayerProxyModel,
     QgsPalLayerSettings,
     QgsProcessing,
-    QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterNumber,
     QgsProcessingUtils,
@@ -31,7 +30,6 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     POLYGON = Qgis.ProcessingSourceType.VectorPolygon
     TABLE = Qgis.ProcessingSourceType.Vector
     RASTER = Qgis.ProcessingSourceType.Raster
-    SKIP_VALIDITY_CHECKS = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     NO_GEOMETRY = Qgis.FeatureRequestFlag.NoGeometry
     _WKT2 = Qgis.CrsWktVariant.Preferred
 else:
@@ -44,7 +42,6 @@ else:
     POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
     TABLE = QgsProcessing.SourceType.TypeVector
     RASTER = QgsProcessing.SourceType.TypeRaster
-    SKIP_VALIDITY_CHECKS = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     NO_GEOMETRY = QgsFeatureRequest.Flag.NoGeometry
     _WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
 
@@ -89,6 +86,30 @@ def raster_format(driver: str, extension: str) -> Any:
     """Return a format as a provider of QGIS 4 lists it: at first a tuple, and later a class."""
     pair = getattr(core, "QgsProcessingFormatExtensionPair", None)
     return pair(driver, extension) if pair else (driver, extension)
+
+
+def dialog_class() -> Any:
+    """Return the class of Processing's dialog, which QGIS 4.2 renames."""
+    try:
+        from processing.gui.algorithm_widget import AlgorithmWidget
+    except ImportError:
+        from processing.gui.AlgorithmDialog import AlgorithmDialog
+
+        return AlgorithmDialog
+    return AlgorithmWidget
+
+
+def panel_wrappers(panel: Any) -> dict[str, Any]:
+    """Return what holds each parameter's widget and label. After QGIS 4.2, a method lists them."""
+    if callable(panel.wrappers):
+        return {wrapper.parameterDefinition().name(): wrapper for wrapper in panel.wrappers()}
+    return dict(panel.wrappers)
+
+
+def panel_context(panel: Any) -> Any:
+    """Return the Processing context of a dialog's panel. After QGIS 4.2, a method gives it."""
+    newer = hasattr(panel, "processingContext")
+    return panel.processingContext() if newer else panel.processing_context
 
 
 def show_dialog(dialog: Any) -> None:

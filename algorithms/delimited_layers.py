@@ -17,7 +17,7 @@ from ..krige.gis.library import ogr
 from ..krige.gis.sources import VectorSource
 from ..krige.gis.tables.delimited import Delimited
 from ..krige.gis.vectors.records import Batch
-from .held_layers import BATCH, HeldLayer
+from .held_layers import BATCH, FeatureSnapshot, HeldLayer
 
 # A smaller layer is read quickly enough either way.
 _MANY = 5000
@@ -56,7 +56,7 @@ def _settings(layer: Any) -> dict[str, str]:
 class DelimitedLayer(HeldLayer):
     """Its numbers come from the file if each line is a feature and the first features agree."""
 
-    def __init__(self, features: Any, file: TextFile, source: VectorSource) -> None:
+    def __init__(self, features: FeatureSnapshot, file: TextFile, source: VectorSource) -> None:
         super().__init__(features, source)
         self._file = file
 
@@ -90,7 +90,7 @@ class DelimitedLayer(HeldLayer):
                 [stored.geometries, *stored.fields], [shown.geometries, *shown.fields]
             )
         )
-        return same and _lines_in(self._file.path, feedback) == self._features.featureCount() + 1
+        return same and _lines_in(self._file.path, feedback) == self._features.count + 1
 
     def _from_file(self, indices: Sequence[int], feedback: Feedback) -> Iterator[Batch]:
         axes = [self.names.index(name) for name in self._file.axes]

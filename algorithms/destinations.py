@@ -7,14 +7,18 @@ import re
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 from qgis.core import (
+    QgsDataProvider,
     QgsDataSourceUri,
+    QgsFields,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
+    QgsProject,
     QgsProperty,
     QgsVectorFileWriter,
     QgsVectorLayer,
@@ -24,9 +28,12 @@ from ..krige.errors import OutputError
 from ..krige.gis.output_checks import check_distinct, check_places, layers_in
 from ..krige.gis.sources import OWN_KEY
 from ..krige.gis.vectors.writing import DRIVERS
-from ..krige.jobs.base.options import Kind, Option, Request, settings
+from ..krige.jobs.base.options import Kind, Option, Request, values_by_name
 from .call import Call
 from .compat import temporary_folder, tr
+from .held_layers import FeatureSnapshot
+from .main_thread import keep_crs, on_main_thread
+from .sources import file_of
 from .styles.placing import free_name
 
 _TEMPORARY = "TEMPORARY_OUTPUT"
@@ -51,24 +58,26 @@ def with_implied_outputs(algorithm: Any, parameters: dict[str, Any]) -> dict[str
     return parameters
 
 
-def name_result(layer: str, option: Option, request: Request, call: Call) -> None:
-    """Name a layer that has no name of its own after its data and its tool, to tell runs apart."""
-    if not call.context.willLoadLayerOnCompletion(layer):
-        return
-    details = call.context.layerToLoadOnCompletionDetails(layer)
-    if details.name != tr(option.label):
-        return
-    given = {own.name: value for own, value in settings(request)}
+def result_name(option: Option, request: Request, algorithm: Any) -> str:
+    """Return a name for an output's layer that tells its data and its tool."""
+    given = values_by_name(request)
     # Many tools share these labels.
     vague = option.label in ("Kriged map", "Estimate alone")
-    kind = call.algorithm.displayName() if vague else details.name
-    layers = details.project.mapLayers().values() if details.project else ()
-    taken = [other.name() for other in layers if other.source() != layer]
+    kind = algorithm.displayName() if vague else tr(option.label)
     if given.get("field"):
-        kind = f"{given['field']}: {kind}"
-    elif given.get("input"):
-        kind = f"{kind} of {PurePath(given['input'].name).stem}"
-    details.name = free_name(kind, taken)
+        return f"{given['field']}: {kind}"
+    if given.get("input"):
+        return f"{kind} of {PurePath(given['input'].name).stem}"
+    return str(kind)
+
+
+def rename_result(layer: str, label: str, name: str, context: Any) -> None:
+    """Have a layer load under this name, unless it was given another than its output's label."""
+    details = context.layerToLoadOnCompletionDetails(layer)
+    if details.name == label:
+        layers = details.project.mapLayers().values() if details.project else ()
+        taken = [other.name() for other in layers if other.source() != layer]
+        details.name = free_name(name, taken)
 
 
 def destination(option: Option, call: Call) -> str | None:
@@ -88,6 +97,25 @@ def load_renamed(renamed: Mapping[str, str], context: Any) -> None:
     if any(map(context.willLoadLayerOnCompletion, renamed)):
         layers = context.layersToLoadOnCompletion().items()
         context.setLayersToLoadOnCompletion({renamed.get(k, k): how for k, how in layers})
+
+
+def reopen_layers(paths: Sequence[str]) -> None:
+    """Have the layers of these replaced files read the new ones. Call this on the main thread.
+
+    A layer keeps reading the file that it opened, even when another has taken its name.
+    """
+    files = set(map(_real, paths))
+    for layer in QgsProject.instance().mapLayers().values():
+        reopens = layer.providerType() in ("gdal", "ogr") and not layer.isEditable()
+        if reopens and _real(file_of(layer) or "") in files:
+            layer.dataProvider().reloadData()
+            options = QgsDataProvider.ProviderOptions()
+            layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
+            layer.triggerRepaint()
+
+
+def _real(path: str) -> str:
+    return os.path.normcase(os.path.realpath(path))
 
 
 def deliver(option: Option, path: str, call: Call) -> str:
@@ -162,20 +190,26 @@ def _plain_file(option: Option, call: Call) -> str | None:
     return text if extension in DRIVERS or extension[1:] not in others else None
 
 
+def _features_and_crs(path: str) -> tuple[FeatureSnapshot, Any]:
+    layer = QgsVectorLayer(path, "", "ogr", QgsVectorLayer.LayerOptions(loadDefaultStyle=False))
+    keep_crs(layer.crs())
+    return FeatureSnapshot(layer), layer.crs()
+
+
 def _copy_to_sink(option: Option, path: str, call: Call) -> str:
-    layer = QgsVectorLayer(path, option.label, "ogr")
-    fields = layer.fields()
+    written, crs = on_main_thread(partial(_features_and_crs, path), call.log)
+    fields = QgsFields(written.fields)
     skipped = int(fields[0].name().startswith(OWN_KEY))
     if skipped:
         fields.remove(0)
     sink, identifier = call.algorithm.parameterAsSink(
-        *call.where(option.parameter), fields, layer.wkbType(), layer.crs()
+        *call.where(option.parameter), fields, written.geometry_type, crs
     )
     if sink is None:
         raise QgsProcessingException(
             call.algorithm.invalidSinkError(call.parameters, option.parameter)
         )
-    for feature in layer.getFeatures():
+    for feature in written.features(range(len(written.fields)), geometry=True):
         attributes = feature.attributes()[skipped:]
         feature.setFields(fields)
         feature.setAttributes(attributes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -11,105 +11,133 @@ from qgis.core import (
     QgsUnitTypes,
     QgsVectorLayer,
 )
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject
 from qgis.PyQt.QtWidgets import QDoubleSpinBox
 
-from ..krige.gis.tables.names import recognised_axes
-from ..krige.gis.vectors.naming import is_identifier
-from .compat import tr
+from .compat import dialog_class, panel_context, panel_wrappers, tr
+from .convenience import convenience
+from .field_choice import time_fields, value_fields
 from .sources import unwrapped
 
 
+@convenience
 def dialog_for(algorithm: Any, parent: Any) -> Any:
-    """Return an algorithm's dialog, or None to leave it to Processing."""
-    try:
-        from processing.gui.AlgorithmDialog import AlgorithmDialog
-    except ImportError:
-        return None
-    dialog = AlgorithmDialog(algorithm, parent=parent)
-    dialog.setWindowTitle(algorithm.displayName())  # without the group's number
-    wrappers = wrappers_of(dialog)
-    if {"INPUT", "FIELDS"} <= wrappers.keys():
-        _tick_the_only_field(dialog, wrappers)
-    if {"INPUT", "FIELD"} <= wrappers.keys() and _always_has_points(algorithm):
-        _ask_for_a_field(dialog, wrappers)
-    if {"INPUT", "CELL_SIZE", "TARGET_CRS"} <= wrappers.keys():
-        _show_the_cells_unit(wrappers)
+    """Return an algorithm's dialog. If that fails, Processing makes its plain one."""
+    dialog = dialog_class()(algorithm, parent=parent)
+    _add_hints(dialog)
     return dialog
 
 
-def wrappers_of(dialog: Any) -> dict[str, Any]:
-    """Return what holds each parameter's widget and label."""
-    return dict(getattr(dialog.mainWidget(), "wrappers", {}))
+@convenience
+def _add_hints(dialog: Any) -> None:
+    dialog.setWindowTitle(dialog.algorithm().displayName())  # without the group's number
+    _Hints(dialog)
 
 
-def value_fields(layer: Any) -> list[str]:
-    """Return a layer's numeric fields, without those that number or place its features."""
-    axes = {index for pair in recognised_axes(layer.fields().names()) for index in (pair.x, pair.y)}
-    return [
-        field.name()
-        for index, field in enumerate(layer.fields())
-        if field.isNumeric() and index not in axes and not is_identifier(field.name())
-    ]
+class DialogHelper(QObject):
+    """Follows a dialog's widgets. The dialog owns it, so it goes when the dialog does."""
+
+    def __init__(self, dialog: Any) -> None:
+        super().__init__(dialog)
+        # As its own owner, its Python half lives until Qt deletes the other.
+        sip.transferto(self, self)
+        self.wrappers = panel_wrappers(dialog.mainWidget())
+
+    def follow(self, names: list[str], slot: Callable[..., None]) -> None:
+        """Call one of this object's methods now, and whenever one of these parameters changes."""
+        for name in self.wrappers.keys() & names:
+            self.wrappers[name].widgetValueHasChanged.connect(slot)
+        slot()
+
+    def value(self, name: str) -> Any:
+        """Return a parameter's value, or None if the dialog lacks it."""
+        return self.wrappers[name].parameterValue() if name in self.wrappers else None
+
+    def set_value(self, name: str, value: Any) -> None:
+        self.wrappers[name].setParameterValue(value, panel_context(self.parent().mainWidget()))
+
+    @convenience
+    def move(self, name: str, before: str) -> None:
+        """Show a parameter's label and widget above those of another."""
+        following = self.wrappers[before].wrappedLabel()
+        layout = following.parentWidget().layout()
+        for widget in (self.wrappers[name].wrappedLabel(), self.wrappers[name].wrappedWidget()):
+            layout.insertWidget(layout.indexOf(following), widget)
+            widget.show()
 
 
-def _always_has_points(algorithm: Any) -> bool:
-    points = algorithm.parameterDefinition("INPUT")
-    return bool(points.type() == "source" and not points.checkValueIsAcceptable(None))
+class _Hints(DialogHelper):
+    """Suggests fields, names the cell size's unit, and keeps the folder in view."""
 
+    def __init__(self, dialog: Any) -> None:
+        super().__init__(dialog)
+        names = self.wrappers.keys()
+        if "OUTPUT_FOLDER" in names:
+            self.move("OUTPUT_FOLDER", "MASK")
+        if "FIELDS" in names:
+            self.follow(["INPUT"], self._tick_the_only_field)
+        if "FIELD" in names and _always_has_features(dialog.algorithm()):
+            self.follow(["INPUT", "USE_Z"], self._suggest_a_field)
+        if "TIME_FIELD" in names:
+            self.follow(["INPUT"], self._suggest_a_time_field)
+        if {"INPUT", "CELL_SIZE", "TARGET_CRS"} <= names:
+            self.follow(["INPUT", "TARGET_CRS", "SOURCE_CRS"], self._show_the_cells_unit)
 
-def _layer(wrappers: dict[str, Any]) -> Any:
-    given = unwrapped(wrappers["INPUT"].parameterValue())[0]
-    return given if isinstance(given, QgsMapLayer) else QgsProject.instance().mapLayer(str(given))
+    def _layer(self) -> Any:
+        given = unwrapped(self.value("INPUT")).layer
+        if isinstance(given, QgsMapLayer):
+            return given
+        return QgsProject.instance().mapLayer(str(given))
 
+    def _fields(self, choice: Callable[[Any], list[str]]) -> list[str]:
+        layer = self._layer()
+        return choice(layer) if isinstance(layer, QgsVectorLayer) else []
 
-def _ask_for_a_field(dialog: Any, wrappers: dict[str, Any]) -> None:
-    """The field is optional only because the points' Z may stand in for it."""
-    field, use_z = wrappers["FIELD"], wrappers.get("USE_Z")
-    context = dialog.mainWidget().processing_context
-    field.wrappedLabel().setText(field.parameterDefinition().description())
-
-    def suggest(*_: Any) -> None:
-        layer, from_z = _layer(wrappers), bool(use_z and use_z.parameterValue())
+    @convenience
+    def _suggest_a_field(self, *_: Any) -> None:
+        field, from_z = self.wrappers["FIELD"], bool(self.value("USE_Z"))
+        definition = field.parameterDefinition()
+        # Without "[optional]": it is so only because the points' Z may stand in for it.
+        field.wrappedLabel().setText(definition.description())
         field.wrappedWidget().setEnabled(not from_z)
         if from_z:
-            field.setParameterValue("", context)
-        elif isinstance(layer, QgsVectorLayer) and not field.parameterValue():
-            field.setParameterValue(next(iter(value_fields(layer)), ""), context)
+            self.set_value("FIELD", "")
+        elif not (self.value("FIELD") and definition.checkValueIsAcceptable(None)):
+            self._choose("FIELD", self._fields(value_fields))
 
-    for wrapper in filter(None, (wrappers["INPUT"], use_z)):
-        wrapper.widgetValueHasChanged.connect(suggest)
-    suggest()
+    @convenience
+    def _suggest_a_time_field(self, *_: Any) -> None:
+        self._choose("TIME_FIELD", self._fields(time_fields))
 
+    def _choose(self, name: str, likely: list[str]) -> None:
+        """QGIS fills a field that is not optional with the layer's first, such as `fid`."""
+        if self._layer() is not None and self.value(name) not in likely:
+            self.set_value(name, likely[0] if likely else "")
 
-def _tick_the_only_field(dialog: Any, wrappers: dict[str, Any]) -> None:
-    """The dialog hides which fields are ticked, so none is where there is a choice."""
+    @convenience
+    def _tick_the_only_field(self, *_: Any) -> None:
+        """The dialog hides which fields are ticked, so none is where there is a choice."""
+        names = self._fields(value_fields)
+        if len(names) == 1 and not self.value("FIELDS"):
+            self.set_value("FIELDS", names)
 
-    def tick(*_: Any) -> None:
-        layer, fields = _layer(wrappers), wrappers["FIELDS"]
-        names = value_fields(layer) if isinstance(layer, QgsVectorLayer) else []
-        if len(names) == 1 and not fields.parameterValue():
-            fields.setParameterValue(names, dialog.mainWidget().processing_context)
-
-    wrappers["INPUT"].widgetValueHasChanged.connect(tick)
-    tick()
-
-
-def _show_the_cells_unit(wrappers: dict[str, Any]) -> None:
-    cell = wrappers["CELL_SIZE"]
-    given = [wrappers[name] for name in ("TARGET_CRS", "SOURCE_CRS") if name in wrappers]
-
-    def show(*_: Any) -> None:
-        layer = _layer(wrappers)
-        systems = [QgsCoordinateReferenceSystem(w.parameterValue() or "") for w in given]
-        valid = [crs for crs in (*systems, *([layer.crs()] if layer else [])) if crs.isValid()]
+    @convenience
+    def _show_the_cells_unit(self, *_: Any) -> None:
+        cell, layer = self.wrappers["CELL_SIZE"], self._layer()
+        given = (self.value(name) or "" for name in ("TARGET_CRS", "SOURCE_CRS"))
+        systems = [QgsCoordinateReferenceSystem(crs) for crs in given]
+        if layer is not None:
+            systems.append(layer.crs())
         label, suffix = cell.parameterDefinition().description(), ""
-        if valid:
+        if valid := [crs for crs in systems if crs.isValid()]:
             unit = QgsUnitTypes.toString(valid[0].mapUnits())
-            label, suffix = tr("Cell size, in {}").format(unit), f" {unit}"
+            label, suffix = tr("Cell size ({})").format(unit), f" {unit}"
         cell.wrappedLabel().setText(f"{label} {tr('[optional]')}")
         if isinstance(cell.wrappedWidget(), QDoubleSpinBox):
             cell.wrappedWidget().setSuffix(suffix)
 
-    for wrapper in (wrappers["INPUT"], *given):
-        wrapper.widgetValueHasChanged.connect(show)
-    show()
+
+def _always_has_features(algorithm: Any) -> bool:
+    features = algorithm.parameterDefinition("INPUT")
+    return bool(features.type() == "source" and not features.checkValueIsAcceptable(None))

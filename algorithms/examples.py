@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingUtils
+from qgis.core import QgsProcessingModelAlgorithm
 from qgis.PyQt.QtGui import QIcon
 
 from .base import GROUPS, ICONS, help_of, tags_of
@@ -15,7 +15,7 @@ from .compat import tr
 from .instances import remember
 from .manual import page_url
 from .styles import Style, features, style_on_loading
-from .styles.placing import rasters_beneath
+from .styles.placing import arrange
 
 MODELS = ICONS.parent / "models"
 
@@ -75,11 +75,15 @@ class Example(QgsProcessingModelAlgorithm):
         return page_url("docs/in-qgis")
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        style = type(self).style
-        for layer, details in context.layersToLoadOnCompletion().items():
-            vector = details.layerTypeHint == QgsProcessingUtils.LayerHint.Vector
-            if style and vector and details.postProcessor() is None:
-                style_on_loading(layer, layer, style, context, partial(rasters_beneath, None))
+        """Style what QGIS's own tools have made, and keep it above the map that it came from."""
+        loading = context.layersToLoadOnCompletion().items()
+        made = [layer for layer, details in loading if details.postProcessor() is None]
+        place = partial(arrange, made, None)
+        for layer, details in loading:
+            if layer in made:
+                style_on_loading(layer, layer, type(self).style, context, place)
+            else:
+                details.postProcessor().placings.append(place)
         return {}
 
 

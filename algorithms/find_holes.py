@@ -10,7 +10,7 @@ class FindHoles(KrigeAlgorithm):
     units where there is no CRS) and whether it touches the raster's edge. Cells that meet only at
     a corner belong to one hole.
 
-    Select some of the polygons and give them to "Fill holes" as its mask, to fill those alone.
+    Select some of the polygons and give them to "Fill holes" as its boundary, to fill those alone.
     """
 
     job = JOB

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any, Callable
 
 import numpy as np
-from qgis.core import QgsFeature, QgsFeatureRequest, QgsWkbTypes
+from qgis.core import QgsFeature, QgsFeatureRequest, QgsVectorLayerFeatureSource, QgsWkbTypes
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime, QVariant
 
 from ..krige.feedback import Feedback
@@ -20,7 +20,7 @@ from ..krige.gis.tables.names import unused
 from ..krige.gis.tables.numerals import marks_in
 from ..krige.gis.vectors.ogr_layer import NUMERIC
 from ..krige.gis.vectors.records import Batch, Field, Layer
-from .compat import NO_GEOMETRY, SKIP_VALIDITY_CHECKS, type_number
+from .compat import NO_GEOMETRY, type_number
 
 BATCH = 5000
 # OGR's type and subtype, by the number of Qt's. Any other is text.
@@ -36,17 +36,55 @@ _TYPES = {
 }
 
 
-class HeldLayer(Layer):
-    """A feature source of Processing, read in its order. Only the wanted fields are fetched."""
+class FeatureSnapshot:
+    """A layer's features at one moment. Any thread can read them, even once the layer is removed.
 
-    def __init__(self, features: Any, source: VectorSource) -> None:
+    They are those that are selected if `selection` is set, that pass the `expression` if there is
+    one, and at most `limit` unless that is −1.
+    """
+
+    def __init__(
+        self, layer: Any, selection: bool = False, expression: str = "", limit: int = -1
+    ) -> None:
+        self._source = QgsVectorLayerFeatureSource(layer)
+        self.fields = layer.fields()
+        self.geometry_type = layer.wkbType()
+        self.selection = selection
+        self.restricted = bool(expression) or limit >= 0
+        # An expression may let fewer through.
+        self.count = int(layer.selectedFeatureCount() if selection else layer.featureCount())
+        if limit >= 0:
+            self.count = min(self.count, limit)
+        self._request = QgsFeatureRequest().setLimit(limit)
+        if expression:
+            self._request.setFilterExpression(expression)
+            self._request.setExpressionContext(layer.createExpressionContext())
+        if selection:
+            ids = set(layer.selectedFeatureIds())
+            if expression:  # a request has only one filter
+                passing = layer.getFeatures(QgsFeatureRequest(self._request).setLimit(-1))
+                ids &= {feature.id() for feature in passing}
+            self._request.setFilterFids(list(ids))
+
+    def features(self, indices: Sequence[int], geometry: bool) -> Any:
+        """Return QGIS's iterator over the features, with the fields at these indices."""
+        request = QgsFeatureRequest(self._request)
+        if not geometry:
+            request.setFlags(NO_GEOMETRY)
+        return self._source.getFeatures(request.setSubsetOfAttributes(list(indices)))
+
+
+class HeldLayer(Layer):
+    """Reads a snapshot in its order. Only the wanted fields are fetched."""
+
+    def __init__(self, features: FeatureSnapshot, source: VectorSource) -> None:
         self._features, self.name, self.crs = features, source.name, source.crs
-        kind = features.wkbType()
+        kind = features.geometry_type
         self.geometry_type = ogr.GT_SetModifier(
             type_number(QgsWkbTypes.flatType(kind)), QgsWkbTypes.hasZ(kind), QgsWkbTypes.hasM(kind)
         )
         self.fields = []
-        for own in features.fields():
+        for own in features.fields:
             types = _TYPES.get(type_number(own.type()), ())
             self.fields.append(Field(unused(own.name(), self.names), *types))
         texts = [index for index, field in enumerate(self.fields) if field.type == ogr.OFTString]
@@ -58,7 +96,7 @@ class HeldLayer(Layer):
         self, indices: Sequence[int], geometry: bool, feedback: Feedback, size: int = BATCH
     ) -> Iterator[Batch]:
         geometry = geometry and self.geometry_type != ogr.wkbNone
-        done, total = 0, self._features.featureCount()
+        done, total = 0, self._features.count
         for ids, shapes, *columns in self._columns(indices, geometry, size):
             feedback.check()
             fields = [
@@ -73,12 +111,7 @@ class HeldLayer(Layer):
 
     def _columns(self, indices: Sequence[int], geometry: bool, size: int) -> Iterator[list[Any]]:
         """Yield the ids, the geometries and each field, for `size` features at a time."""
-        request = QgsFeatureRequest()
-        if not geometry:
-            request.setFlags(NO_GEOMETRY)
-        request.setSubsetOfAttributes(list(indices))
-        # Invalid polygons are repaired later, so Processing must neither drop nor refuse them.
-        found, feature = self._features.getFeatures(request, SKIP_VALIDITY_CHECKS), QgsFeature()
+        found, feature = self._features.features(indices, geometry), QgsFeature()
         # Each call into QGIS costs a microsecond, so this loop makes as few as it can.
         own_id, shape, value = feature.id, feature.geometry, feature.__getitem__
         fetched, step = iter(functools.partial(found.nextFeature, feature), False), len(indices) + 2

@@ -6,13 +6,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingContext, QgsProcessingUtils
 
-from ..krige.jobs.base.labels import relabelling
 from ..krige.jobs.mapping.job import JOB
 from .base import INTERPOLATION, KrigeAlgorithm
 from .call import Call
 from .compat import tr
-from .desktop import DESKTOP
-from .sources import id_in_project
 from .styles import features, rasters, style_on_loading
 from .styles.placing import GroupPlan, in_groups
 
@@ -23,7 +20,7 @@ class MakeMap(KrigeAlgorithm):
     Choose the points and the fields, and run. All else is decided for you: the transform, the
     model, which rasters help, and the outline where you give no boundary.
 
-    Each field loads as a group beneath the points: contours, standard error and map. One report
+    Each field loads as a group: contours, standard error and map. One report
     covers all fields. To make the choices yourself, use "Ordinary kriging".
     """
 
@@ -33,7 +30,9 @@ class MakeMap(KrigeAlgorithm):
     page = "make-a-map"
     keywords = f"{INTERPOLATION}, automatic, contour, report, IDW, TIN"
 
-    def present(self, request: Any, result: Any, renamed: Mapping[str, str], call: Call) -> None:
+    def present(
+        self, result: Any, renamed: Mapping[str, str], points: str | None, call: Call
+    ) -> None:
         project = call.context.project()
         if project is None or call.in_model:
             return
@@ -50,22 +49,6 @@ class MakeMap(KrigeAlgorithm):
                 call.context.addLayerToLoadOnCompletion(path, details)
                 styles[path] = style
             plans.append(GroupPlan(own.field, [(contours, True), (error, False), (estimate, True)]))
-        place = partial(in_groups, plans, id_in_project("INPUT", call))
+        place = partial(in_groups, plans, points)
         for path, style in styles.items():
             style_on_loading(path, path, style, call.context, place)
-        good = all(own.good for own in result.maps)
-        report = renamed.get(result.report, result.report)
-        DESKTOP.judged.emit(relabelling(request, tr)(_summary(result.maps)), good, report)
-
-
-def _summary(maps: Any) -> str:
-    """Return the verdict or, as a bar has room for only one, which maps need a look."""
-    if len(maps) == 1:
-        return f"'{maps[0].field}': {maps[0].verdict}"
-    kinds = {
-        tr("Good maps: {}."): [own for own in maps if own.good],
-        tr("Less sure: {}."): [own for own in maps if own.files and not own.good],
-        tr("Not mapped: {}."): [own for own in maps if not own.files],
-    }
-    named = {text: ", ".join(f"'{own.field}'" for own in some) for text, some in kinds.items()}
-    return " ".join(text.format(names) for text, names in named.items() if names)

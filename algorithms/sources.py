@@ -7,7 +7,7 @@ import functools
 import os
 import re
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
@@ -25,7 +25,7 @@ from ..krige.gis.vectors.records import shortened
 from .call import Call
 from .compat import crs_text
 from .delimited_layers import DelimitedLayer, coordinate_columns, text_file_of
-from .held_layers import HeldLayer
+from .held_layers import FeatureSnapshot, HeldLayer
 
 # Formats whose features, ids and filters are the same in QGIS as in OGR alone.
 _PLAIN = (".gpkg", ".shp", ".geojson", ".fgb")
@@ -54,7 +54,8 @@ def with_layers_found(parameters: dict[str, Any], context: Any) -> dict[str, Any
 
 def vector_source(name: str, call: Call) -> VectorSource:
     """Return the file itself where it holds just what QGIS shows, and otherwise QGIS's features."""
-    given, selection, restricted = unwrapped(call.parameters[name])
+    given, selection, expression, limit = unwrapped(call.parameters[name])
+    restricted = bool(expression) or limit >= 0
     if not (selection or restricted) and is_path(given) and not id_in_project(name, call):
         return VectorSource.parse(given)
     layer = given
@@ -64,13 +65,7 @@ def vector_source(name: str, call: Call) -> VectorSource:
         raise InputError(_not_found(name, given, call))
     if not restricted and (plain := plain_source(layer, selection)):
         return plain
-    return held_source(
-        layer,
-        call.algorithm.parameterAsSource(*call.where(name)),
-        name,
-        selection,
-        restricted,
-    )
+    return held_source(layer, FeatureSnapshot(layer, selection, expression, limit), name)
 
 
 def _not_found(name: str, given: Any, call: Call) -> str:
@@ -99,21 +94,19 @@ def plain_source(layer: Any, selection: bool) -> VectorSource | None:
     )
 
 
-def held_source(
-    layer: Any, features: Any, name: str, selection: bool, restricted: bool = False
-) -> VectorSource:
+def held_source(layer: Any, features: FeatureSnapshot, name: str) -> VectorSource:
     """Describe some or all of a layer's features. `name` stands in for a layer that has none."""
     joined = (join.joinLayer() for join in layer.vectorJoins())
     files = (file_of(part) for part in (layer, *joined) if part is not None)
     title, origins = layer.name() or name, tuple(file for file in files if file)
     held: Any = functools.partial(HeldLayer, features)
-    whole = not (selection or restricted)
+    whole = not (features.selection or features.restricted)
     if whole and (file := text_file_of(layer, file_of(layer))):
         held = functools.partial(DelimitedLayer, features, file)
     source = VectorSource("", crs=crs_text(layer.crs()), title=title, origins=origins, held=held)
     if whole and (axes := coordinate_columns(layer)) and origins:
         source = dataclasses.replace(source, uri=layer.source(), axes=axes)
-    return dataclasses.replace(source, part=_part(layer, selection, restricted))
+    return dataclasses.replace(source, part=_part(layer, features.selection, features.restricted))
 
 
 def _part(layer: Any, selection: bool, restricted: bool) -> str | None:
@@ -128,18 +121,30 @@ def file_of(layer: Any) -> str | None:
     return parts.get("path") or None
 
 
-def unwrapped(given: Any) -> tuple[Any, bool, bool]:
-    """Return the layer or its name, and whether its selection or any other limit applies."""
+class ChosenFeatures(NamedTuple):
+    """A layer or its name, and which of its features a parameter stands for."""
+
+    layer: Any
+    selection: bool = False
+    expression: str = ""
+    limit: int = -1
+
+
+def unwrapped(given: Any) -> ChosenFeatures:
+    """Take the value of a parameter of features apart."""
     if not isinstance(given, QgsProcessingFeatureSourceDefinition):
-        return given, False, False
-    expression = getattr(given, "filterExpression", "")  # from QGIS 3.32 on
-    restricted = bool(given.featureLimit >= 0 or expression)
-    return given.source.staticValue() or given.source, given.selectedFeaturesOnly, restricted
+        return ChosenFeatures(given)
+    return ChosenFeatures(
+        layer=given.source.staticValue() or given.source,
+        selection=given.selectedFeaturesOnly,
+        expression=getattr(given, "filterExpression", ""),  # from QGIS 3.32 on
+        limit=given.featureLimit,
+    )
 
 
 def id_in_project(name: str, call: Call) -> str | None:
     """Return the id of the loaded vector layer that a parameter stands for, if only by its path."""
-    project, layer = call.context.project(), unwrapped(call.parameters.get(name))[0]
+    project, layer = call.context.project(), unwrapped(call.parameters.get(name)).layer
     if isinstance(layer, str) and project is not None:
         layer = QgsProcessingUtils.mapLayerFromString(layer, call.context, False)
     loaded = project is not None and isinstance(layer, QgsVectorLayer)

@@ -6,24 +6,71 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateTransform,
     QgsFillSymbol,
     QgsMarkerSymbol,
     QgsProject,
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtSlot
 
 from ..algorithms.compat import tr
 from ..algorithms.sources import file_of
 
 _FOLDER = Path(__file__).parent.parent / "resources"
-_SAMPLES, _OUTLINE, _DEM = "meuse.geojson", "floodplain.geojson", "maunga_whau_holes.tif"
+_SAMPLES = "meuse.geojson"
+_OUTLINE = "floodplain.geojson"
+_DEM = "maunga_whau_holes.tif"
+# QGIS zooms to all layers once the first have been added, so Krige's zoom must come later.
+_ZOOM_AFTER_MS = 100
 
 
-def load_example_data(canvas: Any) -> Any:
-    """Add the layers that are not there yet, zoom to the samples, and return them."""
+class ExampleData(QObject):
+    """Shows either example. Whatever layer is missing from the project is added again."""
+
+    def __init__(self, iface: Any, parent: QObject) -> None:
+        super().__init__(parent)
+        self._iface = iface
+        self._in_view = _OUTLINE
+        self._soon = QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._zoom)
+
+    def show_samples(self) -> Any:
+        """Make the soil samples the active layer, zoom to them, and return them."""
+        return self._show(_SAMPLES, in_view=_OUTLINE)
+
+    def show_dem(self) -> Any:
+        """Make the DEM the active layer, zoom to it, and return it."""
+        return self._show(_DEM, in_view=_DEM)
+
+    def map_parameters(self) -> dict[str, Any]:
+        """Return the settings of a first map, if the soil samples are the active layer."""
+        active = self._iface.activeLayer()
+        if active is None or active is not _loaded(_SAMPLES):
+            return {}
+        return {"INPUT": active, "FIELDS": ["zinc"], "MASK": _loaded(_OUTLINE)}
+
+    def _show(self, file: str, in_view: str) -> Any:
+        _add_missing_layers()
+        layer = _loaded(file)
+        node = QgsProject.instance().layerTreeRoot().findLayer(layer)
+        if node is not None:
+            node.setItemVisibilityCheckedParentRecursive(True)
+        self._iface.setActiveLayer(layer)
+        self._in_view = in_view
+        self._soon.start(_ZOOM_AFTER_MS)
+        return layer
+
+    @pyqtSlot()
+    def _zoom(self) -> None:
+        canvas, layer = self._iface.mapCanvas(), _loaded(self._in_view)
+        if layer is not None:
+            box = canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
+            canvas.zoomToFeatureExtent(box)
+
+
+def _add_missing_layers() -> None:
     project = QgsProject.instance()
     empty = not project.mapLayers()
     names = {
@@ -38,21 +85,8 @@ def load_example_data(canvas: Any) -> Any:
         node = project.layerTreeRoot().insertLayer(0, layer)
         node.setItemVisibilityChecked(file != _DEM)
         node.setExpanded(False)
-    outline = _loaded(_OUTLINE)
     if empty or not project.crs().isValid():
-        project.setCrs(outline.crs())
-    to_project = QgsCoordinateTransform(outline.crs(), project.crs(), project)
-    box = to_project.transformBoundingBox(outline.extent())
-    # QGIS zooms to all layers once the first have been added, so this must come later.
-    QTimer.singleShot(100, lambda: canvas.zoomToFeatureExtent(box))
-    return _loaded(_SAMPLES)
-
-
-def example_parameters(algorithm: str, active: Any) -> dict[str, Any]:
-    """Return the settings of a first map if the example's samples are the active layer."""
-    if algorithm != "krige:makemap" or active is None or active is not _loaded(_SAMPLES):
-        return {}
-    return {"INPUT": active, "FIELDS": ["zinc"], "MASK": _loaded(_OUTLINE)}
+        project.setCrs(_loaded(_OUTLINE).crs())
 
 
 def _loaded(file: str) -> Any:

@@ -2,102 +2,126 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable
+from typing import Any
 
-from qgis.core import Qgis, QgsApplication, QgsProject
-from qgis.PyQt.QtCore import Qt, QUrl
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import QObject, Qt, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
-from qgis.PyQt.QtWidgets import QAction, QPushButton
+from qgis.PyQt.QtWidgets import QAction
 
 from ..algorithms.base import ICONS
 from ..algorithms.compat import tr
 from ..algorithms.manual import page_url
 from ..krige.errors import KrigeError
 from .dialogs import open_dialog
-from .example_data import example_parameters, load_example_data
+from .example_data import ExampleData
+from .messages import Messages
 from .workbench.tasks import wait_for_dropped
 
 _MENU = "&Krige"
 
 
-class Menu:
+class Menu(QObject):
     """Adds the entries, and owns the workbench's window."""
 
-    def __init__(self, iface: Any) -> None:
+    def __init__(self, iface: Any, messages: Messages, parent: QObject) -> None:
+        super().__init__(parent)
         self._iface = iface
+        self._messages = messages
+        self._examples = ExampleData(iface, self)
         self.window: Any = None
         self.actions: dict[str, Any] = {}
-        themed = QgsApplication.getThemeIcon
-        for name, icon, title, tip, act in (
-            (
-                "krigeMakeMap",
-                QIcon(str(ICONS / "krige.svg")),
-                tr("Make a &Map…"),
-                tr("Turn points into a finished map, with its error and a report"),
-                lambda: self._open("krige:makemap"),
-            ),
-            (
-                "krigeFillHoles",
-                QIcon(str(ICONS / "rasters.svg")),
-                tr("&Fill Holes…"),
-                tr("Fill the holes in a DEM or another raster"),
-                lambda: self._open("krige:fillholes"),
-            ),
-            (
-                "krigeWorkbench",
-                QIcon(str(ICONS / "workbench.svg")),
-                tr("Variogram &Workbench…"),
-                tr("Shape a variogram model by hand, and see the map follow"),
-                self._show_workbench,
-            ),
-            (
-                "krigeExampleData",
-                themed("/mActionAddLayer.svg"),
-                tr("Load &Example Data"),
-                tr("Add soil samples and a DEM with holes to the project"),
-                self._load_examples,
-            ),
-            (
-                "krigeHelp",
-                themed("/mActionHelpContents.svg"),
-                tr("&Help"),
-                tr("Open the manual"),
-                lambda: QDesktopServices.openUrl(QUrl(page_url("README"))),
-            ),
-        ):
-            self._add(name, QAction(icon, title, iface.mainWindow()), tip, act)
+        self._add(
+            name="krigeMakeMap",
+            icon=QIcon(str(ICONS / "krige.svg")),
+            title=tr("Make a &Map…"),
+            tip=tr("Turn points into a finished map, with its error and a report"),
+            slot=self._make_a_map,
+        )
+        self._add(
+            name="krigeFillHoles",
+            icon=QIcon(str(ICONS / "rasters.svg")),
+            title=tr("&Fill Holes…"),
+            tip=tr("Fill the holes in a DEM or another raster"),
+            slot=self._fill_holes,
+        )
+        self._add(
+            name="krigeWorkbench",
+            icon=QIcon(str(ICONS / "workbench.svg")),
+            title=tr("Variogram &Workbench…"),
+            tip=tr("Shape a variogram model by hand, and see the map follow"),
+            slot=self._show_workbench,
+        )
+        self._add(
+            name="krigeExampleData",
+            icon=QgsApplication.getThemeIcon("/mActionAddLayer.svg"),
+            title=tr("Load &Example Data"),
+            tip=tr("Add soil samples and a DEM with holes to the project"),
+            slot=self._load_examples,
+        )
+        self._add(
+            name="krigeHelp",
+            icon=QgsApplication.getThemeIcon("/mActionHelpContents.svg"),
+            title=tr("&Help"),
+            tip=tr("Open the manual"),
+            slot=self._open_manual,
+        )
         for name in ("krigeMakeMap", "krigeWorkbench"):
             iface.addToolBarIcon(self.actions[name])
 
-    def _add(self, name: str, action: Any, tip: str, act: Callable[[], Any]) -> None:
+    def remove(self) -> None:
+        """Close the workbench, and take the entries away."""
+        if self.window is not None:
+            self.window.close()
+        wait_for_dropped()
+        for action in self.actions.values():
+            self._iface.removePluginMenu(_MENU, action)
+            self._iface.removeToolBarIcon(action)
+
+    def _add(self, name: str, icon: QIcon, title: str, tip: str, slot: Any) -> None:
+        action = QAction(icon, title, self)
         action.setObjectName(name)
         action.setStatusTip(tip)
-        action.triggered.connect(lambda: act())
+        action.triggered.connect(slot)
         self._iface.addPluginToMenu(_MENU, action)
         self.actions[name] = action
 
-    def _open(self, algorithm: str) -> None:
+    def _open(self, algorithm: str, parameters: dict[str, Any]) -> None:
         try:
-            open_dialog(algorithm, example_parameters(algorithm, self._iface.activeLayer()))
+            open_dialog(algorithm, parameters)
         except KrigeError as error:
-            self._iface.messageBar().pushWarning("Krige", str(error))
+            self._messages.warn(str(error))
 
+    @pyqtSlot()
+    def _make_a_map(self) -> None:
+        self._open("krige:makemap", self._examples.map_parameters())
+
+    @pyqtSlot()
+    def _fill_holes(self) -> None:
+        self._open("krige:fillholes", {})
+
+    @pyqtSlot()
     def _load_examples(self) -> None:
-        samples = load_example_data(self._iface.mapCanvas())
-        self._iface.setActiveLayer(samples)
-        bar, identity = self._iface.messageBar(), samples.id()
-        message = bar.createMessage("Krige", tr("The example is 155 soil samples along a river."))
-        button = QPushButton(tr("Make a map of zinc…"), message)
+        self._examples.show_samples()
+        self._messages.offer(
+            tr("The examples are 155 soil samples along a river, and a DEM with holes."),
+            {tr("Make a map of zinc…"): self._map_zinc, tr("Fill the DEM…"): self._fill_the_dem},
+        )
 
-        def make_map() -> None:
-            self._iface.setActiveLayer(QgsProject.instance().mapLayer(identity))
-            self._open("krige:makemap")
-            bar.popWidget(message)
+    @pyqtSlot()
+    def _map_zinc(self) -> None:
+        self._examples.show_samples()
+        self._make_a_map()
 
-        button.clicked.connect(make_map)
-        message.layout().addWidget(button)
-        bar.pushWidget(message, Qgis.MessageLevel.Info, 0)
+    @pyqtSlot()
+    def _fill_the_dem(self) -> None:
+        self._open("krige:fillholes", {"INPUT": self._examples.show_dem()})
 
+    @pyqtSlot()
+    def _open_manual(self) -> None:
+        QDesktopServices.openUrl(QUrl(page_url("README")))
+
+    @pyqtSlot()
     def _show_workbench(self) -> None:
         if self.window is None:
             from .workbench.window import Workbench
@@ -110,14 +134,6 @@ class Menu:
         self.window.raise_()
         self.window.activateWindow()
 
+    @pyqtSlot()
     def _forget(self) -> None:
         self.window = None
-
-    def remove(self) -> None:
-        if self.window is not None:
-            self.window.close()
-        wait_for_dropped()
-        for action in self.actions.values():
-            self._iface.removePluginMenu(_MENU, action)
-            self._iface.removeToolBarIcon(action)
-            action.deleteLater()

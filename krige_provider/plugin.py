@@ -20,8 +20,7 @@ class KrigePlugin:
         self._iface = iface
         self._translator = load_translation()
         self._provider: KrigeProvider | None = None
-        self.menu: Any = None
-        self._headings: Any = None
+        self.desktop: Any = None
         self._problem = dependencies.problem()
 
     def initProcessing(self) -> None:
@@ -39,16 +38,14 @@ class KrigePlugin:
         if self._problem:
             self._iface.messageBar().pushCritical("Krige", self._problem)
             return
-        from .legends import LegendHeadings
-        from .menu import Menu
+        from .desktop import Desktop
 
-        self.menu, self._headings = Menu(self._iface), LegendHeadings(self._iface.mainWindow())
+        self.desktop = Desktop(self._iface)
 
     def unload(self) -> None:
-        if self.menu is not None:
-            self.menu.remove()
-            self._headings.deleteLater()
-            self.menu = self._headings = None
+        if self.desktop is not None:
+            self.desktop.remove()
+            self.desktop = None
         if self._provider is not None:
             if not self._problem:
                 _outlive_the_provider()

@@ -43,13 +43,17 @@ class KrigeProvider(QgsProcessingProvider):
             self.addAlgorithm(algorithm())
 
     def supportedOutputRasterLayerFormatAndExtensions(self) -> list[Any]:
-        """QGIS 4 asks this, in place of the next two."""
+        """QGIS 4 asks this, in place of the next."""
         from ..algorithms.compat import raster_format
 
         return [raster_format(driver, ending) for ending, driver in self._formats().items()]
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return list(self._formats())
+
+    def defaultRasterFileFormat(self) -> str:
+        """QGIS 4 asks this, in place of the next. The user's own default may hold one band only."""
+        return "GTiff"
 
     def defaultRasterFileExtension(self) -> str:
         return "tif"

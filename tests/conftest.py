@@ -1,4 +1,4 @@
-"""The folders mirror those of `krige`. gis/ and jobs/ need GDAL, and plugin/ needs QGIS."""
+"""The folders mirror those of `krige`. gis/ and jobs/ need GDAL, plugin/ and desktop/ QGIS."""
 
 from hypothesis import HealthCheck, settings
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from functools import partial
@@ -11,7 +12,6 @@ import numpy as np
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsExpression,
-    QgsFeatureRequest,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
     QgsMarkerSymbol,
@@ -22,23 +22,28 @@ from qgis.core import (
     QgsSymbol,
     QgsTextBufferSettings,
     QgsTextFormat,
-    QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
 )
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
-from ...krige.arrays import FloatArray
 from ...krige.report import scales
 from ...krige.report.scales import ColourScale
 from ..compat import ALONG_LINES, ON_LINE, tr
 from .colours import class_colour, colour_at, ramp_of
-from .loading import Views
+from .columns import Columns
+from .loading import Style, Views
 from .names import Role, describe
 
 _MAX_VIEWS = 12
-_SAMPLE = 50_000
 _OPEN = 1e30
-_RED, _BLUE, _GREY = "#e31a1c", "#1f78b4", "#808080"
+_RED = "#e31a1c"
+_BLUE = "#1f78b4"
+_GREY = "#808080"
+_MARKER_MM = 2.8
+# Markers shrink where there are more than this many, so that they leave the map open.
+_FEW_MARKERS = 300
+_SMALLEST_SHARE = 0.25
 _FIRST_RESULT = re.compile(
     r"(estimate|mean)(_\d+)? variance|class(_\d+)? probabilit|(?!p_above|variance)\S* p_above"
 )
@@ -46,24 +51,50 @@ _FIRST_RESULT = re.compile(
 
 def targets(path: str) -> Views:
     """A view for each field that was added to the targets."""
-    layer = opened(path)
+    columns = Columns(path)
     views: Views = {}
-    for field in _results(layer.fields().names())[:_MAX_VIEWS]:
+    for field in _results(columns.names)[:_MAX_VIEWS]:
         role, title = describe(field)
         column = QgsExpression.quotedColumnRef(field)
         if role is Role.CLASS:
-            views[title] = partial(_classes, field=field, names=_class_names(layer, field))
+            views[title] = partial(_classes, field=field, names=_class_names(columns, field))
         elif role is Role.VARIANCE:
-            scale = scales.errors(np.sqrt(values_of(layer, field)))
+            scale = scales.errors(np.sqrt(columns.numbers(field)))
             views[title] = partial(_graduated, shown=f"sqrt({column})", scale=scale)
         elif role is not Role.REPEATED:
             scale = (
                 scales.PROBABILITIES
                 if role is Role.PROBABILITY
-                else scales.spread(values_of(layer, field))
+                else scales.spread(columns.numbers(field))
             )
             views[title] = partial(_graduated, shown=field, scale=scale)
     return views
+
+
+def over_a_map(style: Style, path: str) -> Views:
+    """The style's views, but for polygons first their outlines, as a fill would hide the map."""
+    columns = Columns(path)
+    if not columns.has_polygons:
+        return style(path)
+    results = _results(columns.names)
+    label = _rounded(columns, results[0]) if results else None
+
+    def outlines(layer: Any) -> None:
+        look = {"style": "no", "outline_color": "black", "outline_width": "0.4"}
+        layer.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(look)))
+        if label:
+            _label(layer, label)
+
+    return {tr("Outlines"): outlines, **style(path)}
+
+
+def _rounded(columns: Columns, field: str) -> str:
+    """Return an expression for a field, with enough decimals to tell its numbers apart."""
+    column, numbers = QgsExpression.quotedColumnRef(field), columns.numbers(field)
+    if not numbers.any():
+        return str(column)
+    size = np.ptp(numbers) or np.abs(numbers).max()
+    return f"round({column}, {max(0, 2 - math.floor(math.log10(size)))})"
 
 
 def residuals(path: str) -> Views:
@@ -80,7 +111,7 @@ def weights(path: str) -> Views:
 
 def misses(path: str) -> Views:
     """Colours and sizes by each control point's leave-one-out error."""
-    scale = scales.spread(values_of(opened(path), "error"), scales.RISK)
+    scale = scales.spread(Columns(path).numbers("error"), scales.RISK)
     return {tr("Error"): partial(_graduated, shown="error", scale=scale, sized=True)}
 
 
@@ -95,9 +126,9 @@ def filled_holes(path: str) -> Views:
         "filled": (tr("Filled"), _BLUE),
         "large": (tr("Left: too large"), _RED),
         "edge": (tr("Left: touches the edge"), _GREY),
-        "masked": (tr("Left: outside the mask"), "#ff7f00"),
+        "masked": (tr("Left: outside the boundary"), "#ff7f00"),
     }
-    scale = scales.errors(values_of(opened(path), "max_error"))
+    scale = scales.errors(Columns(path).numbers("max_error"))
     return {
         tr("Holes"): partial(_outlines, shown="status", kinds=kinds),
         tr("Largest standard error"): partial(_graduated, shown="max_error", scale=scale),
@@ -106,7 +137,7 @@ def filled_holes(path: str) -> Views:
 
 def ranks(path: str) -> Views:
     """Numbered, with the most useful samples darkest."""
-    count = max(opened(path).featureCount(), 1)
+    count = max(Columns(path).count, 1)
     ticks = np.unique(np.linspace(0, count, 5).round())
     scale = ColourScale(scales.RISK[::-1], tuple(ticks.tolist()))
 
@@ -124,7 +155,7 @@ def contours(path: str) -> Views:
         layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         _label(layer, "level", ALONG_LINES)
 
-    return {tr("Contours"): view} if "level" in opened(path).fields().names() else {}
+    return {tr("Contours"): view} if "level" in Columns(path).names else {}
 
 
 def zones(path: str) -> Views:
@@ -135,13 +166,7 @@ def zones(path: str) -> Views:
         _graduated(layer, '"risk" + 1', scale)
         layer.setOpacity(0.6)
 
-    return {tr("Risk"): view} if "risk" in opened(path).fields().names() else {}
-
-
-def opened(path: str) -> Any:
-    options = QgsVectorLayer.LayerOptions(False)
-    options.skipCrsValidation = True
-    return QgsVectorLayer(path, "", "ogr", options)
+    return {tr("Risk"): view} if "risk" in Columns(path).names else {}
 
 
 def _results(names: list[str]) -> list[str]:
@@ -153,27 +178,18 @@ def _results(names: list[str]) -> list[str]:
     return []
 
 
-def _class_names(layer: Any, field: str) -> list[Any]:
+def _class_names(columns: Columns, field: str) -> list[Any]:
     """Return the classes in the map's order, and so with its colours, where the fields tell it."""
-    present = layer.uniqueValues(layer.fields().indexOf(field))
-    present = {name for name in present if isinstance(name, (str, float))}
-    every = [name[2:] for name in _results(layer.fields().names())[2:]]
+    present = {name for name in columns.values(field) if isinstance(name, (str, float))}
+    every = [name[2:] for name in _results(columns.names)[2:]]
     return every if present <= set(every) else sorted(present)
 
 
-def values_of(layer: Any, field: str) -> FloatArray:
-    request = QgsFeatureRequest().setLimit(_SAMPLE).setSubsetOfAttributes([field], layer.fields())
-    values = (feature[field] for feature in layer.getFeatures(request))
-    return np.array([value for value in values if isinstance(value, (int, float))], float)
-
-
 def _signed(path: str, name: str) -> Any:
-    layer = opened(path)
+    columns = Columns(path)
     # A shapefile keeps ten letters of a name.
-    field = [own for own in layer.fields().names() if own.startswith(name[:10])][-1]
-    return partial(
-        _graduated, shown=field, scale=scales.signed(values_of(layer, field)), sized=True
-    )
+    field = [own for own in columns.names if own.startswith(name[:10])][-1]
+    return partial(_graduated, shown=field, scale=scales.signed(columns.numbers(field)), sized=True)
 
 
 def _graduated(
@@ -186,7 +202,8 @@ def _graduated(
         symbol = _symbol(layer, colour_at(scale, (low + high) / 2))
         if sized and isinstance(symbol, QgsMarkerSymbol):
             share = float(scale.share((low + high) / 2))
-            symbol.setSize(1 + 4 * (abs(2 * share - 1) if ticks[0] < 0 else share))
+            weight = abs(2 * share - 1) if ticks[0] < 0 else share
+            symbol.setSize(symbol.size() * (1 + 4 * weight) / _MARKER_MM)
         label = _class_label(scale, low, high, whole)
         bounds = (-_OPEN if low == ticks[0] else low, _OPEN if high == ticks[-1] else high)
         ranges.append(QgsRendererRange(*bounds, symbol, label))
@@ -234,18 +251,23 @@ def _symbol(layer: Any, colour: Any) -> Any:
     symbol = QgsSymbol.defaultSymbol(layer.geometryType())
     symbol.setColor(colour)
     if isinstance(symbol, QgsMarkerSymbol):
-        symbol.setSize(2.8)
+        share = math.sqrt(_FEW_MARKERS / max(layer.featureCount(), _FEW_MARKERS))
+        symbol.setSize(_MARKER_MM * max(share, _SMALLEST_SHARE))
+        if share < 0.5:  # so small a marker would be all outline
+            symbol.symbolLayer(0).setStrokeStyle(Qt.PenStyle.NoPen)
     return symbol
 
 
-def _label(layer: Any, field: str, placement: Any = None) -> None:
+def _label(layer: Any, expression: str, placement: Any = None) -> None:
     halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
     halo.setEnabled(True)
     halo.setSize(0.6)
     text.setSize(8)
     text.setBuffer(halo)
     labels.setFormat(text)
-    labels.fieldName, labels.dist = field, 0 if placement else 1.5
+    labels.fieldName = expression
+    labels.isExpression = expression not in layer.fields().names()
+    labels.dist = 0 if placement else 1.5
     if placement:
         labels.placement = placement
         labels.lineSettings().setPlacementFlags(ON_LINE)

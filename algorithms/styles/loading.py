@@ -20,13 +20,15 @@ _HEADING = "krige/heading"
 class _Styler(QgsProcessingLayerPostProcessorInterface):
     def __init__(self, views: Views, place: Placing) -> None:
         super().__init__()
-        self._views, self._place = views, place
+        self._views = views
+        self.placings = [place]
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         try:
-            if layer.isSpatial():
+            if self._views and layer.isSpatial():
                 _apply_views(layer, self._views, feedback)
-                self._place(context)
+            for place in self.placings:
+                place(context)
         except Exception as error:
             _log_failure(layer.name(), error)
 
@@ -36,20 +38,21 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 _stylers: set[_Styler] = set()
 
 
-def style_on_loading(layer: str, path: str, style: Style, context: Any, place: Placing) -> None:
+def style_on_loading(
+    layer: str, path: str, style: Style | None, context: Any, place: Placing
+) -> None:
     """Have the result `layer` styled and placed, if it is to be loaded. `path` holds its data."""
     if not context.willLoadLayerOnCompletion(layer):
         return
     try:
-        views = style(path)
+        views = style(path) if style else {}
     except Exception as error:
         _log_failure(layer, error)
-        return
-    if views:
-        styler = _Styler(views, place)
-        _stylers.difference_update([old for old in _stylers.copy() if sip.isdeleted(old)])
-        _stylers.add(styler)
-        context.layerToLoadOnCompletionDetails(layer).setPostProcessor(styler)
+        views = {}
+    styler = _Styler(views, place)
+    _stylers.difference_update([old for old in _stylers.copy() if sip.isdeleted(old)])
+    _stylers.add(styler)
+    context.layerToLoadOnCompletionDetails(layer).setPostProcessor(styler)
 
 
 def _apply_views(layer: Any, views: Views, feedback: Any) -> None:

@@ -1,14 +1,21 @@
-"""Puts results where they hide nothing in the layer tree."""
+"""Puts results where they can be seen in the layer tree, and where they hide least.
+
+Processing calls on these functions after each layer that it loads, so they may run again.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from qgis.core import QgsLayerTree, QgsProcessingUtils, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsLayerTree, QgsProcessingUtils, QgsRasterLayer
 
-# On a node of the tree: that Krige has placed it, and which map of which points it is.
-_PLACED, _MAP, _POINTS = "krige/placed", "krige/map", "krige/points"
+from .visibility import bring_into_view, first_that_hides
+
+# Properties of a node in the tree.
+_PLACED = "krige/placed"  # Krige has placed it, so the user may have moved it on purpose since
+_MAP = "krige/map"  # the path of the map that a group holds
+_POINTS = "krige/points"  # the id of the layer that this map was made from
 
 
 class GroupPlan(NamedTuple):
@@ -17,47 +24,109 @@ class GroupPlan(NamedTuple):
     name: str
     layers: Sequence[tuple[str, bool]]
 
+    @property
+    def map(self) -> str:
+        return self.layers[-1][0]
 
-def rasters_beneath(points: str | None, context: Any) -> None:
-    """Move a run's rasters beneath the layer with the id `points`, and beneath its own features."""
+
+def arrange(outputs: Sequence[str], points: str | None, context: Any) -> None:
+    """Put a run's rasters beneath the layer with the id `points`, unless they would be hidden.
+
+    The first raster among the `outputs` ends up on top of the others, and features above all.
+    """
     root = context.project().layerTreeRoot()
-    nodes = (_node(path, context) for path in context.layersToLoadOnCompletion())
-    results = [node for node in nodes if node is not None]
-    above = [node for node in results if isinstance(node.layer(), QgsVectorLayer)]
-    above += [node for node in root.findLayers() if node.layerId() == points]
-    for node in results:
-        if above and isinstance(node.layer(), QgsRasterLayer) and not node.customProperty(_PLACED):
-            order = root.findLayers()
-            lowest = max(above, key=order.index)
-            if order.index(node) < order.index(lowest):
-                _move(node, lowest.parent(), lowest.parent().children().index(lowest) + 1)
-            _show_only(None, points, root)
+    own = _layers(outputs, context)
+    rasters = [layer for layer in own if isinstance(layer, QgsRasterLayer)]
+    # In a model, other steps load layers too.
+    every = _layers(list(context.layersToLoadOnCompletion()), context)
+    features = [layer for layer in every if not isinstance(layer, QgsRasterLayer)]
+    if rasters:
+        _show_only(None, points, root)
+    for raster in reversed(rasters):
+        node = root.findLayer(raster)
+        if not node.customProperty(_PLACED) or _is_hidden(node, root, apart_from=features):
+            place = _place_for(raster, points, root, apart_from=[raster, *features])
+            _move(node, *place).setExpanded(True)
+    for layer in features:
+        if _is_hidden(node := root.findLayer(layer), root, apart_from=features):
+            _move(node, root, 0)
+    if own:
+        bring_into_view([*rasters, *own][0])
 
 
 def in_groups(plans: Sequence[GroupPlan], points: str | None, context: Any) -> None:
-    """Gather the layers that have loaded so far. Only the first group is shown."""
+    """Once all layers have loaded, gather each plan's in a group. Only the first is shown."""
     root = context.project().layerTreeRoot()
-    previous = root.findLayer(points) if points else None
-    for number, plan in enumerate(plans):
-        group = _group_of(plan.layers[-1][0], root)
+    nodes = [_node(path, context) for plan in plans for path, _ in plan.layers]
+    if any(node is None for node in nodes):
+        return
+    own = [node.layer() for node in nodes]
+    first_map = _node(plans[0].map, context).layer()
+    _show_only(None, points or "", root)
+    parent, index = _place_for(first_map, points, root, apart_from=own)
+    groups: list[Any] = []
+    for plan in reversed(plans):
+        group = _group_of(plan.map, root)
         if group is None:
-            parent = previous.parent() if previous is not None else root
-            index = parent.children().index(previous) + 1 if previous is not None else 0
-            taken = [own.name() for own in _groups(root)]
+            taken = [other.name() for other in _groups(root)]
             group = parent.insertGroup(index, free_name(plan.name, taken))
-            group.setCustomProperty(_MAP, plan.layers[-1][0])
+            group.setCustomProperty(_MAP, plan.map)
             group.setCustomProperty(_POINTS, points or "")
-        if number == 0:
-            first = group
-        previous, index = group, 0
-        for path, shown in plan.layers:
-            node = _node(path, context)
-            if node is not None and not node.customProperty(_PLACED):
-                node = _move(node, group, min(index, len(group.children())))
-                node.setItemVisibilityChecked(shown)
-                node.setExpanded(shown)
-            index += node is not None
-    _show_only(first, points or "", root)
+        groups.insert(0, group)
+    for plan, group in zip(plans, groups):
+        _fill(group, plan, context)
+    _show_only(groups[0], points or "", root)
+    if _is_hidden(root.findLayer(first_map), root, apart_from=own):
+        root.findLayer(first_map).setItemVisibilityChecked(True)
+        _move(groups[0], *_place_for(first_map, points, root, apart_from=own))
+    bring_into_view(first_map)
+
+
+def free_name(name: str, taken: Sequence[str]) -> str:
+    """Return the name, with a number if it is taken."""
+    numbered = (f"{name} ({number})" for number in range(2, len(taken) + 2))
+    return next(own for own in (name, *numbered) if own not in taken)
+
+
+def _fill(group: Any, plan: GroupPlan, context: Any) -> None:
+    for index, (path, shown) in enumerate(plan.layers):
+        node = _node(path, context)
+        if not node.customProperty(_PLACED):
+            node = _move(node, group, min(index, len(group.children())))
+            node.setItemVisibilityChecked(shown)
+            node.setExpanded(shown)
+
+
+def _place_for(
+    raster: Any, points: str | None, root: Any, apart_from: list[Any]
+) -> tuple[Any, int]:
+    """Return the group and the index just beneath the points, or else above what would hide it."""
+    neighbour = root.findLayer(points) if points else None
+    if neighbour is None:
+        return root, 0
+    above = _shown(root.findLayers()[: root.findLayers().index(neighbour) + 1], apart_from)
+    hiding = first_that_hides(raster, [node.layer() for node in above])
+    if hiding is not None:
+        neighbour = above[hiding]
+    # Stay out of a group that is switched off, or that a later map will switch off.
+    while neighbour.parent() is not root and (
+        not neighbour.parent().isVisible() or neighbour.parent().customProperty(_MAP)
+    ):
+        neighbour = neighbour.parent()
+    index = neighbour.parent().children().index(neighbour)
+    return neighbour.parent(), index + 1 if hiding is None else index
+
+
+def _is_hidden(node: Any, root: Any, apart_from: list[Any]) -> bool:
+    order = root.findLayers()
+    above = [other.layer() for other in _shown(order[: order.index(node)], apart_from)]
+    return not node.isVisible() or first_that_hides(node.layer(), above) is not None
+
+
+def _shown(nodes: list[Any], apart_from: list[Any]) -> list[Any]:
+    """Return the nodes whose layers are drawn."""
+    others = (node for node in nodes if node.layer() is not None and node.layer() not in apart_from)
+    return [node for node in others if node.isVisible() and node.layer().isSpatial()]
 
 
 def _show_only(shown: Any, points: str | None, root: Any) -> None:
@@ -68,15 +137,15 @@ def _show_only(shown: Any, points: str | None, root: Any) -> None:
             group.setExpanded(group is shown)
 
 
-def free_name(name: str, taken: Sequence[str]) -> str:
-    """Return the name, with a number if it is taken."""
-    numbered = (f"{name} ({number})" for number in range(2, len(taken) + 2))
-    return next(own for own in (name, *numbered) if own not in taken)
-
-
 def _node(path: str, context: Any) -> Any:
     layer = QgsProcessingUtils.mapLayerFromString(path, context, False)
     return None if layer is None else context.project().layerTreeRoot().findLayer(layer.id())
+
+
+def _layers(paths: Sequence[str], context: Any) -> list[Any]:
+    """Return the layers that have loaded so far, without plain tables."""
+    nodes = (_node(path, context) for path in paths)
+    return [node.layer() for node in nodes if node is not None and node.layer().isSpatial()]
 
 
 def _groups(parent: Any) -> list[Any]:
@@ -89,9 +158,12 @@ def _group_of(path: str, root: Any) -> Any:
 
 
 def _move(node: Any, parent: Any, index: int) -> Any:
-    """The copy goes in first, as a layer without a node is removed from the project."""
-    copy = parent.insertLayer(index, node.layer())
+    """Move a node, switch it on, and return it."""
+    # The copy goes in first, as a layer without a node is removed from the project.
+    copy = node.clone()
+    parent.insertChildNode(index, copy)
     copy.setCustomProperty(_PLACED, True)
+    copy.setItemVisibilityChecked(True)
     home = node.parent()
     home.removeChildNode(node)
     # Processing can be set to load into a group of results, which would be left empty.

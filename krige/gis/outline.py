@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 from scipy import spatial
-from shapely.geometry import MultiPoint, Polygon
+from shapely.geometry import MultiPoint, Point, Polygon
 from shapely.ops import unary_union
+from shapely.prepared import prep
 
 from ..arrays import BoolArray, FloatArray
 
@@ -48,6 +49,15 @@ def sampled_area(xy: FloatArray, least_margin: float) -> Any:
     parts = [area, *([MultiPoint(points[loose].tolist())] if len(loose) else [])]
     # Going out twice as far and back again smooths the notches.
     return unary_union([part.buffer(2 * margin) for part in parts]).buffer(-margin)
+
+
+def is_sampled(places: FloatArray, xy: FloatArray, least_margin: float) -> BoolArray:
+    """Tell which of a few places lie in the area that the points `xy` have sampled."""
+    xy = xy[np.isfinite(xy[:, 0])]
+    if not len(xy) or not np.ptp(xy, axis=0).any():  # these span no area to go by
+        return np.ones(len(places), bool)
+    area = prep(sampled_area(xy, least_margin))
+    return np.array([area.intersects(Point(place)) for place in places.tolist()], bool)
 
 
 def _links(mesh: Any, kept: BoolArray, longest: float) -> BoolArray:

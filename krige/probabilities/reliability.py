@@ -90,16 +90,15 @@ class Forecasts:
             ]
         if not self.uninformed().any():
             return [f"All {noun}s that were left out are alike, so they put nothing to the test."]
-        judged = in_gaps if in_gaps and in_gaps.uninformed().any() else self
-        skill = 1 - judged.brier().sum() / judged.uninformed().sum()
+        judged = self._judged(in_gaps)
+        skill = judged.skill()
         gaps = " with gaps as wide as the map's" * (judged is not self)
-        grades = ("no better than the overall shares", "weak", "fair", "good", "very good")
-        grade = grades[np.searchsorted([0.03, 0.2, 0.4, 0.7], skill)]
+        grade = _grade(skill)
         right = "class" if isinstance(self.events, Classes) else "side of a threshold"
-        (gap, noise), overconfident = self.miscalibration(), self._overconfident()
+        gap, noise = self.miscalibration()
         trust = "can be taken at their word"
-        if gap > 0.02 + 1.5 * noise:
-            trust = "are too bold" if overconfident else "are too cautious"
+        if self._miscalibrated():
+            trust = "are too bold" if self._overconfident() else "are too cautious"
         return [
             f"The probabilities are {grade}: at {noun}s that were left out{gaps} they remove "
             f"{max(skill, 0):.0%} of the error (Brier score) of stating the same everywhere.",
@@ -108,9 +107,32 @@ class Forecasts:
             f"{100 * gap:.1f} in 100 on average, where chance alone gives {100 * noise:.1f}.",
         ]
 
+    def is_good(self, in_gaps: Forecasts | None = None) -> bool:
+        """Tell whether the verdict calls the probabilities good or very good, and not too bold."""
+        if len(self) < _MIN_POINTS or not self.uninformed().any():
+            return False
+        too_bold = self._miscalibrated() and self._overconfident()
+        return _grade(self._judged(in_gaps).skill()) in ("good", "very good") and not too_bold
+
+    def skill(self) -> float:
+        """Return the share of the error of stating the same everywhere that is removed."""
+        return float(1 - self.brier().sum() / self.uninformed().sum())
+
+    def _judged(self, in_gaps: Forecasts | None) -> Forecasts:
+        return in_gaps if in_gaps and in_gaps.uninformed().any() else self
+
+    def _miscalibrated(self) -> bool:
+        gap, noise = self.miscalibration()
+        return bool(gap > 0.02 + 1.5 * noise)
+
     def _overconfident(self) -> bool:
         """Whether the errors are larger than the probabilities themselves expect."""
         return bool(self.brier().sum() > self._mean(self.stated * (1 - self.stated)).sum())
 
     def _mean(self, values: FloatArray) -> FloatArray:
         return values.mean(axis=0) if len(self) else np.full(values.shape[1:], np.nan)
+
+
+def _grade(skill: float) -> str:
+    grades = ("no better than the overall shares", "weak", "fair", "good", "very good")
+    return grades[int(np.searchsorted([0.03, 0.2, 0.4, 0.7], skill))]

@@ -33,11 +33,12 @@ class Diagnosis:
     good: bool = False  # whether the headline calls the map good or very good
 
     def tell(self, feedback: Feedback) -> None:
-        """Log the verdict as information and the advice as warnings."""
+        """Log the verdict, warn with the advice, and conclude with the headline."""
         for sentence in self.verdict:
             feedback.info(sentence)
         for sentence in self.advice:
             feedback.warn(sentence)
+        feedback.conclude(self.verdict[0], self.good)
 
 
 @dataclass(frozen=True)

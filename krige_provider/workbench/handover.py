@@ -7,13 +7,16 @@ from typing import Any
 from qgis.core import Qgis, QgsProcessingUtils
 
 from ...algorithms.compat import tr
-from ...algorithms.dialogs import wrappers_of
+from ...algorithms.convenience import convenience
+from ...algorithms.dialogs import DialogHelper
 from ...algorithms.sources import unwrapped
 from ..dialogs import open_dialog
 from .session import Session
 
 # The algorithms that take a model of the values themselves, with no trend removed.
 ALGORITHMS = ("krige:ordinarykriging", "krige:simplekriging", "krige:crossvalidate")
+# The parameters that say what a model was fitted to.
+_DATA = ["INPUT", "FIELD", "USE_Z", "TRANSFORM"]
 
 
 def model_parameters(session: Session) -> dict[str, Any]:
@@ -26,34 +29,41 @@ def model_parameters(session: Session) -> dict[str, Any]:
 
 def hand_over(algorithm: str, parameters: dict[str, Any]) -> None:
     """Show an algorithm's dialog, with the model in view until the data are changed."""
-    dialog = open_dialog(algorithm, parameters)
-    wrappers = wrappers_of(dialog)
-    if not wrappers:
-        return
-    model, family = wrappers["MODEL" if "MODEL" in parameters else "MODEL_FILE"], wrappers["FAMILY"]
-    layout = family.wrappedLabel().parentWidget().layout()
-    for widget in (model.wrappedLabel(), model.wrappedWidget()):
-        layout.insertWidget(layout.indexOf(family.wrappedLabel()), widget)
-        widget.show()
-    data = [wrappers[name] for name in ("INPUT", "FIELD", "USE_Z", "TRANSFORM")]
-    fitted_to, given = _values(data), model.parameterValue()
+    _show_model(
+        open_dialog(algorithm, parameters), "MODEL" if "MODEL" in parameters else "MODEL_FILE"
+    )
 
-    def show_family(*_: Any) -> None:
+
+@convenience
+def _show_model(dialog: Any, parameter: str) -> None:
+    _GivenModel(dialog, parameter)
+
+
+class _GivenModel(DialogHelper):
+    """Shows the model's `parameter` in place of the family, and clears it if the data change."""
+
+    def __init__(self, dialog: Any, parameter: str) -> None:
+        super().__init__(dialog)
+        self._parameter = parameter
+        self._model = self.value(parameter)
+        self._fitted_to = self._data()
+        self.move(parameter, "FAMILY")
+        self.follow([parameter], self._show_family)
+        self.follow(_DATA, self._drop_model)
+
+    def _data(self) -> list[Any]:
+        """A selection of the same layer counts as the same data."""
+        return [unwrapped(self.value(name)).layer for name in _DATA]
+
+    @convenience
+    def _show_family(self, *_: Any) -> None:
+        family = self.wrappers["FAMILY"]
         for widget in (family.wrappedLabel(), family.wrappedWidget()):
-            widget.setVisible(not model.parameterValue())
+            widget.setVisible(not self.value(self._parameter))
 
-    def drop_model(*_: Any) -> None:
-        if _values(data) != fitted_to and model.parameterValue() == given:
-            model.setParameterValue("", dialog.mainWidget().processing_context)
+    @convenience
+    def _drop_model(self, *_: Any) -> None:
+        if self._data() != self._fitted_to and self.value(self._parameter) == self._model:
+            self.set_value(self._parameter, "")
             text = tr("The workbench's model was for other data. A new one will be fitted.")
-            dialog.messageBar().pushMessage(text, Qgis.MessageLevel.Info, 0)
-
-    model.widgetValueHasChanged.connect(show_family)
-    for wrapper in data:
-        wrapper.widgetValueHasChanged.connect(drop_model)
-    show_family()
-
-
-def _values(wrappers: list[Any]) -> list[Any]:
-    """A selection of the same layer counts as the same data."""
-    return [unwrapped(wrapper.parameterValue())[0] for wrapper in wrappers]
+            self.parent().messageBar().pushMessage(text, Qgis.MessageLevel.Info, 0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtGui import QKeySequence
-from qgis.PyQt.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QAction, QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
 
 from ...algorithms.compat import tr
 from ...krige.jobs.base.options import declared_options
@@ -38,7 +38,7 @@ class ModelPanel(QWidget):
         self.add.clicked.connect(self._add)
         self.undo = QPushButton(QgsApplication.getThemeIcon("/mActionUndo.svg"), tr("Undo"))
         self.undo.setShortcut(QKeySequence(QKeySequence.StandardKey.Undo))
-        self.undo.clicked.connect(lambda: session.undo())
+        self.undo.clicked.connect(session.undo)
         self.refit = QPushButton(tr("&Refit"))
         self.refit.setToolTip(tip(tr("Keep the families, and fit their sills, ranges and ratios.")))
         self.refit.setMenu(self._methods())
@@ -51,7 +51,7 @@ class ModelPanel(QWidget):
                 )
             )
         )
-        self.automatic.clicked.connect(lambda: session.go_automatic())
+        self.automatic.clicked.connect(session.go_automatic)
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -76,8 +76,11 @@ class ModelPanel(QWidget):
         methods = next(o.choices for o in declared_options(Variogram) if o.name == "fit")
         for method, title in methods.items():
             menu.addAction(tr(title)).setData(method)
-        menu.triggered.connect(lambda action: self._session.refit(action.data()))
+        menu.triggered.connect(self._refit)
         return menu
+
+    def _refit(self, action: QAction) -> None:
+        self._session.refit(action.data())
 
     def _add(self) -> None:
         session, data = self._session, self._session.data

@@ -45,7 +45,8 @@ class Session(QObject):
             "sharpen": tr("Kriging the preview from all points"),
         }
         self._runners = {
-            k: LatestTaskRunner(title, self.fail, self.changed.emit) for k, title in titles.items()
+            name: LatestTaskRunner(title, self.fail, self.changed.emit, self)
+            for name, title in titles.items()
         }
         self.transform, self.lag, self.directional = "none", LagOptions(), False
         self.point_data: PointData | None = None

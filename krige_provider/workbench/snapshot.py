@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import (
-    QgsVectorLayerFeatureSource,
-)
-
 from ...algorithms.compat import tr
+from ...algorithms.held_layers import FeatureSnapshot
 from ...algorithms.sources import held_source, plain_source
 from ...krige.errors import InputError
 from ...krige.feedback import Feedback
@@ -30,31 +27,10 @@ class Snapshot:
             )
         plain = plain_source(layer, selection)
         self._source = source = plain or held_source(
-            layer, _Features(layer, selection), "INPUT", selection
+            layer, FeatureSnapshot(layer, selection), "INPUT"
         )
         self.files = [path for path in (source.path, *source.origins) if path]
 
     def point_data(self, field: str | None, feedback: Feedback) -> PointData:
         """Read a field, or Z for None, on one thread at a time."""
         return load_point_data(PointOptions(self._source, field, use_z=field is None), feedback)
-
-
-class _Features:
-    """The part of Processing's feature source that a job needs. It outlives its layer."""
-
-    def __init__(self, layer: Any, selection: bool) -> None:
-        self._source = QgsVectorLayerFeatureSource(layer)
-        self._selected = layer.selectedFeatureIds() if selection else None
-        self._count = layer.selectedFeatureCount() if selection else layer.featureCount()
-        self._type, self.fields = layer.wkbType(), self._source.fields
-
-    def wkbType(self) -> Any:
-        return self._type
-
-    def featureCount(self) -> int:
-        return int(self._count)
-
-    def getFeatures(self, request: Any, _: Any) -> Any:
-        if self._selected is not None:
-            request.setFilterFids(self._selected)
-        return self._source.getFeatures(request)

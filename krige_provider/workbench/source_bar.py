@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 from typing import Any
 
@@ -12,13 +11,12 @@ from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QWidget
 
 from ...algorithms.compat import points_and_tables, tr
-from ...krige.gis.tables.names import recognised_axes
+from ...algorithms.field_choice import value_fields
 from ...krige.jobs.base.options import declared_options
 from ...krige.jobs.variography.job import Variogram
 from .fields import label, tip
 from .session import Session
 
-_IDENTIFIER = re.compile(r"(.*[_ ]|f|g|object|source|sta|site)?id|field_\d+|no|nr", re.IGNORECASE)
 _CHANGES = (
     "dataChanged",
     "layerModified",
@@ -72,7 +70,7 @@ class SourceBar(QWidget):
         row.addWidget(self.layers, 3)
         row.addWidget(self.selected)
         for text, box, share in (
-            (tr("&Field"), self.field, 2),
+            (tr("Value &field"), self.field, 2),
             (tr("&Transform"), self.transform, 0),
         ):
             row.addSpacing(self.fontMetrics().height())
@@ -146,17 +144,10 @@ class SourceBar(QWidget):
         if layer is None:
             return
         fields = layer.fields()
-        axes = {index for pair in recognised_axes(fields.names()) for index in pair[:2]}
-        likely = []
         for index in sorted(range(fields.count()), key=lambda i: not fields.at(i).isNumeric()):
             name = fields.at(index).name()
             self.field.addItem(fields.iconForField(index), layer.attributeDisplayName(index), name)
-            if (
-                fields.at(index).isNumeric()
-                and index not in axes
-                and not _IDENTIFIER.fullmatch(name)
-            ):
-                likely.append(self.field.count() - 1)
+        likely = [self.field.findData(name) for name in value_fields(layer)]
         if QgsWkbTypes.hasZ(layer.wkbType()):
             self.field.addItem(tr("Z of the points"), None)
             likely.append(self.field.count() - 1)

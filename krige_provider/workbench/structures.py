@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable
+from typing import Any
 
 from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import QObject, Qt
 from qgis.PyQt.QtWidgets import QComboBox, QFrame, QGridLayout, QScrollArea, QToolButton, QWidget
 
 from ...algorithms.compat import tr
@@ -40,10 +40,11 @@ def _headings() -> dict[str, tuple[str, str]]:
     }
 
 
-class Row:
+class Row(QObject):
     """The widgets of the structure with this index."""
 
     def __init__(self, session: Session, index: int) -> None:
+        super().__init__()
         self._session, self._index = session, index
         self._keys: dict[str, str] = {}  # each column's name in the structure
         self.family, self.remove = QComboBox(), QToolButton()
@@ -54,13 +55,13 @@ class Row:
         self.remove.setIcon(QgsApplication.getThemeIcon("/symbologyRemove.svg"))
         self.remove.setAutoRaise(True)
         self.remove.setToolTip(tr("Remove this structure"))
-        self.remove.clicked.connect(lambda: session.edit(lambda m: editing.without(m, index)))
+        self.remove.clicked.connect(self._remove)
         self.numbers = {column: NumberEdit(step) for column, step in _STEPS.items()}
         for column, (heading, meaning) in _headings().items():
             field = self.numbers[column]
             field.setAccessibleName(heading)
             field.setToolTip(tip(f"{meaning} {tr('Clear it to have it fitted.')}"))
-            field.entered.connect(self._entering(column))
+            field.entered.connect(self._enter)
 
     @property
     def widgets(self) -> list[QWidget]:
@@ -71,8 +72,12 @@ class Row:
         if session.model and name != list(session.model.structures())[self._index].name:
             session.edit(lambda m: editing.with_family(m, self._index, name))
 
-    def _entering(self, column: str) -> Callable[[], None]:
-        field = self.numbers[column]
+    def _remove(self) -> None:
+        self._session.edit(lambda model: editing.without(model, self._index))
+
+    def _enter(self) -> None:
+        field = self.sender()
+        column = next(column for column, edit in self.numbers.items() if edit is field)
 
         def change(model: Model) -> Model:
             value = field.number()
@@ -80,11 +85,8 @@ class Row:
                 value %= 180
             return editing.with_values(model, self._index, **{self._keys[column]: value})
 
-        def enter() -> None:
-            self._session.edit(change)
-            field.revert()
-
-        return enter
+        self._session.edit(change)
+        field.revert()
 
     def display(self, part: Structure | None, oriented: bool = False) -> None:
         """Show a structure, or nothing."""

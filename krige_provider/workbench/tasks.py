@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import threading
 import traceback
-from functools import partial
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import QObject, QTimer
 
 from ...algorithms.compat import quiet_task_flags, tr
 from ...krige.blas_threads import single_threaded
@@ -75,15 +74,23 @@ class _Task(QgsTask):
         self.work = self.done = self.result = None  # type: ignore[assignment]
 
 
-class LatestTaskRunner:
+class LatestTaskRunner(QObject):
     """Runs one task at a time, and keeps only the latest of those that are waiting.
 
     `failed` is given an error message. `changed` is called whenever a task has ended.
     """
 
     def __init__(
-        self, title: str, failed: Callable[[str], None], changed: Callable[[], None]
+        self,
+        title: str,
+        failed: Callable[[str], None],
+        changed: Callable[[], None],
+        parent: QObject | None = None,
     ) -> None:
+        super().__init__(parent)
+        self._overdue = QTimer(self)
+        self._overdue.setSingleShot(True)
+        self._overdue.timeout.connect(self._requeue_if_stuck)
         self.title, self._failed, self._changed = title, failed, changed
         self._task: _Task | None = None
         self._next: tuple[Work, Done] | None = None
@@ -116,12 +123,12 @@ class LatestTaskRunner:
         if self._task is None and self._next is not None:
             self._task, self._next = _Task(self.title, *self._next, self._ended), None
             _tasks.add(self._task)
-            QTimer.singleShot(_START_MILLISECONDS, partial(self._requeue_if_stuck, self._task))
+            self._overdue.start(_START_MILLISECONDS)
             QgsApplication.taskManager().addTask(self._task)
 
-    def _requeue_if_stuck(self, task: _Task) -> None:
+    def _requeue_if_stuck(self) -> None:
         """Queue a task again that has not begun, as QGIS can leave one queued for good."""
-        if task is self._task and not task.begun:
+        if (task := self._task) is not None and not task.begun:
             if not task.stale and self._next is None:
                 self._next = task.work, task.done
             task.stale = True

@@ -59,7 +59,7 @@ class Workbench(QDialog):
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
         self._soon.timeout.connect(self.refresh)
-        session.changed.connect(lambda: self._soon.start(0))
+        session.changed.connect(self._refresh_soon)
         for button in self.findChildren(QPushButton):
             button.setAutoDefault(False)
         self.resize(self.sizeHint())
@@ -87,8 +87,8 @@ class Workbench(QDialog):
         for name in ALGORITHMS[1:]:
             if algorithm := QgsApplication.processingRegistry().algorithmById(name):
                 self.other.menu().addAction(f"{algorithm.displayName()}…").setData(name)
-        self.other.menu().triggered.connect(lambda action: self._hand_over(action.data()))
-        self.krige.clicked.connect(lambda: self._hand_over(ALGORITHMS[0]))
+        self.other.menu().triggered.connect(self._open_other_tool)
+        self.krige.clicked.connect(self._open_ordinary_kriging)
         self.open.clicked.connect(self._open)
         self.save.clicked.connect(self._save)
 
@@ -115,6 +115,9 @@ class Workbench(QDialog):
         whole.addWidget(self.source)
         whole.addWidget(columns, 1)
         whole.addLayout(foot)
+
+    def _refresh_soon(self) -> None:
+        self._soon.start(0)
 
     def refresh(self) -> None:
         session = self.session
@@ -169,6 +172,12 @@ class Workbench(QDialog):
         if path and (saved := self.session.save(path)):
             self._saved = self.session.model, Path(saved).name
 
+    def _open_ordinary_kriging(self) -> None:
+        self._hand_over(ALGORITHMS[0])
+
+    def _open_other_tool(self, action: Any) -> None:
+        self._hand_over(action.data())
+
     def _hand_over(self, algorithm: str) -> None:
         try:
             hand_over(algorithm, {**self.source.parameters(), **model_parameters(self.session)})
@@ -179,6 +188,7 @@ class Workbench(QDialog):
         self.setFocus()  # a field that is being typed in would otherwise start work as it hides
         self.source.stop()
         self.session.close()
+        self._soon.stop()
         QgsSettings().setValue(_GEOMETRY, self.saveGeometry())
         self.closed.emit()
         super().closeEvent(event)

@@ -22,7 +22,7 @@ def wait(done: Callable[[], object], seconds_more: float = 1.5) -> None:
 
 
 def take() -> None:
-    window, menu = iface.mainWindow(), plugins["krige_qgis"].menu
+    window, menu = iface.mainWindow(), plugins["krige_qgis"].desktop.menu
     window.resize(1180, 700)
     menu.actions["krigeExampleData"].trigger()
     samples = iface.activeLayer()

@@ -116,7 +116,7 @@ def qgis(plugin, processing, monkeypatch):
 
     def launch():
         iface.toolbar.widgetForAction(iface.toolbar.actions()[1]).click()
-        return instance.menu.window
+        return instance.desktop.menu.window
 
     def dialogs():
         return iface.window.findChildren(QgsProcessingAlgorithmDialogBase)

@@ -17,7 +17,7 @@ from qgis.PyQt.QtWidgets import QPushButton, QTextEdit
 
 from gis_support import read_raster, write_points
 from krige.cli import main
-from support import MEUSE, ROOT, meuse
+from support import MEUSE, ROOT, Log, meuse
 
 MODEL = "nugget(9000) + exponential(sill=160000, range=1200)"
 
@@ -51,10 +51,16 @@ def tree(group=None):
 
 def test_a_run_waits_until_the_layers_of_replaced_files_are_reopened(qgis, tmp_path):
     """Otherwise both threads open the file at once, and QGIS deadlocks."""
-    desktop = importlib.import_module("krige_qgis.algorithms.desktop").DESKTOP
+    on_main_thread = importlib.import_module("krige_qgis.algorithms.main_thread").on_main_thread
+    reopen_layers = importlib.import_module("krige_qgis.algorithms.destinations").reopen_layers
     path, steps = str(write_points(tmp_path / "p.gpkg", np.eye(2))), []
     add(path).dataSourceChanged.connect(lambda: steps.append("reopened"))
-    run = threading.Thread(target=lambda: (desktop.reopen([path]), steps.append("went on")))
+
+    def reopen_and_go_on():
+        on_main_thread(lambda: reopen_layers([path]), Log())
+        steps.append("went on")
+
+    run = threading.Thread(target=reopen_and_go_on)
     run.start()
     run.join(0.2)
     until(lambda: len(steps) == 2)

@@ -1,6 +1,7 @@
 """What the toolbox and the dialogs show, in English and translated."""
 
 import importlib
+import re
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,16 @@ from xml.etree import ElementTree
 import pytest
 
 from support import MEUSE, ROOT
+
+WITH_BARRIERS = {
+    "ordinarykriging",
+    "simplekriging",
+    "universalkriging",
+    "crossvalidate",
+    "simulate",
+}
+# These names stand for another thing in some tools.
+OF_SEVERAL_THINGS = {"INPUT", "OUTPUT", "OUTPUT_FEATURES", "METHOD", "TIMES"}
 
 
 @pytest.fixture
@@ -26,6 +37,16 @@ def test_each_dialog_is_short_and_explains_itself(algorithms):
         assert [p.name() for p in inputs if not p.help()] == []
         assert "\n" in algorithm.shortHelpString()
         assert not algorithm.icon().pixmap(16).isNull()
+
+
+def test_one_thing_has_one_label(algorithms):
+    """A label may add a remark in brackets, and a heading such as "DEM:" before it."""
+    labels = {}
+    for algorithm in (a for a in algorithms if a.groupId() != "examples"):
+        for definition in algorithm.parameterDefinitions():
+            label = re.sub(r"^\S+: | \(.*\)$", "", definition.description()).lower()
+            labels.setdefault(definition.name(), set()).add(label)
+    assert {name for name in labels if len(labels[name]) > 1} == OF_SEVERAL_THINGS
 
 
 def test_an_untouched_dialog_fills_in_nothing_optional(algorithms, processing):
@@ -62,6 +83,9 @@ def test_an_untouched_dialog_fills_in_nothing_optional(algorithms, processing):
     [
         ("interpolation", {"ordinarykriging", "cokriging", "spacetimekriging"}),
         ("fill nodata", {"fillholes"}),
+        ("barrier", WITH_BARRIERS),
+        ("fault", WITH_BARRIERS),
+        ("coast", WITH_BARRIERS),
         ("georeference", {"register"}),
         ("cross validation", {"crossvalidate"}),
     ],

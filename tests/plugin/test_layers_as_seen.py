@@ -90,6 +90,16 @@ def test_a_feature_limit(krige, core, files):
     np.testing.assert_allclose(krige(INPUT=first)["estimate"], expected(PLACES[:5], DATA[:5]))
 
 
+@pytest.mark.parametrize(("selection", "rows"), [(False, [4, 5, 6]), (True, [5, 7, 9])])
+def test_an_expression_with_a_limit_and_a_selection(plugin, load, files, selection, rows):
+    layer = load(files["INPUT"])
+    layer.selectByIds([2, 6, 8, 10])
+    held = importlib.import_module("krige_qgis.algorithms.held_layers")
+    snapshot = held.FeatureSnapshot(layer, selection, expression='"v" > 10', limit=3)
+    key = layer.fields().indexOf("key")
+    assert sorted(feature[key] for feature in snapshot.features([key], geometry=False)) == rows
+
+
 def test_unsaved_edits(krige, core, load, files):
     layer = load(files["INPUT"])
     layer.startEditing()
@@ -291,8 +301,7 @@ def test_a_large_text_layer_is_read_as_qgis_shows_it(plugin, core, tmp_path, odd
     (tmp_path / "a.csv").write_text(text.replace(".", mark))
     options = f"delimiter=;&xField=x&yField=y&decimalPoint={mark}"
     layer = core.QgsVectorLayer(f"{(tmp_path / 'a.csv').as_uri()}?{options}", "a", "delimitedtext")
-    context = core.QgsProcessingContext()
-    source = sources.held_source(layer, core.QgsProcessingFeatureSource(layer, context), "", False)
+    source = sources.held_source(layer, sources.FeatureSnapshot(layer), "")
     assert source.held.func is sources.DelimitedLayer
     found = points.read_points(source, points.Columns(("v", "n")), Log())
 

@@ -84,6 +84,7 @@ def test_cancelling_leaves_no_file(processing, tmp_path):
     output = {"OUTPUT": str(tmp_path / "z.tif")}
     processing.run("krige:ordinarykriging", {**parameters, **output}, feedback=feedback)
     assert 35 < feedback.progress() < 90
+    assert "The run was cancelled. Nothing was written." in feedback.textLog()
     assert not list(tmp_path.iterdir())
 
 

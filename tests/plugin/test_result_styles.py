@@ -149,6 +149,10 @@ def test_targets_load_with_the_map_and_show_the_new_fields(load, tmp_path):
     own = {"estimate": -np.arange(7.0), "variance": np.ones(7)}
     targets = write_layer(tmp_path / "t.gpkg", fields, "EPSG:28992", **own)
     layer = load("ordinarykriging", {**MAP, "TARGETS": targets})["zinc: Kriged targets"]
+    assert layer.styleManager().currentStyle() == "Outlines"
+    assert layer.labelsEnabled() and '"estimate_2"' in layer.labeling().settings().fieldName
+    assert layer.styleManager().setCurrentStyle("Estimate 2")
+    assert not layer.labelsEnabled()
     values, colours = symbols(layer, "estimate_2")
     assert np.corrcoef(lightness(colours), values)[0, 1] > 0.95
 

@@ -85,6 +85,7 @@ def test_qgis_4_is_offered_geotiff_first(plugin):
     formats = provider.supportedOutputRasterLayerFormatAndExtensions()
     assert formats[0] == ("GTiff", "tif")
     assert ("AAIGrid", "asc") in formats
+    assert provider.defaultRasterFileFormat() == "GTiff"
 
 
 def test_a_dialog_inside_a_hidden_window_is_shown(plugin):

@@ -230,6 +230,16 @@ def test_the_verdict_tells_honest_probabilities_from_bold_and_timid_ones():
     assert "too cautious" in Forecasts.of(events, 0.35 + 0.3 * true, happened).verdict()[2]
 
 
+def test_only_sharp_and_honest_probabilities_are_called_good():
+    random, events = np.random.default_rng(0), Thresholds((0.0,))
+    sharp = random.beta(0.2, 0.2, (3000, 1))
+    happened = (random.random((3000, 1)) < sharp) * 1.0
+    assert Forecasts.of(events, sharp, happened).is_good()
+    assert not Forecasts.of(events, sharp.round(), happened).is_good()
+    assert not Forecasts.of(events, np.full((3000, 1), 0.5), happened).is_good()
+    assert not Forecasts.of(events, sharp[:5], happened[:5]).is_good()
+
+
 def test_cross_variograms_and_covariances_equal_their_sums_over_pairs():
     xy, other = scattered(60), scattered(50, 1)
     a, b = np.random.default_rng(0).normal(size=(2, 60)) * [[1], [1e4]]

@@ -1,4 +1,4 @@
-"""Converts a column of dates in any common format to ISO form."""
+"""Recognises a column of dates in any common format, and converts it to ISO form."""
 
 from __future__ import annotations
 
@@ -14,6 +14,14 @@ _DATE = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _MONTHS = "january february march april may june july august september october november december"
+_TIME_NAMES = re.compile(
+    r"(?<![a-z])(date|time|year|month|day|season|campaign|datum|zeit|jahr|fecha|année|annee)", re.I
+)
+
+
+def is_time_name(name: str) -> bool:
+    """Tell whether a column's name says that it holds times."""
+    return bool(_TIME_NAMES.search(name))
 
 
 def iso_readings(texts: Iterable[str]) -> list[dict[str, str]]:

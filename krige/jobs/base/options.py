@@ -182,6 +182,11 @@ def settings(holder: Any) -> Iterator[tuple[Option, Any]]:
             yield dataclasses.replace(field.metadata["option"], name=field.name), value
 
 
+def values_by_name(holder: Any) -> dict[str, Any]:
+    """Return the values of a request or a group by their options' names: the inverse of `build`."""
+    return {declared.name: value for declared, value in settings(holder)}
+
+
 def _fields(holder: Any) -> list[dataclasses.Field[Any]]:
     last = getattr(holder, "last_fields", ())
     return sorted(dataclasses.fields(holder), key=lambda field: field.name in last)

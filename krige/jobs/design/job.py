@@ -54,7 +54,7 @@ class SamplingDesign(Request):
     points: OptionalPoints = points_or_model()
     samples: int | None = option(
         Kind.INTEGER,
-        "New samples",
+        "Number of new samples",
         f"How many to place. Left blank: as many as reach the target error, or {_DEFAULT_SAMPLES}.",
         minimum=1,
         maximum=MAX_SAMPLES,

@@ -52,7 +52,7 @@ class Downscale(Request):
     )
     covariates: tuple[RasterSource, ...] = option(
         Kind.RASTERS,
-        "Finer covariates",
+        "Covariates (finer rasters)",
         "Rasters whose detail the result should follow, such as a panchromatic band or a DEM. "
         "All their bands are used, on any grid and in any CRS.",
         default=(),

@@ -64,7 +64,12 @@ class PointsOrRaster(shared.PointOptions):
         required=True,
     )
     band: int = option(
-        Kind.INTEGER, "Band of a raster", "The band to filter.", default=1, minimum=1, advanced=True
+        Kind.INTEGER,
+        "Band (of a raster)",
+        "The band to filter.",
+        default=1,
+        minimum=1,
+        advanced=True,
     )
 
 

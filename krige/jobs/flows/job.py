@@ -9,13 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array
 from ...cells.grid import Grid
 from ...errors import InputError
 from ...estimation.surface import LinearSurface
 from ...feedback import Feedback, RecordingFeedback
 from ...fitting.automatic import Fixed
 from ...flows.surface import VectorSurface
+from ...gis.crs import transform
 from ...gis.north import north_at
+from ...gis.outline import is_sampled
 from ...gis.raster import open_raster
 from ...gis.sampling import sample
 from ...gis.sources import RasterSource
@@ -32,6 +35,7 @@ from ..pipeline.linear import KrigingResult
 from ..pipeline.map_sample import map_sample
 from ..pipeline.modelling import ModelSpec
 from ..pipeline.output_writer import OutputWriter
+from ..pipeline.point_data import PointData
 from ..pipeline.targets import check_outputs
 from ..pipeline.tiles import GeoSurface
 from .choice import check_flow, chosen_flow
@@ -40,6 +44,8 @@ from .pages import flow_page
 from .reading import load_vectors
 
 _ARROWS_ACROSS = 30
+# The field that tells which arrows lie in the area that the points have sampled.
+SAMPLED = "sampled"
 _WORDING = Wording(held="The components of points left out one at a time")
 
 
@@ -84,7 +90,7 @@ def vector_kriging(request: VectorKriging, stage: Stage, log: RecordingFeedback)
     found = dataclasses.replace(checks.map, coarse=bool(writer.tally["coarse"]))
     diagnosis = plain_diagnosis(checks.comparison, found, len(data[0].observations), _WORDING)
     diagnosis.tell(log)
-    arrows = _arrows(raster, surface.bands, log) if raster else None
+    arrows = _arrows(raster, surface.bands, data[0], log) if raster else None
     if arrows is not None and request.output_arrows:
         write_features(stage.path(request.output_arrows), arrows, log)
     if request.report:
@@ -94,9 +100,9 @@ def vector_kriging(request: VectorKriging, stage: Stage, log: RecordingFeedback)
     return FlowResult(flow.formula, scores.rmse, scores.coverage, flow.law, found.rmse)
 
 
-def _arrows(path: str, bands: tuple[str, ...], log: Feedback) -> Features:
-    """Return every so many cells of the map as points."""
-    columns = {}
+def _arrows(path: str, bands: tuple[str, ...], point_data: PointData, log: Feedback) -> Features:
+    """Return every so many cells of the map as points, and say which lie among the measurements."""
+    columns: dict[str, Array] = {}
     for band, name in enumerate(bands, 1):
         with open_raster(RasterSource(path), band) as raster:
             grid: Grid = raster.grid
@@ -108,6 +114,8 @@ def _arrows(path: str, bands: tuple[str, ...], log: Feedback) -> Features:
             xy = grid.position(across, down[:, None]).reshape(-1, 2)
             columns[name] = sample(raster, xy, True, log)
     kept = np.isfinite(columns[bands[0]])
+    places = transform(point_data.places, point_data.crs, grid.crs)
+    columns[SAMPLED] = is_sampled(xy, places, least_margin=step * grid.cell_size[0])
     return Features.points(xy[kept], grid.crs).with_columns(
         {k: v[kept] for k, v in columns.items()}
     )

@@ -107,7 +107,8 @@ class VectorKriging(Request):
     output_arrows: str | None = option(
         Kind.FEATURES_OUTPUT,
         "Arrows",
-        "Points on a coarse lattice of the map, with all its bands. They load as arrows.",
+        "Points on a coarse lattice of the map, with all its bands. Those near the "
+        "measurements load as arrows.",
         by_default=True,
     )
     report: str | None = report_option()

@@ -65,14 +65,15 @@ def _maps(raster: str, arrows: Features, point_data: PointData) -> list[Picture]
 
     def draw(axes: Any) -> None:
         draw_map(axes, speed, grid, f"Speed{unit}", scales.spread(sample_of(raster, [3])))
-        if len(arrows):
-            xy = points_in(arrows.geometries, Counter())[0][:, :2]
-            east, north = (column.values for column in arrows.columns[:2])
+        if any(arrows.columns[-1].values):
+            sampled = np.array(arrows.columns[-1].values)
+            xy = points_in(arrows.geometries, Counter())[0][sampled, :2]
+            east, north = (np.array(column.values)[sampled] for column in arrows.columns[:2])
             axes.quiver(*xy.T, east, north, color="white", pivot="middle")
 
     caption = "The standard error of the vector: the usual length of the difference from the truth."
     dots, scale = dots_of(point_data, grid.crs), scales.errors(errors.ravel())
     return [
-        picture(draw, "The speed. The arrows point with the flow.", (5.2, 4.6)),
+        picture(draw, "The speed. Near the points, arrows show where the flow goes.", (5.2, 4.6)),
         plots.map_plot(errors, grid, f"Standard error{unit}", caption, dots, scale=scale),
     ]

@@ -84,6 +84,7 @@ def make_maps(request: MakeMap, stage: Stage, log: RecordingFeedback) -> MapsRes
         maps.append(FieldMap.of(made.validated, files, section))
     first = _first_map(request, maps, log)
     finish_report(stage.path(request.report), maps_page(request, maps), request, log)
+    log.conclude(_summary(maps), good=all(own.good for own in maps))
     verdicts = "\n".join(f"{own.field}: {own.verdict}" for own in maps)
     failed = sum(own.files is None for own in maps)
     return MapsResult(first, request.report, verdicts, failed, tuple(maps))
@@ -120,6 +121,19 @@ def _map_of(
     lines = contour_lines(raster, contour_levels(sample_of(raster, [1])), log)
     write_features(stage.path(files.contours), lines, log)
     return made, dataclasses.replace(grid, mask=None)
+
+
+def _summary(maps: list[FieldMap]) -> str:
+    """Return the verdict or, as a message bar has room for only one, which maps need a look."""
+    if len(maps) == 1:
+        return f"'{maps[0].field}': {maps[0].verdict}"
+    kinds = {
+        "Good maps": [made for made in maps if made.good],
+        "Less sure": [made for made in maps if made.files and not made.good],
+        "Not mapped": [made for made in maps if not made.files],
+    }
+    named = {kind: ", ".join(f"'{made.field}'" for made in some) for kind, some in kinds.items()}
+    return " ".join(f"{kind}: {names}." for kind, names in named.items() if names)
 
 
 def _first_map(request: MakeMap, maps: list[FieldMap], log: Feedback) -> str:

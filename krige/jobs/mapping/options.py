@@ -47,12 +47,12 @@ class MakeMap(Request):
     )
     mask: VectorSource | None = option(
         Kind.POLYGONS,
-        "Boundary",
-        "Polygons to map within, in any CRS. Left blank, the map covers the sampled area.",
+        "Boundary (polygons to map within)",
+        "Polygons in any CRS. Left blank, the map covers the sampled area.",
     )
     covariates: tuple[RasterSource, ...] = option(
         Kind.RASTERS,
-        "Rasters that may help",
+        "Covariates (rasters that may help)",
         "Such as elevation or soil classes. Each is tried, and used only if the map then predicts "
         "better.",
         default=(),

@@ -29,7 +29,7 @@ _DITHER = (0.7548776662466927, 0.5698402909980532)
 
 def points_or_model() -> Any:
     """Declare optional points, for a job that also accepts a complete model instead."""
-    return optional_points("Without one, give a complete model and an extent or a mask.")
+    return optional_points("Without one, give a complete model and an extent or a boundary.")
 
 
 def complete_model(spec: ModelSpec) -> Model:

@@ -121,6 +121,8 @@ def judged(
         checks = dataclasses.replace(checks, map=dataclasses.replace(checks.map, coarse=True))
     observations = point_data.observations
     diagnosis = diagnose(observations, estimator, checks, point_data.names, log, wording)
-    diagnosis = dataclasses.replace(diagnosis, verdict=[*first, *diagnosis.verdict])
+    for sentence in first:
+        log.info(sentence)
     diagnosis.tell(log)
+    diagnosis = dataclasses.replace(diagnosis, verdict=[*first, *diagnosis.verdict])
     return ValidatedEstimator(point_data, estimator, checks, diagnosis)

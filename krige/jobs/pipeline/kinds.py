@@ -44,7 +44,7 @@ class TrendOptions:
     )
     covariates: tuple[RasterSource, ...] = option(
         Kind.RASTERS,
-        "Covariates",
+        "Covariates (rasters that the value follows)",
         "Rasters that the value follows, such as elevation, in any CRS and resolution. Band 1 is "
         "read bilinearly. Where one is nodata, so is the map.",
         default=(),

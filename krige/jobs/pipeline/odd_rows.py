@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import re
 
 import numpy as np
 
@@ -13,15 +12,12 @@ from ...feedback import CancelOnlyFeedback, Feedback, counted
 from ...gis.crs import facts
 from ...gis.library import ogr
 from ...gis.sources import RasterSource, VectorSource
-from ...gis.tables.dates import iso_readings
+from ...gis.tables.dates import is_time_name, iso_readings
 from ...gis.vectors.layers import POINTS, open_layer
 from ...gis.vectors.naming import named
 from ...gis.vectors.points import Points
 from ...gis.vectors.records import shortened, value_text
 
-_TIME_NAMES = re.compile(
-    r"(?<![a-z])(date|time|year|month|day|season|campaign|datum|zeit|jahr|fecha|année|annee)", re.I
-)
 _ROWS_FOR_DATES = 20_000
 
 
@@ -122,4 +118,4 @@ def _date_columns(
         for f, c in fields
         if f.type in (ogr.OFTDate, ogr.OFTDateTime) or iso_readings(set(c[:200]))
     }
-    return {**dates, **{f.name: c for f, c in fields if _TIME_NAMES.search(f.name)}}
+    return {**dates, **{f.name: c for f, c in fields if is_time_name(f.name)}}

@@ -194,7 +194,7 @@ class GridOptions:
     extent: Extent | None = option(
         Kind.EXTENT,
         "Extent",
-        "The map's outer edges. Left blank: those of the mask, or else of the points.",
+        "The map's outer edges. Left blank: those of the boundary, or else of the points.",
     )
     cell_size: float | None = option(
         Kind.NUMBER,
@@ -204,7 +204,7 @@ class GridOptions:
     )
     mask: VectorSource | None = option(
         Kind.POLYGONS,
-        "Mask (polygons to map within)",
+        "Boundary (polygons to map within)",
         "Polygons in any CRS. Cells outside them are nodata and cost no time.",
     )
     target_crs: str | None = option(

@@ -110,6 +110,7 @@ def disjunctive_kriging(
     verdict = forecasts.verdict(in_gaps=in_gaps) + _estimate_verdict(comparison) + on_map
     for sentence in verdict:
         log.info(sentence)
+    log.conclude(verdict[0], forecasts.is_good(in_gaps))
 
     metadata = {"MODEL": str(model), "TRANSFORM": "normal score", "NEIGHBOURHOOD": neighbourhood}
     raster = writer.write(GeoSurface(surface, point_data.space), metadata, log.part(0.2, 0.95))

@@ -60,7 +60,7 @@ class GapOptions:
     raster: RasterSource | None = option(
         Kind.RASTER,
         "Or a classified raster with gaps",
-        "In place of points. Its nodata cells, within any mask, are filled on its own grid.",
+        "In place of points. Its nodata cells, within any boundary, are filled on its own grid.",
     )
     band: int = option(
         Kind.BAND,
@@ -72,8 +72,8 @@ class GapOptions:
     )
     nodata: float | None = option(
         Kind.NUMBER,
-        "Raster value that marks gaps",
-        "One more value that counts as missing, such as the code for clouds.",
+        "Another value that counts as missing",
+        "One more value that marks the raster's gaps, such as the code for clouds.",
         advanced=True,
     )
 
@@ -146,6 +146,7 @@ def indicator_kriging(
     verdict = forecasts.verdict("cell" if gaps.raster else "point", run.in_gaps)
     for sentence in verdict:
         log.info(sentence)
+    log.conclude(verdict[0], forecasts.is_good(run.in_gaps))
     if request.output_model:
         save_models(stage.path(request.output_model), run.models, forecasts.events, run.unit)
     if request.report:

@@ -28,7 +28,7 @@ class DrawOptions:
 
     realisations: int = option(
         Kind.INTEGER,
-        "Realisations",
+        "Number of realisations",
         "How many maps to draw. A few show the texture; probabilities need 100 or more.",
         default=20,
         minimum=1,

@@ -93,7 +93,7 @@ class SpaceTimeTrendOptions:
     )
     covariates: tuple[RasterSource, ...] = option(
         Kind.RASTERS,
-        "Covariates",
+        "Covariates (rasters that the value follows)",
         "Rasters that the value follows at all times, such as elevation.",
         default=(),
         advanced=True,

@@ -39,7 +39,7 @@ class HistoryOptions:
     )
     output_realisations: str | None = option(
         Kind.RASTER_OUTPUT,
-        "Simulated maps",
+        "Realisations",
         "Equally likely histories, which pass through the records: for each time, a band for each "
         "realisation.",
     )

@@ -142,11 +142,11 @@ class ValidationResult:
     formula: str = outcome("Model formula", Kind.TEXT)
     cv_bias: float = outcome("Mean of estimate minus observed")
     cv_mae: float = outcome("Mean absolute error")
-    cv_rmse: float = outcome("Root mean squared error")
+    cv_rmse: float = outcome("Cross-validated RMSE")
     cv_standardised: float = outcome("Root mean squared standardised error")
     cv_crps: float = outcome("Continuous ranked probability score")
     cv_coverage: float = outcome("Share of points within their 95% intervals")
-    map_rmse: float = outcome("Expected RMSE of a map")
+    map_rmse: float = outcome("Expected RMSE of the map")
 
 
 def cross_validate(

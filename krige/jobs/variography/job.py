@@ -58,7 +58,12 @@ class LayerOptions(shared.PointOptions):
         required=True,
     )
     band: int = option(
-        Kind.INTEGER, "Band of a raster", "Which band to read.", default=1, minimum=1, advanced=True
+        Kind.INTEGER,
+        "Band (of a raster)",
+        "Which band to read.",
+        default=1,
+        minimum=1,
+        advanced=True,
     )
 
 
@@ -148,7 +153,7 @@ class Variogram(Request):
     transform: str = transform_option()
     trend: int = option(
         Kind.INTEGER,
-        "Degree of a trend to remove",
+        "Degree of the trend (to remove)",
         "0 for none, 1 for a plane, 2 for a curved surface. The model then suits universal "
         "kriging with the same trend.",
         default=0,
