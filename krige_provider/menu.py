@@ -104,7 +104,7 @@ class Menu(QObject):
     def _load_examples(self) -> None:
         self._examples.show_samples()
         self._messages.offer(
-            tr("The examples are 155 soil samples along a river, and a DEM with holes."),
+            tr("Try the soil samples, or the DEM."),
             {tr("Make a map of zinc…"): self._map_zinc, tr("Fill the DEM…"): self._fill_the_dem},
         )
 

@@ -17,11 +17,14 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QColor, QImage
+from scipy.ndimage import uniform_filter
 
 from ...krige.arrays import FloatArray
 
-# A result counts as hidden once other layers cover this share of it.
-_MOST_COVERED = 0.25
+# A part of a result is buried where over half of it is covered, within a square of so many pixels.
+_SQUARE = 25
+# A result is hidden once this share of it is buried. Dots crowd just where a map matters most.
+_MOST_BURIED = 0.05
 # The picture is about as large as a map on a laptop's screen.
 _PIXELS = 600
 _DOTS_PER_INCH = 96
@@ -41,12 +44,13 @@ def first_that_hides(result: Any, above: Sequence[Any]) -> int | None:
         return None
     settings = _picture_of(result)
     own = _opacity(result, settings)
-    clear = own.copy()
+    around, clear = uniform_filter(own, _SQUARE), own.copy()
     for index, layer in enumerate(above):
         if not _is_quick_to_draw(layer):
             return index
         clear *= 1 - _opacity(layer, settings)
-        if clear.sum() < (1 - _MOST_COVERED) * own.sum():
+        buried = uniform_filter(clear, _SQUARE) < around / 2
+        if own[buried].sum() > _MOST_BURIED * own.sum():
             return index
     return None
 
@@ -82,7 +86,8 @@ def _opacity(layer: Any, settings: Any) -> FloatArray:
     job.start()
     job.waitForFinished()
     image = job.renderedImage().convertToFormat(QImage.Format.Format_Alpha8)
-    return np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint8) / 255
+    alphas = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint8)
+    return alphas.reshape(image.height(), -1) / 255
 
 
 def bring_into_view(layer: Any) -> None:

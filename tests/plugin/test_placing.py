@@ -17,7 +17,7 @@ SQUARE = box(500_000, 501_000, 5_000_000, 5_001_000)
 def add(qgis, tmp_path):
     """Adds a layer of some kind to the top of the project."""
 
-    def add(name, count=100):
+    def add(name, count=100, crowd=0):
         path = tmp_path / f"{name}.gpkg"
         if name == "raster":
             path = write_raster(
@@ -25,7 +25,7 @@ def add(qgis, tmp_path):
             )
             layer = core.QgsRasterLayer(path, name)
         elif name == "points":
-            xy = scattered(count) + CORNER
+            xy = np.vstack([scattered(count), 0.35 * scattered(crowd, 1)]) + CORNER
             layer = core.QgsVectorLayer(write_points(path, xy, v=xy[:, 0]), name)
         else:
             layer = core.QgsVectorLayer(write_layer(path, [SQUARE]), name)
@@ -61,6 +61,10 @@ def root():
 )
 def test_a_map_goes_beneath_its_points_unless_they_would_bury_it(add, make_map, count, order):
     assert make_map(add("points", count)) == order
+
+
+def test_a_crowd_in_one_corner_buries_the_part_that_matters(add, make_map):
+    assert make_map(add("points", crowd=1000)) == ["map", "points"]
 
 
 def test_many_small_dots_stay_on_top(add, make_map):
