@@ -42,8 +42,8 @@ make_venv() {
 
 install_tools() {
     install_qgis
-    # The reference BLAS is for a test, and PyQt6 needs EGL.
-    install_packages git libblas3 liblapack3 libegl1
+    # The reference BLAS is for a test, PyQt6 needs EGL, and the desktop a screen.
+    install_packages git libblas3 liblapack3 libegl1 xvfb
     make_venv "$root/.venv" "$root/scripts/requirements.txt" --system-site-packages
 }
 

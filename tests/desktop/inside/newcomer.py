@@ -1,0 +1,112 @@
+"""The README's steps, and what follows on a first day."""
+
+from pathlib import Path
+
+import screen
+import user
+from qgis.core import QgsProject
+from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.utils import iface
+
+FOLDER = Path("maps").absolute()
+
+
+class Browser(QObject):
+    """Stands in for the program that shows reports."""
+
+    def __init__(self):
+        super().__init__()
+        self.opened = []
+
+    @pyqtSlot(QUrl)
+    def open(self, url):
+        self.opened.append(Path(url.toLocalFile()))
+
+
+def load_the_example():
+    user.choose_in_menu("Load Example Data")
+    yield from screen.is_visible(user.layer_named("Meuse soil samples"))
+
+
+def press_the_button_late():
+    yield from user.idle()
+    user.press_in_bar("Make a map of zinc…")
+    dialog = yield from user.until(user.open_dialog)
+    yield from user.pause(0.2)
+    folder = dialog.mainWidget().wrappers["OUTPUT_FOLDER"].wrappedWidget()
+    assert folder.visibleRegion().boundingRect() == folder.rect(), "The folder is out of view."
+
+
+def make_the_map():
+    yield from user.run_and_close(user.open_dialog())
+    yield from screen.is_visible(user.layer_named("zinc"))
+    yield from screen.is_visible(user.layer_named("Meuse soil samples"))
+    yield from screen.bar_says("'zinc': The map is good")
+
+
+def open_the_report():
+    browser = Browser()
+    QDesktopServices.setUrlHandler("file", browser.open)
+    user.press_in_bar("Open the report")
+    user.choose_in_menu("Help")
+    QDesktopServices.unsetUrlHandler("file")
+    report, manual = browser.opened
+    assert "The map is good" in report.read_text()
+    assert "Your first map" in manual.read_text()
+    yield
+
+
+def fill_the_dem():
+    user.choose_in_menu("Load Example Data")
+    user.press_in_bar("Fill the DEM…")
+    yield from user.run_and_close(user.open_dialog())
+    yield from screen.is_visible(user.layer_named("Filled DEM of maunga_whau_holes"))
+    yield from screen.bar_shows_a_verdict()
+
+
+def map_twice_into_one_folder():
+    iface.setActiveLayer(user.layer_named("Meuse soil samples"))
+    user.choose_in_menu("Make a Map…")
+    dialog = user.open_dialog()
+    for cell in (100, 50):
+        dialog.setParameters({"FIELDS": ["lead"], "RESOLUTION": cell, "OUTPUT_FOLDER": str(FOLDER)})
+        yield from user.run(dialog)
+        assert user.layer_named("lead").rasterUnitsPerPixelX() == cell
+    dialog.close()
+    yield from screen.is_visible(user.layer_named("lead"))
+    yield from screen.bar_says("'lead'")
+
+
+def save_and_start_a_new_project():
+    assert QgsProject.instance().write("first.qgz")
+    yield from user.new_project()
+    assert not QgsProject.instance().mapLayers()
+    assert not screen.kriges_messages()
+
+
+def reopen_the_project():
+    iface.addProject("first.qgz")
+    lead = user.layer_named("lead")
+    yield from screen.is_visible(lead)
+    assert lead.styleManager().styles() == ["Estimate", "Standard error"]
+
+
+def leave_a_message_and_a_dialog_open():
+    user.choose_in_menu("Load Example Data")
+    user.choose_in_menu("Make a Map…")
+    yield from screen.canvas_is_drawn()
+
+
+STEPS = [
+    user.install_the_zip,
+    load_the_example,
+    press_the_button_late,
+    make_the_map,
+    open_the_report,
+    fill_the_dem,
+    map_twice_into_one_folder,
+    save_and_start_a_new_project,
+    reopen_the_project,
+    leave_a_message_and_a_dialog_open,
+]
