@@ -10,8 +10,9 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import triu
 
+from .. import sparse
 from ..arrays import FloatArray, IntArray
 from ..blas import cholesky, invert_lower, matmul
 from ..feedback import Feedback
@@ -33,7 +34,7 @@ class Dissection:
     """The order of elimination for symmetric matrices with one `pattern`."""
 
     def __init__(self, pattern: Any, places: FloatArray, feedback: Feedback) -> None:
-        pattern, self.size = abs(sparse.csr_matrix(pattern)), pattern.shape[0]
+        pattern, self.size = abs(sparse.csr(pattern)), pattern.shape[0]
         blocks: list[tuple[IntArray, list[int]]] = []
         _split(pattern, places, np.arange(self.size), np.zeros(self.size), blocks, feedback)
         self.order = np.concatenate([own for own, _ in blocks])
@@ -56,7 +57,7 @@ class Dissection:
 
     def stored(self, matrix: Any) -> FloatArray:
         """Return the upper triangle of a matrix in the order of storage."""
-        upper = sparse.triu(matrix)
+        upper = triu(matrix)
         positions = self.positions(upper.row, upper.col)
         return np.asarray(np.bincount(positions, upper.data, len(self._keys)), float)
 

@@ -17,9 +17,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import linalg
 
+from .. import sparse
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..models.matern import x_at_range
 from ..models.model import Model, Structure
@@ -65,7 +65,7 @@ class Elements:
             4 * areas[:, None, None]
         )
         index = np.repeat(triangles, 3, axis=1).ravel(), np.tile(triangles, 3).ravel()
-        return sparse.csc_matrix((entries.ravel(), index), (len(self.masses),) * 2)
+        return sparse.csc((entries.ravel(), index), (len(self.masses),) * 2)
 
     def pattern(self) -> Any:
         """Return a matrix with the entries that K has."""
@@ -88,18 +88,18 @@ class MeshField:
         masses, stiffness = elements.masses * squared, elements.stiffness(metric)
         decay = squared + _EXCESS_REACH**-2
         sources = math.pi / 2 * math.sqrt(decay) * elements.wall_lengths
-        excess = _factored(sparse.diags(decay * elements.masses) + stiffness).solve(sources)
+        excess = _factored(sparse.diagonal(decay * elements.masses) + stiffness).solve(sources)
         noise = 4 * math.pi / (1 + np.maximum(excess, 0))
         # In a pond without points, the level alone must not vary more than the sill.
         most = np.where(elements.unsampled, elements.basin_areas * squared, np.inf)
-        return cls(sparse.diags(masses) + stiffness, np.minimum(noise, most) * masses)
+        return cls(sparse.diagonal(masses) + stiffness, np.minimum(noise, most) * masses)
 
     @cached_property
     def factor(self) -> Any:
         return _factored(self.operator)
 
     def precision(self) -> Any:
-        return self.operator @ sparse.diags(1 / self.noise) @ self.operator
+        return self.operator @ sparse.diagonal(1 / self.noise) @ self.operator
 
     def log_determinant(self) -> float:
         """Return that of the precision."""

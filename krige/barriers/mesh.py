@@ -12,9 +12,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse, spatial
+from scipy import spatial
 from scipy.sparse import csgraph
 
+from .. import sparse
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..feedback import Feedback
 from ..neighbourhoods.pyramid import search_tree
@@ -61,7 +62,7 @@ class Mesh:
     def interpolation(self, triangles: IntArray, weights: FloatArray) -> Any:
         """Return the sparse matrix that takes values at the nodes to located places."""
         parts = weights.ravel(), self.triangles[triangles].ravel(), 3 * np.arange(len(weights) + 1)
-        return sparse.csr_matrix(parts, (len(weights), len(self.places)))
+        return sparse.csr(parts, (len(weights), len(self.places)))
 
     def bends(self, triangles: IntArray, weights: FloatArray, values: FloatArray) -> FloatArray:
         """Return what makes the interpolation of columns exact for a quadratic surface.
@@ -87,7 +88,7 @@ class Mesh:
         shares = self.interpolation(
             every, np.abs(areas) / (sides**2).sum((1, 2))[:, None] ** 1.5 + 0 * sides[..., 0]
         ).T
-        means = sparse.diags(1 / (shares @ np.ones(len(every)))) @ shares
+        means = sparse.diagonal(1 / (shares @ np.ones(len(every)))) @ shares
         steps = -sides[..., 1] / areas, sides[..., 0] / areas
         return [(means @ self.interpolation(every, step)).tocsr() for step in steps]
 
@@ -215,6 +216,6 @@ def _keys(edges: IntArray) -> IntArray:
 
 
 def _components(first: IntArray, second: IntArray, count: int) -> IntArray:
-    links = sparse.coo_matrix((np.ones(first.size), (first.ravel(), second.ravel())), (count,) * 2)
+    links = sparse.coo((np.ones(first.size), (first.ravel(), second.ravel())), (count,) * 2)
     labels: IntArray = csgraph.connected_components(links, directed=False)[1]
     return labels

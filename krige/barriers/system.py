@@ -13,8 +13,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import block_diag, hstack, kron
 
+from .. import sparse
 from ..arrays import FloatArray, IntArray
 from ..blas import matmul
 from ..feedback import Feedback
@@ -40,8 +41,8 @@ class MeshData:
         self.elements = Elements(mesh, self.triangles[self.triangles >= 0])
         self.design = mesh.interpolation(self.triangles, self.weights)
         near = self.elements.pattern()
-        pattern = sparse.kron(np.ones((structures,) * 2), near)
-        pattern = pattern + sparse.kron(sparse.identity(structures), near @ near)
+        pattern = kron(np.ones((structures,) * 2), near)
+        pattern = pattern + kron(sparse.identity(structures), near @ near)
         self.dissection = Dissection(pattern, np.tile(mesh.places, (structures, 1)), feedback)
         self._fields: dict[str, MeshField] = {}
 
@@ -82,9 +83,9 @@ class MeshSystem:
     def __init__(self, data: MeshData, model: Model, feedback: Feedback) -> None:
         self.data, self.model, self.noise = data, model, data.noise(model)
         fields = [(own.amplitude, data.field(own)) for (own,) in model.spatial_terms]
-        design = sparse.hstack([data.design] * len(fields)).tocsr()
-        precision = sparse.block_diag([field.precision() / sill for sill, field in fields])
-        precision = precision + design.T @ sparse.diags(1 / self.noise) @ design
+        design = hstack([data.design] * len(fields)).tocsr()
+        precision = block_diag([field.precision() / sill for sill, field in fields])
+        precision = precision + design.T @ sparse.diagonal(1 / self.noise) @ design
         self._factor = SparseFactor(data.dissection, precision, feedback)
         drift = data.samples.drift
         self.drift_at_nodes, self.solved_drift = self.smoothed(drift)

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from typing import Any, Callable, cast
 
 import numpy as np
-from scipy import sparse
 
+from .. import sparse
 from ..arrays import FloatArray, IntArray, squared_distances
 from ..kriging.covariance import Covariance
 from ..kriging.samples import Samples
@@ -114,8 +114,8 @@ class CrossCovariance(StackedCovariance):
         pairs = search_tree(samples.coords[:, :-1]).query_pairs(
             self.tolerance, np.inf, output_type="ndarray"
         )
-        shared = sparse.csr_matrix((sills[tuple(numbers[pairs.T])], pairs.T), (count, count))
-        return shared + shared.T + sparse.diags(sills[numbers, numbers] + samples.noise)
+        shared = sparse.csr((sills[tuple(numbers[pairs.T])], pairs.T), (count, count))
+        return shared + shared.T + sparse.diagonal(sills[numbers, numbers] + samples.noise)
 
     def at_samples(self, coords: FloatArray) -> tuple[FloatArray, FloatArray]:
         numbers = variable_of(coords)

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from .. import sparse
 from ..arrays import FloatArray, IntArray, chunks, transposed
 from ..blas import matmul
 from ..feedback import Feedback
@@ -53,7 +53,7 @@ def add_spikes(
         layout = cells, np.arange(len(own) + 1, dtype=np.int32) * _CELLS**2
         for kernel, weights in terms:
             errors = _errors(kernel, within[own], steps[own], dtype).ravel()
-            spread = sparse.csc_matrix((errors, *layout), (cells[-1] + 1, len(own)))
+            spread = sparse.csc((errors, *layout), (cells[-1] + 1, len(own)))
             added = spread @ weights[own].astype(dtype)
             padded.reshape(len(values), -1)[:, first : first + len(added)] += added.T
     values[:] = padded[:, margin:-margin, margin:-margin]

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from typing import Any, Union
 
 import numpy as np
-from scipy import sparse
 
+from .. import sparse
 from ..arrays import FloatArray, IntArray, chunks, diagonals
 from ..feedback import Feedback
 from ..kriging.covariance import Covariance
@@ -122,4 +122,4 @@ def _slopes(
         own[:, :, 0] -= own.sum(axis=2)
         weights[:, part] = own
     layout = members.ravel(), np.arange(0, members.size + 1, size, dtype=np.int32)
-    return [sparse.csr_matrix((own.ravel(), *layout), (count, count)) for own in weights]
+    return [sparse.csr((own.ravel(), *layout), (count, count)) for own in weights]

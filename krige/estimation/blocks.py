@@ -13,8 +13,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from .. import sparse
 from ..arrays import FloatArray, IntArray, chunks, evenly
 from ..barriers.predictor import BarrierPredictor
 from ..dual.large_area import large_area_mean
@@ -222,17 +222,13 @@ def _members(neighbourhood: Neighbourhood, nodes: FloatArray, feedback: Feedback
         plan = neighbourhood.plan(flat[some], 1, feedback)
         used, systems = plan.members >= 0, np.repeat(np.arange(len(plan.members)), plan.counts)
         areas = (some.start + plan.targets) // per_area
-        touched = sparse.csr_matrix((np.ones(len(areas)), (areas, systems)), (count, len(used)))
+        touched = sparse.csr((np.ones(len(areas)), (areas, systems)), (count, len(used)))
         points = np.ones(used.sum()), plan.members[used], np.append(0, used.sum(axis=1).cumsum())
         found.append(
-            (
-                touched @ sparse.csr_matrix(points, (len(used), plan.members.max(initial=0) + 1))
-            ).tocoo()
+            (touched @ sparse.csr(points, (len(used), plan.members.max(initial=0) + 1))).tocoo()
         )
     rows, columns = (np.concatenate([getattr(f, name) for f in found]) for name in ("row", "col"))
-    joined = sparse.csr_matrix(
-        (np.ones(len(rows)), (rows, columns)), (count, columns.max(initial=0) + 1)
-    )
+    joined = sparse.csr((np.ones(len(rows)), (rows, columns)), (count, columns.max(initial=0) + 1))
     return np.split(joined.indices, joined.indptr[1:-1])
 
 

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from typing import Any, Callable
 
 import numpy as np
-from scipy import sparse
 
+from .. import sparse
 from ..arrays import FloatArray, IntArray, chunks, diagonals, squared_distances, transposed
 from ..models.model import Model, Structure, Term
 from ..models.tables import look_up, tabulated
@@ -144,7 +144,7 @@ class Covariance:
 
     def white_matrix(self, samples: Samples) -> Any:
         """Return the rest of C beside the kernels, as a sparse matrix."""
-        return sparse.diags(self.white(samples))
+        return sparse.diagonal(self.white(samples))
 
     def at_samples(self, coords: FloatArray) -> tuple[FloatArray | float, FloatArray | float]:
         """For targets at these samples: the nugget in c, and the share of each that they are."""

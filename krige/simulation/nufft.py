@@ -12,8 +12,9 @@ The error is about that of float32, relative to the largest waves, so much small
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 
+from .. import sparse
 from ..arrays import Array, FloatArray, IntArray
 
 # With this kernel the sum is as exact as float32.
@@ -38,7 +39,7 @@ class LatticeSum:
         weights = (
             by_row[:, :, None] * by_column[:, None, :] / np.where(columns % (across // 2), 2, 1)
         )
-        self._spread = sparse.csc_matrix(
+        self._spread = sparse.csc(
             (weights.ravel().astype(np.float32), (cells.ravel(), waves.ravel())),
             (down * (across // 2 + 1), 2 * len(cells)),
         )

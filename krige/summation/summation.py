@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from .. import sparse
 from ..arrays import FloatArray, IntArray, chunks, ranges_joined, transposed
 from ..blas import matmul
 from ..feedback import Feedback
@@ -153,7 +153,7 @@ class Summation:
             if 8 * len(weights) * terms.shape[1] <= _KEPT_BYTES / 4:
                 self._kept_terms[depth, int(boxes[0])] = terms
         layout = np.arange(len(index)), np.append(0, np.cumsum(stops - starts))
-        return [sparse.csr_matrix((a, *layout)) @ terms for a in weights.take(index, axis=0).T]
+        return [sparse.csr((a, *layout)) @ terms for a in weights.take(index, axis=0).T]
 
     def _proxies(self, moments: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return nodes in the largest boxes of points, with weights of the same moments."""

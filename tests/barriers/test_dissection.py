@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
+from krige import sparse
 from krige.barriers.dissection import Dissection, SparseFactor
 from krige.feedback import SILENT
 from support import scattered
@@ -11,9 +11,10 @@ from support import scattered
 def test_it_gives_what_the_dense_matrix_does():
     # Two parts that nothing joins, so that some blocks have no later neighbours.
     places = np.vstack([scattered(500), scattered(300, 1) + 3000])
-    near = cKDTree(places).sparse_distance_matrix(cKDTree(places), 90).toarray()
+    distances = cdist(places, places)
+    near = np.where(distances <= 90, distances, 0)
     dense = np.diag(near.sum(axis=1) + 1) - near
-    matrix = sparse.csr_matrix(dense)
+    matrix = sparse.csr(dense)
     factor = SparseFactor(Dissection(matrix, places, SILENT), matrix, SILENT)
     inverse, (rows, columns) = np.linalg.inv(dense), dense.nonzero()
     np.testing.assert_allclose(factor.solve(places), inverse @ places)
