@@ -37,7 +37,7 @@ class Log(Feedback):
 
 
 def meuse(field="zinc"):
-    features = json.loads(Path(MEUSE).read_text())["features"]
+    features = json.loads(Path(MEUSE).read_text("utf-8"))["features"]
     xy = np.array([feature["geometry"]["coordinates"] for feature in features], float)
     return xy, np.array([feature["properties"][field] for feature in features], float)
 

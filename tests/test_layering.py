@@ -38,7 +38,7 @@ def layer(parts):
 def imports(path):
     """Yield whether each import is relative, and the parts of its name from the root."""
     package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(), feature_version=(3, 9))):
+    for node in ast.walk(ast.parse(path.read_bytes(), feature_version=(3, 9))):
         if isinstance(node, ast.Import):
             yield from ((False, tuple(alias.name.split("."))) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -66,6 +66,6 @@ def test_imports_run_one_way(top):
 
 
 def test_no_two_classes_share_a_name():
-    trees = (ast.parse(path.read_text()) for path in SOURCES if "algorithms" not in path.parts)
+    trees = (ast.parse(path.read_bytes()) for path in SOURCES if "algorithms" not in path.parts)
     names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
     assert not {name for name in names if names.count(name) > 1}

@@ -46,7 +46,8 @@ def test_a_released_file_is_saved_again_whole(tmp_path):
     released = FIXTURES / "model_v1_variogram.json"
     model = krige.VariogramModel.load(released)
     model.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(released.read_text())
+    again = (tmp_path / "again.json").read_text("utf-8")
+    assert json.loads(again) == json.loads(released.read_text("utf-8"))
     degrees = scattered(20, side=2)
     with pytest.warns(UserWarning, match="geographic=True"):
         krige.fit(degrees, degrees[:, 0], model)

@@ -121,7 +121,7 @@ def test_a_report_on_windows_names_osgeo4ws_launcher(tmp_path, monkeypatch, pack
     monkeypatch.setattr(shells, "sys", type("sys", (), {"platform": "win32", "prefix": "C:/"}))
     outputs = {"output": tmp_path / "my map.tif", "report": tmp_path / "r.html"}
     run(ORDINARY, input=MEUSE, field="zinc", model="linear(scale=1)", cell_size=400, **outputs)
-    text = (tmp_path / "r.html").read_text()
+    text = (tmp_path / "r.html").read_text("utf-8")
     assert f"qgis_process-{package}.bat run krige:ordinarykriging" in text
     assert f"&quot;OUTPUT={tmp_path}/my map.tif&quot;" in text
 

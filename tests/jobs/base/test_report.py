@@ -35,7 +35,7 @@ def report(folder, **options):
         report=folder / "r.html",
         **options,
     )
-    return (folder / "r.html").read_text()
+    return (folder / "r.html").read_text("utf-8")
 
 
 def test_it_is_whole_in_itself_and_its_command_repeats_the_run(tmp_path):

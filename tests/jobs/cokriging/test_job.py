@@ -94,8 +94,9 @@ def test_a_fitted_model_comes_back_as_a_formula_and_as_a_file(points, tmp_path):
     cokrige(points, model_file=saved, output=tmp_path / "c.tif", **options)
     a, b, c = (read_raster(tmp_path / f"{name}.tif").bands for name in "abc")
     np.testing.assert_array_equal([a, a], [b, c])
-    assert [v["name"] for v in json.loads(saved.read_text())["variables"]] == ["positive", "cheap"]
-    assert "Cross-semivariance of positive × cheap" in report.read_text()
+    variables = json.loads(saved.read_text("utf-8"))["variables"]
+    assert [v["name"] for v in variables] == ["positive", "cheap"]
+    assert "Cross-semivariance of positive × cheap" in report.read_text("utf-8")
     assert log.fractions == sorted(log.fractions)
     with pytest.raises(KrigeError, match="model's order"):
         cokrige(

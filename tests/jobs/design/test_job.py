@@ -37,9 +37,8 @@ def test_the_curve_is_krigings_and_beats_other_placings(tmp_path):
     regular = (np.argwhere(np.ones((3, 3))) + 0.5) * 1000 / 3
     for other in (regular, *(scattered(9, seed) for seed in range(1, 20))):
         assert curve[-1] < mean_variance(np.vstack([old, other]))
-    assert (
-        "With 9 new samples, the map&#x27;s error falls" in (tmp_path / "report.html").read_text()
-    )
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert "With 9 new samples, the map&#x27;s error falls" in report
 
 
 def test_one_sample_goes_to_the_best_cell_of_the_mask(tmp_path):

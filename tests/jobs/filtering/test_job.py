@@ -110,7 +110,7 @@ def test_the_automatic_model_finds_the_noise(tmp_path):
     result = run(JOB, input=path, output=tmp_path / "clean.tif", report=report)
     assert result.noise == pytest.approx(1, abs=0.1)
     assert (read_raster(tmp_path / "clean.tif").bands[0] - truth).std() < 0.4
-    assert "Kept: all but the noise." in report.read_text()
+    assert "Kept: all but the noise." in report.read_text("utf-8")
 
 
 def test_refusals_and_cancelling_leave_no_file(tmp_path):

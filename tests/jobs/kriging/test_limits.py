@@ -70,7 +70,7 @@ def test_otherwise_cells_that_cross_zero_are_counted(mapped, sign, remedy):
 
 def test_a_damaged_treatment_is_refused(mapped, tmp_path):
     mapped(output_model=tmp_path / "model.json")
-    content = json.loads((tmp_path / "model.json").read_text())
+    content = json.loads((tmp_path / "model.json").read_text("utf-8"))
     (tmp_path / "model.json").write_text(json.dumps({**content, "treatment": {"minimum": "0"}}))
     with pytest.raises(ModelError, match="damaged: its minimum"):
         mapped(model_file=tmp_path / "model.json")
@@ -101,7 +101,7 @@ def test_a_trend_of_logarithms_stays_near_the_data_as_box_cox_does(mapped, tmp_p
     assert raster.bands[0].max() == 2 * 1839
     assert "held there" in log.text
     assert "good" not in log.text
-    content = json.loads(path.read_text())
+    content = json.loads(path.read_text("utf-8"))
     for power, tolerance in ((0, 1e-6), (1e-4, 0.01)):
         content["transform"] = {"name": "boxcox", "power": power, "shift": 0}
         path.write_text(json.dumps(content))

@@ -95,7 +95,8 @@ def test_continuous_and_categorical_covariates_with_their_coefficients(krige_map
         np.diag(uncertainty) ** 0.5,
     ):
         assert f"{name} {value:.6g} ± {error:.3g}" in log.text
-        assert f'>{name}</td><td class="number">{value:.3g}<' in (tmp_path / "r.html").read_text()
+        report = (tmp_path / "r.html").read_text("utf-8")
+        assert f'>{name}</td><td class="number">{value:.3g}<' in report
 
 
 def test_a_covariate_in_another_crs_with_nodata(krige_map, tmp_path):

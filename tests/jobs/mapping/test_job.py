@@ -69,7 +69,7 @@ def test_it_gives_ordinary_krigings_map_with_its_error_contours_and_report(tmp_p
         on_line = map_coordinates(made.bands[0], [rows, columns], order=1, mode="nearest")
         assert np.nanmedian(on_line) == pytest.approx(level, rel=1e-3)
 
-    shown, folded = html.unescape((out / "report.html").read_text()).split("<details>")
+    shown, folded = html.unescape((out / "report.html").read_text("utf-8")).split("<details>")
     zinc = meuse()[1]
     for words in ("zinc (mg/kg)", "organic (%)", "Not mapped", str(datetime.date.today())):
         assert words in shown
@@ -139,7 +139,7 @@ def test_fields_get_files_of_their_own_whatever_their_names(tmp_path, no_figures
     run(JOB, input=points, fields=tuple(names), resolution=100, output_folder=out)
     found = {read_raster(path).metadata["KRIGE_VARIABLE"] for path in out.glob("*.tif")}
     assert found == set(names) and not list(tmp_path.glob("*.tif"))
-    assert "<b>" not in (out / "report.html").read_text()
+    assert "<b>" not in (out / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

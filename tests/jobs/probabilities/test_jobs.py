@@ -41,7 +41,7 @@ def test_fitted_models_come_back_as_a_formula_and_as_a_file(job, first, tmp_path
     assert (np.diff(chances, axis=0) <= 0).all() and chances.max() <= 1
     np.testing.assert_array_equal(chances[-1], 0)
     assert "rising order" in log.text and "one side of 9000" in log.text
-    assert "with gaps as wide as the map" in report.read_text()
+    assert "with gaps as wide as the map" in report.read_text("utf-8")
     assert log.fractions == sorted(log.fractions)
 
 
@@ -69,7 +69,7 @@ def test_classes_in_words_at_points_and_polygons(tmp_path):
     assert list(found["class"]) == ["sand", "clay <b>", None]
     assert found["p_sand"][1] == pytest.approx(1 / 3, abs=0.03)
     assert result.cv_accuracy > 0.93 and "3 of 200 points have no value" in log.text
-    assert "<b>" not in paths["report"].read_text()
+    assert "<b>" not in paths["report"].read_text("utf-8")
 
 
 def test_coincident_points_count_as_the_mean_of_their_indicators(tmp_path):

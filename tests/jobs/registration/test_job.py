@@ -138,7 +138,7 @@ def test_lines_give_the_textbook_field_and_errors(tmp_path):
     assert result.cv_rmse == pytest.approx(np.sqrt(2 * np.mean(np.square(missed))))
     assert list(table["point"]) == list(range(2, 14))
     assert "1 of 13 features" in log.text
-    assert "The largest errors" in (tmp_path / "report.html").read_text()
+    assert "The largest errors" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("counting", ["map", "negative rows", "positive rows"])

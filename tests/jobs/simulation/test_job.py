@@ -71,7 +71,7 @@ def test_the_summary_and_the_report(tmp_path, points):
     assert found.names == ["mean", "variance", "quantile_50", "above_2"]
     expected = [drawn.mean(0), drawn.var(0, ddof=1), np.median(drawn, 0), (drawn > 2).mean(0)]
     np.testing.assert_allclose(found.bands, expected, atol=1e-5)
-    assert "55 equally likely maps, which pass through the points" in report.read_text()
+    assert "55 equally likely maps, which pass through the points" in report.read_text("utf-8")
 
 
 def test_a_globe_has_krigings_moments(tmp_path):

@@ -164,8 +164,8 @@ def test_the_automatic_model_fills_gaps_and_can_be_saved(tmp_path, network):
     assert np.mean((found[0] - values[gap]) ** 2) < np.mean((alone - values[gap]) ** 2)
     assert result.formula.startswith("product_sum")
     assert 0.88 < result.cv_coverage < 1
-    assert json.loads(saved.read_text())["time_unit"] == "day"
-    assert "Its whole station left out" in (tmp_path / "r.html").read_text()
+    assert json.loads(saved.read_text("utf-8"))["time_unit"] == "day"
+    assert "Its whole station left out" in (tmp_path / "r.html").read_text("utf-8")
     assert kriged(tmp_path, *data, targets=targets, model_file=saved).formula == result.formula
     np.testing.assert_array_equal(results(tmp_path), found)
 

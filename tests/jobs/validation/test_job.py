@@ -84,7 +84,7 @@ def test_a_test_layer_in_another_crs_and_several_models(validate, tmp_path):
     assert errors["Thin-plate spline"] == pytest.approx(
         np.abs(RBFInterpolator(XY, VALUES)(places) - truth).mean()
     )
-    assert "Thin-plate spline" in (tmp_path / "r.html").read_text()
+    assert "Thin-plate spline" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_an_outlier_is_marked_by_its_feature(validate):

@@ -40,7 +40,7 @@ def test_the_table_the_cloud_the_map_and_the_model(tmp_path):
     assert read_raster(files["output_map"]).centres.mean(axis=0) == pytest.approx([0, 0], abs=1e-9)
     saved = load_model(files["output_model"])
     assert (str(saved.model), saved.unit, saved.transform) == (result.formula, "metre", "log")
-    assert files["report"].read_text().count("<img") == 5
+    assert files["report"].read_text("utf-8").count("<img") == 5
 
 
 def test_residuals_after_a_trend_equal_gstats(tmp_path):
