@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-import tempfile
+import secrets
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,15 +43,18 @@ class VariogramModel:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which the plugin takes as a saved model."""
         target = Path(_as_path(path))
+        # Not in a temporary folder: on Windows its private permissions would stay with the file.
+        staged = target.parent / f".krige-{secrets.token_hex(6)}.json"
         try:
-            with tempfile.TemporaryDirectory(prefix=".krige-", dir=target.parent) as folder:
-                staged = Path(folder, "model.json")
-                staged.write_text(self._saved.to_json(), "utf-8")
-                staged.replace(target)
+            staged.write_text(self._saved.to_json(), "utf-8")
+            staged.replace(target)
         except OSError as error:
             raise OutputError(
                 f"'{target}' cannot be written: {error.strerror}. Choose another path."
             ) from error
+        finally:
+            with suppress(OSError):
+                staged.unlink()
 
     @property
     def formula(self) -> str:

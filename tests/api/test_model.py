@@ -1,4 +1,6 @@
+import errno
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -40,6 +42,23 @@ def test_a_saved_model_repeats_its_kriging(tmp_path):
         krige.fit(xy, zinc, loaded, transform="log")
     with pytest.raises(krige.KrigeError, match="cannot be written"):
         loaded.save(tmp_path / "nowhere" / "zinc.json")
+
+
+def test_a_model_is_written_in_its_own_folder_and_a_failure_leaves_nothing(tmp_path, monkeypatch):
+    """On Windows, a file keeps the permissions of the folder in which it was made."""
+    model, folders = krige.VariogramModel.load(FIXTURES / "model_v1_variogram.json"), []
+    path = tmp_path / "zinc.json"
+    path.write_text("earlier")
+
+    def locked(staged, target):
+        folders.append(staged.parent)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(krige.KrigeError, match="cannot be written: Access is denied"):
+        model.save(path)
+    assert folders == [tmp_path]
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
 
 
 def test_a_released_file_is_saved_again_whole(tmp_path):
