@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from krige.arrays import evenly
+from krige.design.covering import Cover
+from krige.feedback import SILENT
 from krige.neighbourhoods.pyramid import z_order
 
 
@@ -30,3 +32,12 @@ def test_keys_interleave_every_bit(short_integers, dimensions):
         for cell in cells.tolist()
     ]
     assert z_order(cells.astype(float))[0].tolist() == expected
+
+
+def test_no_grid_is_laid_over_two_small_plots_that_are_far_apart():
+    plot = np.indices((20, 20)).reshape(2, -1).T.astype(float)
+    # In 32 bits, the count of this grid's cells is negative.
+    places = np.vstack([plot, plot + 4e8])
+    cover = Cover(places, to_existing=np.full(len(places), np.inf))
+    chosen = np.array(cover.gridded([0, 1, 2, 3, 400, 401, 402, 403], SILENT))
+    assert np.bincount(chosen // len(plot)).tolist() == [4, 4]

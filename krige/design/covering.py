@@ -76,7 +76,7 @@ class Cover:
             return
         tree, low, sides = search_tree(flat), flat.min(axis=0), np.ptp(flat, axis=0)
         step = float(np.median(nearest(tree, flat[:200], 13)[0][:, -1])) * math.sqrt(math.pi / 13)
-        ideal = np.round(sides / (step * math.sqrt(len(flat) / count))).astype(int)
+        ideal = np.round(sides / (step * math.sqrt(len(flat) / count))).astype(np.int64)
         if ideal.prod() > 100 * count:
             return
         grids = []
