@@ -1,6 +1,7 @@
 """Data and textbook solutions that tests share. Nothing here uses the product's mathematics."""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from krige.feedback import Feedback
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 MEUSE = str(ROOT / "resources" / "meuse.geojson")
+WINDOWS = sys.platform == "win32"
 
 
 class Log(Feedback):

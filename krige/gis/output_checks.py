@@ -6,6 +6,7 @@ import errno
 import itertools
 import os
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,11 +26,12 @@ _SIBLINGS = {
     ".bil": (".hdr", ".prj", ".stx"),
     ".flt": (".hdr", ".prj", ".stx"),
 }
+_WINDOWS_NAME_REMEDY = 'Choose a name without any of < > : " | ? *.'
 _REMEDIES = {
     errno.ENOSPC: "Make room on its disk, or choose another.",
     errno.ENAMETOOLONG: "Choose a shorter name.",
     # Windows reports an invalid name and an overlong path with these codes.
-    errno.EINVAL: 'Choose a name without any of < > : " | ? *.',
+    errno.EINVAL: _WINDOWS_NAME_REMEDY,
     errno.ENOENT: "Check its folder, or choose a shorter path.",
 }
 
@@ -120,6 +122,8 @@ def writing(output: str) -> Iterator[None]:
 
 def check_place(output: str) -> None:
     """Refuse a path that is neither free nor a file that may be replaced."""
+    if sys.platform == "win32":
+        _check_windows_name(output)
     place = Path(os.path.realpath(output))
     if place.is_dir() or output.endswith(("/", os.sep)):
         raise OutputError(f"'{output}' is a folder. Give the name of a file in it.")
@@ -132,6 +136,22 @@ def check_place(output: str) -> None:
         raise OutputError(f"'{output}' is not an ordinary file. Choose another name.")
     if place.exists() and not os.access(place, os.W_OK):
         raise OutputError(f"'{output}' is read-only. Choose another name, or allow writing to it.")
+
+
+def _check_windows_name(output: str) -> None:
+    """Refuse the names that Windows accepts, but does not take for an ordinary file."""
+    path = os.path.abspath(output)
+    # 'map 10:30.tif' would become a hidden stream in an empty file, 'map 10'.
+    if ":" in os.path.basename(path):
+        raise OutputError(
+            f"'{output}' cannot be written: its name has a colon. {_WINDOWS_NAME_REMEDY}"
+        )
+    # Which names these are depends on the version of Windows, which turns 'con.tif' into \\.\con.
+    if device := re.fullmatch(r"\\\\\.\\(\w+)", path):
+        raise OutputError(
+            f"'{output}' cannot be written: Windows keeps the name '{device[1]}' for a device. "
+            "Choose another name."
+        )
 
 
 def _identities(path: str) -> Iterator[object]:

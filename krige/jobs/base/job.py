@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import traceback
 from dataclasses import dataclass
 from typing import Any, Callable
 
 from ... import blas
 from ...blas_threads import single_threaded
-from ...errors import InputError
+from ...errors import InputError, KrigeError
 from ...feedback import Feedback, RecordingFeedback
 from ...gis.band_export import raster_driver
 from ...gis.output_checks import check_raster_name, check_whole_raster
@@ -60,6 +61,10 @@ class Job:
                 for path in paths:
                     check_whole_raster(stage.path(path))
                 feedback.check()
+        except KrigeError as error:
+            # The traceback would keep the inputs open, and Windows locks an open file.
+            traceback.clear_frames(error.__traceback__)
+            raise
         except MemoryError as error:
             raise InputError(
                 "The machine ran out of memory. Use the automatic neighbourhood, fewer threads "

@@ -1,11 +1,12 @@
-"""What Windows and macOS do differently, imitated as far as that can be done here."""
+"""What Windows and macOS do differently, imitated where the tests run on another system."""
 
 import errno
 import json
 import os
-import re
 import sys
+import weakref
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,13 +14,16 @@ from osgeo import gdal, ogr
 
 from gis_support import read_layer, read_raster, run, write_raster
 from krige import cli
-from krige.gis import staging
+from krige.errors import InputError
+from krige.gis import output_checks, raster, staging
 from krige.gis.sources import RasterSource, VectorSource
 from krige.gis.tables import encodings
 from krige.gis.vectors.features import read_features
 from krige.jobs.base import shells
+from krige.jobs.base.catalogue import job_for
 from krige.jobs.kriging.linear import ORDINARY
-from support import MEUSE, Log
+from shell_support import split_for_windows
+from support import MEUSE, WINDOWS, Log
 
 GRID = ["grid", str(MEUSE), "--field=zinc", "--model=exponential(sill=1e5, range=900)"]
 GRID += ["--cell-size=400"]
@@ -31,7 +35,7 @@ def locked(monkeypatch):
     names = set()
 
     def replace(source, target, plain=os.replace):
-        if any(path.name in names and "/.krige-" not in str(path) for path in (source, target)):
+        if any(path.name in names and ".krige-" not in str(path) for path in (source, target)):
             raise PermissionError(errno.EACCES, "Access is denied")
         plain(source, target)
 
@@ -51,7 +55,8 @@ def test_a_result_whose_file_is_locked_is_kept_beside_it(tmp_path, locked, capsy
     results = json.loads(printed.out)
     names = [Path(results[key]).name for key in ("OUTPUT", "OUTPUT_FEATURES", "REPORT")]
     assert names == ["o_4.tif", "t_2.shp", "r.html"]
-    assert "'o.tif' is open in QGIS" in printed.err and f"'{tmp_path}/o_4.tif'" in printed.err
+    assert "'o.tif' is open in QGIS" in printed.err
+    assert f"'{tmp_path / 'o_4.tif'}'" in printed.err
     assert read_raster(results["OUTPUT"]).names == ["estimate", "variance"]
     assert len(read_layer(results["OUTPUT_FEATURES"])["estimate"]) == 155
     unchanged = [path.name for path in tmp_path.iterdir() if path.read_bytes() == b"earlier"]
@@ -69,29 +74,53 @@ def test_a_lock_of_a_moment_is_waited_for(tmp_path, locked, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["new"]
 
 
-def through_cmd(line):
-    """Read a line as cmd.exe does: quotes protect all but %NAME%, and a caret escapes."""
-    assert not re.search(r"%\w+%", line)
-    result, quoted, letters = "", False, iter(line)
-    for letter in letters:
-        quoted ^= letter == '"'
-        assert quoted or letter not in "&|<>"
-        result += next(letters) if letter == "^" and not quoted else letter
-    return result
+@pytest.mark.skipif(not WINDOWS, reason="only Windows locks a file that is open")
+def test_files_that_gdal_holds_open_are_kept_until_they_are_closed(tmp_path, monkeypatch):
+    monkeypatch.setattr(staging, "_PAUSES", (0, 0))
+    names = ["o.tif", "t.gpkg"]
+    words = [*GRID, f"--targets={MEUSE}", f"-o={tmp_path}/o.tif"]
+    words.append(f"--output-features={tmp_path}/t.gpkg")
+    assert cli.main(words) == 0
+    before = [(tmp_path / name).read_bytes() for name in names]
+    datasets = [gdal.OpenEx(str(tmp_path / name)) for name in names]
+    words.append("--model=nugget(1)")
+    assert cli.main(words) == 0
+    assert [(tmp_path / name).read_bytes() for name in names] == before
+    datasets.clear()
+    assert cli.main(words) == 0
+    assert sorted(os.listdir(tmp_path)) == ["o.tif", "o_2.tif", "t.gpkg", "t_2.gpkg"]
+    replaced, beside = (read_raster(tmp_path / name).bands for name in ("o.tif", "o_2.tif"))
+    np.testing.assert_array_equal(replaced, beside)
 
 
-def as_arguments(line):
-    """Split a line by Microsoft's rules for C programs."""
-    words, quoted = [""], False
-    for slashes, letter in re.findall(r"(\\*)(.|$)", line):
-        if letter == '"':
-            words[-1] += slashes[: len(slashes) // 2] + '"' * (len(slashes) % 2)
-            quoted ^= len(slashes) % 2 == 0
-        elif letter == " " and not quoted:
-            words[-1:] = [words[-1] + slashes, ""]
-        else:
-            words[-1] += slashes + letter
-    return words
+def test_a_refused_raster_is_closed_while_the_error_is_still_held(tmp_path, monkeypatch):
+    path, opened = write_raster(tmp_path / "dem.tif", np.ones((4, 4)), (0, 1, 0, 4, 0, -1)), []
+
+    def watched(source, plain=raster.open_dataset):
+        dataset = plain(source)
+        opened.append(weakref.ref(dataset))
+        return dataset
+
+    monkeypatch.setattr(raster, "open_dataset", watched)
+    with pytest.raises(InputError) as held:
+        run(job_for("fill"), input=path, band=3, output=tmp_path / "o.tif")
+    assert [reference() for reference in opened] == [None]
+    os.unlink(path)
+    held.match("no band 3")
+
+
+def test_on_windows_a_name_with_a_colon_is_refused(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(output_checks, "sys", SimpleNamespace(platform="win32"))
+    assert cli.main([*GRID, f"-o={tmp_path}/map 10:30.tif"]) == 1
+    assert "its name has a colon. Choose a name without" in capsys.readouterr().err
+    assert not os.listdir(tmp_path)
+
+
+@pytest.mark.skipif(not WINDOWS, reason="only Windows keeps names for devices in every folder")
+def test_the_name_of_a_device_is_refused(tmp_path, capsys):
+    assert cli.main([*GRID, f"-o={tmp_path}/o.tif", f"--report={tmp_path}/nul"]) == 1
+    assert "Windows keeps the name 'nul' for a device" in capsys.readouterr().err
+    assert not os.listdir(tmp_path)
 
 
 @pytest.mark.parametrize("program", ["krige", "qgis_process-qgis.bat"])
@@ -107,12 +136,7 @@ def test_a_command_reaches_its_program_through_cmd(monkeypatch, program):
     ]
     line = shells.command_line(words)
     assert "'" not in line and line.endswith(r" C:\plain\path.tif")
-    if program.endswith(".bat"):
-        # The second reading is of %*, in which no name is expanded.
-        line = through_cmd(through_cmd(line).replace("%", "\0")).replace("\0", "%")
-    else:
-        line = through_cmd(line)
-    assert as_arguments(line) == words
+    assert split_for_windows(line) == words
 
 
 @pytest.mark.parametrize("package", ["qgis", "qgis-ltr"])
@@ -123,7 +147,7 @@ def test_a_report_on_windows_names_osgeo4ws_launcher(tmp_path, monkeypatch, pack
     run(ORDINARY, input=MEUSE, field="zinc", model="linear(scale=1)", cell_size=400, **outputs)
     text = (tmp_path / "r.html").read_text("utf-8")
     assert f"qgis_process-{package}.bat run krige:ordinarykriging" in text
-    assert f"&quot;OUTPUT={tmp_path}/my map.tif&quot;" in text
+    assert f"&quot;OUTPUT={outputs['output']}&quot;" in text
 
 
 @pytest.mark.parametrize("place", ["bin/qgis_process", "qgis_process"])
@@ -131,7 +155,8 @@ def test_on_macos_the_program_is_in_the_application(tmp_path, monkeypatch, place
     programs = tmp_path / "QGIS-LTR.app/Contents/MacOS"
     (programs / "bin").mkdir(parents=True)
     (programs / place).touch()
-    monkeypatch.setattr(sys, "executable", str(programs / "QGIS"))
+    macos = SimpleNamespace(platform="darwin", executable=str(programs / "QGIS"))
+    monkeypatch.setattr(shells, "sys", macos)
     assert shells.qgis_process_program() == str(programs / place)
 
 

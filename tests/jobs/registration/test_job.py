@@ -41,7 +41,7 @@ def points_file(folder, sources, xy, crs=CRS, extra=(), names="sourceX,sourceY")
     lines = [f"#CRS: {spatial_reference(crs).ExportToWkt() if crs else ''}"]
     lines.append(f"mapX,mapY,{names},enable,dX,dY,residual")
     lines += [",".join(map(repr, [*r, 1, 0, 0, 0])) for r in np.hstack([xy, sources]).tolist()]
-    (folder / "scan.points").write_text("\r\n".join([*lines, *extra]))
+    (folder / "scan.points").write_bytes("\r\n".join([*lines, *extra]).encode())
     return folder / "scan.points"
 
 
@@ -229,7 +229,10 @@ def test_an_old_gdal_is_named_and_still_gives_the_field(tmp_path, monkeypatch):
 
 def test_cancelling_the_warp_leaves_no_file(tmp_path):
     pixels, log = scattered(8, side=SIDE), Log(cancel_at=0.25)
-    with pytest.raises(CancelledError):
+    with pytest.raises(CancelledError) as held:
         registered(tmp_path, pixels, true_place(pixels), log, cell_size=0.5, model="spline")
     assert max(log.fractions) < 0.5
     assert not (tmp_path / "out.tif").exists()
+    # Windows would refuse this if the error still kept the image open.
+    (tmp_path / "scan.tif").unlink()
+    del held
