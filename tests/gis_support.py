@@ -1,5 +1,6 @@
 """Writes and reads the small files of tests, with GDAL alone."""
 
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -103,6 +104,14 @@ def write_raster(path, values, geotransform, crs="EPSG:32633", nodata=None):
     return str(path)
 
 
+class ReadRaster(SimpleNamespace):
+    """Keeps no file open unless `dataset` is asked for, as Windows cannot replace an open file."""
+
+    @cached_property
+    def dataset(self):
+        return gdal.Open(self.path)
+
+
 def read_raster(path):
     """Return a raster's `bands`, their `names`, its cells' `centres` row by row, and its facts."""
     dataset = gdal.Open(str(path))
@@ -110,12 +119,12 @@ def read_raster(path):
     x, a, b, y, d, e = dataset.GetGeoTransform()
     rows, columns = np.indices(shape[1:]).reshape(2, -1) + 0.5
     reference = dataset.GetSpatialRef()
-    return SimpleNamespace(
+    return ReadRaster(
         bands=np.frombuffer(dataset.ReadRaster(buf_type=gdal.GDT_Float64)).reshape(shape),
         names=[dataset.GetRasterBand(n + 1).GetDescription() for n in range(shape[0])],
         centres=np.column_stack([x + a * columns + b * rows, y + d * columns + e * rows]),
         geotransform=dataset.GetGeoTransform(),
         epsg=reference and reference.GetAuthorityCode(None),
         metadata=dataset.GetMetadata(),
-        dataset=dataset,
+        path=str(path),
     )

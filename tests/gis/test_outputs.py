@@ -1,6 +1,7 @@
 """Outputs keep what they are given, destroy nothing, and are whole or absent."""
 
 import csv
+import html
 import os
 import shutil
 import signal
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +23,7 @@ from krige.gis.staging import staged
 from krige.gis.vectors.features import Column, Features, read_features
 from krige.gis.vectors.writing import DRIVERS, write_features
 from krige.jobs.kriging.linear import ORDINARY
-from support import MEUSE, ROOT, Log, scattered
+from support import MEUSE, ROOT, WINDOWS, Log, scattered
 
 MODEL = "nugget(9000) + exponential(sill=160000, range=1200)"
 WELLS = np.array([[179500.0, 331000], [181000, 333000]])
@@ -34,6 +36,17 @@ def krige(log=None, **values):
 
 def contents(folder):
     return {p.name: p.read_bytes() if p.is_file() else None for p in folder.iterdir()}
+
+
+def make_symbolic_link(link, target):
+    """Skip the test where Windows allows no such link. Wine reports success, but makes none."""
+    if not WINDOWS:
+        link.symlink_to(target)
+        return
+    with suppress(OSError):
+        link.symlink_to(target, target_is_directory=(link.parent / target).is_dir())
+    if not link.is_symlink():
+        pytest.skip("wine makes no symbolic links, and Windows only for privileged users")
 
 
 TYPED = """{"type": "FeatureCollection", "crs": {"type": "name", "properties": {"name":
@@ -158,7 +171,8 @@ def test_text_is_not_run_as_a_formula_in_a_csv(tmp_path):
 
 @pytest.mark.parametrize("extension", [".gpkg", ".geojson", ".xlsx", ".ods"])
 def test_text_stays_text(tmp_path, extension):
-    path, name = str(tmp_path / f'it\'s a "o"{extension}'), "=a\"; <b>'"
+    stem = "it's an o" if WINDOWS else 'it\'s a "o"'  # Windows allows no " in a name
+    path, name = str(tmp_path / f"{stem}{extension}"), "=a\"; <b>'"
     write_features(path, Features((Column.of(name, TEXTS), Column.of("n", np.arange(7)))))
     expected = [f"'{t}" if (t[:3], extension) == ("of:", ".ods") else t for t in TEXTS]
     assert read_layer(path)[name].tolist() == expected
@@ -170,20 +184,24 @@ def test_text_stays_text(tmp_path, extension):
 
 def test_names_stay_text_in_the_report(tmp_path):
     name = "<script>alert('zinc')</script>"
-    path = tmp_path / "<img src=x>.gpkg"
+    stem = "&lt;img src=x" if WINDOWS else "<img src=x>"  # Windows allows no < in a name
+    path = tmp_path / f"{stem}.gpkg"
     os.rename(write_points(tmp_path / "p.gpkg", scattered(12), None, **{name: np.arange(12)}), path)
     krige(input=path, field=name, output=tmp_path / "o.tif", report=tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "&lt;script&gt;alert(" in page and "<script>alert" not in page
     assert "<img src=x" not in page
+    assert html.escape(stem) in page
 
 
 @pytest.mark.parametrize("way", ["name", "detour", "symbolic link", "hard link", "linked folder"])
 def test_an_input_is_never_overwritten(tmp_path, way):
     targets = write_points(tmp_path / "t.gpkg", WELLS, "EPSG:28992")
-    (tmp_path / "soft.gpkg").symlink_to(targets)
     os.link(targets, tmp_path / "hard.gpkg")
-    (tmp_path / "here").symlink_to(tmp_path)
+    if way == "symbolic link":
+        make_symbolic_link(tmp_path / "soft.gpkg", targets)
+    if way == "linked folder":
+        make_symbolic_link(tmp_path / "here", tmp_path)
     output = {
         "name": "t.gpkg",
         "detour": f"../{tmp_path.name}/t.gpkg",
@@ -220,7 +238,7 @@ def test_the_parts_of_an_input_are_never_overwritten(tmp_path):
         ({"output": "folder"}, "is a folder"),
         ({"output": "o.png"}, "End it with .tif"),
         ({"output": "o"}, "End it with .tif"),
-        ({"output": "o" * 300 + ".tif"}, "shorter name"),
+        ({"output": "o" * 300 + ".tif"}, "shorter path" if WINDOWS else "shorter name"),
         ({"output": "old.tif", "report": "old.tif"}, "another output"),
         ({"output": "old.tif", "output_features": "o.kmz"}, r"one of \.gpkg, \.shp"),
         ({"output_features": "two.gpkg"}, r"several layers \(a, b\)"),
@@ -247,18 +265,20 @@ import os, sys
 from krige.errors import OutputError
 from krige.gis.staging import staged
 os.chdir(sys.argv[1])
-if os.getuid() == 0:  # root may write anywhere
+if sys.platform != "win32" and os.getuid() == 0:  # root may write anywhere
     os.setuid(65534)
 for name in ("closed/o.tif", "open/locked.tif"):
     try:
         with staged([name], []):
-            pass
+            print("accepted")
     except OutputError as error:
         print(error)
 """
 
 
-def test_a_read_only_folder_or_file_is_refused():
+@pytest.fixture(scope="module")
+def refusals():
+    """What a user is told about a read-only folder, and about a read-only file."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for part, mode in ((folder, 0o755), (folder / "open", 0o777), (folder / "closed", 0o555)):
@@ -266,8 +286,16 @@ def test_a_read_only_folder_or_file_is_refused():
             part.chmod(mode)
         (folder / "open/locked.tif").touch(0o444)
         closed, locked = python(READ_ONLY, folder).stdout.splitlines()
-    assert "Permission denied. Choose a folder that you may write to" in closed
-    assert "is read-only" in locked
+    return {"folder": closed, "file": locked}
+
+
+@pytest.mark.skipif(WINDOWS, reason="on Windows, a folder's mode does not prevent writing in it")
+def test_a_read_only_folder_is_refused(refusals):
+    assert "Permission denied. Choose a folder that you may write to" in refusals["folder"]
+
+
+def test_a_read_only_file_is_refused(refusals):
+    assert "is read-only" in refusals["file"]
 
 
 FULL_DISK = """
@@ -283,6 +311,7 @@ for name in names:
 """
 
 
+@pytest.mark.skipif(WINDOWS, reason="Windows cannot limit the size of a process's files")
 def test_a_full_disk_is_named_and_earlier_outputs_stay(tmp_path):
     names = [f"o{extension}" for extension in (".tif", *DRIVERS)]
     for name in names:
@@ -314,7 +343,7 @@ def test_the_next_run_clears_up_after_a_killed_one_but_not_a_living_one(tmp_path
     output.write_text("earlier")
     with staged([other], []) as living:
         Path(living.path(other)).write_text("whole")
-        assert python(KILLED, output).returncode == -signal.SIGKILL
+        assert python(KILLED, output).returncode == (9 if WINDOWS else -signal.SIGKILL)
         assert output.read_text() == "earlier" and len(contents(tmp_path)) == 3
         krige(output=output)
     assert sorted(contents(tmp_path)) == ["o.tif", "other.txt"]
@@ -343,12 +372,13 @@ def test_no_stale_file_describes_a_new_output(tmp_path):
     krige(input=points, targets=points, **outputs)
     kept = {"p.gpkg", "o.qml", "o.tif", "o.shp", "o.shx", "o.dbf", "o.cpg"}
     assert set(contents(tmp_path)) == kept
-    assert (tmp_path / "o.tif").stat().st_mode & 0o777 == 0o640
+    if not WINDOWS:  # it has no modes for the group and for others
+        assert (tmp_path / "o.tif").stat().st_mode & 0o777 == 0o640
 
 
 def test_a_link_keeps_pointing_at_the_new_output(tmp_path):
     (tmp_path / "real.tif").write_text("earlier")
-    (tmp_path / "link.tif").symlink_to("real.tif")
+    make_symbolic_link(tmp_path / "link.tif", "real.tif")
     krige(output=tmp_path / "link.tif")
     assert (tmp_path / "link.tif").is_symlink()
     assert read_raster(tmp_path / "real.tif").names == ["estimate", "variance"]

@@ -2,6 +2,8 @@
 
 import json
 import os
+import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -21,7 +23,7 @@ from krige.jobs.base.serialise import pack, unpack
 from krige.jobs.holes import fill as fill_holes
 from krige.jobs.kriging.linear import ORDINARY, UNIVERSAL
 from krige.jobs.pipeline.tiles import Tile
-from support import ROOT, Log, scattered
+from support import ROOT, WINDOWS, Log, scattered
 
 pytest.importorskip("distributed")
 
@@ -168,7 +170,9 @@ def test_a_tile_travels_with_only_its_own_points(points, tmp_path, monkeypatch):
 
 
 def test_it_runs_from_inside_qgis_under_the_plugins_name(dask, points, tmp_path):
-    (tmp_path / "krige_qgis").symlink_to(ROOT)
+    shutil.copytree(ROOT / "krige", tmp_path / "krige_qgis" / "krige")
+    for name in ("__init__.py", "metadata.txt"):
+        shutil.copy(ROOT / name, tmp_path / "krige_qgis")
     words = ["grid", points["input"], "--field=z", f"--model={MODEL}", "--cell-size=20"]
     command = [sys.executable, "-m", "krige_qgis.krige", *words, f"--scheduler={dask.address}"]
     subprocess.run([*command, "-o", "there.tif"], cwd=tmp_path, check=True)
@@ -225,7 +229,7 @@ def test_workers_that_are_killed_midway(dask, points, tmp_path, monkeypatch):
 
     options = {**points, "extent": Extent(0, 1000, 0, 1), "cell_size": 0.2}
     assert_same_on_the_cluster(ORDINARY, dask, tmp_path, Killing(dask.workers[0]), **options)
-    assert dask.workers[0].wait(10) < 0
+    assert dask.workers[0].wait(10) == (1 if WINDOWS else -signal.SIGKILL)
     monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 1)
     with pytest.raises(InputError, match="has no workers"):
         run(

@@ -1,6 +1,5 @@
 import html
 import re
-import shlex
 import sys
 
 import numpy as np
@@ -16,6 +15,7 @@ from krige.gis.sources import Extent
 from krige.jobs.base.labels import labelled
 from krige.jobs.kriging.linear import ORDINARY
 from krige.report.figures import frame_map
+from shell_support import split_command
 from support import Log, meuse, scattered
 
 NAME = "<script>'z$n$\"</script>"
@@ -51,11 +51,11 @@ def test_it_is_whole_in_itself_and_its_command_repeats_the_run(tmp_path):
     )
     *_, processing, cli = map(html.unescape, re.findall(r"<pre>(.*?)</pre>", text))
     assert {"krige:ordinarykriging", "FAMILY=1", "EXTRA_BANDS=1,2", f"FIELD={NAME}"} <= set(
-        shlex.split(processing)
+        split_command(processing)
     )
     first = read_raster(tmp_path / "map.tif").bands
     (tmp_path / "map.tif").unlink()
-    assert main(shlex.split(cli)[1:]) == 0
+    assert main(split_command(cli)[1:]) == 0
     np.testing.assert_array_equal(read_raster(tmp_path / "map.tif").bands, first)
 
 
