@@ -39,14 +39,12 @@ def download(name: str, version: str, sha256: str, folder: Path) -> None:
 
 def main(requirements: Path, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    present = {hashlib.sha256(path.read_bytes()).hexdigest() for path in folder.iterdir()}
     for line in requirements.read_text(encoding="utf-8").splitlines():
         if not line or line.startswith("#"):
             continue
         pin, sha256 = line.split(" --hash=sha256:")
         name, version = pin.split("==")
-        if sha256 not in present:
-            download(name, version, sha256, folder)
+        download(name, version, sha256, folder)
 
 
 if __name__ == "__main__":
