@@ -40,7 +40,7 @@ class Sketch:
 
     def ask_for_mask(self) -> None:
         polygons = [core.QgsProcessing.SourceType.TypeVectorPolygon]
-        label = "Mask (polygons to map within)"
+        label = "Boundary (polygons to map within)"
         mask = core.QgsProcessingParameterFeatureSource("MASK", label, polygons, optional=True)
         self.ask(mask, "Left blank, the map fills the box around the points.")
 

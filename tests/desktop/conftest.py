@@ -22,6 +22,11 @@ NewsFeed\\httpsfeedqgisorg\\disabled=true
 [app]
 news-feed\\items\\httpsfeedqgisorg\\disabled=true
 """
+SWITCHED_ON = """
+[PythonPlugins]
+krige_qgis=true
+processing=true
+"""
 
 
 @pytest.fixture(scope="session")
@@ -109,13 +114,16 @@ def write_rasters(folder):
 def run_qgis(display, plugin_zip, data, tmp_path):
     """Returns what runs a scenario, and gives the finished process.
 
+    If Krige is `installed` already, QGIS loads it as it starts, and so before Processing.
     A picture of the screen after each step is left in the test's temporary folder.
     """
 
-    def run(scenario):
+    def run(scenario, installed=False):
         settings = tmp_path / "profiles" / "default" / "QGIS" / "QGIS3.ini"
         settings.parent.mkdir(parents=True)
-        settings.write_text(SETTINGS)
+        settings.write_text(SETTINGS + SWITCHED_ON if installed else SETTINGS)
+        if installed:
+            shutil.unpack_archive(plugin_zip, settings.parent.parent / "python" / "plugins")
         environment = {
             "PATH": "/usr/bin:/bin",
             "LANG": "C.UTF-8",
@@ -123,6 +131,7 @@ def run_qgis(display, plugin_zip, data, tmp_path):
             "XDG_RUNTIME_DIR": str(tmp_path),
             "DISPLAY": display,
             "OPENBLAS_NUM_THREADS": "1",
+            "MPLCONFIGDIR": str(data / "matplotlib"),  # so that it lists the fonts only once
             "PYTHONPATH": str(INSIDE),
             "KRIGE_SCENARIO": scenario,
             "KRIGE_ZIP": str(plugin_zip),

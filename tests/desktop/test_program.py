@@ -7,7 +7,8 @@ SIGNS_OF_FAULTS = ("FAULT", "Traceback", "Fatal Python error", "QGIS died")
 
 @pytest.mark.parametrize("scenario", ["newcomer", "every_tool", "long_day", "busy_workbench"])
 def test_the_desktop(run_qgis, tmp_path, scenario):
-    done = run_qgis(scenario)
+    # A newcomer installs the zip in the running program.
+    done = run_qgis(scenario, installed=scenario != "newcomer")
     print(done.stdout)
     assert not [sign for sign in SIGNS_OF_FAULTS if sign in done.stdout]
     assert "All steps were taken" in done.stdout

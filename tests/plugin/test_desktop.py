@@ -1,4 +1,4 @@
-"""The menu and Processing's own dialogs, as a newcomer uses them."""
+"""Processing's own dialogs and reports, in a stand-in for the main window."""
 
 import html
 import importlib
@@ -13,7 +13,7 @@ from desktop_support import no_tasks, until
 from qgis import core
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QPushButton, QTextEdit
+from qgis.PyQt.QtWidgets import QTextEdit
 
 from gis_support import read_raster, write_points
 from krige.cli import main
@@ -40,15 +40,6 @@ def press_run(dialog):
     return dialog.findChild(QTextEdit, "txtLog").toPlainText()
 
 
-def tree(group=None):
-    return [
-        {node.name(): tree(node)} if core.QgsLayerTree.isGroup(node) else node.name()
-        for node in (
-            core.QgsProject.instance().layerTreeRoot() if group is None else group
-        ).children()
-    ]
-
-
 def test_a_run_waits_until_the_layers_of_replaced_files_are_reopened(qgis, tmp_path):
     """Otherwise both threads open the file at once, and QGIS deadlocks."""
     on_main_thread = importlib.import_module("krige_qgis.algorithms.main_thread").on_main_thread
@@ -67,55 +58,15 @@ def test_a_run_waits_until_the_layers_of_replaced_files_are_reopened(qgis, tmp_p
     assert steps == ["reopened", "went on"]
 
 
-def test_from_the_menu_to_a_finished_map_and_onto_it_again(qgis, tmp_path):
-    titles = [action.text().replace("&", "") for action in qgis.iface.menu.actions()]
-    assert titles == [
-        "Make a Map…",
-        "Fill Holes…",
-        "Variogram Workbench…",
-        "Load Example Data",
-        "Help",
-    ]
-    for _ in range(2):
-        qgis.iface.menu.actions()[3].trigger()
-    bar = qgis.iface.messageBar()
-    bar.currentItem().findChild(QPushButton).click()
-    dialog = qgis.dialog()
-    for cell in (100, 50):
-        dialog.setParameters({"RESOLUTION": cell, "OUTPUT_FOLDER": str(tmp_path)})
-        press_run(dialog)
-        group = {"zinc": ["zinc: contours", "zinc: standard error", "zinc"]}
-        assert tree()[:3] == ["Meuse soil samples", group, "Meuse flood plain"]
-        (layer,) = core.QgsProject.instance().mapLayersByName("zinc")
-        block = layer.dataProvider().block(1, layer.extent(), layer.width(), layer.height())
-        shown = np.frombuffer(bytes(block.data()), np.float32)
-        np.testing.assert_array_equal(shown, read_raster(tmp_path / "zinc.tif").bands[0].ravel())
-    until(lambda: bar.currentItem() and "'zinc': The map is good" in bar.currentItem().text())
-    (contours,) = core.QgsProject.instance().mapLayersByName("zinc: contours")
-    assert contours.labelsEnabled() and contours.featureCount() > 3
-
-    dialog.setParameters({"FIELDS": ["lead"], "RESOLUTION": 100})
-    press_run(dialog)
-    groups = core.QgsProject.instance().layerTreeRoot().findGroups()
-    assert {g.name(): g.itemVisibilityChecked() for g in groups} == {"lead": True, "zinc": False}
-
-    node = core.QgsProject.instance().layerTreeRoot().findLayer(layer.id())
-    for style in ("Standard error", "Estimate"):
-        layer.styleManager().setCurrentStyle(style)
-        QTest.qWait(20)
-        assert (
-            qgis.iface.layerTreeView().layerTreeModel().layerLegendNodes(node)[0].data(0) == style
-        )
-
-
 def test_a_dialog_still_runs_after_the_plugin_was_switched_off_and_on(qgis):
     dialog = dialog_of("ordinarykriging", INPUT=add(), MODEL=MODEL, CELL_SIZE=200)
     qgis.instance.unload()
     qgis.instance.initGui()
     for _ in range(2):
         assert "finished" in press_run(dialog)
-    assert tree()[0] == "meuse"
-    assert sorted(tree()[1:]) == ["zinc: Ordinary kriging", "zinc: Ordinary kriging (2)"]
+    names = [node.name() for node in core.QgsProject.instance().layerTreeRoot().children()]
+    assert names[0] == "meuse"
+    assert sorted(names[1:]) == ["zinc: Ordinary kriging", "zinc: Ordinary kriging (2)"]
 
 
 def test_a_dialog_suggests_a_field_shows_the_cells_unit_and_speaks_in_labels(qgis, tmp_path):

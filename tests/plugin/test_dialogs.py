@@ -42,7 +42,7 @@ def test_each_dialog_is_short_and_explains_itself(algorithms):
 def test_one_thing_has_one_label(algorithms):
     """A label may add a remark in brackets, and a heading such as "DEM:" before it."""
     labels = {}
-    for algorithm in (a for a in algorithms if a.groupId() != "examples"):
+    for algorithm in algorithms:
         for definition in algorithm.parameterDefinitions():
             label = re.sub(r"^\S+: | \(.*\)$", "", definition.description()).lower()
             labels.setdefault(definition.name(), set()).add(label)

@@ -37,4 +37,4 @@ def leave_it_working():
     assert not user.no_tasks()
 
 
-STEPS = [user.install_the_zip, fit_a_model, krige_with_it, start_a_new_project, leave_it_working]
+STEPS = [fit_a_model, krige_with_it, start_a_new_project, leave_it_working]

@@ -103,4 +103,4 @@ def no_tool_is_left_out():
     yield
 
 
-STEPS = [user.install_the_zip, no_tool_is_left_out, *map(run_from_the_toolbox, SETTINGS)]
+STEPS = [no_tool_is_left_out, *map(run_from_the_toolbox, SETTINGS)]

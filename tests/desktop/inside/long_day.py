@@ -187,7 +187,6 @@ def leave_a_run_under_way():
 
 
 STEPS = [
-    user.install_the_zip,
     map_points_in_degrees,
     load_a_temporary_layer_in_a_new_crs,
     edit_and_run_a_model,

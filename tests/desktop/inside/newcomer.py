@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
 import screen
 import user
+from osgeo import gdal
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
@@ -25,7 +27,15 @@ class Browser(QObject):
 
 
 def load_the_example():
-    user.choose_in_menu("Load Example Data")
+    assert list(user.menu_entries()) == [
+        "Make a Map…",
+        "Fill Holes…",
+        "Variogram Workbench…",
+        "Load Example Data",
+        "Help",
+    ]
+    for _ in range(2):
+        user.choose_in_menu("Load Example Data")
     yield from screen.is_visible(user.layer_named("Meuse soil samples"))
 
 
@@ -43,6 +53,19 @@ def make_the_map():
     yield from screen.is_visible(user.layer_named("zinc"))
     yield from screen.is_visible(user.layer_named("Meuse soil samples"))
     yield from screen.bar_says("'zinc': The map is good")
+    group = {"zinc": ["zinc: contours", "zinc: standard error", "zinc"]}
+    assert screen.tree()[:3] == ["Meuse soil samples", group, "Meuse flood plain"]
+    contours = user.layer_named("zinc: contours")
+    assert contours.labelsEnabled() and contours.featureCount() > 3
+
+
+def switch_the_style():
+    zinc = user.layer_named("zinc")
+    node = QgsProject.instance().layerTreeRoot().findLayer(zinc)
+    for style in ("Standard error", "Estimate"):
+        zinc.styleManager().setCurrentStyle(style)
+        yield from user.pause(0.05)
+        assert iface.layerTreeView().layerTreeModel().layerLegendNodes(node)[0].data(0) == style
 
 
 def open_the_report():
@@ -72,8 +95,16 @@ def map_twice_into_one_folder():
     for cell in (100, 50):
         dialog.setParameters({"FIELDS": ["lead"], "RESOLUTION": cell, "OUTPUT_FOLDER": str(FOLDER)})
         yield from user.run(dialog)
-        assert user.layer_named("lead").rasterUnitsPerPixelX() == cell
+        lead = user.layer_named("lead")
+        assert lead.rasterUnitsPerPixelX() == cell
+        shown = lead.dataProvider().block(1, lead.extent(), lead.width(), lead.height()).data()
+        written = gdal.Open(str(FOLDER / "lead.tif")).ReadRaster(band_list=[1])
+        np.testing.assert_array_equal(
+            np.frombuffer(bytes(shown), "f4"), np.frombuffer(written, "f4")
+        )
     dialog.close()
+    groups = QgsProject.instance().layerTreeRoot().findGroups()
+    assert {group.name(): group.isVisible() for group in groups} == {"lead": True, "zinc": False}
     yield from screen.is_visible(user.layer_named("lead"))
     yield from screen.bar_says("'lead'")
 
@@ -103,6 +134,7 @@ STEPS = [
     load_the_example,
     press_the_button_late,
     make_the_map,
+    switch_the_style,
     open_the_report,
     fill_the_dem,
     map_twice_into_one_folder,

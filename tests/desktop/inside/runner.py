@@ -15,6 +15,7 @@ from qgis.core import Qgis, QgsApplication
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QApplication, QMessageBox
 from qgis.utils import iface
+from user import pause
 
 TICK_MS = 10
 # A step that takes longer has frozen QGIS, which is then ended with a report of where it stands.
@@ -76,6 +77,8 @@ def begin(step):
 
 def take(steps):
     iface.mainWindow().setGeometry(QApplication.primaryScreen().geometry())
+    # QGIS is still starting, and opens an empty project last of all.
+    yield from pause(0.5)
     for number, step in enumerate(steps):
         began = time.monotonic()
         begin(step.__name__)

@@ -1,7 +1,7 @@
 """What a user sees in the main window."""
 
 import numpy as np
-from qgis.core import QgsMapRendererSequentialJob, QgsMapSettings
+from qgis.core import QgsLayerTree, QgsMapRendererSequentialJob, QgsMapSettings, QgsProject
 from qgis.PyQt.QtGui import QImage
 from qgis.utils import iface
 from user import pause, until
@@ -48,6 +48,15 @@ def is_visible(layer, share=0.6):
     assert own.sum() > 100, f"'{layer.name()}' is not in view."
     seen = ~differing(alone, drawn(layers[: layers.index(layer) + 1]))
     assert seen[own].mean() > share, f"Only {seen[own].mean():.0%} of '{layer.name()}' shows."
+
+
+def tree(group=None):
+    """Return the names in the layers panel, with a dictionary for each group."""
+    group = QgsProject.instance().layerTreeRoot() if group is None else group
+    return [
+        {node.name(): tree(node)} if QgsLayerTree.isGroup(node) else node.name()
+        for node in group.children()
+    ]
 
 
 def bar_says(words):

@@ -72,10 +72,13 @@ def layer_named(name):
     return layer
 
 
-def choose_in_menu(title):
+def menu_entries():
     (menu,) = (entry.menu() for entry in iface.pluginMenu().actions() if entry.text() == "&Krige")
-    (action,) = (entry for entry in menu.actions() if entry.text().replace("&", "") == title)
-    action.trigger()
+    return {entry.text().replace("&", ""): entry for entry in menu.actions()}
+
+
+def choose_in_menu(title):
+    menu_entries()[title].trigger()
 
 
 def trigger(window, name):

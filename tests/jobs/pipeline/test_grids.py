@@ -245,14 +245,14 @@ def test_cells_without_neighbours_are_nodata_and_counted(krige_map):
     assert f"{far.sum():,} cells have fewer than MIN_POINTS" in log.text
 
 
-@pytest.mark.parametrize("what", ["extent", "mask"])
-def test_an_area_far_from_the_points_is_named(krige_map, tmp_path, what):
+@pytest.mark.parametrize(("what", "name"), [("extent", "extent"), ("mask", "boundary")])
+def test_an_area_far_from_the_points_is_named(krige_map, tmp_path, what, name):
     edges, log = (500_000, 501_000, 800_000, 801_000), Log()
     area = (
         Extent(*edges) if what == "extent" else write_layer(tmp_path / "mask.gpkg", [box(*edges)])
     )
     krige_map(log, cell_size=100.0, **{what: area})
-    assert f"The {what} lies 4,199 km from the nearest point" in log.text
+    assert f"The {name} lies 4,199 km from the nearest point" in log.text
 
 
 @pytest.mark.parametrize(
