@@ -12,11 +12,12 @@ from ..cells.grid import Grid, Window
 from ..cells.ground import Ground
 from ..errors import InputError
 from ..feedback import Feedback, counted
+from ..holes.causes import SWITCHES, Switches
 from ..holes.methods import FillMethod
 from ..holes.scanning.dem import Dem
 from ..holes.scanning.filling import Filling
 from ..holes.scanning.scan import HoleScan
-from .arguments import limits_of, numbers, one_number, sides
+from .arguments import check_choice, limits_of, numbers, one_number, sides
 from .messages import reporting
 from .results import Estimates
 
@@ -29,6 +30,9 @@ def fill(
     fill_edges: bool = False,
     minimum: float | None = None,
     maximum: float | None = None,
+    water: str = "automatic",
+    steps: str = "automatic",
+    shadows: str = "automatic",
 ) -> Estimates:
     """Fill the holes in a 2-D array, such as a DEM, and return new arrays.
 
@@ -39,8 +43,14 @@ def fill(
     fill_edges: whether to fill outside the data too, such as the sea or a collar. Otherwise those
         cells are NaN.
     minimum, maximum: limits at which the fill is cut off. Values that pile up at 0 get that floor.
+    water, steps, shadows: 'automatic', 'on' or 'off'. They say whether holes are filled level, from
+        the ground at the foot of a wall, and below a sensor's line of sight. 'automatic' does each
+        as far as the array itself speaks for it.
     """
     with reporting() as feedback:
+        switches = Switches(water, steps, shadows)
+        for name, switch in vars(switches).items():
+            check_choice(f"choice for {name}", switch, SWITCHES)
         heights, limits = _heights(array, nodata), limits_of(minimum, maximum)
         width, height = (
             one_number(side, "cell_size", 0) for side in sides(cell_size, "cell_size").tolist()
@@ -57,7 +67,7 @@ def fill(
         if scan.has_floor(limits):
             limits = replace(limits, minimum=0.0)
         ground = Ground(np.array([[[[0, -height], [width, 0]]]]), *heights.shape)
-        filling = Filling.of(scan, ground, (FillMethod(),), feedback, limits=limits)
+        filling = Filling.of(scan, ground, (FillMethod(),), feedback, switches, limits=limits)
         result = Estimates(heights.copy(), heights * 0 + 0.0)
         for filled in filling.tiles(None, feedback):
             (fills,) = filled.fills
@@ -88,9 +98,10 @@ def _heights(array: Any, nodata: float | None) -> FloatArray:
 
 
 def _warn_of_leftovers(scan: HoleScan, estimate: FloatArray, feedback: Feedback) -> None:
-    for value, count in scan.markers().items():
+    for value, count, remote in scan.markers:
+        done = "was kept, but no hole was filled from it" if remote else "was taken as a height"
         feedback.warn(
-            f"The value {value:.10g}, in {counted(count, 'cell')}, was taken as a height. If it "
+            f"The value {value:.10g}, in {counted(count, 'cell')}, {done}. If it "
             f"marks holes, give nodata={value!r}."
         )
     if empty := int(np.isnan(estimate).sum()):

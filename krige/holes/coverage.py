@@ -4,7 +4,9 @@ Gaps are scattered where valid and missing cells alternate often, as between lid
 empty square that chance would hardly leave there is a hole of its own.
 
 The outside is what a disc reaches as it rolls in from beyond the raster's edge: the complement of
-a morphological closing (Serra 1982). That is the sea or a collar, but not a stripe.
+a morphological closing (Serra 1982). That is the sea or a collar, but not a stripe. Among scattered
+gaps it would also be a fringe all round, so there the disc must cover more empty cells than chance
+leaves, or touch a longer empty run of the edge.
 """
 
 from __future__ import annotations
@@ -15,6 +17,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, BoolArray, FloatArray, IntArray, on_raster
+from ..cells.blending import ramp
 from .inventory import EIGHT, label
 
 BLOCK = 8
@@ -26,6 +29,7 @@ _SIDES, _BLOCKS = 0.1, 9
 _MOSTLY_VALID = 0.8  # above this share the gaps stay apart, and each is a hole of its own
 # The squares' sides, each with the least share of valid cells at which chance leaves none empty.
 _SQUARES = {7: 0.25, 11: 0.11, 21: 0.0}
+_EXPECTED = 14  # chance hardly leaves a place empty in which so many valid cells are expected
 
 
 class Coverage:
@@ -34,12 +38,20 @@ class Coverage:
     def __init__(self, shape: tuple[int, int]) -> None:
         self._shape = shape
         self._valid, self._sides = np.zeros((2, *(-(-n // BLOCK) for n in shape)), np.uint8)
+        # Which cells are valid along the top and bottom edges, and along the left and right ones.
+        self._edges = np.zeros((2, shape[1]), bool), np.zeros((2, shape[0]), bool)
 
     def add(self, bordered: BoolArray, corner: tuple[int, int]) -> None:
         """Add the valid cells of a tile that has one more cell all round."""
         valid = bordered[1:-1, 1:-1]
         blocks = tuple(slice(f // BLOCK, -(-(f + n) // BLOCK)) for f, n in zip(corner, valid.shape))
         self._valid[blocks] = _block_sums(valid)
+        for axis, lines in enumerate((valid, valid.T)):
+            along = slice(corner[1 - axis], corner[1 - axis] + lines.shape[1])
+            if corner[axis] == 0:
+                self._edges[axis][0, along] = lines[0]
+            if corner[axis] + len(lines) == self._shape[axis]:
+                self._edges[axis][1, along] = lines[-1]
         if not bordered.all():
             below, beside = valid != bordered[2:, 1:-1], valid != bordered[1:-1, 2:]
             below[self._shape[0] - 1 - corner[0] :] = False
@@ -78,9 +90,33 @@ class Coverage:
         centres = _by_cell(self._open, np.add(corner, BLOCK), valid.shape)
         if centres.any() and valid.any():
             centres &= ndimage.distance_transform_edt(~valid) >= _RADIUS
+        if centres.any() and self._often.any():
+            centres &= self._beyond_chance(corner, valid.shape)
         if not centres.any():
             return np.full(valid.shape, np.inf)
         return ndimage.distance_transform_edt(~centres) - _RADIUS
+
+    def _beyond_chance(self, corner: tuple[int, int], shape: tuple[int, ...]) -> BoolArray:
+        """Tell for each cell whether an empty disc around it is more than a ragged edge."""
+        places = [first + np.arange(n) for first, n in zip(corner, shape)]
+        # The share of the disc that lies on the raster, by row and by column.
+        down, across = (
+            ramp((np.minimum(own, n - 1 - own) + _RADIUS) / (2 * _RADIUS))
+            for own, n in zip(places, self._shape)
+        )
+        covered = np.outer(down, across)
+        empty = np.pi * _RADIUS**2 * covered
+        for axis, lines in enumerate((empty, empty.T)):
+            sides = places[axis] < 0, places[axis] >= self._shape[axis]
+            for beyond, edge in zip(sides, self._edges[axis]):
+                runs = _empty_runs(edge).take(places[1 - axis], mode="clip")
+                lines[beyond] = np.maximum(lines[beyond], runs)
+        expected = empty * _by_cell(self._valid_share, corner, shape)
+        return (expected >= _EXPECTED) | (covered == 1) | ~_by_cell(self._often, corner, shape)
+
+    @cached_property
+    def _valid_share(self) -> FloatArray:
+        return _summed(self._valid).astype(np.float32) / self._cells
 
     @cached_property
     def _cells(self) -> IntArray:
@@ -97,7 +133,7 @@ class Coverage:
         """The side of the smallest hole in each block, or 0 where gaps are not scattered."""
         squares = np.zeros(self._often.shape, np.uint8)
         if self._often.any():
-            valid = _summed(self._valid).astype(np.float32) / self._cells
+            valid = self._valid_share
             for side, share in reversed(_SQUARES.items()):
                 squares[self._often & (valid >= share) & (valid < _MOSTLY_VALID)] = side
         return squares
@@ -108,6 +144,12 @@ class Coverage:
         empty = np.pad(self._valid == 0, 3, constant_values=True)
         labels = label(ndimage.binary_erosion(empty, EIGHT, border_value=1))
         return ndimage.maximum_filter(labels == labels[0, 0], 7)[2:-2, 2:-2]
+
+
+def _empty_runs(valid: BoolArray) -> IntArray:
+    """Return for each cell of a line the length of the run of missing cells that it lies in."""
+    runs = np.cumsum(valid)
+    return np.where(valid, 0, np.bincount(runs, ~valid)[runs])
 
 
 def _block_sums(cells: BoolArray) -> IntArray:

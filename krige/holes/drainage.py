@@ -7,6 +7,9 @@ not happen if water could cross the hole freely.
 The way through is the path that needs the least lowering, counted in standard errors (compare
 Lindsay 2016). It is held to a falling profile. The change fades towards the rim as a membrane
 does, which is kriging with de Wijs's logarithmic variogram, and cannot overshoot.
+
+No cell changes by more than the fill's own variance makes plausible. A pond with no such way out is
+left: it is more likely a sink of the terrain itself.
 """
 
 from __future__ import annotations
@@ -17,15 +20,17 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
+from .. import sparse
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..feedback import Feedback
 from .inventory import EIGHT, label
 
 _MAX_PATHS = 40
+PLAUSIBLE = 2.5  # the most that a cell may change, in standard errors
 _LENGTH_COST = 0.02  # of a step, beside the squared lowering in standard errors
 
 
@@ -49,26 +54,37 @@ def pond_behind(heights: FloatArray, hole: BoolArray) -> Pond:
 def drained(
     heights: FloatArray, errors: FloatArray, hole: BoolArray, feedback: Feedback
 ) -> FloatArray:
-    """Return the heights with the hole's fill changed, so that it floods nothing and has no pit."""
+    """Return the heights with the hole's fill changed, so that it has no pond or pit.
+
+    Those are left that only an implausible change would remove. `errors` are standard errors.
+    """
     free, held = _free_levels(heights, hole), np.zeros(hole.shape, bool)
     rim = ndimage.binary_dilation(hole, EIGHT) & ~hole & ~np.isnan(heights)
+    lowest, highest = (heights + way * PLAUSIBLE * np.nan_to_num(errors) for way in (-1, 1))
     heights, levels = heights.copy(), flood_levels(heights)
     for _ in range(_MAX_PATHS):
         feedback.check()
         flooded = np.flatnonzero(rim & (levels > free))
         if not len(flooded):
             break
-        source = flooded[np.lexsort((heights.take(flooded), free.take(flooded)))[0]]
-        path = _path(heights, errors, hole, levels, int(source), float(free.take(source)))
+        source = int(flooded[np.lexsort((heights.take(flooded), free.take(flooded)))[0]])
+        level = float(free.take(source))
+        path = _path(heights, errors, hole, ~(lowest > level), levels, source, level)
+        if path is None:
+            ponds = label(levels > heights)
+            rim &= ponds != ponds.flat[source]
+            continue
         cells, profile = _profile(heights, errors, hole, path)
+        profile = np.maximum(profile, np.maximum.accumulate(lowest.take(cells)[::-1])[::-1])
         change = np.zeros(hole.shape)
         change.flat[cells], held.flat[cells] = profile - heights.take(cells), True
         heights += _membrane(change, hole & ~held)
         heights.flat[cells] = profile
+        heights = np.clip(heights, lowest, highest)
         levels = flood_levels(heights)
-    # A pit that reaches valid cells is the terrain's own.
+    # A pit that reaches valid cells is the terrain's own, and so is one that is too deep to fill.
     pits = label(levels > heights)
-    closed = hole & (pits > 0) & ~np.isin(pits, pits[~hole])
+    closed = hole & (pits > 0) & ~np.isin(pits, pits[~hole | (levels > highest)])
     return np.where(closed, levels, heights)
 
 
@@ -135,12 +151,16 @@ def _path(
     heights: FloatArray,
     errors: FloatArray,
     hole: BoolArray,
+    usable: BoolArray,
     levels: FloatArray,
     source: int,
     level: float,
-) -> IntArray:
-    """Return the cells from a source to the nearest that drains below `level`, and on downhill."""
-    usable, index = hole | ~(heights > level), np.arange(hole.size).reshape(hole.shape)
+) -> IntArray | None:
+    """Return the cells from a source to the nearest that drains below `level`, and on downhill.
+
+    There is no path if the `usable` cells do not lead there.
+    """
+    index = np.arange(hole.size).reshape(hole.shape)
     lowering = np.nan_to_num(np.maximum(heights - level, 0))
     costs = (
         _LENGTH_COST + (lowering / (np.nan_to_num(errors) + 1e-3 * lowering.max() + 1e-300)) ** 2
@@ -154,10 +174,12 @@ def _path(
             (length * (costs[here] + costs[there])[both], index[here][both], index[there][both])
         )
     weights, a, b = map(np.concatenate, zip(*edges))
-    graph = sparse.csr_matrix((weights, (a, b)), shape=(hole.size, hole.size))
+    graph = sparse.csr((weights, (a, b)), shape=(hole.size, hole.size))
     total, before = dijkstra(graph, False, source, return_predecessors=True)
-    drains = ~(levels > level)
-    path = [int(np.where(drains.ravel(), total, np.inf).argmin())]
+    total[(levels > level).ravel()] = np.inf
+    if np.isinf(total.min()):
+        return None
+    path = [int(total.argmin())]
     while path[-1] != source:
         path.append(int(before[path[-1]]))
     path.reverse()
@@ -202,8 +224,8 @@ def _membrane(held: FloatArray, free: BoolArray) -> FloatArray:
     ]
     a, b = map(np.concatenate, zip(*pairs))
     count = np.count_nonzero(free)
-    links = sparse.csc_matrix((np.ones(len(a)), (a, b)), shape=(count, count))
+    links = sparse.csc((np.ones(len(a)), (a, b)), shape=(count, count))
     pull = ndimage.laplace(held, mode="constant")[free]
     result = held.copy()
-    result[free] = spsolve(4 * sparse.identity(count, format="csc") - links - links.T, pull)
+    result[free] = spsolve(sparse.csc(4 * sparse.identity(count) - links - links.T), pull)
     return result

@@ -1,10 +1,11 @@
 """Fills the holes in one window of a DEM.
 
-Scattered gaps are kriged cell by cell, and water is filled level. Any other compact hole is one
-kriging system. A long or intricate one is covered by overlapping patches, each with its own model.
-In a wide one, the patches along the rim blend into a coarser fill of the interior. Every choice
-depends only on the cells near a hole and on their position in the whole raster, so a value does
-not depend on the window that it is computed in.
+Scattered gaps and tiny holes are kriged cell by cell. Any other compact hole is one kriging system.
+A long or intricate one is covered by overlapping patches, each with its own model. In a wide one,
+the patches along the rim blend into a coarser fill of the interior. Water, steps and shadows then
+change that fill, each by the weight that the DEM's `Causes` give it. Every other choice depends
+only on the cells near a hole and on their position in the whole raster, so a value does not depend
+on the window that it is computed in.
 
 A fill is the expected surface, so it is smoother than real terrain. A peak, a valley or a road that
 does not reach the rim is not recovered.
@@ -22,22 +23,21 @@ from ..arrays import BoolArray, FloatArray, IntArray, chunks, on_raster, squarab
 from ..cells.ground import Ground
 from ..feedback import Feedback
 from . import stencils
+from .causes import SHADOW, STEP, TREATMENTS, WATER, Causes
+from .evidence import Evidence, mixed
 from .interior import Outline
 from .inventory import label
 from .layout import inwardness
 from .methods import FillMethod
+from .narrow import fill_narrow
 from .patches import HolePatches, PartialFill
 from .quadrants import fill_scattered
-from .stacks import FAR_POINTS, STACK_CELLS, HoleModel, StackKriging
-from .surroundings import Surroundings, surround, windows
-from .water import MIN_CELLS, REACH, Rings, Water, water_within
+from .shadows import in_shadow
+from .stacks import FAR_POINTS, STACK_CELLS, TINY, HoleModel, StackKriging
+from .surroundings import BOXES, COMPACT, MAX_RIM, Surroundings, surround, window_side, windows
+from .water import REACH, SMALLEST_BOX, Water, water_around
 
-COMPACT = 96  # the longest side of a hole that is filled in one piece
 HALO = 192  # cells needed around those to be filled
-
-
-_BOXES = np.array([1, 2, 4, 8, 16, 24, 32, 48, 64, COMPACT])
-_MAX_RIM = 800
 
 
 class LongHole(NamedTuple):
@@ -52,8 +52,16 @@ class WindowFill(NamedTuple):
 
     estimate: FloatArray
     variance: FloatArray
-    water: BoolArray
+    weights: FloatArray  # of each of TREATMENTS
     models: dict[int, HoleModel]
+
+
+class _WetHole(NamedTuple):
+    """A hole that is water, or may be."""
+
+    cells: IntArray  # flat indices into the window
+    level: FloatArray  # with its variance, by cell
+    weight: float
 
 
 class HoleFiller:
@@ -61,8 +69,8 @@ class HoleFiller:
 
     `corner` is the row and column of its first cell in the raster that `ground` describes.
     Cells to be filled must lie at least HALO cells inside the window. Only automatic kriging
-    treats the `scattered` gaps apart, and looks for water and steps. Cells that are `beyond` count
-    as off the raster.
+    treats the `scattered` gaps apart, and heeds the `causes`. Cells that are `beyond` count as off
+    the raster.
     """
 
     def __init__(
@@ -71,6 +79,7 @@ class HoleFiller:
         corner: IntArray,
         ground: Ground,
         method: FillMethod,
+        causes: Causes,
         feedback: Feedback,
         scattered: BoolArray | None = None,
         beyond: BoolArray | None = None,
@@ -79,6 +88,7 @@ class HoleFiller:
         self._corner, self._ground = np.asarray(corner), ground
         self._feedback = feedback
         self._automatic = method.name == "automatic"
+        self._causes = causes if self._automatic else Causes()
         self._missing = np.isnan(heights)
         self._missing &= on_raster(corner, heights.shape, (ground.height, ground.width))
         if beyond is not None:
@@ -86,43 +96,69 @@ class HoleFiller:
         self._scattered = scattered if self._automatic else None
         if self._scattered is not None:
             self._missing &= ~self._scattered
-        self._stacks = StackKriging(self._heights, self._corner, ground, method, feedback)
+        self._stacks = StackKriging(
+            self._heights, self._corner, ground, method, self._causes.steps, feedback
+        )
 
     def fill(
         self,
         holes: IntArray,
         parts: IntArray,
         long_holes: Mapping[int, LongHole],
-        with_water: bool = True,
     ) -> WindowFill:
         """Fill the cells in which `holes` has a hole's number, and not 0.
 
         It covers the window less its halo, as does `parts`, which has the keys of `long_holes`.
         """
         numbers, parts = np.pad(holes, HALO), np.pad(parts, HALO)
-        fields, water = np.full((2, *numbers.shape), np.nan), np.zeros(numbers.shape, bool)
+        # The estimate, its variance, and the weight of a step's ground.
+        fields = np.zeros((3, *numbers.shape))
+        fields[:2] = np.nan
         models = self._fill_scattered(numbers, fields)
         labels, boxes = self._compact_holes((numbers > 0) & self._missing)
-        if with_water and self._automatic:
-            for wet, found in self._waters(labels, boxes, parts, long_holes):
-                fields[:, wet[:, 0], wet[:, 1]] = found.at(wet + self._corner)
-                water[tuple(wet.T)] = True
-        for around, fits in self._compact(labels, boxes[np.isnan(fields[0].flat[boxes[:, 5]])]):
-            filled = self._stacks.predict(around, fits)
-            cells = around.targets[..., 0], around.targets[..., 1]
-            fields[0][cells], fields[1][cells] = filled.estimate, filled.variance
-            for number, fitted, scale in zip(
-                numbers[cells].max(axis=1).tolist(), fits, filled.scale
-            ):
-                models[number] = HoleModel(fitted.kernel, scale)
+        evidence = self._causes.water
+        waters = list(self._waters(evidence, labels, boxes, parts, long_holes)) if evidence else []
+        # What is surely water needs no kriging.
+        for cells, level, weight in waters:
+            if weight == 1:
+                fields.reshape(3, -1)[:2, cells] = level
+        if self._automatic and not self._stacks.steps_prevail:
+            models.update(self._fill_tiny(numbers, labels, boxes, fields))
+        unfilled = boxes[np.isnan(fields[0].flat[boxes[:, 5]])]
+        models.update(self._fill_compact(numbers, labels, unfilled, fields))
         for mask, piece in self._large((numbers > 0) & np.isnan(fields[0]), parts, long_holes):
             fields[:, mask] = piece.fields
             for part, model in piece.models:
                 for number in np.unique(numbers[part][mask[part]]).tolist():
                     models.setdefault(number, model)
-        core = np.s_[HALO:-HALO, HALO:-HALO]
-        estimate, variance = (np.where(holes > 0, field[core], np.nan) for field in fields)
-        return WindowFill(estimate, variance, water[core] & (holes > 0), models)
+        cells = np.flatnonzero(numbers)
+        estimate, variance, weights = self._treated(cells, fields.reshape(3, -1)[:, cells], waters)
+        result = WindowFill(
+            *np.full((2, *holes.shape), np.nan), np.zeros((len(weights), *holes.shape)), models
+        )
+        result.estimate[holes > 0], result.variance[holes > 0] = estimate, variance
+        result.weights[:, holes > 0] = weights
+        return result
+
+    def _treated(
+        self, cells: IntArray, fields: FloatArray, waters: list[_WetHole]
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Mix shadows and water into the cells' fields. Return those with the weights."""
+        fill, weights = fields[:2], np.zeros((len(TREATMENTS), len(cells)))
+        weights[STEP] = np.nan_to_num(fields[2])
+        if light := self._causes.light:
+            for part in chunks(len(cells), STACK_CELLS):
+                self._feedback.check()
+                free = 1 - weights[STEP, part]
+                found = in_shadow(self._heights, cells[part], fill[:, part], free, light)
+                fill[:, part], weights[SHADOW, part] = found[:2], found[2]
+        for wet, level, weight in waters:
+            at = np.searchsorted(cells, wet).clip(max=len(cells) - 1)
+            at, level = at[cells[at] == wet], level[:, cells[at] == wet]
+            fill[:, at] = level if weight == 1 else mixed(fill[:, at], level, weight)
+            weights[:, at] *= 1 - weight
+            weights[WATER, at] = weight
+        return fill[0], fill[1], weights
 
     def _fill_scattered(self, numbers: IntArray, fields: FloatArray) -> dict[int, HoleModel]:
         models: dict[int, HoleModel] = {}
@@ -130,7 +166,7 @@ class HoleFiller:
             for found in fill_scattered(
                 self._heights, wanted, self._corner, self._ground, self._feedback
             ):
-                fields.reshape(2, -1)[:, found.cells] = found.estimate, found.variance
+                fields.reshape(3, -1)[:2, found.cells] = found.estimate, found.variance
                 own = np.flatnonzero(np.bincount(numbers.take(found.cells))).tolist()
                 models.update(dict.fromkeys(own, HoleModel(found.kernel, found.scale)))
             # Those that found no neighbour are left to the patches.
@@ -154,37 +190,72 @@ class HoleFiller:
         return labels, boxes[(boxes[:, [1, 3]] - boxes[:, [0, 2]] <= COMPACT).all(axis=1)]
 
     def _waters(
-        self, labels: IntArray, boxes: IntArray, parts: IntArray, long_holes: Mapping[int, LongHole]
-    ) -> Iterator[tuple[IntArray, Water]]:
-        """Yield the cells and the water of each hole that is a lake or a river."""
-        for number, hole in long_holes.items():
-            if hole.water:
-                yield np.argwhere(parts == number), hole.water
-        large = (boxes[:, 1] - boxes[:, 0]) * (boxes[:, 3] - boxes[:, 2]) >= 1.5 * MIN_CELLS
+        self,
+        evidence: Evidence,
+        labels: IntArray,
+        boxes: IntArray,
+        parts: IntArray,
+        long_holes: Mapping[int, LongHole],
+    ) -> Iterator[_WetHole]:
+        """Yield each hole that may be a lake or a river."""
+
+        def wet(cells: IntArray, water: Water, weight: float) -> _WetHole:
+            return _WetHole(cells @ (labels.shape[1], 1), water.at(cells + self._corner), weight)
+
+        for number, (_, water) in long_holes.items():
+            if water and (weight := evidence.weight(water.score)):
+                yield wet(np.argwhere(parts == number), water, weight)
+        large = (boxes[:, 1] - boxes[:, 0]) * (boxes[:, 3] - boxes[:, 2]) >= SMALLEST_BOX
         for top, bottom, left, right, number, _ in boxes[large].tolist():
             self._feedback.check()
             box = np.s_[top - REACH : bottom + REACH, left - REACH : right + REACH]
             own = labels[box] == number
-            cells = np.add(np.argwhere(np.ones_like(own)), (top - REACH, left - REACH))
-            distances = ndimage.distance_transform_edt(~own).ravel()
-            if found := water_within(Rings.of(cells, self._heights[box].ravel(), distances)):
-                yield cells[own.ravel()], found
+            water = water_around(self._heights[box], own, certain=evidence.insists)
+            if water and (weight := evidence.weight(water.score)):
+                yield wet(np.add(np.argwhere(own), (top - REACH, left - REACH)), water, weight)
+
+    def _fill_tiny(
+        self, numbers: IntArray, labels: IntArray, boxes: IntArray, fields: FloatArray
+    ) -> dict[int, HoleModel]:
+        tiny = np.zeros(labels.max() + 1, bool)
+        tiny[boxes[:, 4]] = (boxes[:, [1, 3]] - boxes[:, [0, 2]] <= TINY).all(axis=1)
+        cells = np.flatnonzero(numbers > 0)
+        if not len(cells := cells[tiny[labels.take(cells)]]):
+            return {}
+        found = fill_narrow(self._stacks, cells, depth=1)
+        fields.reshape(3, -1)[:2, cells] = found.fields
+        # A hole in two regions gets the model of its first cell.
+        owners = zip(numbers.take(cells[::-1]).tolist(), found.regions[::-1].tolist())
+        return {number: found.models[region] for number, region in owners}
+
+    def _fill_compact(
+        self, numbers: IntArray, labels: IntArray, boxes: IntArray, fields: FloatArray
+    ) -> dict[int, HoleModel]:
+        models = {}
+        for around, fits in self._compact(labels, boxes):
+            filled = self._stacks.predict(around, fits)
+            rows, columns = around.targets[..., 0], around.targets[..., 1]
+            fields[:, rows, columns] = filled.fields.swapaxes(0, 1)
+            owners = numbers[rows, columns].max(axis=1).tolist()
+            for number, fitted, scale in zip(owners, fits, filled.scale):
+                models[number] = HoleModel(fitted.kernel, scale)
+        return models
 
     def _compact(
         self, labels: IntArray, holes: IntArray
     ) -> Iterator[tuple[Surroundings, list[stencils.FittedKernel]]]:
         """Yield the compact holes in stacks of similar size, with their fitted models."""
         boxes, chosen = holes[:, :4].reshape(-1, 2, 2), holes[:, 4]
-        classes = np.searchsorted(_BOXES, np.ptp(boxes, axis=2).max(axis=1))
-        for index, box in enumerate(_BOXES.tolist()):
-            alike, size = np.flatnonzero(classes == index), box + 2 * min(3 + box // 2, 24)
+        classes = np.searchsorted(BOXES, np.ptp(boxes, axis=2).max(axis=1))
+        for index, box in enumerate(BOXES.tolist()):
+            alike, size = np.flatnonzero(classes == index), window_side(box)
             # Among scattered gaps a rim has few cells.
             fewest = min(4 * box, FAR_POINTS)
             self._stacks.prepare(np.column_stack(np.divmod(holes[alike, 5], labels.shape[1])), box)
             for some in chunks(len(alike), STACK_CELLS // size**2):
                 corners = (boxes[alike[some]].sum(axis=2) - size) // 2
                 masks = windows(labels, corners, size) == chosen[alike[some], None, None]
-                for around in surround(self._heights, corners, masks, fewest, _MAX_RIM):
+                for around in surround(self._heights, corners, masks, fewest, MAX_RIM):
                     yield around, self._stacks.fit(around, box)
 
     def _large(

@@ -25,7 +25,9 @@ _COLUMNS = {
     "rim_low": (np.float64, np.fmin),
     "rim_high": (np.float64, np.fmax),
     "filled": (np.int64, np.add),
-    "water": (np.int64, np.add),  # cells that were filled level
+    "water": (np.float64, np.add),  # the sum of its cells' weights of this treatment
+    "step": (np.float64, np.add),
+    "shadow": (np.float64, np.add),
     "variance_sum": (np.float64, np.add),
     "max_variance": (np.float64, np.maximum),
 }

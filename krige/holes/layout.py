@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -47,27 +48,45 @@ def lay_pins(
     return pins
 
 
+class PatchLayout(NamedTuple):
+    """Where a window's patches start, as row and column."""
+
+    solved: dict[tuple[int, int], list[tuple[int, int]]]  # by side, and by margin for data
+    thin: list[tuple[int, int]]  # with a side of PATCH and no wide gap
+
+
+def wide_cells(empty: BoolArray) -> BoolArray:
+    """Tell which cells have no valid one within an octagon, nine cells across."""
+    return ndimage.minimum_filter(empty, (5, 9)) & ndimage.minimum_filter(empty, (9, 5))
+
+
 def lay_patches(
-    missing: BoolArray, valid: BoolArray, wanted: BoolArray, corner: IntArray
-) -> dict[tuple[int, int], list[tuple[int, int]]]:
-    """Return the corners of the patches over the wanted cells, by side and margin for data.
+    missing: BoolArray, valid: BoolArray, wanted: BoolArray, wide: BoolArray, corner: IntArray
+) -> PatchLayout:
+    """Cover the wanted cells. A patch without any `wide` cell is thin.
 
     They lie on a lattice of the whole raster, in which the window starts at `corner`. A patch
     with a long rim is split in four, since its cost grows with the cube of the rim's length.
     """
-    rim = ndimage.binary_dilation(missing, iterations=2) & valid
-    layout = defaultdict(list)
+    layout = PatchLayout(defaultdict(list), [])
 
     def lay(row: int, column: int, side: int) -> None:
         box = tuple(slice(first - side // 4, first + side + side // 4) for first in (row, column))
         if not wanted[box].any():
             return
-        if side > _SMALLEST_PATCH and np.count_nonzero(rim[box]) > _MAX_RIM * (side / PATCH) ** 0.5:
+        if side == PATCH and not wide[box].any():
+            layout.thin.append((row, column))
+        elif side > _SMALLEST_PATCH and rim_cells(box) > _MAX_RIM * (side / PATCH) ** 0.5:
             for down, across in itertools.product((0, side // 2), repeat=2):
                 lay(row + down, column + across, side // 2)
         else:
             among_data = valid[box].mean() > (0.6 if side == PATCH else 0.25)
-            layout[side, side // 4 + 2 if among_data else SEEN].append((row, column))
+            layout.solved[side, side // 4 + 2 if among_data else SEEN].append((row, column))
+
+    def rim_cells(box: tuple[slice, ...]) -> int:
+        around = tuple(slice(side.start - 2, side.stop + 2) for side in box)
+        near = ndimage.binary_dilation(missing[around], iterations=2)[2:-2, 2:-2]
+        return int(np.count_nonzero(near & valid[box]))
 
     rows, columns = (
         range(2 * PATCH - first % PATCH, length - 2 * PATCH, PATCH)

@@ -8,16 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, chunks
-from ..cells.blending import Blend, taper
+from ..cells.blending import taper
 from ..cells.ground import Kernel
 from .interior import Outline, fill_interior, fit_outline
-from .layout import PATCH, SEEN, lay_patches, lay_pins
+from .layout import PATCH, SEEN, lay_patches, lay_pins, wide_cells
+from .narrow import fill_narrow
 from .stacks import FAR_POINTS, STACK_CELLS, TINY, HoleModel, StackKriging
 from .surroundings import surround, windows
 
+_THIN_DEPTH = 3  # the usual depth of a thin stripe, in cells
+
 
 class PartialFill(NamedTuple):
-    """The estimate and variance of some cells, and each model used with the index of its cells."""
+    """Fields as in `StackFill` for some cells, and each model used with the index of its cells."""
 
     fields: FloatArray
     models: list[tuple[Any, HoleModel]]
@@ -36,19 +39,19 @@ class HolePatches:
         kernel = Kernel(given, cell) if given else fit_outline(outline, cell, self._stacks.feedback)
         shallow, deep = own & (inward < 1), own & (inward > 0)
         pins = lay_pins(self._missing & (inward == 1), shallow, outline.points, self._stacks.corner)
-        inner = np.zeros((2, *own.shape))
+        inner = np.zeros((3, *own.shape))
         scale = 1.0
         if (cells := deep | pins).any():
             places = np.argwhere(cells) + self._stacks.corner
             *interior, scale = fill_interior(
                 outline, places, kernel, self._stacks.method, self._stacks.feedback
             )
-            inner[:, cells] = interior
+            inner[:2, cells] = interior
         # The pins tie the patches to the interior's fill. Otherwise a ring would show between them.
         outer = self.fill(
             shallow, np.where(pins, inner[0], self._stacks.heights), np.sqrt(inner[1] * pins)
         )
-        fields = np.zeros((2, *own.shape))
+        fields = np.zeros((3, *own.shape))
         fields[:, shallow] = outer.fields
         fields[:, deep] += inward[deep] * (inner[:, deep] - fields[:, deep])
         return PartialFill(fields[:, own], [(deep, HoleModel(kernel, scale)), *outer.models])
@@ -57,11 +60,13 @@ class HolePatches:
         self, wanted: BoolArray, heights: FloatArray, std_error: FloatArray | None = None
     ) -> PartialFill:
         """Blend patches of `heights`, of which some are estimates with a `std_error`."""
+        stacks, empty = self._stacks, np.isnan(self._stacks.heights)
+        # Only a system for the whole patch can tell the two sides of a step apart.
+        quick = stacks.method.name == "automatic" and not (stacks.steps and stacks.steps.convincing)
+        wide = self._missing & wide_cells(empty) if quick else self._missing
+        layout = lay_patches(self._missing, ~empty, wanted, wide, stacks.corner)
         patches = []
-        layout = lay_patches(
-            self._missing, ~np.isnan(self._stacks.heights), wanted, self._stacks.corner
-        )
-        for (side, margin), corners in layout.items():
+        for (side, margin), corners in layout.solved.items():
             overlap, size = side // 4, side + side // 2
             for some in chunks(len(corners), STACK_CELLS // (size + 2 * margin) ** 2):
                 firsts = np.array(corners[some]) - overlap
@@ -73,13 +78,35 @@ class HolePatches:
                         around = replace(
                             around, std_error=std_error[tuple(np.moveaxis(around.points, -1, 0))]
                         )
-                    fits = self._stacks.fit(around, side if side > PATCH // 4 else TINY)
-                    results = zip(around.targets, fits, *self._stacks.predict(around, fits))
+                    fits = stacks.fit(around, side if side > PATCH // 4 else TINY)
+                    results = zip(around.targets, fits, *stacks.predict(around, fits))
                     patches += [(corners[some][n], side, *r) for n, r in zip(around.sites, results)]
-        blend, models = Blend(wanted.shape), []
+        total, sums, models = np.zeros(wanted.shape), np.zeros((3, *wanted.shape)), []
         # Sums are taken in one order, so that they round alike in any window.
-        for corner, side, targets, fitted, *fields, scale in sorted(patches, key=lambda p: p[0]):
+        for corner, side, targets, fitted, fields, scale in sorted(patches, key=lambda p: p[0]):
             weights = taper(targets - corner, side, side // 4).prod(axis=-1)
-            blend.add(tuple(targets.T), weights, *fields)
-            models.append((tuple(targets.T), HoleModel(fitted.kernel, scale)))
-        return PartialFill(np.array([field[wanted] for field in blend.result()]), models)
+            rows, columns = targets.T
+            total[rows, columns] += weights
+            sums[:, rows, columns] += weights * fields
+            models.append(((rows, columns), HoleModel(fitted.kernel, scale)))
+        if layout.thin:
+            models += self._add_thin(layout.thin, wanted, total, sums)
+        return PartialFill(sums[:, wanted] / np.where(total[wanted], total[wanted], np.nan), models)
+
+    def _add_thin(
+        self, corners: list[tuple[int, int]], wanted: BoolArray, total: FloatArray, sums: FloatArray
+    ) -> list[tuple[Any, HoleModel]]:
+        """Add the thin patches to the sums. They share one fill, which goes cell by cell."""
+        overlap = PATCH // 4
+        along = taper(np.arange(-overlap, PATCH + overlap), PATCH, overlap)
+        patch, weights = np.outer(along, along), np.zeros(wanted.shape)
+        for top, left in np.subtract(corners, overlap).tolist():
+            weights[top : top + len(along), left : left + len(along)] += patch
+        cells = np.flatnonzero(wanted & (weights > 0))
+        found = fill_narrow(self._stacks, cells, _THIN_DEPTH)
+        total.flat[cells] += weights.take(cells)
+        sums.reshape(3, -1)[:2, cells] += weights.take(cells) * found.fields
+        return [
+            (np.divmod(cells[found.regions == region], wanted.shape[1]), model)
+            for region, model in enumerate(found.models)
+        ]

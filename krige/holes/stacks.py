@@ -12,14 +12,26 @@ from ..cells.ground import Ground, Kernel
 from ..feedback import Feedback
 from ..models.model import Model
 from . import stencils
-from .methods import Filled, FillMethod, predict
-from .steps import fill_at_step, steps_in, within_rim
+from .evidence import Evidence, rising
+from .methods import FillMethod, predict
+from .steps import (
+    WalledHole,
+    bites,
+    fill_at_step,
+    highest_score,
+    score_of,
+    steps_in,
+    surer_on_ground,
+    within_rim,
+)
 from .surroundings import Surroundings
 
-TINY, _REGION = 4, 32  # holes up to TINY cells long share a model in blocks of _REGION
+TINY = 4  # holes up to this many cells long share a model
+REGION = 32  # in blocks with this side
 FAR_POINTS = 128  # the minimum number of data for a patch that lies mostly in the hole
 STACK_CELLS = 100_000
 _ANCHORS = 256
+_PREVAILING = (0.35, 0.6)  # over these shares of the holes, steps become the rule
 
 
 class HoleModel(NamedTuple):
@@ -39,6 +51,13 @@ class HoleModel(NamedTuple):
         )
 
 
+class StackFill(NamedTuple):
+    """The results for a stack of holes."""
+
+    fields: FloatArray  # (holes, 3, targets): estimate, variance and the weight of a step's ground
+    scale: FloatArray  # by hole: what its kernel's model is multiplied by, on average
+
+
 @dataclass(frozen=True)
 class StackKriging:
     """A window's heights, with the row and column of its first cell in the whole raster."""
@@ -47,13 +66,19 @@ class StackKriging:
     corner: IntArray
     ground: Ground
     method: FillMethod
+    steps: Evidence | None
     feedback: Feedback
     _regions: dict[tuple[int, ...], stencils.FittedKernel] = field(default_factory=dict)
+
+    @property
+    def steps_prevail(self) -> float:
+        """The weight that every step gets, because so many of the DEM's holes lie at one."""
+        return float(rising(self.steps.share, *_PREVAILING)) if self.steps else 0.0
 
     def prepare(self, cells: IntArray, box: int) -> None:
         """Fit the models that tiny holes at these cells will share. All at once is quicker."""
         if box <= TINY and not self.method.model:
-            self._regional((cells + self.corner) // _REGION)
+            self.regional((cells + self.corner) // REGION)
 
     def fit(self, around: Surroundings, box: int) -> list[stencils.FittedKernel]:
         """Return a model for each hole. `box` is their length, at most."""
@@ -65,7 +90,7 @@ class StackKriging:
                 stencils.FittedKernel(Kernel(given, cell), 1.0) for cell in self.ground.at(places)
             ]
         if box <= TINY:
-            return self._regional(places // _REGION)
+            return self.regional(places // REGION)
         count = _ANCHORS * (1 if box <= 16 else 4)
         rim = np.clip(around.rim, 16, None).clip(None, around.points.shape[1])
         picks = np.arange(count) * rim[:, None] // count
@@ -74,33 +99,49 @@ class StackKriging:
             self.heights, anchors, rim / 2, around.depth, self.ground, self.ground.at(places)
         )
 
-    def _regional(self, blocks: IntArray) -> list[stencils.FittedKernel]:
-        """Return the model that all tiny holes in a block share, for each of these blocks."""
-        keys = list(map(tuple, blocks.tolist()))
+    def regional(self, blocks: IntArray, depth: int = 1) -> list[stencils.FittedKernel]:
+        """Return the model that all gaps of about this depth share, for each of these blocks."""
+        keys = [(row, column, depth) for row, column in blocks.tolist()]
         if new := sorted(set(keys) - self._regions.keys()):
-            corners = np.array(new) * _REGION
-            lattice = np.argwhere(np.ones((_REGION // 2, _REGION // 2))) * 2
+            corners = np.array(new)[:, :2] * REGION
+            lattice = np.argwhere(np.ones((REGION // 2, REGION // 2))) * 2
             anchors = corners[:, None] - self.corner + lattice
-            rim, depth = np.full(len(new), 4.0 * _REGION), np.ones(len(new))
-            cells = self.ground.at(corners + _REGION // 2)
-            fits = stencils.fit(self.heights, anchors, rim, depth, self.ground, cells)
+            rim, depths = np.full(len(new), 4.0 * REGION), np.full(len(new), float(depth))
+            cells = self.ground.at(corners + REGION // 2)
+            fits = stencils.fit(self.heights, anchors, rim, depths, self.ground, cells)
             self._regions.update(zip(new, fits))
         return [self._regions[key] for key in keys]
 
-    def predict(self, around: Surroundings, fits: list[stencils.FittedKernel]) -> Filled:
-        """Fill each hole with its model. Automatic kriging also allows for steps."""
+    def predict(self, around: Surroundings, fits: list[stencils.FittedKernel]) -> StackFill:
+        """Fill each hole with its model, and allow for steps."""
         kernels, scales = zip(*fits)
-        filled = predict(around, kernels, np.array(scales), self.method, self.feedback)
-        for step in steps_in(around, self.heights) if self.method.name == "automatic" else ():
-            site = step.site
-            if step.ground is None:
-                filled.estimate[site] = within_rim(around, site, filled.estimate[site])
-                continue
+        plain = predict(around, kernels, np.array(scales), self.method, self.feedback)
+        fields = np.stack([plain.estimate, plain.variance, np.zeros(plain.estimate.shape)], axis=1)
+        if self.steps:
+            for step in steps_in(around, self.heights):
+                own = fields[step.site]
+                # No slope is carried on from a step, whichever side the hole lies on.
+                own[0] = within_rim(around, step.site, own[0])
+                if step.ground is not None and (
+                    self.steps_prevail or self.steps.weight(highest_score(around, step))
+                ):
+                    self._add_ground(around, step, self.steps, kernels[step.site], own)
+        return StackFill(fields, plain.scale)
+
+    def _add_ground(
+        self,
+        around: Surroundings,
+        step: WalledHole,
+        evidence: Evidence,
+        kernel: Kernel,
+        fields: FloatArray,
+    ) -> None:
+        """Mix the fill from the ground alone into a hole's `fields`."""
+        bitten = bites(around, step)
+        weight = evidence.weight(score_of(around, step, bitten))
+        if weight or self.steps_prevail:
             # The wider terrain holds steps too, so the ground's own points set its variance.
-            low, unknown = around.subset(site, step.ground), np.full(1, np.nan)
-            ground = predict(low, kernels[site : site + 1], unknown, self.method, self.feedback)
-            across = np.array([filled.estimate[site], filled.variance[site]])
-            filled.estimate[site], filled.variance[site] = fill_at_step(
-                around, step, across, np.concatenate(ground[:2])
-            )
-        return filled
+            low, unknown = around.subset(step.site, step.ground), np.full(1, np.nan)
+            ground = np.concatenate(predict(low, [kernel], unknown, self.method, self.feedback)[:2])
+            weight = max(weight * surer_on_ground(fields[1], ground[1]), self.steps_prevail)
+            fields[:] = fill_at_step(around, step, fields[:2], ground, bitten, weight)

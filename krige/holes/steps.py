@@ -2,11 +2,16 @@
 
 Kriging across a step makes a ramp, and carries its slope on into a trench. A cell is raised if it
 stands higher above another than the terrain's slopes explain, as in a ground filter for lidar
-(Vosselman 2000). Most holes at a step are its shadow, so they are filled from the ground alone.
+(Vosselman 2000). A hole that a step hides from the sensor is filled from the ground alone.
+
+A hole at a random place may touch a step too, and a smooth escarpment may look like one. So that
+fill must prove itself twice. The hole must run along more of a step than those trial holes do in
+which that fill would be wrong, which `evidence` weighs. And the ground's cells must predict each
+other far better than all cells do.
 
 A hole may instead bite into something raised: it reaches into the convex hull of that, and the
-heights do not fall towards it. Either side may then be right, and the ramp stays, but never below
-the ground. The shadow in the inner corner of a building looks the same.
+heights do not fall towards it. Either side may then be right, and the ramp stays. The shadow in
+the inner corner of a building looks the same.
 """
 
 from __future__ import annotations
@@ -21,21 +26,28 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
 from ..arrays import BoolArray, FloatArray, IntArray
+from ..blas import matmul
 from ..cells.blending import ramp
+from .evidence import mixed, rising
 from .surroundings import Surroundings
 
 # A step is this many usual differences between neighbours high, and this many times as steep as
 # the ground and as the top.
-_HIGH, _STEEPER_THAN_GROUND, _STEEPER_THAN_TOP = 10, 7, 5
+_HIGH = 10
+_STEEPER_THAN_GROUND = 7
+_STEEPER_THAN_TOP = 5
 _CLIFF = 30  # usual differences: no slope is carried on from a jump as high as this
 _TILT_SHARE = 0.4  # of a hillside's slope, which counts as its least roughness
-_MIN_POINTS, _MIN_GROUND = 6, 0.15
-# The chance that a cell beside the step is raised, and at the rim of a bite.
-_DOUBT, _DOUBT_IN_BITE = 0.04, 0.15
-# At its own edge, a top falls by this share of its height within a cell or two. That only
-# tells where it stands this many standard errors above the ground.
-_EDGE, _WALL = 0.1, 30
-_SAME = 0.02  # also a share of the height
+_MIN_POINTS = 6
+_MIN_GROUND = 0.15  # of the rim
+_DOUBT = 0.04  # the chance that a cell beside the step is raised
+_DOUBT_IN_BITE = 0.15
+_EDGE = 0.1  # at its own edge, a top falls by this share of its height within a cell or two
+_SAME = 0.02  # parts of a top that differ by this share of its height are level
+_TRUE_GROUND = 0.1  # of the step's height: a trial hole within this of the ground hid only ground
+_CELLS_A_UNIT = 6  # so many more raised cells on a rim make it about e times as rare by chance
+# The ground's fill gains its weight between these ratios of the plain standard error to its own.
+_SURER = (2, 4)
 
 
 class WalledHole(NamedTuple):
@@ -115,23 +127,70 @@ def within_rim(around: Surroundings, site: int, estimate: FloatArray) -> FloatAr
     return np.clip(estimate, rim.min(), rim.max())
 
 
-def fill_at_step(
-    around: Surroundings, step: WalledHole, across: FloatArray, ground: FloatArray
-) -> FloatArray:
-    """Return the estimate and variance, from those that all points and the ground alone give."""
+def highest_score(around: Surroundings, step: WalledHole) -> float:
+    """Return the score for `evidence` of a hole that bites into nothing. This is quick."""
+    return np.count_nonzero(step.raised[: around.rim[step.site]]) / _CELLS_A_UNIT
+
+
+def bites(around: Surroundings, step: WalledHole) -> FloatArray:
+    """Return a weight for each target, which is 1 where the hole bites into the top."""
     site, raised, clear = step
-    points, heights, targets = around.points[site], around.heights[site], around.targets[site]
-    low, top = heights[clear], heights[raised]
+    points, top = around.points[site, raised], around.heights[site, raised]
+    height = float(np.median(top) - np.median(around.heights[site, clear]))
+    gaps = cdist(points, around.targets[site]).min(axis=1)
+    return _bitten(points, top, gaps, around.targets[site], height)
+
+
+def score_of(around: Surroundings, step: WalledHole, bitten: FloatArray) -> float:
+    """Return the score for `evidence`: how far the hole runs along the foot of a step."""
+    # The last target is repeated to fill the stack.
+    count = 1 + np.count_nonzero(np.diff(around.targets[step.site], axis=0).any(axis=1))
+    return highest_score(around, step) * float(1 - bitten[:count].mean())
+
+
+def hides_ground(
+    around: Surroundings, step: WalledHole, bitten: FloatArray, truth: FloatArray
+) -> bool:
+    """Tell whether a trial hole's true heights are those of the ground, where it does not bite."""
+    site, raised, clear = step
+    low, top = around.heights[site, clear], around.heights[site, raised]
+    # The ground's plane with inverse distance is far quicker than kriging, and good enough here.
+    points, targets = around.points[site, clear], around.targets[site]
+    middle = points.mean(axis=0)
+    tilt = np.linalg.lstsq(points - middle, low - low.mean(), rcond=None)[0]
+    weights, levelled = cdist(targets, points) ** -4, low - (points - middle) @ tilt
+    ground = (targets - middle) @ tilt + matmul(weights, levelled) / weights.sum(axis=1)
+    misses = (truth - ground) * (1 - bitten)
+    limit = _TRUE_GROUND * (np.median(top) - np.median(low))
+    return bool(np.sqrt(np.nanmean(misses**2)) < limit)
+
+
+def surer_on_ground(across: FloatArray, ground: FloatArray) -> float:
+    """Return a weight that is 1 if the variance from the ground alone is by far the smaller."""
+    return float(rising(np.sqrt(across.mean() / max(ground.mean(), 1e-300)), *_SURER))
+
+
+def fill_at_step(
+    around: Surroundings,
+    step: WalledHole,
+    across: FloatArray,
+    ground: FloatArray,
+    bitten: FloatArray,
+    weight: float,
+) -> FloatArray:
+    """Return the estimate, its variance and the weight that the ground has in them.
+
+    `across` and `ground` are the estimate and variance from all points, and from the ground alone.
+    """
+    site, raised, clear = step
+    low, top = around.heights[site, clear], around.heights[site, raised]
     floor, height = np.clip(ground[0], low.min(), low.max()), np.median(top) - np.median(low)
-    to_targets = cdist(points[raised], targets)
-    is_wall = height > _WALL * np.sqrt(ground[1].min())
-    bitten = _bitten(
-        points[raised], top, to_targets.min(axis=1), targets, height if is_wall else np.inf
-    )
-    mixed = np.clip(across[0], floor, np.maximum(top.max(), floor))
+    to_targets = cdist(around.points[site, raised], around.targets[site])
+    over_floor = np.clip(across[0], floor, np.maximum(top.max(), floor))
     doubt = _DOUBT * np.exp(1 - to_targets.min(axis=0)) + _DOUBT_IN_BITE * bitten
     variance = ground[1] + doubt * np.maximum(top[to_targets.argmin(axis=0)] - floor, height) ** 2
-    return np.array([floor + bitten * (mixed - floor), np.maximum(variance, bitten * across[1])])
+    walled = [floor + bitten * (over_floor - floor), np.maximum(variance, bitten * across[1])]
+    return np.array([*mixed(across, np.array(walled), weight), weight * (1 - bitten)])
 
 
 def _bitten(

@@ -10,6 +10,10 @@ from scipy import ndimage
 
 from ..arrays import Array, BoolArray, FloatArray, IntArray, chunks
 
+COMPACT = 96  # the longest side of a hole that is filled in one piece
+BOXES = np.array([1, 2, 4, 8, 16, 24, 32, 48, 64, COMPACT])  # holes are stacked by these lengths
+MAX_MARGIN = 24  # of the window around such a hole
+MAX_RIM = 800  # a hole with more cells on its rim is too intricate for one system
 RIM = 2.1  # every valid cell this near to a hole is used
 _OUTER_SHARE = 0.5  # the number of cells beyond the rim, for each cell on it
 _STACK_ENTRIES = 1 << 18  # keeps a stack's matrices in the processor's cache
@@ -41,6 +45,11 @@ class Surroundings:
             self.depth[one],
             None if self.std_error is None else self.std_error[one, points],
         )
+
+
+def window_side(box: int) -> int:
+    """Return the side of the window that a hole of this length is filled from."""
+    return box + 2 * min(3 + box // 2, MAX_MARGIN)
 
 
 def windows(raster: Array, corners: IntArray, size: int) -> Array:

@@ -11,6 +11,7 @@ from ..cells.blending import ramp
 from ..cells.ground import Ground
 from ..estimation.limits import Limits
 from ..feedback import Feedback
+from .causes import WATER, Causes
 from .filler import HALO, HoleFiller, LongHole, WindowFill
 from .methods import FillMethod
 
@@ -26,10 +27,15 @@ class Fills:
 
     estimate: FloatArray
     variance: FloatArray
-    water: BoolArray
+    weights: FloatArray  # of each of TREATMENTS
     formulas: dict[int, str]
     guided: float = 0.0  # the sum over the cells of a second DEM's weight
     cut_off: int = 0  # the cells that lay beyond a limit
+
+    @property
+    def water(self) -> BoolArray:
+        """The cells that are more likely water than not."""
+        return self.weights[WATER] > 0.5
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class FillTask:
     """The arguments of HoleFiller and its `fill`."""
 
     heights: FloatArray
+    beyond: BoolArray
     corner: tuple[int, int]
     scattered: BoolArray | None
     holes: IntArray
@@ -55,6 +62,7 @@ class FillTask:
     levels: FloatArray  # by hole number: the height of its rim if that is level, or else NaN
     ground: Ground
     methods: tuple[FillMethod, ...]
+    causes: Causes
     with_formulas: bool = False
     limits: Limits = field(default_factory=Limits)
     guide: Guide | None = None
@@ -65,7 +73,14 @@ class FillTask:
 
     def _fill(self, method: FillMethod, feedback: Feedback) -> Fills:
         filler = HoleFiller(
-            self.heights, np.array(self.corner), self.ground, method, feedback, self.scattered
+            self.heights,
+            np.array(self.corner),
+            self.ground,
+            method,
+            self.causes,
+            feedback,
+            self.scattered,
+            self.beyond,
         )
         filled, guided = filler.fill(self.holes, self.parts, self.long_holes), 0.0
         if method.guided and self.guide:
@@ -80,7 +95,7 @@ class FillTask:
         limited = self.limits.clip(estimate)
         cut_off = int(np.count_nonzero(np.abs(limited - estimate) > 0))
         return Fills(
-            limited, filled.variance[cells], filled.water[cells], formulas, guided, cut_off
+            limited, filled.variance[cells], filled.weights[:, cells], formulas, guided, cut_off
         )
 
     def _add_guided(
@@ -93,11 +108,18 @@ class FillTask:
         cells &= ~np.isin(self.parts, unreached)
         if not cells.any():
             return 0.0
-        where = np.array(self.corner), self.ground
         filler = HoleFiller(
-            self.heights - guide.heights, *where, method, feedback, self.scattered, guide.cover == 0
+            self.heights - guide.heights,
+            np.array(self.corner),
+            self.ground,
+            method,
+            # The difference has the DEM's walls, but no level water and no line of sight.
+            Causes(steps=self.causes.steps),
+            feedback,
+            self.scattered,
+            self.beyond | (guide.cover == 0),
         )
-        rest = filler.fill(self.holes * cells, self.parts, guide.long_holes, with_water=False)
+        rest = filler.fill(self.holes * cells, self.parts, guide.long_holes)
         cells &= ~np.isnan(rest.estimate)
         estimate = (rest.estimate + guide.heights[core])[cells]
         variance = (rest.variance + guide.variance[core])[cells]
@@ -107,8 +129,8 @@ class FillTask:
         # The guide may hold a blunder, and it may show that a hollow with a level rim is dry.
         weight *= 1 - _between(apart / (plain.variance[cells] + variance + 1e-300), *_BLUNDER)
         dry = _between(apart / (variance + 1e-300), *_DRY) * guide.cover[core][cells]
-        weight = np.where(plain.water[cells], dry, weight)
-        plain.water[cells] &= weight < 0.5
+        weight += plain.weights[WATER][cells] * (dry - weight)
+        plain.weights[:, cells] += weight * (rest.weights[:, cells] - plain.weights[:, cells])
         plain.estimate[cells] += weight * (estimate - plain.estimate[cells])
         plain.variance[cells] += weight * (variance - plain.variance[cells])
         return float(weight.sum())

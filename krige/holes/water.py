@@ -5,29 +5,41 @@ cuts across the contours, and its heights spread more than the ground rises in t
 A small rim is more often level by chance, and must pass a stricter test. A river passes the test
 stretch by stretch.
 
-A sinkhole or a crater whose hole happens to follow a contour is taken for water too.
+Dry ground passes the test too, now and then, and a lane between hedges often does. So a shore has
+a score, which `evidence` weighs against those of trial holes. A sinkhole or a crater whose hole
+follows a contour all round cannot be told from a lake.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..neighbourhoods.pyramid import nearest, search_tree
 
-MIN_CELLS = 16
+MIN_CELLS = 16  # in a ring
+SMALLEST_BOX = 24  # the cells in the box around the smallest hole that can be water
 # The rings around a hole end at these distances: its rim, the next ring, and two on the banks.
 _LIMITS = np.array([0, 1.5, 2.5, 3.2, 4.5, 8, 10])
 _RING_AT = np.array([-1, 0, 1, -1, 2, -1, 3, -1])
 REACH = int(_LIMITS[-1])
 # The near bank must rise by this many spreads of the rim, and by more for few cells on the rim.
-_RISE, _RISE_BY_CHANCE = 0.7, 70
+_RISE = 0.7
+_RISE_BY_CHANCE = 70
 _FAR_BANK = 2.2  # the factor on that for the far bank, which shows a gentle shore
-_STRETCH, _RIVER_SHARE = 48, 0.7
+_STRETCH = 48  # a river is tested in squares with this side
+_RIVER_SHARE = 0.7  # of its rim, which must lie in squares that pass
+# So many cells of a rim are about one independent height. Each is as level by chance as _RISE over
+# the bank's rise, which counts up to a limit: dry ground can be flat too.
+_CELLS_A_HEIGHT = 12
+_HIGHEST_RISE = 4
+_LEAST_SCORE = 3  # that of a shore that only just passes
 
 
 class Rings(NamedTuple):
@@ -59,6 +71,7 @@ class Water:
 
     places: FloatArray
     levels: FloatArray  # (places, 2)
+    score: float  # for `evidence`
 
     def at(self, cells: IntArray) -> FloatArray:
         """Return the level and its variance, with shape (2, cells)."""
@@ -74,54 +87,83 @@ class Water:
         return np.array([level, (weights * misfits).sum(axis=1)])
 
 
-def water_within(rings: Rings) -> Water | None:
-    """Return the water that these rings enclose, if they are a shore."""
-    lake = _level(rings)
+class _Shore(NamedTuple):
+    """The level within some rings, with its variance, and what speaks for it."""
+
+    level: float
+    variance: float
+    rise: float  # of the banks, in spreads of the rim
+    cells: int  # on the rim
+
+    @property
+    def passes(self) -> bool:
+        return self.rise > _RISE + _RISE_BY_CHANCE / self.cells
+
+    @property
+    def score(self) -> float:
+        """About minus the logarithm of the chance that dry ground has such a rim."""
+        return self.cells / _CELLS_A_HEIGHT * math.log(min(self.rise, _HIGHEST_RISE) / _RISE)
+
+
+def water_within(rings: Rings, certain: bool = False) -> Water | None:
+    """Return the water that these rings enclose, if they are a shore or if water is `certain`."""
+    lake = _shore(rings)
+    if not lake:
+        return None
+    river = _river(rings) if np.ptp(rings.cells, axis=0).max() > 2.5 * _STRETCH else None
+    # A slow river can pass for a lake, but its stretches fall by more than their errors.
+    if river and not (lake.passes and river.levels[:, 0].var() <= river.levels[:, 1].mean()):
+        return river
+    if not (lake.passes or certain):
+        return None
+    score = lake.score - _LEAST_SCORE if lake.passes else 0.0
+    return Water(np.zeros((1, 2)), np.array([[lake.level, lake.variance]]), score)
+
+
+def water_around(heights: FloatArray, hole: BoolArray, certain: bool = False) -> Water | None:
+    """Return the water in a hole that lies REACH cells inside `heights`, and is no long river."""
+    distances = ndimage.distance_transform_edt(~hole).ravel()
+    cells = np.argwhere(np.ones_like(hole))
+    return water_within(Rings.of(cells, heights.ravel(), distances), certain)
+
+
+def _river(rings: Rings) -> Water | None:
     keys = rings.cells // _STRETCH @ (1 << 32, 1)
     order = np.argsort(keys, kind="stable")
-    stretches = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
-    if len(rings.ring) and np.ptp(rings.cells, axis=0).max() > 2.5 * _STRETCH:
-        river = _river([rings.take(stretch) for stretch in stretches])
-        # A slow river can pass for a lake, but its stretches fall by more than their errors.
-        if river and not (lake and river.levels[:, 0].var() <= river.levels[:, 1].mean()):
-            return river
-    return Water(np.zeros((1, 2)), np.array([lake])) if lake else None
-
-
-def _river(stretches: list[Rings]) -> Water | None:
-    rims = np.array([np.count_nonzero(stretch.ring == 0) for stretch in stretches])
-    found = [(n, _level(stretch)) for n, stretch in enumerate(stretches)]
-    shores = [n for n, level in found if level]
-    if len(shores) < 3 or rims[shores].sum() < _RIVER_SHARE * rims[rims >= MIN_CELLS].sum():
+    places, shores, tested = [], [], 0
+    for stretch in map(rings.take, np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)):
+        rim = stretch.cells[stretch.ring == 0]
+        tested += len(rim) if len(rim) >= MIN_CELLS else 0
+        if (shore := _shore(stretch)) and shore.passes:
+            places.append(rim.mean(axis=0))
+            shores.append(shore)
+    if len(shores) < 3 or sum(shore.cells for shore in shores) < _RIVER_SHARE * tested:
         return None
-    places = [stretches[n].cells[stretches[n].ring == 0].mean(axis=0) for n in shores]
-    return Water(np.array(places), np.array([found[n][1] for n in shores]))
+    levels = np.array([(shore.level, shore.variance) for shore in shores])
+    return Water(np.array(places), levels, sum(shore.score for shore in shores) - _LEAST_SCORE)
 
 
-def _level(rings: Rings) -> tuple[float, float] | None:
-    """Return the level and its variance, or None if the rings are no shore."""
+def _shore(rings: Rings) -> _Shore | None:
+    """Measure the rings as a shore, unless they have too few cells."""
     rim, second, *banks = (np.sort(rings.heights[rings.ring == ring]) for ring in range(4))
     if min(len(rim), len(second)) < MIN_CELLS:
         return None
     low, high = _at(rim, 0.05), _at(rim, 0.75)
     # Whole metres hide a spread of up to one.
-    spread = high - low + 0.5 * (rim == np.round(rim)).all()
-    needed = (_RISE + _RISE_BY_CHANCE / len(rim)) * spread
-
-    def rises(bank: FloatArray, least: float) -> bool:
-        # A wall on one side is no bank.
-        most = _at(bank, 0.4) - _at(rim, 0.4) > least / 8
-        return most and _at(bank, 0.75) - high > least
-
-    leasts = needed, _FAR_BANK * needed
-    if not any(len(bank) >= MIN_CELLS and rises(bank, least) for bank, least in zip(banks, leasts)):
-        return None
+    spread = high - low + 0.5 * float((rim == np.round(rim)).all())
+    # A wall on one side is no bank, so most of a bank must rise a little too.
+    rises = [
+        min(_at(bank, 0.75) - high, 8 * (_at(bank, 0.4) - _at(rim, 0.4))) / factor
+        for bank, factor in zip(banks, (1, _FAR_BANK))
+        if len(bank) >= MIN_CELLS
+    ]
     # The rim lies about half a cell up the bank, unless it is water itself.
     usual = _mode(rim)
     level = max(
         usual - 0.6 * max(_at(second, 0.25) - _at(rim, 0.25), 0), min(_at(rim, 0.02), usual)
     )
-    return level, 0.7 * float(np.mean((rim[: len(rim) * 9 // 10] - level) ** 2))
+    variance = 0.7 * float(np.mean((rim[: len(rim) * 9 // 10] - level) ** 2))
+    return _Shore(level, variance, max(rises, default=0) / max(spread, 1e-100), len(rim))
 
 
 def _at(ordered: FloatArray, share: float) -> float:

@@ -9,7 +9,9 @@ from scipy.spatial.distance import cdist
 from hole_support import disc, discs, terrain, without
 from krige.cells.ground import Ground
 from krige.feedback import SILENT
+from krige.holes.causes import Causes
 from krige.holes.cutting import cut, lobed
+from krige.holes.evidence import Evidence
 from krige.holes.filler import HALO, HoleFiller
 from krige.holes.inventory import label
 from krige.holes.methods import FillMethod, predict
@@ -46,7 +48,8 @@ def fill(heights, method="automatic", model=None, size=1.0):
     holes = np.isnan(heights)
     padded = np.pad(heights, HALO, constant_values=np.nan)
     method = FillMethod(method, model and parse(model))
-    filler = HoleFiller(padded, (-HALO, -HALO), square_cells(heights.shape, size), method, SILENT)
+    ground, no_finds = square_cells(heights.shape, size), Causes(steps=Evidence())
+    filler = HoleFiller(padded, (-HALO, -HALO), ground, method, no_finds, SILENT)
     estimate, variance, *_ = filler.fill(label(holes), label(holes), {})
     return estimate[holes], variance[holes]
 

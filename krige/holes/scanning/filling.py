@@ -15,12 +15,14 @@ from ...cells.ground import Ground
 from ...estimation.limits import Limits
 from ...feedback import Feedback
 from ...parallel import all_cores, threaded_map
+from ..causes import TREATMENTS, Causes, Switches
 from ..filler import HALO, LongHole
 from ..methods import FillMethod
 from ..task import Fills, FillTask, Guide
 from .labelling import TileHoles
 from .long_holes import LongHoles
 from .scan import HoleScan
+from .survey import survey
 
 # Each thread holds a few tiles, and the many small numpy calls leave no work for more threads.
 _MAX_THREADS = 8
@@ -57,6 +59,7 @@ class Filling:
     long_holes: LongHoles
     ground: Ground
     methods: tuple[FillMethod, ...]
+    causes: Causes
     with_formulas: bool = False
     limits: Limits = field(default_factory=Limits)
     second: GuidingDem | None = None
@@ -68,10 +71,15 @@ class Filling:
         ground: Ground,
         methods: tuple[FillMethod, ...],
         feedback: Feedback,
+        switches: Switches | None = None,
         **more: Any,
     ) -> Filling:
-        """Look over the long holes. `more` are the remaining fields."""
-        return cls(scan, LongHoles(scan, feedback), ground, methods, **more)
+        """Look over the long holes, and find the causes. `more` are the remaining fields."""
+        switches, causes = switches or Switches(), Causes()
+        long_holes = LongHoles(scan, feedback, all_water=switches.water == "on")
+        if scan.holes["wanted"] and any(method.name == "automatic" for method in methods):
+            causes = survey(scan, long_holes, switches, feedback)
+        return cls(scan, long_holes, ground, methods, causes, **more)
 
     def task(self, tile: TileHoles, cells: BoolArray) -> FillTask | None:
         """Return the task that fills a tile's cells, with only the part of the DEM it needs."""
@@ -89,12 +97,14 @@ class Filling:
         guide = None
         if self.second:
             found = ((number, self._less_guide(key)) for number, key in keys.items())
-            heights, variance, cover = self.second.on(window)
+            guiding, variance, cover = self.second.on(window)
             guide = Guide(
-                heights, variance, cover, {number: hole for number, hole in found if hole}
+                guiding, variance, cover, {number: hole for number, hole in found if hole}
             )
+        heights, beyond = self.scan.data(window)
         return FillTask(
-            heights=self.scan.dem.read(window)[0],
+            heights=heights,
+            beyond=beyond,
             corner=window.corner,
             scattered=scattered if scattered.any() else None,
             holes=np.where(cells, tile.labels, 0)[box],
@@ -103,6 +113,7 @@ class Filling:
             levels=np.concatenate([[np.nan], np.where(low == high, low, np.nan)]),
             ground=self.ground,
             methods=self.methods,
+            causes=self.causes,
             with_formulas=self.with_formulas,
             limits=self.limits,
             guide=guide,
@@ -142,4 +153,4 @@ class _NoHoles:
     methods: int
 
     def run(self, feedback: Feedback) -> list[Fills]:
-        return [Fills(np.zeros(0), np.zeros(0), np.zeros(0, bool), {})] * self.methods
+        return [Fills(np.zeros(0), np.zeros(0), np.zeros((len(TREATMENTS), 0)), {})] * self.methods

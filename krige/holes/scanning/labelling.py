@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ... import sparse
 from ...arrays import Array, BoolArray, FloatArray, IntArray
 from ...cells.grid import Window
 from ...feedback import Feedback
 from .. import inventory
-from ..filler import COMPACT
+from ..surroundings import COMPACT
 from .dem import Dem, MaskReader
 
 
@@ -133,5 +133,5 @@ class _Seams:
         if not parts:
             return np.zeros(0, int)
         a, b = np.concatenate(self._pairs).T
-        links = sparse.coo_matrix((np.ones(len(a), bool), (a, b)), shape=(parts, parts))
+        links = sparse.coo((np.ones(len(a), bool), (a, b)), shape=(parts, parts))
         return connected_components(links, directed=False)[1]

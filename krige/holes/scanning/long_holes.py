@@ -7,25 +7,28 @@ from collections import defaultdict
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import BoolArray, IntArray
+from ...arrays import IntArray
 from ...cells.grid import Window
 from ...feedback import Feedback
 from .. import inventory
-from ..filler import COMPACT, LongHole
+from ..filler import LongHole
 from ..interior import BLOCK, Outline, outline_cells
+from ..surroundings import COMPACT
 from ..water import REACH, Rings, water_within
 from .labelling import TileHoles
 from .scan import HoleScan
 
 _MARGIN = 2 * REACH + 4  # whole blocks
+_RIM_STEP = 128  # one of so many cells on a rim is kept, for the survey of causes
 
 
 class LongHoles:
     """The long holes that are to be filled. Scattered gaps are no part of them, and join none."""
 
-    def __init__(self, scan: HoleScan, feedback: Feedback) -> None:
+    def __init__(self, scan: HoleScan, feedback: Feedback, all_water: bool = False) -> None:
         self._scan, self._parts = scan, scan.parts
         self.by_first: dict[int, LongHole] = {}
+        self.rim_cells = np.zeros((0, 2), int)  # some, spread evenly along the rims
         kept = scan.labelling.kept
         if not (scan.dem.wanted(kept) & (inventory.longest_side(kept) > COMPACT)).any():
             return
@@ -36,11 +39,15 @@ class LongHoles:
             feedback.check()
             feedback.progress(done / len(windows))
             self._add(scan.tile(window))
-        for key in list(self._rings):
+        rims = [self.rim_cells]
+        for key in sorted(self._rings):
             feedback.check()
             points = self._points.pop(key, None)
             outline = Outline.of(*map(np.concatenate, zip(*points))) if points else None
-            self.by_first[key] = LongHole(outline, water_within(Rings.joined(self._rings.pop(key))))
+            rings = Rings.joined(self._rings.pop(key))
+            self.by_first[key] = LongHole(outline, water_within(rings, certain=all_water))
+            rims.append(rings.cells[rings.ring == 0][_RIM_STEP // 2 :: _RIM_STEP])
+        self.rim_cells = np.concatenate(rims)
 
     def in_tile(self, tile: TileHoles) -> tuple[IntArray, dict[int, int]]:
         """Return a number for each of a tile's cells, and the keys of the long holes by number."""
@@ -59,7 +66,7 @@ class LongHoles:
         keys, blocks = parts.holes["first"].tolist(), _empty_blocks(labels)
         down, across = np.multiply(blocks.shape, BLOCK).tolist()
         around = Window(tile.window.column, tile.window.row, across, down).grown(_MARGIN)
-        heights = dem.read(around)[0]
+        heights, beyond = self._scan.data(around)
         valid, blocks = ~np.isnan(heights), np.pad(blocks, _MARGIN // BLOCK)
         for number in np.unique(blocks[blocks > 0]).tolist():
             cells = outline_cells(valid, blocks == number)
@@ -68,9 +75,8 @@ class LongHoles:
             labels, [(_MARGIN, m - n - _MARGIN) for m, n in zip(valid.shape, labels.shape)]
         )
         # Each valid cell goes to the tile that has the missing cell nearest to it.
-        distances, nearest = ndimage.distance_transform_edt(
-            ~self._wide(around, valid), None, True, True
-        )
+        wide = ~valid & ~beyond & ~self._scan.scattered(around)
+        distances, nearest = ndimage.distance_transform_edt(~wide, return_indices=True)
         cells = np.argwhere(valid & (distances <= REACH))
         at = tuple(cells.T)
         owners, values, distances = (
@@ -82,9 +88,6 @@ class LongHoles:
             own = owners == number
             rings = Rings.of(cells[own] + around.corner, values[own], distances[own])
             self._rings[keys[number - 1]].append(rings)
-
-    def _wide(self, window: Window, valid: BoolArray) -> BoolArray:
-        return ~valid & self._scan.dem.grid.holds(window) & ~self._scan.scattered(window)
 
 
 def _empty_blocks(labels: IntArray) -> IntArray:

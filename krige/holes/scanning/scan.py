@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,28 +18,14 @@ from ..coverage import MARGIN, Coverage
 from .dem import Dem
 from .edge_gaps import INSIDE, depth_in, mark_edge_gaps
 from .labelling import Labelling, TileHoles
+from .markers import Extremes, Marker, find_markers
+from .sample import HoleSample
 
 TILE_SIZE = 512
 _SAMPLE = 400
 _LARGEST = 12
 _KEPT_VALUES = 20_000
-_USUAL_NODATA = (-999, -9999, -32767, -32768, -99999, -999999, 9999, 32767, 65535, -(2**31))
-_IMPOSSIBLE_HEIGHT = 1e30
 _NEAR_ZERO = 0.005  # as a share of the high values
-
-
-@dataclass
-class Extreme:
-    """The highest of some values, and how often it occurs."""
-
-    value: float = -np.inf
-    count: int = 0
-
-    def add(self, values: FloatArray, highest: float) -> None:
-        if highest >= self.value:
-            found = int(np.count_nonzero(values == highest))
-            self.count = found + self.count * (highest == self.value)
-            self.value = float(highest)
 
 
 class HoleScan:
@@ -53,9 +39,10 @@ class HoleScan:
         self.cells: Counter[str] = Counter()
         self.cut_cells = self.lost_cells = self.valid_cells = 0
         self.sample = self.largest = np.zeros(0, inventory.HOLE)  # of the wanted holes
-        self.highest, self.negated_lowest = Extreme(), Extreme()
+        self.highest, self.negated_lowest = Extremes(), Extremes()
         self.fits_float32 = True
         self.coverage = Coverage(dem.grid.whole.shape)
+        self.compact = HoleSample(dem)
         self._values: list[FloatArray] = []
         self.labelling = Labelling(dem, self.windows, feedback, self._note)
         if not self.valid_cells:
@@ -69,9 +56,15 @@ class HoleScan:
         # The holes that remain without the scattered gaps.
         self.parts = self.labelling
         if self.coverage.has_scattered:
+            self.compact = HoleSample(dem)
             self.parts = Labelling(
-                dem, self.windows, CancelOnlyFeedback(feedback), ignored=self.scattered
+                dem,
+                self.windows,
+                CancelOnlyFeedback(feedback),
+                seen=lambda _, finished: self.compact.add(finished),
+                ignored=self.scattered,
             )
+        self.compact.add(self.parts.kept)
 
     @property
     def dtype(self) -> str:
@@ -83,15 +76,27 @@ class HoleScan:
         """The valid values on a lattice of about 20,000 cells."""
         return np.concatenate(self._values)
 
-    def markers(self, scale: float = 1.0, offset: float = 0.0) -> dict[float, int]:
-        """Return the lowest and the highest value, with their counts, if they look like nodata."""
-        lowest, highest, found = self.negated_lowest, self.highest, {}
-        for value, count in {-lowest.value: lowest.count, highest.value: highest.count}.items():
-            stored = (value - offset) / scale
-            usual = any(math.isclose(stored, marker) for marker in _USUAL_NODATA)
-            if usual or abs(stored) > _IMPOSSIBLE_HEIGHT:
-                found[value] = count
-        return found
+    @cached_property
+    def markers(self) -> list[Marker]:
+        """The values that look like undeclared nodata."""
+        return find_markers(self.highest, self.negated_lowest, self.some_values)
+
+    @property
+    def below_sea(self) -> bool:
+        """Whether no height lies above 0, as on a sea bed."""
+        markers = [marker.value for marker in self.markers]
+        return all(value <= 0 or value in markers for value, _ in self.highest.counts)
+
+    def data(self, window: Window) -> tuple[FloatArray, BoolArray]:
+        """Return the heights that holes are filled from, and the cells that count as no raster.
+
+        Those lie beyond its edge, or hold a remote marker. Both are NaN.
+        """
+        heights, beyond = self.dem.read(window)[0], ~self.dem.grid.holds(window)
+        if remote := [marker.value for marker in self.markers if marker.remote]:
+            beyond |= np.isin(heights, remote)
+            heights[beyond] = np.nan
+        return heights, beyond
 
     def has_floor(self, given: Limits) -> bool:
         """Tell whether the values pile up at 0, and the given limits leave the minimum open."""
@@ -139,6 +144,7 @@ class HoleScan:
     def _note(self, tile: TileHoles, finished: Array) -> None:
         heights, corner = tile.heights, tile.window.corner
         self._count(finished)
+        self.compact.add(finished)
         self.coverage.add(~np.isnan(tile.bordered), corner)
         step = int((self.dem.grid.cells / _KEPT_VALUES) ** 0.5) | 1
         some = heights[-corner[0] % step :: step, -corner[1] % step :: step]
@@ -146,8 +152,8 @@ class HoleScan:
         valid = heights[~np.isnan(heights)]
         if len(valid):
             self.valid_cells += len(valid)
-            self.highest.add(valid, valid.max())
-            self.negated_lowest.add(-valid, -valid.min())
+            self.highest.add(valid)
+            self.negated_lowest.add(-valid)
             with np.errstate(over="ignore"):
                 self.fits_float32 = self.fits_float32 and (valid.astype("f4") == valid).all()
 

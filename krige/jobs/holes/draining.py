@@ -1,4 +1,4 @@
-"""Looks at each hole of a filled DEM for streams that it dams, and drains them if asked to."""
+"""Looks at each hole of a filled DEM for ponds that its fill holds back, and may drain them."""
 
 from __future__ import annotations
 
@@ -11,14 +11,20 @@ from ...estimation.limits import Limits
 from ...feedback import Feedback, counted, number
 from ...gis.geotiff import reopened
 from ...holes import inventory
-from ...holes.drainage import drained, pond_behind
+from ...holes.drainage import PLAUSIBLE, drained, pond_behind
 from ...holes.scanning.filling import FilledTile
 from ...holes.scanning.scan import HoleScan
+from .treatments import places_of
 
-_MARGIN, _LONGEST = 24, 1200
+_MARGIN = 24  # cells around a hole in which water is followed, and a quarter of its length more
+_LONGEST = 1200  # cells: a longer hole's window would take too much memory
 # Smaller holes and smaller ponds are many, and no deeper than the noise of a DEM.
-_DRAINED_CELLS, _COUNTED_CELLS, _POND_CELLS = 3, 20, 3
-_COUNTED_HOLES, _SLIM = 500, 0.05
+_DRAINED_CELLS = 3
+_COUNTED_CELLS = 20
+_POND_CELLS = 3
+_COUNTED_HOLES = 500  # without DRAIN, only the largest are measured
+_SLIM = 0.05  # of the square around a long hole, which it must cover to be measured
+_NAMED = 5  # holes whose places the log gives
 
 
 def _noise(heights: FloatArray) -> float:
@@ -27,7 +33,7 @@ def _noise(heights: FloatArray) -> float:
     return float(np.median(bends[np.isfinite(bends)])) if np.isfinite(bends).any() else 0.0
 
 
-class Streams:
+class Ponds:
     """The holes that may dam a stream: not water, and not the scattered gaps."""
 
     def __init__(self, scan: HoleScan, drain: bool) -> None:
@@ -59,6 +65,7 @@ class Streams:
         """Go through the finished raster's holes, from the lowest up, and log what was found."""
         short = inventory.longest_side(self._holes) <= _LONGEST
         holes, cuts = np.sort(self._holes[short], order=["rim_low", "first"]), []
+        depths = np.zeros(len(holes))
         with reopened(path, self._drain) as (file, estimates, variances):
             for done, row in enumerate(holes):
                 feedback.check()
@@ -72,12 +79,15 @@ class Streams:
                     changed = limits.clip(changed)
                     if (changed != heights)[hole].any():
                         file.overwrite(window, np.where(hole, changed, stored))
-                        cuts += [float((heights - changed)[hole].max())] * (pond.cells > 0)
-                        pond = pond_behind(squarable(estimates.read(window)), hole)
+                        before, pond = pond, pond_behind(squarable(estimates.read(window)), hole)
+                        if pond.cells < before.cells:
+                            cuts.append(float((heights - changed)[hole].max()))
                 if pond.cells >= _POND_CELLS and pond.depth > 2 * _noise(heights):
-                    owner = self._owners[key]
+                    owner, depths[done] = self._owners[key], pond.depth
                     self.depths[owner] = max(pond.depth, self.depths.get(owner, 0))
-        self._report(cuts, int(np.count_nonzero(~short)), feedback)
+        if self._drain:
+            deepest = holes[np.argsort(-depths, kind="stable")[: np.count_nonzero(depths)]]
+            self._report(cuts, deepest, int(np.count_nonzero(~short)), feedback)
 
     def _cells_of(self, first: int, window: Window) -> BoolArray:
         scan = self._scan
@@ -90,24 +100,21 @@ class Streams:
         box = Window.between(*(int(hole[side]) for side in ("top", "left", "bottom", "right")))
         return self._scan.dem.grid.clipped(box.grown(_MARGIN + max(box.shape) // 4))
 
-    def _report(self, cuts: list[float], too_long: int, feedback: Feedback) -> None:
-        if self._drain:
-            deepest = f", and lowered the fill by up to {number(max(cuts))}" if cuts else ""
-            feedback.info(f"DRAIN opened a way through {counted(len(cuts), 'hole')}{deepest}.")
-        if self._drain and too_long:
+    def _report(self, cuts: list[float], ponded: Array, too_long: int, feedback: Feedback) -> None:
+        """Log what DRAIN did. `ponded` are the holes that keep a pond, the deepest first."""
+        deepest = f", and lowered the fill by up to {number(max(cuts))}" if cuts else ""
+        feedback.info(f"DRAIN opened a way through {counted(len(cuts), 'hole')}{deepest}.")
+        if too_long:
             feedback.warn(
                 f"DRAIN left out {counted(too_long, 'hole')} over {_LONGEST:,} cells long. Breach "
                 "those with a tool for hydrology, or fill a coarser DEM."
             )
-        if not self.depths:
-            return
-        some = "at least " * (not self._drain and len(self._holes) == _COUNTED_HOLES)
-        depth = number(max(self.depths.values()))
-        holes = counted(len(self.depths), "hole")
-        found = f"In {some}{holes} the fill ponds a stream, up to {depth} deep."
-        if self._drain:
+        if self.depths:
+            places = ", ".join(places_of(ponded[:_NAMED], self._scan.dem.grid))
             feedback.warn(
-                f"{found} DRAIN could not open these: fill the sinks before routing flow."
+                f"DRAIN left a pond at {counted(len(self.depths), 'hole')}, up to "
+                f"{number(max(self.depths.values()))} deep, "
+                f"{'the deepest at' if len(ponded) > _NAMED else 'at'} {places}. It found no way "
+                f"out that lowers the fill by less than {PLAUSIBLE} standard errors, so these may "
+                "be real sinks. If they are not, breach them with a tool for hydrology."
             )
-        else:
-            feedback.info(f"{found} If the DEM is for flow or catchments, set DRAIN.")

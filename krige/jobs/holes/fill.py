@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError, ModelError
-from ...feedback import Feedback, RecordingFeedback
+from ...feedback import Feedback, RecordingFeedback, counted
 from ...gis.band_export import BandStyle
 from ...gis.bands import open_bands, warn_of_other_bands
 from ...gis.ground import ground_of
@@ -30,14 +30,16 @@ from ..base.reporting import write_report
 from ..base.single_bands import SingleBands
 from ..pipeline.model_options import LimitOptions, ModelOptions, formula_option, model_file_option
 from ..pipeline.modelling import ModelSpec, model_spec
-from .draining import Streams
+from .draining import Ponds
 from .fill_page import FilledRaster, fill_page
 from .fill_writer import write_fills
 from .guiding import open_second_dem
 from .modelling import ordinary_model
 from .opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
-from .options import DemOptions, HoleOptions, second_dem_option
+from .options import CauseOptions, DemOptions, HoleOptions, second_dem_option
 from .table import HoleTable
+from .treatments import treatment_of
+from .verdict import conclude
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class FillHoles(Request):
         advanced=True,
         added=True,
     )
+    causes: CauseOptions = group(CauseOptions)
     limits: LimitOptions = group(LimitOptions)
     method: str = option(
         Kind.CHOICE,
@@ -118,6 +121,8 @@ def fill_holes(request: FillHoles, stage: Stage, log: RecordingFeedback) -> Fill
             log.part(0.1 * n / len(bands), 0.1 * (n + 1) / len(bands)) for n in range(len(bands))
         ]
         fillings = [_filling(request, spec, band, dem, share) for band, share in zip(bands, shares)]
+        classes = [warn_of_classes(own.scan, band, log) for own, band in zip(fillings, bands)]
+        faults = ["the cells seem to hold classes"] if any(classes) else []
         # The layer of holes and the report describe one band.
         shown = next((n for n, band in enumerate(bands) if band.number == raster.number), 0)
         filling, hole_table = fillings[shown], None
@@ -131,29 +136,37 @@ def fill_holes(request: FillHoles, stage: Stage, log: RecordingFeedback) -> Fill
                 FillMethod(request.method, guided=True),
             )
             filling = replace(filling, second=second, methods=(guided,))
-        fillings[shown], streams = filling, Streams(filling.scan, request.drain)
+        fillings[shown], ponds = filling, Ponds(filling.scan, request.drain)
+        # Ponds are slow to find, and only DRAIN and the layer of holes need them.
+        measured = request.drain or (request.output_holes and not filling.scan.below_sea)
+        with_ponds = bool(measured) and len(bands) == 1
         path = stage.path_or_scratch(request.output)
 
         def seen(filled: FilledTile) -> None:
-            streams.add(filled)
+            if with_ponds:
+                ponds.add(filled)
             if hole_table:
                 hole_table.add(filled.tile, filled.cells, filled.fills[0])
 
-        cells = write_fills(
+        written = write_fills(
             path, fillings, bands, {shown: seen}, request.compute, log.part(0.15, 0.9)
         )
-        if len(bands) == 1:
-            streams.follow(path, filling.limits, log.part(0.9, 0.97))
+        if with_ponds:
+            ponds.follow(path, filling.limits, log.part(0.9, 0.97))
+        if request.drain and ponds.depths:
+            faults.append(f"DRAIN left a pond at {counted(len(ponds.depths), 'hole')}")
+        conclude(fillings, written, raster.unit, faults, log)
         request.single_bands.write(path, stage, log, BandStyle.of(raster))
         if hole_table and request.output_holes:
-            features = _hole_features(hole_table, filling, streams, log)
+            features = _hole_features(hole_table, filling, ponds, log)
             write_features(stage.path(request.output_holes), features, log)
         if hole_table and request.report:
             result = FilledRaster(path, shown + 1, len(bands) + shown + 1, raster.unit)
-            page = fill_page(filling, hole_table, result, log)
+            page = fill_page(filling, hole_table, written.treated[shown], result, log)
             write_report(stage.path(request.report), page, request, log)
     holes = sum((each.scan.holes for each in fillings), Counter[str]())
-    return FillResult(holes["wanted"], sum(holes.values()) - holes["wanted"], cells)
+    left = sum(holes.values()) - holes["wanted"]
+    return FillResult(holes["wanted"], left, written.counts["filled"])
 
 
 def _refuse_conflicts(request: FillHoles) -> None:
@@ -169,6 +182,12 @@ def _refuse_conflicts(request: FillHoles) -> None:
             "With a SECOND_DEM each hole needs a model of its own, and ordinary kriging has one "
             "for all. Set METHOD to 0 (automatic)."
         )
+    insisted = [name for name, switch in vars(request.causes).items() if switch == "on"]
+    if insisted and request.method != "automatic":
+        raise InputError(
+            f"{insisted[0].upper()} is on, and only automatic kriging has that fill. Set METHOD to "
+            f"0 (automatic), or leave {insisted[0].upper()} as it was."
+        )
     if request.all_bands and (request.second_dem or request.drain):
         raise InputError(
             f"{'DRAIN' if request.drain else 'SECOND_DEM'} is for one band of heights. Leave out "
@@ -180,21 +199,22 @@ def _filling(request: FillHoles, spec: ModelSpec, band: Raster, dem: Dem, log: F
     """Scan one band, and settle its method and its limits."""
     scan = scan_holes(replace(dem, name=band.name, original=band.read), band, log.part(0, 0.8))
     report_skipped_holes(scan, log)
-    warn_of_classes(scan, band, log)
     method, ground = FillMethod(request.method), ground_of(dem.grid)
     if request.method == "ordinary" and scan.holes["wanted"]:
         model = ordinary_model(spec, scan, ground, log.part(0.8, 0.8))
         method = FillMethod("ordinary", model)
         log.info(f"Model: {model}")
     limits = limits_of(request.limits, scan, request.method == "automatic", log)
-    return Filling.of(scan, ground, (method,), log.part(0.8, 1), limits=limits)
+    switches = request.causes.switches()
+    return Filling.of(scan, ground, (method,), log.part(0.8, 1), switches, limits=limits)
 
 
 def _hole_features(
-    hole_table: HoleTable, filling: Filling, streams: Streams, feedback: Feedback
+    hole_table: HoleTable, filling: Filling, ponds: Ponds, feedback: Feedback
 ) -> Features:
     holes = hole_table.holes()
     status = hole_status(filling.scan.dem, holes)
+    treatment, weight = treatment_of(holes)
     columns = {
         "status": np.where(status == "wanted", "filled", status),
         "filled": holes["filled"],
@@ -204,7 +224,9 @@ def _hole_features(
         "surface": np.select(
             [2 * holes["water"] > holes["filled"], holes["filled"] > 0], ["water", "terrain"], ""
         ),
-        "pond_depth": np.array([streams.depths.get(key, 0.0) for key in holes["first"].tolist()]),
+        "pond_depth": np.array([ponds.depths.get(key, 0.0) for key in holes["first"].tolist()]),
+        "treatment": np.where(holes["filled"] > 0, treatment, ""),
+        "weight": weight,
     }
     return hole_table.features(holes, filling.ground, feedback).with_columns(columns)
 

@@ -13,6 +13,7 @@ from ...gis.preview import preview
 from ...gis.raster import open_raster
 from ...gis.sources import RasterSource
 from ...holes import inventory
+from ...holes.causes import TREATMENTS
 from ...holes.methods import METHODS
 from ...holes.scanning.filling import Filling
 from ...report.figures import Picture, draw_map, picture
@@ -22,9 +23,12 @@ from ...report.relief import hillshade, relief_plot
 from .guiding import alignment, explained_by_scale
 from .second_dem import SecondDem
 from .table import HoleTable
+from .treatments import TreatedHoles, places_of, treatment_of
 
 _WIDEST_VIEW = 1400
 _MAX_DOTS = 5000
+_LISTED = 8  # holes of each treatment
+_COLOURS = {"plain": "red", "water": "blue", "step": "magenta", "shadow": "black"}
 
 
 class FilledRaster(NamedTuple):
@@ -37,7 +41,11 @@ class FilledRaster(NamedTuple):
 
 
 def fill_page(
-    filling: Filling, hole_table: HoleTable, result: FilledRaster, feedback: Feedback
+    filling: Filling,
+    hole_table: HoleTable,
+    treated: TreatedHoles,
+    result: FilledRaster,
+    feedback: Feedback,
 ) -> Page:
     """Describe the filled DEM."""
     dem, holes = filling.scan.dem, hole_table.holes()
@@ -45,8 +53,6 @@ def fill_page(
     page = Page(f"Holes in {dem.name}", METHODS[filling.methods[0].name])
     left = len(holes) - len(filled)
     details = [f"Left empty: {counted(left, 'hole')}. The reasons are listed below."] * bool(left)
-    if lakes := int(np.count_nonzero(2 * filled["water"] > filled["filled"])):
-        details.insert(0, f"Taken for water, and filled level: {counted(lakes, 'hole')}.")
     if not len(filled):
         page.verdict("There was nothing to fill, so the DEM was copied.", *details)
         return page
@@ -56,6 +62,7 @@ def fill_page(
         f"{result.unit or 'height units'} (the "
         "root mean square standard error). The true height should lie within two standard errors "
         "in 19 cells of 20. Every other cell is unchanged.",
+        *treated.sentences(),
         *details,
     )
     if isinstance(second := filling.second, SecondDem):
@@ -70,6 +77,7 @@ def fill_page(
         if len(alike := filled[inventory.size_class(filled["cells"]) == index]):
             rows.append([name, len(alike), int(alike["filled"].sum()), *_errors(alike)])
     page.table(["Cells in the hole", "Holes", "Cells filled", "Standard error", "At worst"], rows)
+    _add_treated(page, holes, dem.grid)
     page.pictures(_overview(result, filled))
     for rank, hole in zip(("largest", "second largest"), inventory.largest(filled, 2)):
         feedback.check()
@@ -89,6 +97,23 @@ def view_of(hole: Any, grid: Grid) -> Window:
     return grid.clipped(Window(left, top, *size).grown(10 + min(max(size) // 3, 100)))
 
 
+def _add_treated(page: Page, holes: Array, grid: Grid) -> None:
+    """List the largest holes of each special fill, by their ids in the layer of holes."""
+    (names, weights), rows = treatment_of(holes), []
+    largest_first = np.argsort(-holes["filled"], kind="stable")
+    for name in TREATMENTS:
+        listed = largest_first[names[largest_first] == name][:_LISTED]
+        for index, place in zip(listed.tolist(), places_of(holes[listed], grid)):
+            cells, error = int(holes["filled"][index]), _errors(holes[[index]])[0]
+            rows.append([name, index + 1, place, cells, f"{weights[index]:.0%}", error])
+    if rows:
+        page.heading("The largest holes with a special fill")
+        page.table(
+            ["Taken for", "Hole", "Middle", "Cells filled", "Weight", "Standard error"], rows
+        )
+    page.heading("Where the holes are")
+
+
 def _errors(holes: Array) -> tuple[float, float]:
     mean = holes["variance_sum"].sum() / holes["filled"].sum()
     return float(np.sqrt(mean)), float(np.sqrt(holes["max_variance"].max()))
@@ -98,15 +123,18 @@ def _overview(result: FilledRaster, holes: Array) -> Picture:
     values, grid = preview(result.path, result.estimate)
     shown = inventory.largest(holes, _MAX_DOTS)
     middles = (shown["left"] + shown["right"] + 1) / 2, (shown["top"] + shown["bottom"] + 1) / 2
+    names = treatment_of(shown)[0].tolist()
 
     def draw(axes: Any) -> None:
         draw_map(axes, values, grid, "Height", cmap="gist_earth")
         sizes = np.minimum(8 + 6 * np.sqrt(shown["cells"]), 250)
+        colours = [_COLOURS[name] for name in names]
         axes.scatter(
-            *grid.position(*middles).T, sizes, facecolors="none", edgecolors="red", linewidths=0.8
+            *grid.position(*middles).T, sizes, facecolors="none", edgecolors=colours, linewidths=0.8
         )
 
-    return picture(draw, "The filled DEM. Rings mark the filled holes.", (6.5, 4.8))
+    key = ", ".join(f"{colour} for {name}" for name, colour in _COLOURS.items() if name in names)
+    return picture(draw, f"The filled DEM. Rings mark the filled holes: {key}.", (6.5, 4.8))
 
 
 def _close_up(

@@ -29,7 +29,7 @@ def filled_bands(filled: FilledTile, dtype: str) -> TileBands:
     variance = filled.spread(storable(fills.variance, dtype), tile.heights * 0 + 0.0)
     done = int(np.count_nonzero(~np.isnan(fills.estimate)))
     counts = {"filled": done, "unreached": len(fills.estimate) - done}
-    counts.update(water=int(fills.water.sum()), guided=round(fills.guided), cut_off=fills.cut_off)
+    counts.update(guided=round(fills.guided), cut_off=fills.cut_off)
     if (at_edge := tile.holes["among"] > 0).any() and filled.cells.any():
         gaps = tile.cells_of(at_edge) & tile.allowed
         counts.update(

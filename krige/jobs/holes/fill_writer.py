@@ -6,19 +6,27 @@ import functools
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ...feedback import Feedback, counted, number
+from ...feedback import Feedback, counted
 from ...gis.bands import estimates_and_variances
 from ...gis.geotiff import provenance
 from ...gis.raster import Raster
-from ...holes.methods import METHODS
 from ...holes.scanning.filling import FilledTile, Filling
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, write_tiles
 from .fill_tiles import fill_steps, filled_bands, for_filling, report_unreached
+from .treatments import TreatedHoles
+
+
+class WrittenFills(NamedTuple):
+    """What was filled in all bands."""
+
+    counts: Counter[str]  # of cells
+    std_error: float  # the root mean square over the filled cells
+    treated: list[TreatedHoles]  # by band
 
 
 def write_fills(
@@ -28,16 +36,18 @@ def write_fills(
     watchers: Mapping[int, Callable[[FilledTile], None]],
     compute: ComputeOptions,
     feedback: Feedback,
-) -> int:
-    """Write the estimates and then the variances, and return how many cells were filled.
+) -> WrittenFills:
+    """Write the estimates and then the variances, and return what was filled.
 
     A watcher gets each tile of the band that has its index.
     """
     dtype, variance_sum = max(filling.scan.dtype for filling in fillings), 0.0
+    treated = [TreatedHoles(filling) for filling in fillings]
 
     def bands_of(index: int, filled: FilledTile) -> Iterator[TileBands]:
         nonlocal variance_sum
         variance_sum += float(np.nansum(filled.fills[0].variance))
+        treated[index].add(filled)
         if index in watchers:
             watchers[index](filled)
         window, (estimate, variance), counts, _ = filled_bands(filled, dtype)
@@ -54,33 +64,18 @@ def write_fills(
     )
     count = sum(len(filling.scan.windows) for filling in fillings)
     counts = write_tiles(path, layout, steps, count, for_filling(compute), feedback)
-    _report(fillings, counts, variance_sum, feedback)
+    report_unreached(counts, feedback)
+    for band, holes in zip(bands, treated):
+        for line in holes.sentences():
+            feedback.info(f"Band {band.number}: {line}" if len(bands) > 1 else line)
+    _report(fillings, counts, feedback)
     if dtype == "float64":
         feedback.info("The output is Float64, because Float32 would change some valid heights.")
-    return counts["filled"]
+    return WrittenFills(counts, (variance_sum / max(counts["filled"], 1)) ** 0.5, treated)
 
 
-def _report(
-    fillings: Sequence[Filling], counts: Counter[str], variance_sum: float, feedback: Feedback
-) -> None:
-    report_unreached(counts, feedback)
-    if not (cells := counts["filled"]):
-        left = any(+filling.scan.holes for filling in fillings)
-        reason = "No hole was filled" if left else "There was nothing to fill"
-        feedback.info(f"{reason}, so the DEM was copied.")
-        return
-    holes = sum(filling.scan.holes["wanted"] for filling in fillings)
-    feedback.info(
-        f"Filled {counted(cells, 'cell')} in {counted(holes, 'hole')} by "
-        f"{METHODS[fillings[0].methods[0].name].lower()}, with a root mean square standard error "
-        f"of {number((variance_sum / cells) ** 0.5)}."
-    )
-    if counts["water"]:
-        feedback.info(
-            f"Taken for water, and filled level: {counted(counts['water'], 'cell')} with a level "
-            "rim and rising banks. If they are sinkholes or craters, use the spline as METHOD."
-        )
-    if fillings[0].second:
+def _report(fillings: Sequence[Filling], counts: Counter[str], feedback: Feedback) -> None:
+    if fillings[0].second and (cells := counts["filled"]):
         feedback.info(
             f"SECOND_DEM has {counts['guided'] / cells:.0%} of the weight in the filled cells. It "
             "gets none where it has no heights, or where the rim alone is surer."

@@ -14,7 +14,7 @@ from ...cells.ground import cell_side
 from ...feedback import CancelOnlyFeedback, Feedback, counted, number
 from ...gis.ground import ground_of
 from ...gis.output_checks import check_distinct
-from ...gis.raster import Raster, open_raster
+from ...gis.raster import open_raster
 from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...holes.methods import FillMethod
@@ -43,7 +43,7 @@ def open_second_dem(
     with open_raster(source) as raster:
         check_distinct(list(stage.folders), raster.files[1:])
         own = HoleScan(Dem(source.name, *part_to_use(raster, scan.dem.grid)), quiet)
-        own = _without_markers(own, raster, quiet, feedback)
+        own = _without_markers(own, quiet, feedback)
         layout = RasterLayout(own.dem.grid, ("estimate", "variance"), dtype=own.dtype)
         filling = Filling.of(own, ground_of(own.dem.grid), (FillMethod(),), quiet)
         write_filling(
@@ -68,13 +68,10 @@ def open_second_dem(
     return second
 
 
-def _without_markers(scan: HoleScan, raster: Raster, quiet: Feedback, log: Feedback) -> HoleScan:
-    """Take undeclared nodata for voids. That includes a 0 far below all other heights."""
-    markers, values = scan.markers(raster.scale, raster.offset), scan.some_values
-    above = values[values > 0]
-    if scan.negated_lowest.value == 0 and len(above) and above.min() > 0.1 * np.ptp(above):
-        markers[0.0] = scan.negated_lowest.count
-    if not markers or sum(markers.values()) == scan.valid_cells:
+def _without_markers(scan: HoleScan, quiet: Feedback, log: Feedback) -> HoleScan:
+    """Take undeclared nodata for voids."""
+    markers = {marker.value: marker.cells for marker in scan.markers}
+    if not markers:
         return scan
     for value, count in markers.items():
         log.warn(

@@ -50,26 +50,31 @@ def scan_holes(dem: Dem, raster: Raster, feedback: Feedback) -> HoleScan:
     size = f"'{dem.name}' has {dem.grid.width:,} × {dem.grid.height:,} cells"
     found = f"{counted(holes, 'hole')} of {counted(cells, 'cell')} in all" if holes else "no holes"
     feedback.info(f"{size}, and {found}.")
-    for value, count in scan.markers(raster.scale, raster.offset).items():
+    for value, count, remote in scan.markers:
         stored = (value - raster.offset) / raster.scale
         text = f"{stored:.10g}" if abs(stored) < 1e300 else repr(stored)
+        done = (
+            "It was kept, but no hole is filled from it" if remote else "It was taken as a height"
+        )
         feedback.warn(
-            f"The value {text}, in {counted(count, 'cell')}, looks like undeclared nodata, and "
-            f"was taken as a height. If it marks holes, set NODATA to {text}."
+            f"The value {text}, in {counted(count, 'cell')}, lies far from all others and looks "
+            f"like undeclared nodata. {done}. If it marks holes, set NODATA to {text}."
         )
     return scan
 
 
-def warn_of_classes(scan: HoleScan, raster: Raster, feedback: Feedback) -> None:
-    """Warn if the cells seem to hold classes, between which no value makes sense."""
+def warn_of_classes(scan: HoleScan, raster: Raster, feedback: Feedback) -> bool:
+    """Warn, and return True, if the cells seem to hold classes. No value between those is right."""
     distinct = np.unique(values := scan.some_values)
     few = 1 < len(distinct) <= min(_MAX_CLASSES, len(values) / 50) and not (distinct % 1).any()
-    if scan.holes["wanted"] and (raster.has_classes or few):
+    classes = bool(scan.holes["wanted"]) and (raster.has_classes or few)
+    if classes:
         sign = "a palette or categories" if raster.has_classes else f"only {len(distinct)} values"
         feedback.warn(
             f"'{scan.dem.name}' has {sign}. If its cells are classes, such as land use, the values "
             "that are filled in between them mean nothing: use indicator kriging."
         )
+    return classes
 
 
 def limits_of(given: LimitOptions, scan: HoleScan, automatic: bool, feedback: Feedback) -> Limits:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...gis.sources import RasterSource, VectorSource
+from ...holes.causes import SWITCHES, Switches
 from ..base.options import Kind, option
 
 
@@ -52,6 +53,37 @@ class HoleOptions:
         "Larger holes are left, and counted. Left blank, there is no limit.",
         minimum=1,
     )
+
+
+def _switch(label: str, help: str, on: str) -> Any:
+    choices = dict(zip(SWITCHES, ("Automatic", f"On: {on}", "Off")))
+    return option(
+        Kind.CHOICE, label, help, choices=choices, default="automatic", advanced=True, added=True
+    )
+
+
+@dataclass(frozen=True)
+class CauseOptions:
+    """The special fills of automatic kriging."""
+
+    water: str = _switch(
+        "Fill water level",
+        "Automatic: where a rim is more like a shore than those of trial holes in this DEM.",
+        on="every hole but the smallest is water",
+    )
+    steps: str = _switch(
+        "Fill from the ground beside walls and woods",
+        "Automatic: where holes follow the foot of a step more than trial holes in this DEM do.",
+        on="at every sharp step",
+    )
+    shadows: str = _switch(
+        "Keep shadows below the line of sight",
+        "Automatic: if the holes lie behind crests, as seen from one direction.",
+        on="the holes are shadows",
+    )
+
+    def switches(self) -> Switches:
+        return Switches(self.water, self.steps, self.shadows)
 
 
 def second_dem_option() -> Any:

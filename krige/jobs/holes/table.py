@@ -18,6 +18,7 @@ from ...feedback import Feedback
 from ...gis.library import MEMORY_DRIVER, gdal, guarded, ogr
 from ...gis.vectors.features import Column, Features
 from ...holes import inventory
+from ...holes.causes import TREATMENTS
 from ...holes.scanning.dem import Dem
 from ...holes.scanning.labelling import TileHoles
 from ...holes.task import Fills
@@ -42,15 +43,9 @@ class HoleTable:
         """Add a tile, with the fills of its `cells` if it has any."""
         if not len(tile.holes):
             return
-        holes, keys = tile.holes.copy(), tile.holes["first"].tolist()
-        if fills is not None:
-            filled = ~np.isnan(fills.variance)
-            owners, variance = tile.labels[cells][filled] - 1, fills.variance[filled]
-            holes["filled"] = np.bincount(owners, minlength=len(holes))
-            holes["water"] = np.bincount(owners[fills.water[filled]], minlength=len(holes))
-            holes["variance_sum"] = np.bincount(owners, variance, minlength=len(holes))
-            max_variance = inventory.combined(owners, {"max_variance": variance})["max_variance"]
-            holes["max_variance"][holes["filled"] > 0] = max_variance
+        holes, keys = tile.holes, tile.holes["first"].tolist()
+        if cells is not None and fills is not None:
+            holes = with_fills(tile, cells, fills)
             for number, formula in fills.formulas.items():
                 self._formulas.setdefault(keys[number - 1], formula)
         self._parts.append(holes)
@@ -92,6 +87,19 @@ class HoleTable:
             feedback.check()
             parts.append(_placed(piece, self._dem.grid))
         return b"".join(parts)
+
+
+def with_fills(tile: TileHoles, cells: BoolArray, fills: Fills) -> Array:
+    """Return a tile's holes, with the statistics of the fills in its `cells`."""
+    holes, filled = tile.holes.copy(), ~np.isnan(fills.variance)
+    owners, variance = tile.labels[cells][filled] - 1, fills.variance[filled]
+    holes["filled"] = np.bincount(owners, minlength=len(holes))
+    for name, weights in zip(TREATMENTS, fills.weights):
+        holes[name] = np.bincount(owners, weights[filled], minlength=len(holes))
+    holes["variance_sum"] = np.bincount(owners, variance, minlength=len(holes))
+    max_variance = inventory.combined(owners, {"max_variance": variance})["max_variance"]
+    holes["max_variance"][holes["filled"] > 0] = max_variance
+    return holes
 
 
 def _joined(pieces: list[bytes]) -> list[bytes]:

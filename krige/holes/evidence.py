@@ -1,0 +1,96 @@
+"""Weighs a detector's finds against those that it makes in trial holes.
+
+A trial hole has a real hole's shape, and is cut at a random place nearby, so it shows how often
+a find is false. The share of real finds that this does not explain is one less the false discovery
+rate (Benjamini and Hochberg 1995), and is the weight of the special fill.
+
+A score is above 0 for a find. Each unit more should make it about e times as rare by chance, which
+lets a few hundred trials speak of scores that none of them reached.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import gammainc
+
+from ..arrays import FloatArray
+from ..cells.blending import ramp
+
+# Each pair gives the values from which, and up to which, the weight rises from 0 to 1.
+_TRUE_SHARE = (0.6, 0.92)  # of the finds: a false one does more harm than a true one does good
+_SURPRISE = (1.0, 1.7)  # −log₁₀ of the chance of as many finds, were all of them false
+_PLAIN_HOLES = 3  # are added to the real ones, so that one or two finds make no rule
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The scores of some real holes and of trial holes, unless the user `insists` on every find.
+
+    A trial hole scores 0 unless it has a false find.
+    """
+
+    real: Sequence[float] = ()
+    trials: Sequence[float] = ()
+    insists: bool = False
+
+    def weight(self, score: float) -> float:
+        """Return the weight, from 0 to 1, of the special fill for a hole with this score."""
+        if self.insists:
+            return 1.0
+        if score <= 0:
+            return 0.0
+        # A hole is no less sure than the holes that score lower.
+        scores, weights = self._steps
+        return max(self._weight_from(score), float(weights[scores <= score].max(initial=0)))
+
+    @property
+    def convincing(self) -> bool:
+        """Whether any of the real holes gets a weight."""
+        return self.share > 0
+
+    @cached_property
+    def share(self) -> float:
+        """About the mean weight of the real holes. It is lower if they are few."""
+        return (
+            1.0 if self.insists else float(self._steps[1].sum()) / (len(self.real) + _PLAIN_HOLES)
+        )
+
+    @cached_property
+    def _steps(self) -> tuple[FloatArray, FloatArray]:
+        scores = [score for score in self.real if score > 0]
+        return np.array(scores), np.array([self._weight_from(score) for score in scores])
+
+    @cached_property
+    def _false_scores(self) -> FloatArray:
+        # One more stands for a find that only just passed, since no trial may have made any.
+        return np.array([0.0, *(score for score in self.trials if score > 0)])
+
+    def _weight_from(self, score: float) -> float:
+        """Return the weight of all the real holes with this score or a higher one."""
+        false = float(np.exp(np.minimum(self._false_scores - score, 0)).sum())
+        # The trials are a sample too, so about one standard error is added.
+        false += false / math.sqrt(false + 1)
+        holes = max(len(self.real), 1)
+        expected = holes * false / (len(self.trials) + 1)
+        found = max(sum(other >= score for other in self.real), 1)
+        # Every hole offers a score to count from, but those counts overlap, hence the root.
+        surprise = -math.log10(max(gammainc(found, expected) * math.sqrt(holes), 1e-300))
+        return float(rising(1 - expected / found, *_TRUE_SHARE) * rising(surprise, *_SURPRISE))
+
+
+def rising(values: Any, start: float, end: float) -> Any:
+    """Return weights that go smoothly from 0 at `start` to 1 at `end`, which may be the lower."""
+    return ramp((values - start) / (end - start))
+
+
+def mixed(one: FloatArray, other: FloatArray, weight: FloatArray | float) -> FloatArray:
+    """Return the estimate and variance of a mixture of two, in which `other` has this weight."""
+    apart = other[0] - one[0]
+    variance = one[1] + weight * (other[1] - one[1] + (1 - weight) * apart**2)
+    return np.array([one[0] + weight * apart, variance])
