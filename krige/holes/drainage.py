@@ -9,7 +9,8 @@ Lindsay 2016). It is held to a falling profile. The change fades towards the rim
 does, which is kriging with de Wijs's logarithmic variogram, and cannot overshoot.
 
 No cell changes by more than the fill's own variance makes plausible. A pond with no such way out is
-left: it is more likely a sink of the terrain itself.
+left: it is more likely a sink of the terrain itself. That is likelier still where the valid ground
+has many sinks, as in a town or on the Moon, so there a cut must be shallower.
 """
 
 from __future__ import annotations
@@ -30,7 +31,10 @@ from ..feedback import Feedback
 from .inventory import EIGHT, label
 
 _MAX_PATHS = 40
-PLAUSIBLE = 2.5  # the most that a cell may change, in standard errors
+_PLAUSIBLE = 3.0  # the most that a cell may change, in standard errors
+# Where these shares of the valid cells around a hole lie in sinks anyway, a cut may be so deep.
+_SHARES_IN_SINKS = (0.03, 0.08, 0.15)
+_DEEPEST_CUTS = (_PLAUSIBLE, 1.0, 0.4)
 _LENGTH_COST = 0.02  # of a step, beside the squared lowering in standard errors
 
 
@@ -60,7 +64,9 @@ def drained(
     """
     free, held = _free_levels(heights, hole), np.zeros(hole.shape, bool)
     rim = ndimage.binary_dilation(hole, EIGHT) & ~hole & ~np.isnan(heights)
-    lowest, highest = (heights + way * PLAUSIBLE * np.nan_to_num(errors) for way in (-1, 1))
+    in_sinks = np.count_nonzero((free > heights) & ~hole) / max(np.count_nonzero(~hole), 1)
+    deepest = np.interp(in_sinks, _SHARES_IN_SINKS, _DEEPEST_CUTS)
+    lowest, highest = (heights + z * np.nan_to_num(errors) for z in (-deepest, _PLAUSIBLE))
     heights, levels = heights.copy(), flood_levels(heights)
     for _ in range(_MAX_PATHS):
         feedback.check()

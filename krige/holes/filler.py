@@ -27,9 +27,8 @@ from .causes import SHADOW, STEP, TREATMENTS, WATER, Causes
 from .evidence import Evidence, mixed
 from .interior import Outline
 from .inventory import label
-from .layout import inwardness
 from .methods import FillMethod
-from .narrow import fill_narrow
+from .narrow import TINY_HOLES, fill_narrow
 from .patches import HolePatches, PartialFill
 from .quadrants import fill_scattered
 from .shadows import in_shadow
@@ -222,7 +221,7 @@ class HoleFiller:
         cells = np.flatnonzero(numbers > 0)
         if not len(cells := cells[tiny[labels.take(cells)]]):
             return {}
-        found = fill_narrow(self._stacks, cells, depth=1)
+        found = fill_narrow(self._stacks, cells, TINY_HOLES)
         fields.reshape(3, -1)[:2, cells] = found.fields
         # A hole in two regions gets the model of its first cell.
         owners = zip(numbers.take(cells[::-1]).tolist(), found.regions[::-1].tolist())
@@ -262,11 +261,12 @@ class HoleFiller:
         self, wanted: BoolArray, parts: IntArray, long_holes: Mapping[int, LongHole]
     ) -> Iterator[tuple[BoolArray, PartialFill]]:
         """Fill each wide hole, and then all the narrow ones."""
-        inward, patches = None, HolePatches(self._stacks, self._missing)
+        patches = HolePatches(self._stacks, self._missing)
         for number, (outline, _) in long_holes.items():
-            if outline and (own := wanted & (parts == number)).any():
-                inward = inwardness(np.isnan(self._heights)) if inward is None else inward
+            if not outline or not (own := wanted & (parts == number)).any():
+                continue
+            if wide := patches.fill_wide(own, outline):
                 wanted = wanted & ~own
-                yield own, patches.fill_wide(own, outline, inward)
+                yield own, wide
         if wanted.any():
             yield wanted, patches.fill(wanted, self._heights)

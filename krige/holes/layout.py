@@ -39,9 +39,10 @@ def lay_pins(
 ) -> BoolArray:
     """Return a sparse lattice of interior cells, which patches over `shallow` use as data."""
     lattice = tuple(slice(-first % _PIN_STEP, None, _PIN_STEP) for first in corner.tolist())
-    reached = ndimage.maximum_filter(shallow, 2 * (PATCH + PATCH // 2 + SEEN) + 1)
     pins = np.zeros(interior.shape, bool)
-    pins[lattice] = interior[lattice] & reached[lattice]
+    pins[lattice] = interior[lattice]
+    if pins.any():
+        pins &= ndimage.maximum_filter(shallow, 2 * (PATCH + PATCH // 2 + SEEN) + 1)
     if pins.any():
         away = search_tree(outline.astype(float)).query(np.argwhere(pins) + corner)[0]
         pins[pins.copy()] = away < _DEEP + 4 * _PIN_STEP

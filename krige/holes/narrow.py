@@ -14,7 +14,16 @@ from ..arrays import FloatArray, IntArray, chunks
 from .cell_by_cell import BATCH, CellKriging, solve
 from .stacks import REGION, HoleModel, StackKriging
 
-_KRIGING = CellKriging(nearest=3, further=2, reach=12, region_weight=11, widen=1.15)
+
+class Gaps(NamedTuple):
+    """A kind of narrow gap: how its cells are kriged, and how deep it usually is, in cells."""
+
+    kriging: CellKriging
+    depth: int
+
+
+TINY_HOLES = Gaps(CellKriging(nearest=3, further=2, reach=9, region_weight=11, widen=1.15), depth=1)
+STRIPES = Gaps(CellKriging(nearest=5, further=3, reach=12, region_weight=19, widen=1.15), depth=3)
 
 
 class NarrowFill(NamedTuple):
@@ -25,20 +34,20 @@ class NarrowFill(NamedTuple):
     models: list[HoleModel]
 
 
-def fill_narrow(stacks: StackKriging, cells: IntArray, depth: int) -> NarrowFill:
-    """Fill `cells`, which are flat indices into the window, in gaps of about this depth."""
+def fill_narrow(stacks: StackKriging, cells: IntArray, gaps: Gaps) -> NarrowFill:
+    """Fill `cells`, which are flat indices into the window."""
     heights, valid = stacks.heights, ~np.isnan(stacks.heights).ravel()
     blocks = (np.column_stack(np.divmod(cells, heights.shape[1])) + stacks.corner) // REGION
     _, firsts, regions = np.unique(blocks @ (1 << 32, 1), return_index=True, return_inverse=True)
-    fits = stacks.regional(blocks[firsts], depth)
-    tables = np.array([_KRIGING.table(fitted.kernel) for fitted in fits])
+    fits = stacks.regional(blocks[firsts], gaps.depth)
+    tables = np.array([gaps.kriging.table(fitted.kernel) for fitted in fits])
     usual = np.array([fitted.scale for fitted in fits])
     fields, scales = np.empty((2, len(cells))), np.empty(len(cells))
     for part in chunks(len(cells), 8 * BATCH):
         stacks.feedback.check()
-        near = _KRIGING.neighbours(heights, valid, cells[part])
+        near = gaps.kriging.neighbours(heights, valid, cells[part])
         solved = solve(near, tables, regions[part])
-        fields[:, part] = _KRIGING.fill(near, solved, usual[regions[part]])
+        fields[:, part] = gaps.kriging.fill(near, solved, usual[regions[part]])
         scales[part] = np.nan_to_num(fields[1, part]) / np.maximum(solved.variance, 1e-12)
     # Where no stencil fits between the gaps, the cells' own neighbours give the scale.
     usual = np.where(np.isnan(usual), np.bincount(regions, scales) / np.bincount(regions), usual)

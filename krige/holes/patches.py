@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,10 @@ from ..arrays import BoolArray, FloatArray, chunks
 from ..cells.blending import taper
 from ..cells.ground import Kernel
 from .interior import Outline, fill_interior, fit_outline
-from .layout import PATCH, SEEN, lay_patches, lay_pins, wide_cells
-from .narrow import fill_narrow
+from .layout import PATCH, SEEN, inwardness, lay_patches, lay_pins, wide_cells
+from .narrow import STRIPES, fill_narrow
 from .stacks import FAR_POINTS, STACK_CELLS, TINY, HoleModel, StackKriging
 from .surroundings import surround, windows
-
-_THIN_DEPTH = 3  # the usual depth of a thin stripe, in cells
 
 
 class PartialFill(NamedTuple):
@@ -32,24 +31,43 @@ class HolePatches:
     def __init__(self, stacks: StackKriging, missing: BoolArray) -> None:
         self._stacks, self._missing = stacks, missing
 
-    def fill_wide(self, own: BoolArray, outline: Outline, inward: FloatArray) -> PartialFill:
-        """Fill the interior, and then the patches between it and the rim."""
-        cell = self._stacks.ground.at(outline.points.sum(axis=0) // len(outline.points))
-        given = self._stacks.method.model
-        kernel = Kernel(given, cell) if given else fit_outline(outline, cell, self._stacks.feedback)
+    @cached_property
+    def _valid(self) -> BoolArray:
+        return ~np.isnan(self._stacks.heights)
+
+    @cached_property
+    def _wide(self) -> BoolArray:
+        """The cells whose patches need a system of their own."""
+        # Only such a system can tell the two sides of a step apart.
+        steps = self._stacks.steps
+        if self._stacks.method.name != "automatic" or (steps and steps.convincing):
+            return self._missing
+        return self._missing & wide_cells(~self._valid)
+
+    @cached_property
+    def _inward(self) -> FloatArray:
+        return inwardness(~self._valid)
+
+    def fill_wide(self, own: BoolArray, outline: Outline) -> PartialFill | None:
+        """Fill the interior, and then the patches between it and the rim.
+
+        Return None if no interior is near the hole's `own` cells, so that patches alone will do.
+        """
+        stacks, inward = self._stacks, self._inward
         shallow, deep = own & (inward < 1), own & (inward > 0)
-        pins = lay_pins(self._missing & (inward == 1), shallow, outline.points, self._stacks.corner)
+        pins = lay_pins(self._missing & (inward == 1), shallow, outline.points, stacks.corner)
+        if not (cells := deep | pins).any():
+            return None
+        cell = stacks.ground.at(outline.points.sum(axis=0) // len(outline.points))
+        given = stacks.method.model
+        kernel = Kernel(given, cell) if given else fit_outline(outline, cell, stacks.feedback)
+        places = np.argwhere(cells) + stacks.corner
+        *interior, scale = fill_interior(outline, places, kernel, stacks.method, stacks.feedback)
         inner = np.zeros((3, *own.shape))
-        scale = 1.0
-        if (cells := deep | pins).any():
-            places = np.argwhere(cells) + self._stacks.corner
-            *interior, scale = fill_interior(
-                outline, places, kernel, self._stacks.method, self._stacks.feedback
-            )
-            inner[:2, cells] = interior
+        inner[:2, cells] = interior
         # The pins tie the patches to the interior's fill. Otherwise a ring would show between them.
         outer = self.fill(
-            shallow, np.where(pins, inner[0], self._stacks.heights), np.sqrt(inner[1] * pins)
+            shallow, np.where(pins, inner[0], stacks.heights), np.sqrt(inner[1] * pins)
         )
         fields = np.zeros((3, *own.shape))
         fields[:, shallow] = outer.fields
@@ -60,11 +78,8 @@ class HolePatches:
         self, wanted: BoolArray, heights: FloatArray, std_error: FloatArray | None = None
     ) -> PartialFill:
         """Blend patches of `heights`, of which some are estimates with a `std_error`."""
-        stacks, empty = self._stacks, np.isnan(self._stacks.heights)
-        # Only a system for the whole patch can tell the two sides of a step apart.
-        quick = stacks.method.name == "automatic" and not (stacks.steps and stacks.steps.convincing)
-        wide = self._missing & wide_cells(empty) if quick else self._missing
-        layout = lay_patches(self._missing, ~empty, wanted, wide, stacks.corner)
+        stacks = self._stacks
+        layout = lay_patches(self._missing, self._valid, wanted, self._wide, stacks.corner)
         patches = []
         for (side, margin), corners in layout.solved.items():
             overlap, size = side // 4, side + side // 2
@@ -103,7 +118,7 @@ class HolePatches:
         for top, left in np.subtract(corners, overlap).tolist():
             weights[top : top + len(along), left : left + len(along)] += patch
         cells = np.flatnonzero(wanted & (weights > 0))
-        found = fill_narrow(self._stacks, cells, _THIN_DEPTH)
+        found = fill_narrow(self._stacks, cells, STRIPES)
         total.flat[cells] += weights.take(cells)
         sums.reshape(3, -1)[:2, cells] += weights.take(cells) * found.fields
         return [

@@ -104,15 +104,16 @@ def _raised(
     if not (high.any() and low.any()):
         return None
     # The rest are far from the step, and go with the side that they are most level with.
-    steepness = np.abs(above) / (apart + 2)
-    raised = high | (~low & (steepness[:, high].min(axis=1) < steepness[:, low].min(axis=1)))
-    across = np.ix_(raised, ~raised)
+    raised, rest = high.copy(), ~(high | low)
+    steepness = np.abs(above[rest]) / (apart[rest] + 2)
+    raised[rest] = steepness[:, high].min(axis=1) < steepness[:, low].min(axis=1)
     # A wall may be blurred over a few cells, so each low point looks for its steepest rise.
-    facing = apart[across].min(axis=0) <= apart[across].min() + 0.5
-    rise = np.median((above[across] / apart[across] ** 0.7).max(axis=0)[facing])
+    gaps = np.where(raised, np.inf, apart[raised].min(axis=0))
+    facing = np.ix_(raised, gaps <= gaps.min() + 0.5)
+    rise = _medians((above[facing] / apart[facing] ** 0.7).max(axis=0))
     # Many of the raised points may lie on the wall itself.
     ground, top = (
-        np.quantile(own, share)
+        np.sort(own)[int(share * len(own))]
         if len(own := slopes[side & ~np.isnan(slopes)]) >= _MIN_POINTS
         else usual
         for side, share in ((~raised, 0.5), (raised, 0.2))

@@ -16,6 +16,7 @@ MAX_MARGIN = 24  # of the window around such a hole
 MAX_RIM = 800  # a hole with more cells on its rim is too intricate for one system
 RIM = 2.1  # every valid cell this near to a hole is used
 _OUTER_SHARE = 0.5  # the number of cells beyond the rim, for each cell on it
+_SMALL_WINDOW = 20  # distances in windows up to this side are found quicker in one call for all
 _STACK_ENTRIES = 1 << 18  # keeps a stack's matrices in the processor's cache
 
 
@@ -60,9 +61,19 @@ def windows(raster: Array, corners: IntArray, size: int) -> Array:
 
 def distances(inside: BoolArray) -> FloatArray:
     """Return each cell's distance from the nearest true one, in a stack of windows."""
-    if len(inside) == 1:
-        return ndimage.distance_transform_edt(~inside[0])[None]
+    if len(inside) == 1 or inside.shape[-1] > _SMALL_WINDOW:
+        return np.array([ndimage.distance_transform_edt(~window) for window in inside])
     return ndimage.distance_transform_edt(~inside, sampling=(4 * inside.shape[-1], 1, 1))
+
+
+def _depths(holes: BoolArray, valid: BoolArray) -> FloatArray:
+    """Return how far each hole's innermost cell lies from any valid one."""
+    rows, columns = (np.flatnonzero(holes.any(axis=(0, axis))) for axis in (2, 1))
+    box = np.s_[:, max(rows[0] - 1, 0) : rows[-1] + 2, max(columns[0] - 1, 0) : columns[-1] + 2]
+    # If valid cells enclose every hole, then those further out are no nearer.
+    if (valid[box] | ~ndimage.binary_dilation(holes[box], np.ones((1, 3, 3))) | holes[box]).all():
+        holes, valid = holes[box], valid[box]
+    return np.where(holes, distances(valid), 0).max(axis=(1, 2))
 
 
 def surround(
@@ -78,7 +89,7 @@ def surround(
     valid = ~np.isnan(values)
     away = distances(holes)
     rim = np.count_nonzero(valid & (away < RIM), axis=(1, 2))
-    depth = np.where(holes, distances(valid), 0).max(axis=(1, 2))
+    depth = _depths(holes, valid)
     # Cells on a lattice of step s count as s times nearer, so spacing grows with distance.
     index = np.arange(size) - size // 2
     lattice = index[:, None] | index | 64

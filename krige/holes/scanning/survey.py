@@ -29,6 +29,7 @@ _MARGIN = MAX_MARGIN + 1  # of a site's window: the slopes at its outermost data
 _PIECE = 48  # the side of a piece of a long hole
 _PIECES = 16
 _TRIALS = 128
+_BATCH = 16
 _TRIES = 4  # for each trial hole that is wanted
 _NEARBY = 64  # a trial hole lies up to so many cells from the real one, and its length more
 _MOSTLY = 0.8  # its cells must be valid at least this often, for each time that its window's are
@@ -68,9 +69,11 @@ def survey(scan: HoleScan, long_holes: LongHoles, switches: Switches, feedback: 
     def sizeable() -> list[_Site]:
         return [site for site in itertools.chain(*sites()) if site.hole.sum() >= SIZEABLE]
 
-    @functools.cache
-    def trials() -> list[_Site]:
-        return list(itertools.islice(_trial_sites(scan, sizeable(), feedback), _TRIALS))
+    # Trial holes are cut as they are needed, and both detectors get the same ones.
+    def trials() -> Iterator[_Site]:
+        yield from _trial_sites(scan, sizeable(), feedback)
+
+    for_water, for_steps = itertools.tee(trials())
 
     def water() -> Evidence | None:
         # There is no lake on a sea bed.
@@ -78,10 +81,10 @@ def survey(scan: HoleScan, long_holes: LongHoles, switches: Switches, feedback: 
             return None
         long = [hole.water.score if hole.water else 0.0 for hole in long_holes.by_first.values()]
         whole = [site for site in sites()[0] if site.hole.sum() >= SIZEABLE]
-        return _evidence(long + _water_scores(whole), lambda: _water_scores(trials()))
+        return _evidence(long + _water_scores(whole), for_water, _water_scores)
 
     def steps() -> Evidence:
-        return _evidence(_step_scores(sizeable()), lambda: _step_scores(trials()))
+        return _evidence(_step_scores(sizeable()), for_steps, _step_scores)
 
     def switched(switch: str, automatic: Callable[[], Evidence | None]) -> Evidence | None:
         feedback.check()
@@ -95,11 +98,16 @@ def survey(scan: HoleScan, long_holes: LongHoles, switches: Switches, feedback: 
     return Causes(switched(switches.water, water), switched(switches.steps, steps), light)
 
 
-def _evidence(real: list[float], trial_scores: Callable[[], list[float]]) -> Evidence:
-    """Cut trial holes only if the real finds could stand up to them."""
-    if not Evidence(tuple(real), trials=(0.0,) * _TRIALS).convincing:
-        return Evidence(tuple(real))
-    return Evidence(tuple(real), tuple(trial_scores()))
+def _evidence(
+    real: list[float], sites: Iterator[_Site], scores_of: Callable[[Sequence[_Site]], list[float]]
+) -> Evidence:
+    """Score trial sites, for as long as the real finds could still stand up to them."""
+    trials: list[float] = []
+    while (left := _TRIALS - len(trials)) and Evidence(real, trials + [0.0] * left).convincing:
+        if not (batch := list(itertools.islice(sites, min(_BATCH, left)))):
+            break
+        trials += scores_of(batch)
+    return Evidence(tuple(real), tuple(trials))
 
 
 def _site_of(scan: HoleScan, hole: Array) -> _Site:

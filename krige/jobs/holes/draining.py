@@ -11,17 +11,16 @@ from ...estimation.limits import Limits
 from ...feedback import Feedback, counted, number
 from ...gis.geotiff import reopened
 from ...holes import inventory
-from ...holes.drainage import PLAUSIBLE, drained, pond_behind
+from ...holes.drainage import drained, pond_behind
 from ...holes.scanning.filling import FilledTile
 from ...holes.scanning.scan import HoleScan
 from .treatments import places_of
 
 _MARGIN = 24  # cells around a hole in which water is followed, and a quarter of its length more
 _LONGEST = 1200  # cells: a longer hole's window would take too much memory
-# Smaller holes and smaller ponds are many, and no deeper than the noise of a DEM.
+# Smaller holes are many, and their ponds no deeper than the noise of a DEM.
 _DRAINED_CELLS = 3
 _COUNTED_CELLS = 20
-_POND_CELLS = 3
 _COUNTED_HOLES = 500  # without DRAIN, only the largest are measured
 _SLIM = 0.05  # of the square around a long hole, which it must cover to be measured
 _NAMED = 5  # holes whose places the log gives
@@ -51,7 +50,8 @@ class Ponds:
         first, holes = first[labels > 0], parts.holes[labels[labels > 0].astype(int) - 1]
         large = holes["cells"] >= (_DRAINED_CELLS if self._drain else _COUNTED_CELLS)
         if not self._drain:
-            # A stripe is slow to follow, and too narrow to dam much.
+            # A stripe is slow to follow, and too narrow to dam much. Most reach the edge.
+            large &= ~self._scan.dem.at_edge(holes)
             large &= (
                 holes["cells"] >= _SLIM * np.maximum(inventory.longest_side(holes) - 200.0, 0) ** 2
             )
@@ -82,7 +82,7 @@ class Ponds:
                         before, pond = pond, pond_behind(squarable(estimates.read(window)), hole)
                         if pond.cells < before.cells:
                             cuts.append(float((heights - changed)[hole].max()))
-                if pond.cells >= _POND_CELLS and pond.depth > 2 * _noise(heights):
+                if pond.cells and pond.depth > 2 * _noise(heights):
                     owner, depths[done] = self._owners[key], pond.depth
                     self.depths[owner] = max(pond.depth, self.depths.get(owner, 0))
         if self._drain:
@@ -114,7 +114,7 @@ class Ponds:
             feedback.warn(
                 f"DRAIN left a pond at {counted(len(self.depths), 'hole')}, up to "
                 f"{number(max(self.depths.values()))} deep, "
-                f"{'the deepest at' if len(ponded) > _NAMED else 'at'} {places}. It found no way "
-                f"out that lowers the fill by less than {PLAUSIBLE} standard errors, so these may "
-                "be real sinks. If they are not, breach them with a tool for hydrology."
+                f"{'the deepest at' if len(ponded) > _NAMED else 'at'} {places}. Any way out "
+                "would lie deeper than the fill's variance makes likely, so these may be real "
+                "sinks. If they are not, breach them with a tool for hydrology."
             )

@@ -32,7 +32,7 @@ def conclude(
     if left := sum(sum(scan.holes.values()) for scan in scans) - filled:
         clauses.append(f"{_holes_were(left)} left empty")
     if cells := counts["outside"] + counts["unreached"]:
-        clauses.append(f"gaps that reach far from the data keep {counted(cells, 'empty cell')}")
+        clauses.append(f"gaps keep {counted(cells, 'empty cell')} outside the data")
     if any(scan.markers for scan in scans):
         faults = [*faults, "a value looks like undeclared nodata"]
     if counts["filled"]:
