@@ -8,9 +8,9 @@ class FillHoles(KrigeAlgorithm):
     every filled cell how far off it may be.
 
     Choose the DEM: each hole is kriged with a model of its own surroundings. Valid cells keep their
-    values. Lakes are filled level, and shadows beside walls from the ground. The sea and a collar
-    stay empty unless you ask for them. Band 1 is the height. Band 2 is its variance, whose square
-    root is the standard error.
+    values. Where the DEM speaks for it, lakes are filled level, holes beside walls from the ground,
+    and shadows below the line of sight. The sea and a collar stay empty unless you ask for them.
+    Band 1 is the height. Band 2 is its variance, whose square root is the standard error.
 
     For large holes, give a second DEM of the same ground, even a coarse one. For flow and
     catchments, keep the streams flowing.

@@ -1,6 +1,7 @@
 """Hole filling beside gdal_fillnodata, SAGA's Close Gaps with Spline and GRASS's r.fillnulls.
 
-accuracy: lobed holes and the Pyrenees tile's real void shapes, cut into each DEM.
+accuracy: real voids' shapes and cast shadows, cut into each raster of the corpus.
+water:    the corpus's flattened lakes, cut out at their shores.
 real:     lakes, rivers, shadows, sparse returns, stripes, summits and valley floors.
 second:   a second DEM that is coarser, noisy, out of register and has voids.
 drain:    voids in valleys, and the valid cells that their fills flood.
@@ -127,24 +128,6 @@ def filled(heights, folder, *words):
     return read(target), read(target, 2)
 
 
-def trial(truth, shapes, random, folder):
-    """Yield each kind of shape with a row a cut cell: hole size, Krige's variance, four errors."""
-    heights, numbers = truth.copy(), {}
-    for kind in shapes:
-        numbers[kind] = cut(heights, shapes[kind], random)
-        heights[numbers[kind] > 0] = np.nan
-    # Only the cut holes are missing: the sea would cost the peers hours.
-    nearest = ndimage.distance_transform_edt(np.isnan(truth), None, False, True)
-    source = write(folder / "cut.tif", np.where(np.isnan(truth), truth[tuple(nearest)], heights))
-    peers = [peer_fill(name, source, folder) for name in PEERS]
-    krige("fill", source, "-o", folder / "krige.tif")
-    estimate, variance = (read(folder / "krige.tif", band) for band in (1, 2))
-    for kind, number in numbers.items():
-        sizes = np.bincount(number.ravel())[number]
-        errors = [fill - truth for fill in (estimate, *peers)]
-        yield kind, np.stack([sizes, variance, *errors], axis=-1)[number > 0]
-
-
 def ratios(rows):
     """Return Krige's RMSE, its ratio to each peer's and to the best one's, and its coverage."""
     ours, *peers = (rms(errors[np.isfinite(errors)]) for errors in rows[:, 2:].T)
@@ -157,31 +140,60 @@ def means(tables):
     return [*map(geometric_mean, columns), float(np.mean(coverage))]
 
 
+def corpus(dems, kind):
+    """Yield each raster's name, its heights and its random numbers."""
+    for index, path in enumerate(sorted((dems.parent / "corpus" / kind).glob("*.tif"))):
+        yield path.stem, read(path), np.random.default_rng([SEED, index])
+
+
 def accuracy(dems, folder):
     labels = label(np.isnan(read(dems / f"{PYRENEES}.tif")))
-    voids = [labels[box] == n for n, box in enumerate(ndimage.find_objects(labels), 1)]
-    voids.sort(key=np.count_nonzero, reverse=True)
-    results = {}
-    for name, truth, random in squares(dems):
-        lobes = [lobed(radius, random) for radius in np.geomspace(3, 30, 50)]
-        shapes = {"lobed": lobes, "real": voids[:20] + voids[20::3]}
-        for kind, table in trial(truth, shapes, random, folder):
-            results[name, kind] = table
-    header = [*(f"÷ {name}" for name in (*PEERS, "best")), "coverage"]
-    rows = [[*key, *ratios(table)] for key, table in results.items()]
-    for kind in ("lobed", "real", "both"):
-        tables = [table for key, table in results.items() if kind in (key[1], "both")]
-        rows.append(["geometric mean", kind, "", *means(tables)])
-    print_table(["DEM", "holes", "RMSE", *header], rows)
-    names = dict.fromkeys(name for name, _ in results)
-    pooled = [np.vstack([results[name, "lobed"], results[name, "real"]]) for name in names]
+    shapes = [labels[box] == n for n, box in enumerate(ndimage.find_objects(labels), 1)]
+    kinds = {"voids": terrains.voids(shapes), "shadows": terrains.shadows}
+    plain_words = "--water", "off", "--steps", "off", "--shadows", "off"
+    tables, scores = {}, {}
+    for name, ground, random in corpus(dems, "holes"):
+        for kind, make in kinds.items():
+            truth, holes = make(ground, random)
+            heights = np.where(holes, np.nan, truth)
+            estimate, variance = filled(heights, folder)
+            plain, drained = (filled(heights, folder, *w)[0] for w in (plain_words, ["--drain"]))
+            peers = [peer_fill(peer, folder / "cut.tif", folder) for peer in PEERS[:2]]
+            sizes = np.bincount(label(holes).ravel())[label(holes)]
+            errors = [fill - truth for fill in (estimate, *peers)]
+            table = np.stack([sizes, variance, *errors], axis=-1)[holes & np.isfinite(estimate)]
+            ours, *against, coverage = ratios(table)
+            others = [rms((fill - truth)[holes & np.isfinite(fill)]) for fill in (plain, drained)]
+            tables[name, kind] = table
+            scores[name, kind] = [*against, ours / others[0], others[1] / ours, coverage]
+    header = ["÷ GDAL", "÷ SAGA", "÷ better", "÷ plain", "with DRAIN", "coverage"]
+    print_table(["raster", "holes", *header], [[*key, *row] for key, row in scores.items()])
+    rows = []
+    for kind in kinds:
+        own = np.array([row for key, row in scores.items() if key[1] == kind])
+        for rasters, some in (("all", own), ("odd", own[::2]), ("even", own[1::2])):
+            rows.append([kind, rasters, *map(geometric_mean, some.T[:-1]), some[:, -1].mean()])
+        rows.append([kind, "worst", *own.max(axis=0)[:-1], own[:, -1].min()])
+    print_table(["holes", "rasters", *header], rows)
     rows = []
     for index, size in enumerate(SIZE_NAMES):
-        tables = [table[size_class(table[:, 0]) == index] for table in pooled]
-        if tables := [table for table in tables if len(table)]:
-            coverages = [ratios(table)[-1] for table in tables]
-            rows.append([size, *means(tables), f"{min(coverages):.2f} to {max(coverages):.2f}"])
-    print_table(["cells in the hole", *header, "by DEM"], rows)
+        voids = [table for key, table in tables.items() if key[1] == "voids"]
+        if own := [t for table in voids if len(t := table[size_class(table[:, 0]) == index])]:
+            rows.append([size, *means(own)])
+    print_table(["cells in the void", *header[:3], "coverage"], rows)
+
+
+def water(dems, folder):
+    rows = []
+    for name, ground, _ in corpus(dems, "lakes"):
+        truth, holes = terrains.flattened(ground)
+        if holes.any():
+            heights = np.where(holes, np.nan, truth)
+            fills = [filled(heights, folder, *words)[0] for words in ([], ["--water", "off"])]
+            fills += [peer_fill(peer, folder / "cut.tif", folder) for peer in PEERS[:2]]
+            errors = [(fill - truth)[holes] for fill in fills]
+            rows.append([name, f"{holes.sum():,}", *(rms(e[np.isfinite(e)]) for e in errors)])
+    print_table(["raster", "cells", "RMSE", "WATER off", "GDAL", "SAGA"], rows)
 
 
 def real(dems, folder):
@@ -323,6 +335,7 @@ def memory(dems, folder, side=20_000):
 
 PARTS = {
     "accuracy": accuracy,
+    "water": water,
     "real": real,
     "second": second,
     "drain": drain,
@@ -334,7 +347,7 @@ PARTS = {
 if __name__ == "__main__":
     options = arguments(__doc__, list(PARTS))
     if not options.data:
-        raise SystemExit("This benchmark needs --data, the folder with dem/ in it.")
+        raise SystemExit("This benchmark needs --data, the folder with dem/ and corpus/ in it.")
     for part in options.only:
         with tempfile.TemporaryDirectory() as scratch:
             PARTS[part](options.data.resolve() / "dem", Path(scratch))

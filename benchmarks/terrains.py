@@ -24,6 +24,41 @@ def placed(ground, shapes, random):
                 break
 
 
+def voids(shapes):
+    """Real voids' shapes at random places: every large one, and a share of the many small ones."""
+    ordered = sorted(shapes, key=np.count_nonzero, reverse=True)
+    doubled = [np.kron(shape, np.ones((2, 2), bool)) for shape in ordered[10:100:2]]
+
+    def placed_at_random(ground, random):
+        chosen = doubled + ordered[1:100] + ordered[100::6]
+        every = max(round(450**2 / ground.size), 1)
+        return ground, cut(ground, chosen[::every], random) > 0
+
+    return placed_at_random
+
+
+def shadows(ground, random):
+    """The 4% of the cells that are hidden best from a sensor in a random direction."""
+    angle, lowest = random.uniform(0, 2 * np.pi), np.nanmin(ground)
+    way, heights = np.array([np.sin(angle), np.cos(angle)]), np.nan_to_num(ground, nan=lowest)
+    steepest = np.full(ground.shape, -np.inf)
+    for distance in range(1, 80):
+        nearer = ndimage.shift(heights, distance * way, order=1, cval=lowest)
+        steepest = np.maximum(steepest, (nearer - heights) / distance)
+    inner = ndimage.binary_erosion(~np.isnan(ground), iterations=4)
+    return ground, inner & (steepest > np.quantile(steepest[inner], 0.96))
+
+
+def flattened(ground):
+    """The level areas of 20 cells or more, short of the raster's edge."""
+    heights = np.nan_to_num(ground, nan=np.inf)
+    highest, lowest = ndimage.maximum_filter(heights, 3), ndimage.minimum_filter(heights, 3)
+    parts = ndimage.label((highest <= lowest + 0.02) & np.isfinite(highest))[0]
+    level = (parts > 0) & (np.bincount(parts.ravel())[parts] >= 20)
+    inner = ndimage.binary_erosion(~np.isnan(ground), iterations=3)
+    return ground, ndimage.maximum_filter(level, 3) & inner
+
+
 def lakes(ground, random):
     """Flood the lower half of some areas, behind a dam. A third keep some water inside the rim."""
     truth, holes, step = ground.copy(), np.zeros(ground.shape, bool), usual_step(ground)

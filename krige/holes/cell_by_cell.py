@@ -37,7 +37,7 @@ class Neighbours(NamedTuple):
     found: IntArray  # how many
 
     def take(self, cells: IntArray) -> Neighbours:
-        return Neighbours(*(field[..., cells] for field in self))
+        return Neighbours._make(field[..., cells] for field in self)
 
     @property
     def freedom(self) -> IntArray:

@@ -64,7 +64,7 @@ def drained(
     """
     free, held = _free_levels(heights, hole), np.zeros(hole.shape, bool)
     rim = ndimage.binary_dilation(hole, EIGHT) & ~hole & ~np.isnan(heights)
-    in_sinks = np.count_nonzero((free > heights) & ~hole) / max(np.count_nonzero(~hole), 1)
+    in_sinks = ((free > heights) & ~hole).sum() / max(int((~hole).sum()), 1)
     deepest = np.interp(in_sinks, _SHARES_IN_SINKS, _DEEPEST_CUTS)
     lowest, highest = (heights + z * np.nan_to_num(errors) for z in (-deepest, _PLAUSIBLE))
     heights, levels = heights.copy(), flood_levels(heights)
@@ -229,7 +229,7 @@ def _membrane(held: FloatArray, free: BoolArray) -> FloatArray:
         for both in [free[here] & free[there]]
     ]
     a, b = map(np.concatenate, zip(*pairs))
-    count = np.count_nonzero(free)
+    count = int(np.count_nonzero(free))
     links = sparse.csc((np.ones(len(a)), (a, b)), shape=(count, count))
     pull = ndimage.laplace(held, mode="constant")[free]
     result = held.copy()

@@ -25,6 +25,9 @@ from ..cells.blending import ramp
 # Each pair gives the values from which, and up to which, the weight rises from 0 to 1.
 _TRUE_SHARE = (0.6, 0.92)  # of the finds: a false one does more harm than a true one does good
 _SURPRISE = (1.0, 1.7)  # −log₁₀ of the chance of as many finds, were all of them false
+# Real terrain gives a false find in about one hole in a hundred, even if no trial happened to. So
+# the trials get one more, with this score.
+_USUAL_FALSE_SCORE = 5.0
 _PLAIN_HOLES = 3  # are added to the real ones, so that one or two finds make no rule
 
 
@@ -68,8 +71,7 @@ class Evidence:
 
     @cached_property
     def _false_scores(self) -> FloatArray:
-        # One more stands for a find that only just passed, since no trial may have made any.
-        return np.array([0.0, *(score for score in self.trials if score > 0)])
+        return np.array([_USUAL_FALSE_SCORE, *(score for score in self.trials if score > 0)])
 
     def _weight_from(self, score: float) -> float:
         """Return the weight of all the real holes with this score or a higher one."""

@@ -131,18 +131,16 @@ class HoleFiller:
                 for number in np.unique(numbers[part][mask[part]]).tolist():
                     models.setdefault(number, model)
         cells = np.flatnonzero(numbers)
-        estimate, variance, weights = self._treated(cells, fields.reshape(3, -1)[:, cells], waters)
-        result = WindowFill(
-            *np.full((2, *holes.shape), np.nan), np.zeros((len(weights), *holes.shape)), models
-        )
-        result.estimate[holes > 0], result.variance[holes > 0] = estimate, variance
-        result.weights[:, holes > 0] = weights
-        return result
+        fill, weights = self._treated(cells, fields.reshape(3, -1)[:, cells], waters)
+        core = np.zeros((2 + len(weights), *holes.shape))
+        core[:2] = np.nan
+        core[:, holes > 0] = np.vstack([fill, weights])
+        return WindowFill(core[0], core[1], core[2:], models)
 
     def _treated(
         self, cells: IntArray, fields: FloatArray, waters: list[_WetHole]
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Mix shadows and water into the cells' fields. Return those with the weights."""
+    ) -> tuple[FloatArray, FloatArray]:
+        """Mix in shadows and water. Return the estimate and variance, and the weights."""
         fill, weights = fields[:2], np.zeros((len(TREATMENTS), len(cells)))
         weights[STEP] = np.nan_to_num(fields[2])
         if light := self._causes.light:
@@ -157,7 +155,7 @@ class HoleFiller:
             fill[:, at] = level if weight == 1 else mixed(fill[:, at], level, weight)
             weights[:, at] *= 1 - weight
             weights[WATER, at] = weight
-        return fill[0], fill[1], weights
+        return fill, weights
 
     def _fill_scattered(self, numbers: IntArray, fields: FloatArray) -> dict[int, HoleModel]:
         models: dict[int, HoleModel] = {}

@@ -139,7 +139,7 @@ class StackKriging:
         """Mix the fill from the ground alone into a hole's `fields`."""
         bitten = bites(around, step)
         weight = evidence.weight(score_of(around, step, bitten))
-        if weight or self.steps_prevail:
+        if step.ground is not None and (weight or self.steps_prevail):
             # The wider terrain holds steps too, so the ground's own points set its variance.
             low, unknown = around.subset(step.site, step.ground), np.full(1, np.nan)
             ground = np.concatenate(predict(low, [kernel], unknown, self.method, self.feedback)[:2])

@@ -45,7 +45,7 @@ _OFF_PLANE = (np.eye(len(_STENCIL)) - _PLANE @ np.linalg.pinv(_PLANE))[1:]
 # Stencils overlap and terrain is not Gaussian, so each counts as this share of an observation.
 _STENCIL_WEIGHT = 0.1
 _MIN_STENCILS = 12  # a step with fewer complete stencils is ignored
-_LEAST_WEIGHT = 0.02  # and so is one that is far longer than the hole is deep
+_LEAST_WEIGHT = 0.005  # and so is one that is far longer than the hole is deep
 _ANISOTROPY_SPREAD = 0.5  # of the prior on log(ratio)
 
 # Otherwise every thread would build the library at the start of a run.

@@ -2,9 +2,9 @@
 
 A small hole's errors are Lε, with L the Cholesky factor of the correlation of its kriging errors
 and ε white noise. A large hole's are a conditional simulation that is 0 on the rim, divided by the
-kriging standard error. The errors are Gaussian, so simulated terrain has no connected channels or
-ridges, and does not drain. Scattered gaps get smoothed noise, which only comes near their errors'
-correlation.
+kriging standard error. Where that would be rougher than the terrain nearby, `hole_texture` mixes in
+long waves. The errors are Gaussian, so simulated terrain has no connected channels or ridges, and
+does not drain. Scattered gaps get smoothed noise, which only comes near their errors' correlation.
 """
 
 from __future__ import annotations
@@ -35,12 +35,20 @@ from ..kriging.samples import Frame, Samples
 from ..models.formula import parse
 from ..models.model import Model
 from ..neighbourhoods.search import Search
+from .hole_texture import (
+    NearbyRoughness,
+    long_waves,
+    roughness_of,
+    share_of_model,
+    without_long_scales,
+)
 from .noise import add_noise, keys_of
 from .realisations import Simulation
 
 # Up to these sizes, the errors' own covariance matrix is quicker than waves.
 MAX_EXACT_CELLS, _MAX_EXACT_RIM = 1000, 600
 _TWO_SCALES = "nugget + matern(smoothness=1.5) + matern(smoothness=1.5)"
+_LONG_WAVES = 7  # their stream of the seed
 _KEPT_DRAWS = 128
 _SMOOTH_OVER = 0.45
 _AWAY_FROM_EDGE = 1000  # keeps the noise's keys positive
@@ -56,21 +64,46 @@ class Hole:
     rim: IntArray
     cells: IntArray | None  # all of them, row by row, or None if over MAX_EXACT_CELLS
     seed: tuple[int, ...]
+    width: float  # its mean width, in cells
+    nearby: NearbyRoughness | None  # None if the model alone is to decide the roughness
     _drawn: dict[range, Any] = field(default_factory=dict)  # for the hole's other tiles
 
     def errors(
-        self, cells: IntArray, groups: list[range], feedback: Feedback
+        self, cells: IntArray, variance: FloatArray, groups: list[range], feedback: Feedback
     ) -> Iterator[FloatArray]:
-        """Yield for each group its errors at `cells`: a row per realisation, with variance 1."""
+        """Yield for each group its errors at `cells`: a row per realisation, with variance 1.
+
+        They will be scaled to the fill's `variance`.
+        """
         if self.cells is not None and len(self.rim) <= _MAX_EXACT_RIM:
             width = (int(self.cells[:, 1].max()) + 1, 1)
-            factor = self._factor[np.searchsorted(self.cells @ width, cells @ width)]
-            for numbers in groups:
-                random = np.random.default_rng((*self.seed, numbers.start))
-                yield matmul(random.standard_normal((len(numbers), len(self.cells))), factor.T)
+            rows = np.searchsorted(self.cells @ width, cells @ width)
+            factor, modelled = (own[rows] for own in self._factor)
+            stream = (_drawn_with(factor.T, self.seed, numbers) for numbers in groups)
+        else:
+            sites = Sites.at(self._placed(cells))
+            modelled = self._simulation.estimator.kriged(sites, feedback).variance
+            deviation = np.maximum(np.sqrt(modelled), 1e-30)
+            stream = (own / deviation for own in self._conditional(cells, groups, feedback))
+        if not self.nearby:
+            yield from stream
             return
+        rough_enough = modelled * self.nearby.at(cells) / self._roughness
+        share = share_of_model(rough_enough, variance)
+        seed = (*self.seed, _LONG_WAVES)
+        waves = long_waves(cells, self.width, seed) * np.sqrt(1 - share, dtype=np.float32)
+        for numbers, errors in zip(groups, stream):
+            yield np.sqrt(share) * errors + _drawn_with(waves, (*seed, _LONG_WAVES), numbers)
+
+    @cached_property
+    def _roughness(self) -> float:
+        return max(roughness_of(self.model, self.cell), 1e-100)
+
+    def _conditional(
+        self, cells: IntArray, groups: list[range], feedback: Feedback
+    ) -> Iterator[FloatArray]:
+        """Yield each group's realisations that are 0 on the rim."""
         sites, simulation = Sites.at(self._placed(cells)), self._simulation
-        deviation = np.sqrt(simulation.estimator.kriged(sites, feedback).variance)
         first, index = cells.min(axis=0), cells - cells.min(axis=0)
         down, across = (np.arange(n + 1)[:, None] for n in index.max(axis=0))
         lattice = self._placed(first + down * (1, 0)), across * (0, 1) @ self.cell
@@ -80,14 +113,14 @@ class Hole:
                 self._drawn[numbers] = drawn
             values = drawn.field.on_lattice(*lattice, feedback)[:, index @ (len(across), 1)]
             drawn.condition(values, sites, keys_of(cells), feedback, False)
-            yield values / np.maximum(deviation, 1e-30)
+            yield values
 
     def _placed(self, cells: IntArray) -> FloatArray:
         return (cells - self.rim[0]) @ self.cell
 
     @cached_property
-    def _factor(self) -> FloatArray:
-        """The Cholesky factor of the errors' correlation."""
+    def _factor(self) -> tuple[FloatArray, FloatArray]:
+        """The Cholesky factor of the errors' correlation, and their variance."""
         # Only used where `cells` is given.
         rim, cells = self._placed(self.rim), self._placed(cast(IntArray, self.cells))
         drift = np.column_stack([np.ones(len(rim) + len(cells)), np.vstack([rim, cells])])
@@ -99,7 +132,7 @@ class Hole:
         variance = np.maximum(diagonals(matrix) + self.model.nugget, 1e-100)
         matrix = np.clip(matrix / np.sqrt(np.outer(variance, variance)), -1, 1)
         diagonals(matrix)[...] = 1
-        return cholesky(matrix[None], np.ones(1))[0][0]
+        return cholesky(matrix[None], np.ones(1))[0][0], variance
 
     @cached_property
     def _simulation(self) -> Simulation:
@@ -110,6 +143,12 @@ class Hole:
         return Simulation(self.model, estimator, cell_side(self.cell), self.seed)
 
 
+def _drawn_with(rows: FloatArray, seed: tuple[int, ...], numbers: range) -> FloatArray:
+    """Return for each realisation a sum of the rows, each times a standard normal number."""
+    random = np.random.default_rng((*seed, numbers.start))
+    return matmul(random.standard_normal((len(numbers), len(rows))).astype(rows.dtype), rows)
+
+
 def rim_model(rim: IntArray, heights: FloatArray, cell: FloatArray, feedback: Feedback) -> Model:
     """Fit a model that holds from one cell to a wide hole's width.
 
@@ -118,9 +157,10 @@ def rim_model(rim: IntArray, heights: FloatArray, cell: FloatArray, feedback: Fe
     observed = observe((rim - rim[0]) @ cell, squarable(heights), Frame(2, True), SILENT)
     runs = evenly(max(len(rim) // _RUN, 1), _RUNS)[:, None] * _RUN + np.arange(min(_RUN, len(rim)))
     samples = observed.samples.take(runs.ravel())
-    return settle_model(
+    fitted = settle_model(
         parse(_TWO_SCALES), samples, observed.frame, 0, CancelOnlyFeedback(feedback)
     )
+    return without_long_scales(fitted, cell)
 
 
 def lone_errors(cells: IntArray, seed: int, numbers: range) -> FloatArray:

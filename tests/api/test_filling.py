@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import krige
+from hole_support import basin
 
 ROWS, COLUMNS = np.mgrid[:60, :80]
 HILLS = 100 + 9 * np.sin(ROWS / 9) * np.cos(COLUMNS / 11)
@@ -32,3 +33,12 @@ def test_the_outside_is_left_unless_it_is_asked_for():
         np.testing.assert_array_equal(np.isnan(krige.fill(coast)), [COLUMNS > 70] * 2)
     estimate = krige.fill(coast, fill_edges=True, maximum=104).estimate
     assert estimate[COLUMNS > 70].max() == 104
+
+
+def test_special_fills_can_be_switched():
+    truth, lake = basin((50, 50), 25, 25, 10)
+    heights = np.where(lake, np.nan, truth)
+    assert np.ptp(krige.fill(heights).estimate[lake]) == 0
+    assert np.ptp(krige.fill(heights, water="off", steps="on").estimate[lake]) > 0.5
+    with pytest.raises(krige.KrigeError, match="'automatic', 'on', 'off'"):
+        krige.fill(heights, steps=True)

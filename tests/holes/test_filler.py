@@ -3,10 +3,10 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
-from hole_support import disc, discs, terrain, without
+from hole_support import disc, discs, rms, terrain, without
 from krige.cells.ground import Ground
 from krige.feedback import SILENT
 from krige.holes.causes import Causes
@@ -128,6 +128,20 @@ def test_intervals_hold_about_95_percent(method, radius, step):
     holes = discs(truth.shape, radius, step)
     estimate, variance = fill(without(truth, holes), method)
     assert 0.92 < np.mean(np.abs(estimate - truth[holes]) < 1.96 * np.sqrt(variance)) < 0.995
+
+
+def test_narrow_gaps_lose_little_to_kriging_from_all_cells():
+    rows, columns = np.indices((14, 104))
+    lags = cdist(*[np.argwhere(rows >= 0)] * 2) / 6
+    covariance = (1 + lags) * np.exp(-lags)
+    truth = linalg.cholesky(covariance).T @ np.random.default_rng(0).normal(size=len(lags))
+    stripe = (np.abs(rows - 6 - columns // 52) < 2.5) & (columns > 2) & (columns < 101)
+    for holes in (stripe, np.pad(np.random.default_rng(1).random((8, 98)) < 0.1, 3)):
+        known, missing = ~holes.ravel(), holes.ravel()
+        weights = linalg.solve(covariance[known][:, known], truth[known], assume_a="pos")
+        best = covariance[missing][:, known] @ weights
+        estimate = fill(without(truth.reshape(holes.shape), holes))[0]
+        assert rms(estimate - truth[missing]) < 1.08 * rms(best - truth[missing])
 
 
 def test_ridges_are_recognised_and_followed():

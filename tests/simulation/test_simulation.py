@@ -127,9 +127,11 @@ def test_a_holes_errors_go_together_as_krigings_do(exact):
     inner = (np.abs(square - 5.5) < 4).all(axis=1)
     cells, rim = square[inner], square[~inner]
     model = parse("exponential(sill=1, range=40)")
-    hole = Hole(model, np.diag([1.0, 2.0]), rim, cells if exact else None, (0,))
+    hole = Hole(
+        model, np.diag([1.0, 2.0]), rim, cells if exact else None, (0,), width=8, nearby=None
+    )
     groups = [range(first, first + 50) for first in range(0, 600, 50)]
-    errors = np.vstack(list(hole.errors(cells, groups, SILENT)))
+    errors = np.vstack(list(hole.errors(cells, np.ones(len(cells)), groups, SILENT)))
     # A huge constant in the covariance makes simple kriging ordinary.
     full = exponential(1, 40)(square * [1, 2], square * [1, 2]) + 1e4
     expected = np.linalg.inv(np.linalg.inv(full)[np.ix_(inner, inner)])

@@ -97,7 +97,7 @@ class TreatedHoles:
         words = [f"{_DONE[name]}: {cells} in {counted(len(holes), 'hole')}, {which} {places}."]
         if name == "shadow":
             words.append(f"The sensor seems to have looked from azimuth {self._azimuth():.0f}°.")
-        if mixed := np.count_nonzero(treatment_of(holes)[1] < _SURE):
+        if mixed := int(np.count_nonzero(treatment_of(holes)[1] < _SURE)):
             words.append(
                 f"In {counted(mixed, 'hole')} that is uncertain or true of a part only, so the "
                 "fill and its variance allow for plain terrain too."

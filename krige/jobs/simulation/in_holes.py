@@ -15,6 +15,7 @@ from ...gis.geotiff import storable
 from ...holes import inventory
 from ...holes.scanning.filling import FilledTile, Filling
 from ...models.formula import parse
+from ...simulation.hole_texture import NearbyRoughness
 from ...simulation.holes import MAX_EXACT_CELLS, Hole, lone_errors, rim_model, scattered_errors
 from ...simulation.realisations import band_names
 from ..base.common_options import ComputeOptions
@@ -25,6 +26,7 @@ from .rasters import groups
 
 _RIM = 2
 _MIN_FITTED = 40
+_MIN_TEXTURED = 30  # cells: a smaller hole has no room for long waves
 _NEARBY = 6  # cells from a hole, for the roughness around it
 
 
@@ -141,7 +143,7 @@ def _errors(
                 continue
             if len(members) < row["cells"]:
                 open_holes[key] = int(row["bottom"]), hole
-            stream = hole.errors(cells[members], batches, feedback)
+            stream = hole.errors(cells[members], fills.variance[members], batches, feedback)
             if hole.cells is not None:
                 stream = iter([errors.astype("f4") for errors in stream])
         streams.append((members, stream))
@@ -158,26 +160,32 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
     """Read a hole's box again, for the valid cells beside whatever is missing in it."""
     dem, key = filling.scan.dem, int(row["first"])
     top, left, bottom, right = (int(row[side]) for side in ("top", "left", "bottom", "right"))
-    box = Window.between(top, left, bottom, right).grown(_RIM)
+    box = Window.between(top, left, bottom, right).grown(_NEARBY)
     small = row["cells"] <= MAX_EXACT_CELLS
-    rims, heights, cells = [], [], None
+    rims, heights, nearby, bends, cells = [], [], [], [], None
+    inner = np.s_[_NEARBY:-_NEARBY, _NEARBY:-_NEARBY]
     for part in dem.grid.cropped(box).tiles(2 * MAX_EXACT_CELLS):
         feedback.check()
-        window = Window(box.column + part.column, box.row + part.row, *part.shape[::-1]).grown(_RIM)
-        values = dem.read(window)[0]
+        window = Window(box.column + part.column, box.row + part.row, *part.shape[::-1])
+        window = window.grown(_NEARBY)
+        values, beyond = filling.scan.data(window)
         empty, corner = np.isnan(values), np.array([window.row, window.column])
         rows, columns = (first + np.arange(n) for first, n in zip(corner, empty.shape))
         missing = empty & ((rows >= top) & (rows <= bottom))[:, None]
         missing &= (columns >= left) & (columns <= right)
-        missing &= ~filling.scan.scattered(window)
+        missing &= ~filling.scan.scattered(window) & ~beyond
         if small:
             labels = inventory.label(missing)
             missing = labels == labels[tuple(divmod(key, dem.grid.width) - corner)]
             cells = np.argwhere(missing) + corner
         beside = ndimage.maximum_filter(missing, 2 * _RIM + 1) & ~empty
-        found = np.argwhere(beside[_RIM:-_RIM, _RIM:-_RIM]) + _RIM
+        found = np.argwhere(beside[inner]) + _NEARBY
         rims.append(found + corner)
         heights.append(values[tuple(found.T)])
+        laplacian = ndimage.laplace(squarable(values))
+        known = (ndimage.maximum_filter(missing, 2 * _NEARBY + 1) & ~np.isnan(laplacian))[inner]
+        nearby.append(np.argwhere(known) + _NEARBY + corner)
+        bends.append(laplacian[inner][known])
     cell = filling.ground.at(np.array([top + bottom, left + right]) // 2)
     rim, model = np.concatenate(rims), parse(formula)
     if not len(rim):
@@ -185,4 +193,9 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
     long_hole = filling.long_holes.by_first.get(key)
     if long_hole and long_hole.outline and not filling.methods[0].model and len(rim) >= _MIN_FITTED:
         model = rim_model(rim, np.concatenate(heights), cell, feedback)
-    return Hole(model, cell, rim, cells, (seed, key))
+    roughness, places = None, np.concatenate(nearby)
+    if not filling.methods[0].model and min(int(row["cells"]), len(places)) >= _MIN_TEXTURED:
+        roughness = NearbyRoughness.of(places, np.concatenate(bends))
+    # This is a disc's diameter, and twice a stripe's width.
+    width = 4 * _RIM * int(row["cells"]) / len(rim)
+    return Hole(model, cell, rim, cells, (seed, key), width, roughness)

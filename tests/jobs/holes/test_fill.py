@@ -99,10 +99,22 @@ def test_a_dem_without_holes_is_copied_exactly(fill, tmp_path):
     assert "nothing to fill" in (tmp_path / "r.html").read_text()
 
 
-@pytest.mark.parametrize("marker", [-32768, -9999, -3.4e38, -1.7976931348623157e308])
+def test_the_verdict_needs_no_report(fill):
+    done = fill(HEIGHTS)
+    error = np.sqrt(done.bands[1][done.bands[1] > 0].mean())
+    assert done.log.verdict.startswith(f"Filled {done.counts[2]:,} cells in {done.counts[0]} hole")
+    assert f"a typical error of {error:.3g} height units" in done.log.verdict
+    assert done.log.verdict in done.log.notes
+    assert done.log.good
+
+
+@pytest.mark.parametrize("marker", [-10000, 8888, -3.4e38, -1.7976931348623157e308])
 def test_undeclared_nodata_is_named(fill, marker):
     marked = np.where(disc(SHAPE, 30, 32, 1), marker, without(TRUTH, LAKE))
-    (warning,) = fill(marked).log.warnings
+    warned = fill(marked)
+    (warning,) = warned.log.warnings
+    assert not warned.log.good
+    assert np.abs(warned.bands[0] - TRUTH)[np.isnan(marked)].max() < 50
     done = fill(marked, nodata=float(warning.split("set NODATA to ")[1][:-1]))
     assert not done.log.warnings
     assert np.abs(done.bands[0] - TRUTH).max() < 50

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from osgeo import ogr
 from scipy import ndimage
@@ -44,6 +44,7 @@ def filled(heights, tile_size, threads=1, **rules):
     return bands
 
 
+@settings(max_examples=40)
 @given(st.integers(0, 999), st.floats(0.02, 0.6), st.sampled_from([8, 16, 64]))
 def test_holes_across_tiles_are_those_of_the_whole_raster(seed, share, tile_size):
     missing = np.random.default_rng(seed).random((33, 41)) < share

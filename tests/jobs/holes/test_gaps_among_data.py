@@ -79,6 +79,13 @@ def test_gaps_that_join_the_sea_are_filled_without_it(fill, holes):
     assert f"{np.count_nonzero(~filled):,} cells outside the data" in done.log.text
 
 
+def test_a_lake_at_the_edge_of_sparse_returns_is_all_that_stays_empty(fill):
+    lake = disc(TRUTH.shape, 75, 0, 35)
+    empty = np.isnan(fill(without(TRUTH, gaps(0.9) | lake)).bands[0])
+    assert empty[ndimage.binary_erosion(lake, iterations=4)].all()
+    assert not empty[~disc(TRUTH.shape, 75, 0, 45)].any()
+
+
 def test_a_dropped_line_is_filled_to_both_edges(fill):
     assert np.isfinite(fill(without(TRUTH, ROWS == 70)).bands).all()
 

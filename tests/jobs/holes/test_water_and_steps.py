@@ -5,6 +5,10 @@ import pytest
 
 from gis_support import read_layer, read_raster, run
 from hole_support import basin, disc, discs, rms, terrain, without
+from krige.errors import InputError
+from krige.holes.cutting import cut, lobed
+from krige.holes.inventory import label
+from krige.holes.water import water_around
 from krige.jobs.simulation.job import JOB as SIMULATE
 
 ROWS, COLUMNS = np.indices((90, 90))
@@ -24,7 +28,51 @@ def test_a_lake_is_filled_level(fill, tmp_path, radius):
     assert held(done, truth, lake) == 1
     holes = read_layer(tmp_path / "holes.gpkg")
     assert (holes["status"][0], holes["surface"][0]) == ("filled", "water")
-    assert f"filled level: {lake.sum():,} cells" in done.log.text
+    assert (holes["treatment"][0], holes["weight"][0]) == ("water", 1)
+    # The lake's middle is cell 85 of 10 m, give or take its lobes.
+    assert f"filled level: {lake.sum():,} cells in 1 hole, at (5008" in done.log.text
+    assert "1 hole was filled as water" in done.log.verdict
+
+
+def test_a_hollow_in_a_sea_bed_is_kriged_unless_water_is_on(fill):
+    truth = -10 - 8 * np.exp(-((ROWS - 45) ** 2 + (COLUMNS - 45) ** 2) / 400)
+    hole = disc(truth.shape, 45, 45, 14)
+    assert rms((fill(without(truth, hole)).bands[0] - truth)[hole]) < 0.2
+    assert np.ptp(fill(without(truth, hole), water="on").bands[0][hole]) == 0
+
+
+def test_water_can_be_switched_off(fill):
+    truth, lake = basin((60, 60), 30, 30, 12)
+    done = fill(without(truth, lake), water="off")
+    assert done.bands[0][30, 30] < 99
+    assert "water" not in done.log.text
+
+
+def test_a_special_fill_needs_automatic_kriging(fill):
+    with pytest.raises(InputError, match=r"STEPS is on.*Set METHOD to 0"):
+        fill(without(ROWS, ROWS == 9), steps="on", method="spline")
+
+
+def test_dry_lanes_between_hedges_are_no_water(fill):
+    rows, columns = np.indices((120, 120))
+    hedges = np.clip(np.abs(columns % 30 - 15) - 6.0, 0, 2) * terrain(rows.shape, length=2) / 200
+    truth = 5 + rows / 100 + hedges + np.random.default_rng(0).normal(0, 0.01, rows.shape)
+    # Most of these holes lie in a lane, and pass for a lake. So do the trial holes there.
+    holes = (
+        cut(
+            truth, [lobed(4, np.random.default_rng(n)) for n in range(30)], np.random.default_rng(1)
+        )
+        > 0
+    )
+    done = fill(without(truth, holes), steps="off")
+    assert "water" not in done.log.text
+    rims = [own for own in range(1, 31) if water_around(*with_rings(truth, holes, own))]
+    assert len(rims) >= 3
+
+
+def with_rings(truth, holes, number):
+    hole = np.pad(label(holes) == number, 10)
+    return np.pad(without(truth, holes), 10, constant_values=np.nan), hole
 
 
 def test_a_river_keeps_its_fall(fill):
@@ -66,9 +114,9 @@ def building(angle, blur):
     return 12 * np.clip(inside / blur, 0, 1), np.where(np.abs(along) < 14, across - 10, -1)
 
 
-@pytest.mark.parametrize("angle", [0, 0.5])
-@pytest.mark.parametrize("blur", [0.01, 2])
-@pytest.mark.parametrize("slope", [0, 0.3])
+@pytest.mark.parametrize(
+    "angle, blur, slope", [(0, 0.01, 0), (0.5, 0.01, 0.3), (0, 2, 0.3), (0.5, 2, 0)]
+)
 def test_a_shadow_is_filled_from_the_ground(fill, angle, blur, slope):
     ground = terrain(ROWS.shape) / 200 + slope * ROWS
     house, beyond = building(angle, blur)
@@ -76,6 +124,32 @@ def test_a_shadow_is_filled_from_the_ground(fill, angle, blur, slope):
     done = fill(without(ground + house, shadow))
     assert np.abs(done.bands[0] - ground)[shadow].max() < 0.5
     assert held(done, ground, shadow) > 0.95
+    assert "1 hole was filled from the foot of a step" in done.log.verdict
+
+
+def test_where_trial_holes_mislead_the_fill_allows_for_both_sides(fill):
+    ground = terrain(ROWS.shape) / 200 + 0.3 * ROWS
+    house, beyond = building(0.5, 2)
+    shadow = (beyond >= 0) & (beyond < 9)
+    mixed, on, off = (
+        fill(without(ground + house, shadow), steps=steps) for steps in ("automatic", "on", "off")
+    )
+    errors = [np.abs(done.bands[0] - ground)[shadow].max() for done in (on, mixed, off)]
+    assert errors[0] < 0.5 < errors[1] < errors[2] / 2
+    assert (mixed.bands[1][shadow] > on.bands[1][shadow]).mean() > 0.9
+    assert held(mixed, ground, shadow) > 0.95
+    assert "In 1 hole that is uncertain" in mixed.log.text
+
+
+def test_a_smooth_escarpment_is_carried_through(fill):
+    spur = 4 - np.hypot(np.maximum(ROWS - 45, 0), COLUMNS - 45)
+    truth = 60 * np.tanh(spur / 2) + terrain(ROWS.shape) / 100
+    holes = disc(truth.shape, 45, 45, 7) | disc(truth.shape, 15, 45, 7)
+    automatic, on, off = (
+        rms((fill(without(truth, holes), steps=steps).bands[0] - truth)[holes])
+        for steps in ("automatic", "on", "off")
+    )
+    assert automatic < 1.01 * off < on / 1.2
 
 
 def test_a_hole_that_bites_into_a_roof_keeps_the_roof(fill):

@@ -198,16 +198,21 @@ def test_cancelling_leaves_no_file(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_wide_hole_is_as_rough_as_the_ground(tmp_path):
-    white = np.random.default_rng(0).normal(size=(150, 150))
+@pytest.mark.parametrize("hill, half_side", [(0, 52), (300, 16)], ids=["wide", "steep hill"])
+def test_a_hole_is_as_rough_as_the_ground_in_every_part(tmp_path, hill, half_side):
+    white, offsets = np.random.default_rng(0).normal(size=(150, 150)), np.indices((150, 150)) - 75
     truth = 300 * ndimage.gaussian_filter(white, 10) + 6 * ndimage.gaussian_filter(white, 1.5)
-    hole = np.hypot(*(np.indices(truth.shape) - 75)) < 52
+    truth += hill * np.exp(-(offsets**2).sum(axis=0) / 3000)
+    hole = np.abs(offsets).max(axis=0) < half_side
     dem = write_raster(
         tmp_path / "dem.tif", np.where(hole, np.nan, truth), (0, 1, 0, 0, 0, -1), None
     )
-    (drawn,) = simulate(tmp_path, dem=dem, realisations=1).bands
-    found, real = (np.abs(ndimage.laplace(z))[hole].mean() for z in (drawn, truth))
-    assert 0.6 < found / real < 1.7
+    drawn = simulate(tmp_path, dem=dem, realisations=3).bands
+    squares = np.mean([ndimage.laplace(z)[hole] ** 2 for z in drawn], axis=0)
+    ratios = squares.reshape(2 * half_side - 1, -1) / np.mean(ndimage.laplace(truth)[hole] ** 2)
+    assert 0.8 < np.sqrt(ratios.mean()) < 1.25
+    lines = np.sqrt([ratios.mean(axis=0), ratios.mean(axis=1)])
+    assert lines.max() < 1.4 * np.median(lines)
 
 
 def test_by_default_values_that_are_never_negative_stay_so(tmp_path):
