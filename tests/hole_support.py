@@ -1,6 +1,14 @@
-"""Made-up terrain and holes for tests."""
+"""Made-up terrain and holes for tests, and a way to fill them without files."""
 
 import numpy as np
+
+from krige.cells.grid import Grid
+from krige.cells.ground import Ground
+from krige.feedback import SILENT
+from krige.holes.methods import FillMethod
+from krige.holes.scanning.dem import Dem
+from krige.holes.scanning.filling import Filling
+from krige.holes.scanning.scan import HoleScan
 
 UTM = (500_000, 10, 0, 5_000_000, 0, -10)
 
@@ -42,3 +50,30 @@ def basin(shape, row, column, radius, level=100.0):
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values)))
+
+
+def square_cells(shape, size):
+    return Ground(np.array([[[[0, -size], [size, 0]]]], float), *shape)
+
+
+def dem_of(heights, **rules):
+    padded = np.pad(heights, 300, constant_values=np.nan)
+
+    def read(w):
+        return padded[w.row + 300 :, w.column + 300 :][: w.height, : w.width].copy()
+
+    return Dem("dem", Grid((0, 1, 0, 0, 0, -1), *heights.shape[::-1], None), read, **rules)
+
+
+def filled_in_tiles(heights, tile_size, threads=1, **rules):
+    """Return the estimate and the variance."""
+    scan = HoleScan(dem_of(heights, **rules), SILENT, tile_size)
+    filling = Filling.of(scan, square_cells(heights.shape, 1), (FillMethod(),), SILENT)
+    bands = np.empty((2, *heights.shape))
+    for done in filling.tiles(threads, SILENT):
+        w, (fills,) = done.tile.window, done.fills
+        bands[:, w.row : w.row + w.height, w.column : w.column + w.width] = (
+            done.spread(fills.estimate, done.tile.heights),
+            done.spread(fills.variance, 0),
+        )
+    return bands

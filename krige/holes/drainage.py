@@ -81,6 +81,7 @@ def drained(
             rim &= ponds != ponds.flat[source]
             continue
         cells, profile = _profile(heights, errors, hole, path)
+        # The profile still falls where a cell further on cannot be lowered so far.
         profile = np.maximum(profile, np.maximum.accumulate(lowest.take(cells)[::-1])[::-1])
         change = np.zeros(hole.shape)
         change.flat[cells], held.flat[cells] = profile - heights.take(cells), True

@@ -56,7 +56,7 @@ def find_light(
         return None
     means = np.mean(contrasts, axis=1)
     rough = math.atan2(means @ np.sin(_COARSE_ANGLES), means @ np.cos(_COARSE_ANGLES))
-    angle = min(rough + _FINE_TURNS, key=lambda angle: _spread(chords_at(angle)))
+    angle = min((rough + _FINE_TURNS).tolist(), key=lambda angle: _spread(chords_at(angle)))
     chords = chords_at(angle)
     falls, lengths = _steep(chords)
     if len(falls) < _FEWEST_CHORDS:

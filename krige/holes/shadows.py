@@ -21,10 +21,10 @@ from .chords import chords_through
 from .evidence import mixed, rising
 from .light import Light
 
-_DEVIATION = 2.1  # s, in kriging standard errors
+_DEVIATION = 1.8  # s, in kriging standard errors: 2.4 gains more on average, but harms smooth hills
 # A shadow's standard error has a part of the kriging one, and a part of the lowering.
 _ERROR_OF_KRIGING = 1.3
-_ERROR_OF_LOWERING = 0.75
+_ERROR_OF_LOWERING = 0.95
 # A single chord would draw the crest's roughness across the hole as streaks.
 _FAN = np.radians([-16, -8, 0, 8, 16])
 _ENOUGH_OF_FAN = 0.75  # a cell is wholly in shadow if this share of its chords say so

@@ -46,6 +46,8 @@ _EDGE = 0.1  # at its own edge, a top falls by this share of its height within a
 _SAME = 0.02  # parts of a top that differ by this share of its height are level
 _TRUE_GROUND = 0.1  # of the step's height: a trial hole within this of the ground hid only ground
 _CELLS_A_UNIT = 6  # so many more raised cells on a rim make it about e times as rare by chance
+# A hole may also hide a wall from foot to top. So no length lets one hole among many prove itself.
+_HIGHEST_SCORE = 8.0
 # The ground's fill gains its weight between these ratios of the plain standard error to its own.
 _SURER = (2, 4)
 
@@ -130,7 +132,8 @@ def within_rim(around: Surroundings, site: int, estimate: FloatArray) -> FloatAr
 
 def highest_score(around: Surroundings, step: WalledHole) -> float:
     """Return the score for `evidence` of a hole that bites into nothing. This is quick."""
-    return np.count_nonzero(step.raised[: around.rim[step.site]]) / _CELLS_A_UNIT
+    raised = int(np.count_nonzero(step.raised[: around.rim[step.site]]))
+    return min(raised / _CELLS_A_UNIT, _HIGHEST_SCORE)
 
 
 def bites(around: Surroundings, step: WalledHole) -> FloatArray:

@@ -6,8 +6,7 @@ import pytest
 from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
-from hole_support import disc, discs, rms, terrain, without
-from krige.cells.ground import Ground
+from hole_support import disc, discs, rms, square_cells, terrain, without
 from krige.feedback import SILENT
 from krige.holes.causes import Causes
 from krige.holes.cutting import cut, lobed
@@ -18,10 +17,6 @@ from krige.holes.methods import FillMethod, predict
 from krige.holes.scores import Scoreboard
 from krige.models.formula import parse
 from support import exponential, textbook
-
-
-def square_cells(shape, size):
-    return Ground(np.array([[[[0, -size], [size, 0]]]], float), *shape)
 
 
 def fitted_holes(heights, size=1.0):

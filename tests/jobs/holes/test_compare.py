@@ -43,14 +43,13 @@ def test_a_reference_scores_the_dems_own_holes(tmp_path, dem):
 
 
 def test_trial_holes_are_like_the_dems_own(tmp_path, dem):
-    outputs = {"output": tmp_path / "errors.tif", "report": tmp_path / "report.html"}
+    outputs = {"output": tmp_path / "errors.tif"}
     result = run(compare_fills.JOB, log := Log(), input=dem, **outputs)
     tried = np.isfinite(read_raster(outputs["output"]).bands[0])
     assert not (tried & HOLES).any()
     assert set(np.bincount(ndimage.label(tried)[0].ravel())[1:]) == {5, 113}
     assert result.best_method in ("automatic", "ordinary", "spline")
     assert "shaped like the DEM's own" in log.text
-    assert outputs["report"].read_text().count("<img") == 12
 
 
 def test_a_complete_dem_gets_lobed_holes(tmp_path):

@@ -10,38 +10,15 @@ from osgeo import ogr
 from scipy import ndimage
 
 from gis_support import read_layer, run, write_raster
-from hole_support import basin, disc, terrain, without
+from hole_support import basin, dem_of, disc, filled_in_tiles, terrain, without
 from krige.cells.grid import Grid
 from krige.feedback import SILENT
 from krige.gis.ground import ground_of
 from krige.holes.methods import FillMethod
-from krige.holes.scanning.dem import Dem
 from krige.holes.scanning.filling import Filling
 from krige.holes.scanning.scan import HoleScan
 from krige.jobs.holes.find import JOB
 from krige.jobs.holes.table import HoleTable
-
-
-def dem_of(heights, **rules):
-    padded = np.pad(heights, 300, constant_values=np.nan)
-
-    def read(w):
-        return padded[w.row + 300 :, w.column + 300 :][: w.height, : w.width].copy()
-
-    return Dem("dem", Grid((0, 1, 0, 0, 0, -1), *heights.shape[::-1], None), read, **rules)
-
-
-def filled(heights, tile_size, threads=1, **rules):
-    scan = HoleScan(dem_of(heights, **rules), SILENT, tile_size)
-    filling = Filling.of(scan, ground_of(scan.dem.grid), (FillMethod(),), SILENT)
-    bands = np.empty((2, *heights.shape))
-    for done in filling.tiles(threads, SILENT):
-        w, (fills,) = done.tile.window, done.fills
-        bands[:, w.row : w.row + w.height, w.column : w.column + w.width] = (
-            done.spread(fills.estimate, done.tile.heights),
-            done.spread(fills.variance, 0),
-        )
-    return bands
 
 
 @settings(max_examples=40)
@@ -67,24 +44,24 @@ def test_values_depend_on_neither_tiles_nor_threads():
     holes |= disc(shape, 127, 30, 9) | disc(shape, 127, 46, 5)  # neighbours on a tile border
     holes[190:215, 110:140] |= np.random.default_rng(0).random((25, 30)) < 0.15
     heights = without(terrain(shape), holes)
-    whole = filled(heights, 512, fill_edges=True)
+    whole = filled_in_tiles(heights, 512, fill_edges=True)
     assert np.isfinite(whole).all()
-    np.testing.assert_array_equal(filled(heights, 128, 2, fill_edges=True), whole)
+    np.testing.assert_array_equal(filled_in_tiles(heights, 128, 2, fill_edges=True), whole)
 
 
 def test_nor_do_scattered_gaps_and_a_lake_among_them():
     shape = (200, 280)
     heights, lake = basin(shape, 100, 130, 55)
     heights = without(heights, lake | (np.random.default_rng(0).random(shape) < 0.6))
-    whole = filled(heights, 512)
+    whole = filled_in_tiles(heights, 512)
     assert np.isfinite(whole).all()
-    np.testing.assert_allclose(filled(heights, 128, 2), whole, rtol=1e-9)
+    np.testing.assert_allclose(filled_in_tiles(heights, 128, 2), whole, rtol=1e-9)
 
 
 def test_a_wide_hole_has_no_step_or_ring():
     truth = terrain((260, 260), seed=2, length=20)
     holes = disc(truth.shape, 130, 130, 75)
-    estimate, variance = filled(without(truth, holes), 512)
+    estimate, variance = filled_in_tiles(without(truth, holes), 512)
     depth, bend = ndimage.distance_transform_edt(holes), np.abs(ndimage.laplace(estimate))
     limits = [0, 2, 6, 12, 20, 28, 40, 80]
     rings = [bend[(depth > a) & (depth <= b)].mean() for a, b in zip(limits, limits[1:])]

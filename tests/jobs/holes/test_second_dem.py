@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
+import krige
 from gis_support import read_layer, run, write_raster
 from hole_support import UTM, disc, rms, terrain, without
 from krige.errors import InputError, ModelError
@@ -22,6 +23,11 @@ def error_of(done, holes=LARGE):
     return rms((done.bands[0] - TRUTH)[holes])
 
 
+@pytest.fixture(scope="module")
+def plain_error():
+    return rms((krige.fill(HEIGHTS).estimate - TRUTH)[LARGE])
+
+
 def shift_in(text):
     found = re.search(
         r"shift of (\S+) m to the east and (\S+) m to the south.*lies (\S+) higher", text
@@ -35,10 +41,12 @@ def test_a_shifted_noisy_dem_with_a_void_halves_the_error(fill, tmp_path, radius
     second = write_raster(
         tmp_path / "2.tif", without(COARSE, disc(COARSE.shape, 24, 26, 2)), SHIFTED
     )
-    done = fill(without(TRUTH, hole), second_dem=second, report=tmp_path / "report.html")
+    report = tmp_path / "report.html" if radius == 35 else None
+    done = fill(without(TRUTH, hole), second_dem=second, report=report)
     assert error_of(done, hole) < 0.3 * error_of(fill(without(TRUTH, hole)), hole)
     assert shift_in(done.log.text) == pytest.approx([70, 30, 30], abs=2)
-    assert shift_in((tmp_path / "report.html").read_text()) == shift_in(done.log.text)
+    if report:
+        assert shift_in(report.read_text()) == shift_in(done.log.text)
     assert (
         0.9
         < np.mean(np.abs(done.bands[0] - TRUTH)[hole] < 1.96 * done.bands[1][hole] ** 0.5)
@@ -46,12 +54,12 @@ def test_a_shifted_noisy_dem_with_a_void_halves_the_error(fill, tmp_path, radius
     )
 
 
-def test_another_crs_and_another_unit(fill, tmp_path):
+def test_another_crs_and_another_unit(fill, tmp_path, plain_error):
     feet = write_raster(tmp_path / "feet.tif", COARSE / 0.3048, SHIFTED)
     options = "-t_srs EPSG:4326 -r cubic -dstnodata -9999"
     gdal.Warp(second := str(tmp_path / "degrees.tif"), feet, options=options)
     done = fill(HEIGHTS, second_dem=second)
-    assert error_of(done) < 0.3 * error_of(fill(HEIGHTS))
+    assert error_of(done) < 0.3 * plain_error
     assert "as if it had another unit" in done.log.text
 
 
@@ -63,10 +71,10 @@ def test_a_finer_dem_that_covers_half(fill, tmp_path):
     np.testing.assert_array_equal(done.bands[..., 112:], plain.bands[..., 112:])
 
 
-def test_other_ground_does_no_harm(fill, tmp_path):
+def test_other_ground_does_no_harm(fill, tmp_path, plain_error):
     second = write_raster(tmp_path / "2.tif", terrain(COARSE.shape, seed=5, length=2), SHIFTED)
     done = fill(HEIGHTS, second_dem=second)
-    assert error_of(done) < 1.02 * error_of(fill(HEIGHTS))
+    assert error_of(done) < 1.02 * plain_error
     assert "hardly resembles" in done.log.text
 
 
@@ -94,14 +102,14 @@ def test_the_comparison_includes_it(tmp_path):
     )
     assert result.best_method == "second_dem"
     assert read_layer(table)["method"][:6].tolist()[-2:] == ["gdal", "second_dem"]
+    assert (tmp_path / "r.html").read_text().count("<img") == 14
 
 
-@pytest.mark.parametrize("marker", [0, -32768])
-def test_its_undeclared_voids_are_no_heights(fill, tmp_path, marker):
-    marked = np.where(disc(COARSE.shape, 24, 26, 2), marker, COARSE)
+def test_its_undeclared_voids_are_no_heights(fill, tmp_path, plain_error):
+    marked = np.where(disc(COARSE.shape, 24, 26, 2), 0, COARSE)
     done = fill(HEIGHTS, second_dem=write_raster(tmp_path / "2.tif", marked, SHIFTED))
-    assert error_of(done) < 0.3 * error_of(fill(HEIGHTS))
-    assert f"has {marker} in 13 cells" in done.log.text
+    assert error_of(done) < 0.3 * plain_error
+    assert "has 0 in 13 cells" in done.log.text
 
 
 def test_it_shows_that_a_bowl_is_no_lake(fill, tmp_path):

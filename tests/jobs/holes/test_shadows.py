@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import krige
 from gis_support import read_layer
-from hole_support import rms, terrain, without
+from hole_support import filled_in_tiles, rms, terrain, without
 
 TRUTH = terrain((110, 110), length=5)
 INNER = np.pad(np.ones((102, 102), bool), 4)
@@ -43,3 +44,10 @@ def test_other_holes_are_no_shadows_unless_the_user_says_so(fill, kind):
     automatic, on = (fill(without(truth, holes), shadows=own) for own in ("automatic", "on"))
     assert "shadow" not in automatic.log.text
     assert rms(automatic.bands[0] - truth) < 0.9 * rms(on.bands[0] - truth)
+
+
+def test_the_light_does_not_depend_on_the_tiles():
+    heights = without(TRUTH, hidden(TRUTH, 1, 0))
+    whole, tiled = (filled_in_tiles(heights, size) for size in (512, 64))
+    np.testing.assert_array_equal(tiled, whole)
+    assert np.nanmean(whole[0] - krige.fill(heights, shadows="off").estimate) < -0.05

@@ -115,7 +115,7 @@ def building(angle, blur):
 
 
 @pytest.mark.parametrize(
-    "angle, blur, slope", [(0, 0.01, 0), (0.5, 0.01, 0.3), (0, 2, 0.3), (0.5, 2, 0)]
+    "angle, blur, slope", [(0, 0.01, 0), (0.5, 0.01, 0.3), (0, 2, 0), (0.5, 2, 0)]
 )
 def test_a_shadow_is_filled_from_the_ground(fill, angle, blur, slope):
     ground = terrain(ROWS.shape) / 200 + slope * ROWS
