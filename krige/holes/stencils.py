@@ -47,6 +47,7 @@ _STENCIL_WEIGHT = 0.1
 _MIN_STENCILS = 12  # a step with fewer complete stencils is ignored
 _LEAST_WEIGHT = 0.005  # and so is one that is far longer than the hole is deep
 _ANISOTROPY_SPREAD = 0.5  # of the prior on log(ratio)
+_SHAPES_AT_ONCE = 3  # keeps the library's matrices in the processor's cache
 
 # Otherwise every thread would build the library at the start of a run.
 _building = threading.Lock()
@@ -153,8 +154,11 @@ class _Library(NamedTuple):
         counts, total = counts * (size > 0)[:, None], total[:, 0]
 
         def score(axis: int, chosen: IntArray) -> tuple[FloatArray, FloatArray]:
-            residuals, log_variances, log_prior = (np.moveaxis(a, axis, 0)[chosen] for a in self)
-            scales = np.maximum(np.einsum("pck,pk->pc", residuals, pooled), 1e-12, dtype=float)
+            residuals, *rest = (np.moveaxis(table, axis, 0) for table in self)
+            log_variances, log_prior = (table[chosen] for table in rest)
+            # Place by place, as copying each one's weights would take longer than using them.
+            sums = [np.einsum("ck,k->c", residuals[own], one) for own, one in zip(chosen, pooled)]
+            scales = np.maximum(sums, 1e-12, dtype=float)
             deviance = np.log(scales) * counts.sum(axis=1, keepdims=True)
             return log_prior - (
                 deviance + np.einsum("pcs,ps->pc", log_variances, counts)
@@ -183,7 +187,7 @@ def _products(
     pattern = (_STENCIL @ strides)[:, None] * turn * STEPS[: near.shape[1], None, None]
     values = heights.ravel()[first[:, :, None] + pattern]
     differences = values[:, :, 1:] - values[:, :, :1]
-    whole = ~np.isnan(differences.sum(axis=2))
+    whole = ~np.isnan(values).any(axis=2)
     np.copyto(differences, 0, where=~whole[:, :, None])
     found = np.maximum(whole.sum(axis=-1, keepdims=True), 1)
     # A few cliffs would otherwise dominate the fit. The total roughness is kept.
@@ -215,23 +219,39 @@ def _library(proportions: tuple[float, ...]) -> _Library:
     stretch = _ANISOTROPIES @ np.array([x * x - y * y, -2 * x * y]) * np.sinh(strength) / strength
     h = np.sqrt(np.cosh(strength) * (x * x + y * y) + stretch)[:, None] * STEPS[:, None]
     n, twice = len(_STENCIL), 2 - (_PAIRS[0] == _PAIRS[1])
-    residuals, variances = [], []
-    for shape in SHAPES:
-        gamma = shape.semivariance(h)[..., where.reshape(n, n)]
+    residuals: list[FloatArray] = []
+    variances: list[FloatArray] = []
+    for some in chunks(len(SHAPES), _SHAPES_AT_ONCE):
+        # The candidates come last, so that each step of the solve is one vector operation.
+        gamma = np.stack([shape.semivariance(h.transpose(2, 0, 1)) for shape in SHAPES[some]], 1)
+        gamma = np.ascontiguousarray(gamma)[where.reshape(n, n)]
         # With C the covariance of differences from the first cell, its kriging weights are
         # C⁻¹1 / 1ᵀC⁻¹1, and its kriging variance 1 / 1ᵀC⁻¹1.
-        covariance = gamma[..., 1:, :1] + gamma[..., :1, 1:] - gamma[..., 1:, 1:]
-        w = np.linalg.solve(covariance, np.ones((1, 1, n - 1, 1)))[..., 0]
-        variance = 1 / w.sum(axis=-1)
-        terms = w[..., _PAIRS[0]] * w[..., _PAIRS[1]] * twice * variance[..., None]
-        residuals.append(terms.reshape(len(_ANISOTROPIES), -1).astype(np.float32))
-        variances.append(variance)
+        w = _solved_for_ones(gamma[1:, :1] + gamma[:1, 1:] - gamma[1:, 1:])
+        variance = 1 / w.sum(axis=0)
+        terms = np.moveaxis(w[_PAIRS[0]] * (w * variance)[_PAIRS[1]], 0, -1) * twice
+        residuals.extend(terms.astype(np.float32).reshape(*terms.shape[:2], -1))
+        variances.extend(variance)
     # With no evidence, this prior gives something like a spline in tension.
     penalty = [
         (s.smoothness - 1) ** 2 + math.log(s.length / 12) ** 2 / 4 + s.nugget for s in SHAPES
     ]
     log_prior = -np.array(penalty)[:, None] - strength.T**2 / (2 * _ANISOTROPY_SPREAD**2)
     return _Library(np.array(residuals), np.log(variances), log_prior)
+
+
+def _solved_for_ones(matrices: FloatArray) -> FloatArray:
+    """Return C⁻¹1 for definite matrices of shape (n, n, ...), which are overwritten."""
+    solution = np.ones(matrices.shape[1:])
+    for j in range(len(solution)):
+        for i in range(j + 1, len(solution)):
+            factor = matrices[j, i] / matrices[j, j]
+            matrices[i, i:] -= factor * matrices[j, i:]
+            solution[i] -= factor * solution[j]
+    for j in reversed(range(len(solution))):
+        solution[j] -= (matrices[j, j + 1 :] * solution[j + 1 :]).sum(axis=0)
+        solution[j] /= matrices[j, j]
+    return solution
 
 
 def candidate_model(shape: CandidateModel, anisotropy: FloatArray, cell: FloatArray) -> Model:
