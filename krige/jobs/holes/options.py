@@ -67,7 +67,7 @@ class CauseOptions:
     """The special fills of automatic kriging."""
 
     water: str = _switch(
-        "Fill water level",
+        "Make lakes and rivers level",
         "Automatic: where a rim is more like a shore than those of trial holes in this DEM.",
         on="every hole but the smallest is water",
     )
