@@ -27,7 +27,7 @@ def placed(ground, shapes, random):
 def voids(shapes):
     """Real voids' shapes at random places: every large one, and a share of the many small ones."""
     ordered = sorted(shapes, key=np.count_nonzero, reverse=True)
-    doubled = [np.kron(shape, np.ones((2, 2), bool)) for shape in ordered[10:100:2]]
+    doubled = [np.kron(shape, np.ones((2, 2), bool)) for shape in ordered[1:4] + ordered[10:100:2]]
 
     def placed_at_random(ground, random):
         chosen = doubled + ordered[1:100] + ordered[100::6]

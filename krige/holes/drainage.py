@@ -33,8 +33,8 @@ from .inventory import EIGHT, label
 _MAX_PATHS = 40
 _PLAUSIBLE = 3.0  # the most that a cell may change, in standard errors
 # Where these shares of the valid cells around a hole lie in sinks anyway, a cut may be so deep.
-_SHARES_IN_SINKS = (0.03, 0.08, 0.15)
-_DEEPEST_CUTS = (_PLAUSIBLE, 1.0, 0.4)
+_SHARES_IN_SINKS = (0.015, 0.04, 0.12)
+_DEEPEST_CUTS = (_PLAUSIBLE, 1.0, 0.3)
 _LENGTH_COST = 0.02  # of a step, beside the squared lowering in standard errors
 
 
@@ -205,7 +205,8 @@ def _profile(
 ) -> tuple[IntArray, FloatArray]:
     """Return the hole's cells on a path as far as it is dammed, with heights that fall.
 
-    They fall evenly, but no cell is lowered by more than it must be or than its standard error.
+    They fall evenly. But unless it must be, no cell is lowered by more than half of its standard
+    error, or by more than the dam is high.
     """
     along = heights.take(path)
     end = np.nanmin(along) if np.isnan(along[-1]) else along[-1]
@@ -213,9 +214,9 @@ def _profile(
     last = np.flatnonzero(hole.take(path) & (along > line)).max(initial=0)
     own = np.flatnonzero(hole.take(path[: last + 1]))
     gentle = line[0] + 0.1 * (line - line[0])
-    modest = np.minimum.accumulate(
-        np.minimum(gentle[own], np.maximum((along - errors.take(path))[own], line[own]))
-    )
+    dam = (along[own] - along[0]).max(initial=0)
+    freely = along - np.minimum(errors.take(path) / 2, dam)
+    modest = np.minimum.accumulate(np.minimum(gentle[own], np.maximum(freely[own], line[own])))
     return path[own], np.maximum(modest + 0.02 * (line[own] - modest), line[own])
 
 

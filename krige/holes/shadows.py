@@ -23,7 +23,7 @@ from .light import Light
 
 _DEVIATION = 1.8  # s, in kriging standard errors: 2.4 gains more on average, but harms smooth hills
 # A shadow's standard error has a part of the kriging one, and a part of the lowering.
-_ERROR_OF_KRIGING = 1.3
+_ERROR_OF_KRIGING = 1.45
 _ERROR_OF_LOWERING = 0.95
 # A single chord would draw the crest's roughness across the hole as streaks.
 _FAN = np.radians([-16, -8, 0, 8, 16])
