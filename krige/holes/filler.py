@@ -37,6 +37,7 @@ from .surroundings import BOXES, COMPACT, MAX_RIM, Surroundings, surround, windo
 from .water import REACH, SMALLEST_BOX, Water, water_around
 
 HALO = 192  # cells needed around those to be filled
+_FEW_CELLS = 9  # a hole of no more cells is tiny too, whatever its length
 
 
 class LongHole(NamedTuple):
@@ -214,8 +215,9 @@ class HoleFiller:
     def _fill_tiny(
         self, numbers: IntArray, labels: IntArray, boxes: IntArray, fields: FloatArray
     ) -> dict[int, HoleModel]:
-        tiny = np.zeros(labels.max() + 1, bool)
-        tiny[boxes[:, 4]] = (boxes[:, [1, 3]] - boxes[:, [0, 2]] <= TINY).all(axis=1)
+        sizes, tiny = np.bincount(labels[labels > 0]), np.zeros(labels.max() + 1, bool)
+        short = (boxes[:, [1, 3]] - boxes[:, [0, 2]] <= TINY).all(axis=1)
+        tiny[boxes[:, 4]] = short | (sizes[boxes[:, 4]] <= _FEW_CELLS)
         cells = np.flatnonzero(numbers > 0)
         if not len(cells := cells[tiny[labels.take(cells)]]):
             return {}
