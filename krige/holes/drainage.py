@@ -7,6 +7,10 @@ not happen if water could cross the hole freely.
 The way through is the path that needs the least lowering, counted in standard errors (compare
 Lindsay 2016). It is held to a falling profile. The change fades towards the rim as a membrane
 does, which is kriging with de Wijs's logarithmic variogram, and cannot overshoot.
+
+No cell changes by more than the fill's own variance makes plausible. A pond with no such way out is
+left: it is more likely a sink of the terrain itself. That is likelier still where the valid ground
+has many sinks, as in a town or on the Moon, so there a cut must be shallower.
 """
 
 from __future__ import annotations
@@ -17,15 +21,20 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
+from .. import sparse
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..feedback import Feedback
 from .inventory import EIGHT, label
 
 _MAX_PATHS = 40
+_PLAUSIBLE = 3.0  # the most that a cell may change, in standard errors
+# Where these shares of the valid cells around a hole lie in sinks anyway, a cut may be so deep.
+_SHARES_IN_SINKS = (0.015, 0.04, 0.12)
+_DEEPEST_CUTS = (_PLAUSIBLE, 1.0, 0.3)
 _LENGTH_COST = 0.02  # of a step, beside the squared lowering in standard errors
 
 
@@ -49,26 +58,40 @@ def pond_behind(heights: FloatArray, hole: BoolArray) -> Pond:
 def drained(
     heights: FloatArray, errors: FloatArray, hole: BoolArray, feedback: Feedback
 ) -> FloatArray:
-    """Return the heights with the hole's fill changed, so that it floods nothing and has no pit."""
+    """Return the heights with the hole's fill changed, so that it has no pond or pit.
+
+    Those are left that only an implausible change would remove. `errors` are standard errors.
+    """
     free, held = _free_levels(heights, hole), np.zeros(hole.shape, bool)
     rim = ndimage.binary_dilation(hole, EIGHT) & ~hole & ~np.isnan(heights)
+    in_sinks = ((free > heights) & ~hole).sum() / max(int((~hole).sum()), 1)
+    deepest = np.interp(in_sinks, _SHARES_IN_SINKS, _DEEPEST_CUTS)
+    lowest, highest = (heights + z * np.nan_to_num(errors) for z in (-deepest, _PLAUSIBLE))
     heights, levels = heights.copy(), flood_levels(heights)
     for _ in range(_MAX_PATHS):
         feedback.check()
         flooded = np.flatnonzero(rim & (levels > free))
         if not len(flooded):
             break
-        source = flooded[np.lexsort((heights.take(flooded), free.take(flooded)))[0]]
-        path = _path(heights, errors, hole, levels, int(source), float(free.take(source)))
+        source = int(flooded[np.lexsort((heights.take(flooded), free.take(flooded)))[0]])
+        level = float(free.take(source))
+        path = _path(heights, errors, hole, ~(lowest > level), levels, source, level)
+        if path is None:
+            ponds = label(levels > heights)
+            rim &= ponds != ponds.flat[source]
+            continue
         cells, profile = _profile(heights, errors, hole, path)
+        # The profile still falls where a cell further on cannot be lowered so far.
+        profile = np.maximum(profile, np.maximum.accumulate(lowest.take(cells)[::-1])[::-1])
         change = np.zeros(hole.shape)
         change.flat[cells], held.flat[cells] = profile - heights.take(cells), True
         heights += _membrane(change, hole & ~held)
         heights.flat[cells] = profile
+        heights = np.clip(heights, lowest, highest)
         levels = flood_levels(heights)
-    # A pit that reaches valid cells is the terrain's own.
+    # A pit that reaches valid cells is the terrain's own, and so is one that is too deep to fill.
     pits = label(levels > heights)
-    closed = hole & (pits > 0) & ~np.isin(pits, pits[~hole])
+    closed = hole & (pits > 0) & ~np.isin(pits, pits[~hole | (levels > highest)])
     return np.where(closed, levels, heights)
 
 
@@ -135,12 +158,16 @@ def _path(
     heights: FloatArray,
     errors: FloatArray,
     hole: BoolArray,
+    usable: BoolArray,
     levels: FloatArray,
     source: int,
     level: float,
-) -> IntArray:
-    """Return the cells from a source to the nearest that drains below `level`, and on downhill."""
-    usable, index = hole | ~(heights > level), np.arange(hole.size).reshape(hole.shape)
+) -> IntArray | None:
+    """Return the cells from a source to the nearest that drains below `level`, and on downhill.
+
+    There is no path if the `usable` cells do not lead there.
+    """
+    index = np.arange(hole.size).reshape(hole.shape)
     lowering = np.nan_to_num(np.maximum(heights - level, 0))
     costs = (
         _LENGTH_COST + (lowering / (np.nan_to_num(errors) + 1e-3 * lowering.max() + 1e-300)) ** 2
@@ -154,10 +181,12 @@ def _path(
             (length * (costs[here] + costs[there])[both], index[here][both], index[there][both])
         )
     weights, a, b = map(np.concatenate, zip(*edges))
-    graph = sparse.csr_matrix((weights, (a, b)), shape=(hole.size, hole.size))
+    graph = sparse.csr((weights, (a, b)), shape=(hole.size, hole.size))
     total, before = dijkstra(graph, False, source, return_predecessors=True)
-    drains = ~(levels > level)
-    path = [int(np.where(drains.ravel(), total, np.inf).argmin())]
+    total[(levels > level).ravel()] = np.inf
+    if np.isinf(total.min()):
+        return None
+    path = [int(total.argmin())]
     while path[-1] != source:
         path.append(int(before[path[-1]]))
     path.reverse()
@@ -176,7 +205,8 @@ def _profile(
 ) -> tuple[IntArray, FloatArray]:
     """Return the hole's cells on a path as far as it is dammed, with heights that fall.
 
-    They fall evenly, but no cell is lowered by more than it must be or than its standard error.
+    They fall evenly. But unless it must be, no cell is lowered by more than half of its standard
+    error, or by more than the dam is high.
     """
     along = heights.take(path)
     end = np.nanmin(along) if np.isnan(along[-1]) else along[-1]
@@ -184,9 +214,9 @@ def _profile(
     last = np.flatnonzero(hole.take(path) & (along > line)).max(initial=0)
     own = np.flatnonzero(hole.take(path[: last + 1]))
     gentle = line[0] + 0.1 * (line - line[0])
-    modest = np.minimum.accumulate(
-        np.minimum(gentle[own], np.maximum((along - errors.take(path))[own], line[own]))
-    )
+    dam = (along[own] - along[0]).max(initial=0)
+    freely = along - np.minimum(errors.take(path) / 2, dam)
+    modest = np.minimum.accumulate(np.minimum(gentle[own], np.maximum(freely[own], line[own])))
     return path[own], np.maximum(modest + 0.02 * (line[own] - modest), line[own])
 
 
@@ -201,9 +231,9 @@ def _membrane(held: FloatArray, free: BoolArray) -> FloatArray:
         for both in [free[here] & free[there]]
     ]
     a, b = map(np.concatenate, zip(*pairs))
-    count = np.count_nonzero(free)
-    links = sparse.csc_matrix((np.ones(len(a)), (a, b)), shape=(count, count))
+    count = int(np.count_nonzero(free))
+    links = sparse.csc((np.ones(len(a)), (a, b)), shape=(count, count))
     pull = ndimage.laplace(held, mode="constant")[free]
     result = held.copy()
-    result[free] = spsolve(4 * sparse.identity(count, format="csc") - links - links.T, pull)
+    result[free] = spsolve(sparse.csc(4 * sparse.identity(count) - links - links.T), pull)
     return result
