@@ -39,6 +39,7 @@ _MAX_VIEWS = 12
 _OPEN = 1e30
 _RED = "#e31a1c"
 _BLUE = "#1f78b4"
+_ORANGE = "#ff7f00"
 _GREY = "#808080"
 _MARKER_MM = 2.8
 # Markers shrink where there are more than this many, so that they leave the map open.
@@ -126,11 +127,18 @@ def filled_holes(path: str) -> Views:
         "filled": (tr("Filled"), _BLUE),
         "large": (tr("Left: too large"), _RED),
         "edge": (tr("Left: touches the edge"), _GREY),
-        "masked": (tr("Left: outside the boundary"), "#ff7f00"),
+        "masked": (tr("Left: outside the boundary"), _ORANGE),
+    }
+    treatments = {
+        "plain": (tr("Kriged"), _GREY),
+        "water": (tr("As water"), _BLUE),
+        "step": (tr("Beside a step"), _RED),
+        "shadow": (tr("As a shadow"), _ORANGE),
     }
     scale = scales.errors(Columns(path).numbers("max_error"))
     return {
         tr("Holes"): partial(_outlines, shown="status", kinds=kinds),
+        tr("Special fills"): partial(_outlines, shown="treatment", kinds=treatments),
         tr("Largest standard error"): partial(_graduated, shown="max_error", scale=scale),
     }
 

@@ -120,7 +120,10 @@ def test_a_filled_dem_shows_its_error_in_the_holes_alone(load):
     assert np.corrcoef(lightness(painted(dem)), heights)[0, 1] > 0.98
     np.testing.assert_array_equal(painted(dem, "Standard error")[:, 3] > 0, variance > 0)
     assert np.ptp(lightness(painted(dem, "Hillshade"))) > 100
-    assert set(symbols(layers["Holes of maunga_whau_holes"], "status")[0]) == {"filled"}
+    holes = layers["Holes of maunga_whau_holes"]
+    assert set(symbols(holes, "status")[0]) == {"filled"}
+    assert holes.styleManager().setCurrentStyle("Special fills")
+    assert set(symbols(holes, "treatment")[0]) == {"plain"}
 
 
 def test_probabilities_are_shown_from_0_to_1(load):

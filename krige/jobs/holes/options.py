@@ -38,7 +38,9 @@ class HoleOptions:
         "Buildings, clouds or blunders, in any CRS. A cell is cut if its centre is inside.",
     )
     mask: VectorSource | None = option(
-        Kind.POLYGONS, "Fill only inside", "Polygons outside which nothing is cut or filled."
+        Kind.POLYGONS,
+        "Boundary (fill only inside)",
+        "Polygons outside which nothing is cut or filled.",
     )
     fill_edges: bool = option(
         Kind.FLAG,

@@ -85,7 +85,7 @@ def fill_the_dem():
     user.press_in_bar("Fill the DEM…")
     yield from user.run_and_close(user.open_dialog())
     yield from screen.is_visible(user.layer_named("Filled DEM of maunga_whau_holes"))
-    yield from screen.bar_shows_a_verdict()
+    yield from screen.bar_says("cells in 5 holes")
 
 
 def map_twice_into_one_folder():

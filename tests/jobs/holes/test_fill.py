@@ -96,7 +96,7 @@ def test_a_dem_without_holes_is_copied_exactly(fill, tmp_path):
     done = fill(TRUTH + 1e-7, output_holes=tmp_path / "h.gpkg", report=tmp_path / "r.html")
     assert (done.counts, done.type) == ((0, 0, 0), "Float64")
     np.testing.assert_array_equal(done.bands, [TRUTH + 1e-7, TRUTH * 0])
-    assert "nothing to fill" in (tmp_path / "r.html").read_text()
+    assert "nothing to fill" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_the_verdict_needs_no_report(fill):
@@ -188,7 +188,9 @@ def test_the_layer_of_holes_and_the_report(fill, tmp_path):
     np.testing.assert_allclose(holes["std_error"] ** 2, expected, rtol=1e-6)
     assert holes["max_error"][2] ** 2 == pytest.approx(variance[LAKE].max())
     assert parse(holes["model"][2]).complete
-    assert f"Filled {done.counts[2]} cells in 2 holes" in (tmp_path / "report.html").read_text()
+    assert f"Filled {done.counts[2]} cells in 2 holes" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize(

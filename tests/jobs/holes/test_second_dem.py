@@ -46,7 +46,7 @@ def test_a_shifted_noisy_dem_with_a_void_halves_the_error(fill, tmp_path, radius
     assert error_of(done, hole) < 0.3 * error_of(fill(without(TRUTH, hole)), hole)
     assert shift_in(done.log.text) == pytest.approx([70, 30, 30], abs=2)
     if report:
-        assert shift_in(report.read_text()) == shift_in(done.log.text)
+        assert shift_in(report.read_text("utf-8")) == shift_in(done.log.text)
     assert (
         0.9
         < np.mean(np.abs(done.bands[0] - TRUTH)[hole] < 1.96 * done.bands[1][hole] ** 0.5)
@@ -102,7 +102,7 @@ def test_the_comparison_includes_it(tmp_path):
     )
     assert result.best_method == "second_dem"
     assert read_layer(table)["method"][:6].tolist()[-2:] == ["gdal", "second_dem"]
-    assert (tmp_path / "r.html").read_text().count("<img") == 14
+    assert (tmp_path / "r.html").read_text("utf-8").count("<img") == 14
 
 
 def test_its_undeclared_voids_are_no_heights(fill, tmp_path, plain_error):
