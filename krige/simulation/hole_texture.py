@@ -91,10 +91,10 @@ def share_of_model(rough_enough: FloatArray, variance: FloatArray) -> FloatArray
 
 def long_waves(cells: IntArray, width: float, seed: tuple[int, ...]) -> FloatArray:
     """Return smooth functions of the cells, as rows. Their squares add up to 1 at every cell."""
-    random = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     shortest = float(np.clip(width, *_SHORTEST_WAVE))
     lengths = np.geomspace(shortest, _LONGEST_WAVE * max(width, shortest), _WAVES)
-    angles = random.uniform(0, math.pi, _WAVES)
+    angles = generator.uniform(0, math.pi, _WAVES)
     numbers = 2 * math.pi / lengths[:, None] * np.column_stack([np.sin(angles), np.cos(angles)])
     phases = (matmul(numbers, cells.T.astype(float)) % (2 * math.pi)).astype(np.float32)
     # A wave's variance grows with its length, as under a linear variogram.

@@ -97,11 +97,10 @@ def map_twice_into_one_folder():
         yield from user.run(dialog)
         lead = user.layer_named("lead")
         assert lead.rasterUnitsPerPixelX() == cell
-        shown = lead.dataProvider().block(1, lead.extent(), lead.width(), lead.height()).data()
+        block = lead.dataProvider().block(1, lead.extent(), lead.width(), lead.height())
+        shown = np.frombuffer(bytes(block.data()), np.float32)
         written = gdal.Open(str(FOLDER / "lead.tif")).ReadRaster(band_list=[1])
-        np.testing.assert_array_equal(
-            np.frombuffer(bytes(shown), "f4"), np.frombuffer(written, "f4")
-        )
+        np.testing.assert_array_equal(shown, np.frombuffer(written, np.float32))
     dialog.close()
     groups = QgsProject.instance().layerTreeRoot().findGroups()
     assert {group.name(): group.isVisible() for group in groups} == {"lead": True, "zinc": False}
