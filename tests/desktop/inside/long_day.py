@@ -105,8 +105,8 @@ def cancel_a_run():
     yield from user.new_project()
     dialog = yield from start_a_long_run()
     dialog.cancelButton().click()
-    yield from user.until(user.no_tasks)
-    yield from user.until(lambda: "The run was cancelled" in user.log_of(dialog))
+    yield from user.end_of_run(dialog)
+    assert "The run was cancelled" in user.log_of(dialog)
     dialog.close()
     assert not list(Path("long").iterdir())
     assert len(QgsProject.instance().mapLayers()) == 1
@@ -157,7 +157,7 @@ def run_a_batch():
         folder = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT_FOLDER"])
         folder.setValue(str(Path(field).absolute()))
     dialog.runButton().click()
-    yield from user.until(user.no_tasks)
+    yield from user.end_of_run(dialog)
     assert "Batch execution completed" in user.log_of(dialog), user.log_of(dialog)
     dialog.close()
     listed = [Path(result.filename) for result in resultsList.getResults()]

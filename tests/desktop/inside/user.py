@@ -138,8 +138,17 @@ def run(dialog):
     yield from results_of(dialog)
 
 
+def end_of_run(dialog):
+    """Wait until the dialog offers to change the parameters again.
+
+    It handles events while it writes its log, so a step could otherwise close it in mid-sentence.
+    """
+    yield from until(lambda: no_tasks() and dialog.changeParametersButton().isEnabled())
+    yield from pause(0.05)
+
+
 def results_of(dialog):
-    yield from until(lambda: no_tasks() and not dialog.cancelButton().isEnabled())
+    yield from end_of_run(dialog)
     assert "Execution completed" in log_of(dialog), log_of(dialog)
     assert "not correctly generated" not in log_of(dialog), log_of(dialog)
 
