@@ -11,6 +11,7 @@ import numpy as np
 
 from ...krige.arrays import FloatArray
 from ...krige.gis.library import gdal, guarded, ogr, present
+from ...krige.gis.vectors.layers import POINTS, POLYGONS
 
 # So many features are enough to choose a colour scale.
 _SAMPLE = 50_000
@@ -30,9 +31,9 @@ class Columns:
             kind = layer.GetGeomType()
             if ogr.GT_Flatten(kind) == ogr.wkbUnknown and shape:
                 kind = shape.GetGeometryType()
-        kind = ogr.GT_Flatten(ogr.GT_GetLinear(kind))
-        self.has_points = kind in (ogr.wkbPoint, ogr.wkbMultiPoint)
-        self.has_polygons = kind in (ogr.wkbPolygon, ogr.wkbMultiPolygon)
+        kind = ogr.GT_Flatten(kind)
+        self.has_points = kind in POINTS
+        self.has_polygons = kind in POLYGONS
 
     def values(self, name: str, limit: int | None = None) -> list[Any]:
         """Return a field's first values, or all of them. NULL is None."""
