@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..blas_threads import single_threaded
 from ..errors import InputError, ModelError
-from ..estimation.limits import Limits
-from ..estimation.method import KNOWN_MEAN, KrigingMethod, fit_estimator
-from ..estimation.transform_fit import fit_transform, transform_values
+from ..estimation.method import KrigingMethod
 from ..feedback import Feedback
-from ..fitting.automatic import Fixed
 from ..kriging.trend import Covariate
-from ..models.storage import AS_GIVEN, SavedModel, Treatment
 from ..neighbourhoods.search import MAX_NEAREST, Search
-from ..validation.checks import local_scale
-from ..validation.transform_trials import best_transform, check_open_for_transform
+from ..recipes.recipe import Recipe
+from ..recipes.settling import Floor, ModelSpec, chosen_method, fit_recipe, settle_recipe
+from ..validation.checks import local_scales
+from ..validation.fitted import FittedEstimator
 from ..variography.empirical import (
     DEFAULT_LAGS,
     MAX_LAGS,
@@ -29,7 +26,7 @@ from ..variography.empirical import (
 from .arguments import check_choice, limits_of, one_number, whole_number
 from .kriging import Kriging
 from .messages import reporting
-from .model import VariogramModel, unwrapped
+from .model import VariogramModel, spec_of
 from .points import GivenPoints, read_points
 from .results import EmpiricalVariogram
 
@@ -57,7 +54,8 @@ def fit(
     """Set up kriging of `values` (n,) at `points` (n, d). Values that are NaN are skipped.
 
     model: a VariogramModel, or a formula such as "nugget + spherical(range=900)". Its open values
-        are fitted by REML. By default the model is chosen automatically.
+        are fitted by REML. By default the model is chosen automatically. A saved model brings its
+        transform and its kind.
     kind: "ordinary"; "simple", with a known `mean`; "universal", with a polynomial of degree
         `trend` and `covariates` (n, q); or "intrinsic", of order `trend`.
     errors: each value's measurement error, as a standard deviation.
@@ -73,30 +71,33 @@ def fit(
     with reporting() as feedback, single_threaded():
         check_choice("transform", transform, _TRANSFORMS)
         check_choice("local_variance", local_variance, (None, True, False))
-        saved, search = None if model is None else unwrapped(model), _search(neighbourhood)
+        # Unlike the jobs, the automatic model does nothing here that was not asked for.
+        spec = ModelSpec(local_variance=False, outliers=False) if model is None else spec_of(model)
+        search = _search(neighbourhood)
         given = read_points(points, values, geographic, feedback, errors, covariates)
-        observations, spec = given.observations, saved.model if saved else Fixed()
-        method = _method(kind, mean, trend, observations.covariates.shape[1])
-        unit = _unit(saved, given, feedback)
-        treatment = _treatment(saved, minimum, maximum, local_variance)
-        if saved and saved.transform != "none":
-            if transform not in ("none", "automatic", saved.transform):
-                raise ModelError(
-                    f"The model is for values with the transform {saved.transform!r}, and not "
-                    f"{transform!r}. Leave the transform out, or fit the model again."
-                )
-            transform = saved.transform
-        elif transform == "automatic":
-            check_open_for_transform(spec)
-            transform = best_transform(observations, method, feedback).name
-        measured, limits = (
-            observations.samples.values,
-            Limits.between(treatment.minimum, treatment.maximum),
+        observations, saved = given.observations, spec.saved
+        columns = observations.covariates.shape[1]
+        limits = limits_of(minimum, maximum)
+        spec = spec.replace(
+            method=_method(kind, mean, trend, columns, saved, feedback),
+            transform=transform,
+            minimum=None if minimum is None else limits.minimum,
+            maximum=None if maximum is None else limits.maximum,
+            floor=Floor.NEVER,
+            local_variance=spec.local_variance if local_variance is None else bool(local_variance),
         )
-        limits.warn_beyond(measured, feedback)
-        chosen = fit_transform(transform, measured, saved=saved.transform_values if saved else None)
-        chosen = chosen.limited(minimum=limits.minimum, maximum=limits.maximum)
-        estimator = fit_estimator(observations, method, spec, chosen, search, feedback, treatment)
+        unit = _unit(saved, given, feedback)
+        # The caller's coordinates have no unit to hold against the model's.
+        spec = spec.replace(saved=saved and saved.replace(unit=unit))
+        recipe = settle_recipe(spec, observations, feedback, unit)
+        recipe, estimator = fit_recipe(recipe, spec.model, observations, search, feedback)
+        if saved:
+            recipe = recipe.replace(variable=saved.variable)
+        if saved and saved.barriers:
+            feedback.warn(
+                f"The saved model was fitted with the barriers '{saved.barriers.name}', which only "
+                "the plugin and the command can use. It may not suit."
+            )
         adjustments = estimator.mean.adjustments
         if adjustments and adjustments.outlier.any():
             feedback.warn(
@@ -104,15 +105,11 @@ def fit(
                 f"{np.count_nonzero(adjustments.outlier):,}. To keep them, give its formula."
             )
         local = None
-        if treatment.local_variance:
-            local = local_scale(estimator, observations, None, feedback)
+        if recipe.treatment.local_variance:
+            (local,) = local_scales(FittedEstimator(estimator, observations), None, feedback)
             if local is None:
                 feedback.warn("There are too few points for a local variance, so it was not used.")
-        variable = saved.variable if saved else ""
-        fitted = SavedModel(
-            estimator.model, unit, chosen.name, transform_values(chosen), variable, treatment
-        )
-        return Kriging(given, kind, estimator, local, fitted)
+        return Kriging(given, recipe, spec.model, estimator, local)
 
 
 def variogram(
@@ -138,27 +135,48 @@ def variogram(
         return EmpiricalVariogram(found.distance, found.semivariance, found.pairs)
 
 
-def _method(kind: str, mean: float | None, trend: int | None, covariates: int) -> KrigingMethod:
+def _method(
+    kind: str,
+    mean: float | None,
+    trend: int | None,
+    columns: int,
+    saved: Recipe | None,
+    feedback: Feedback,
+) -> KrigingMethod:
+    """`columns` counts the covariates."""
     check_choice("kind", kind, _KINDS)
     check_choice("trend", trend, (None, 0, 1, 2))
-    trend = None if trend is None else int(trend)
+    if saved and kind == "ordinary":
+        kind = saved.method.kind
     misplaced = {
         "mean": mean is not None and kind != "simple",
         "trend": trend is not None and kind not in ("universal", "intrinsic"),
-        "covariates": covariates and kind != "universal",
+        "covariates": columns and kind != "universal",
     }
     for name, wrong in misplaced.items():
         if wrong:
             needs = "simple" if name == "mean" else "universal"
             raise InputError(f"{kind.capitalize()} kriging takes no {name}: add kind='{needs}'.")
-    if kind == "simple":
-        return KrigingMethod(KNOWN_MEAN, mean=mean if mean is None else one_number(mean, "mean"))
-    if kind == "intrinsic":
-        return KrigingMethod(trend, intrinsic=True)
-    names = tuple(Covariate(f"covariate {number + 1}") for number in range(covariates))
-    return KrigingMethod(
-        int(kind == "universal" and not covariates) if trend is None else trend, names
+    covariates = tuple(Covariate(f"covariate {number + 1}") for number in range(columns))
+    if saved and len(saved.method.covariates) == columns:
+        covariates = saved.method.covariates  # which know their names, and which hold classes
+    method = chosen_method(
+        kind,
+        saved,
+        feedback,
+        mean=None if mean is None else one_number(mean, "mean"),
+        degree=None if trend is None else int(trend),
+        covariates=covariates,
     )
+    if len(method.covariates) > columns:
+        names = ", ".join(f"'{covariate.name}'" for covariate in method.covariates)
+        raise ModelError(f"The saved model needs covariates: give a column for each of {names}.")
+    if saved and saved.rasters and method.kind == saved.method.kind == "simple" and mean is None:
+        raise ModelError(
+            f"The saved model's mean is the raster '{saved.rasters[0].name}'. Give a mean, or take "
+            "that raster from the values and give mean=0."
+        )
+    return method
 
 
 def _search(neighbourhood: str | int) -> Search:
@@ -172,20 +190,7 @@ def _search(neighbourhood: str | int) -> Search:
     return Search(neighbourhood)
 
 
-def _treatment(
-    saved: SavedModel | None, minimum: float | None, maximum: float | None, local: bool | None
-) -> Treatment:
-    """Return the saved model's treatment, with whatever the caller has set instead."""
-    own = saved.treatment if saved else AS_GIVEN
-    limits = limits_of(
-        own.minimum if minimum is None else minimum, own.maximum if maximum is None else maximum
-    )
-    low, high = (end if np.isfinite(end) else None for end in (limits.minimum, limits.maximum))
-    local = own.local_variance if local is None else bool(local)
-    return replace(own, local_variance=local, minimum=low, maximum=high)
-
-
-def _unit(saved: SavedModel | None, given: GivenPoints, feedback: Feedback) -> str:
+def _unit(saved: Recipe | None, given: GivenPoints, feedback: Feedback) -> str:
     """Return the unit of the ranges. Plain coordinates are taken to have that of the model."""
     unit = saved.unit if saved else "map unit"
     if given.coordinates.centre:

@@ -15,12 +15,15 @@ from ..estimation.estimator import Estimator, Sites
 from ..estimation.local_variance import LocalScale
 from ..estimation.surface import LinearSurface, Surface
 from ..feedback import Feedback, counted
+from ..fitting.automatic import Fixed
 from ..fitting.parameters import Scales
 from ..kriging.mean import kriged_mean
 from ..kriging.samples import Prediction
-from ..models.storage import SavedModel
+from ..models.model import Model
 from ..neighbourhoods.pyramid import nearest, search_tree
 from ..parallel import threaded_map
+from ..recipes.for_mean import widened_for_mean
+from ..recipes.recipe import Recipe
 from ..simulation.realisations import Simulation
 from ..validation.leave_out import left_out
 from .arguments import numbers, one_number, sides, target_array, whole_number
@@ -54,8 +57,11 @@ class _ShapedSites:
         return result.reshape(count, *self.shape)
 
     def bands(self, surface: Surface, feedback: Feedback) -> FloatArray:
+        """Return each of a surface's bands in the targets' shape."""
         return self.rows(
-            len(surface.bands), lambda sites, own: surface.evaluate(sites, own, False)[0], feedback
+            len(surface.bands),
+            lambda sites, muted: surface.evaluate(sites, muted, False)[0],
+            feedback,
         )
 
 
@@ -70,13 +76,16 @@ class Kriging:
     def __init__(
         self,
         points: GivenPoints,
-        kind: str,
+        recipe: Recipe,
+        spec: Model | Fixed,
         estimator: Estimator,
         local: LocalScale | None,
-        saved: SavedModel,
     ) -> None:
-        self._points, self._kind, self._estimator = points, kind, estimator
-        self._local, self._saved = local, saved
+        self._points = points
+        self._recipe = recipe
+        self._spec = spec  # which tells what was fitted
+        self._estimator = estimator
+        self._local = local
 
     @property
     def formula(self) -> str:
@@ -85,8 +94,8 @@ class Kriging:
 
     @property
     def model(self) -> VariogramModel:
-        """The complete model, with its transform and its limits."""
-        return wrapped(self._saved)
+        """The complete model, with its transform, its trend and its limits."""
+        return wrapped(self._recipe)
 
     def predict(self, targets: Any, *, covariates: Any = None, block: Any = None) -> Estimates:
         """Return the estimate and the variance at the targets.
@@ -120,11 +129,11 @@ class Kriging:
         def chances(sites: Sites, feedback: Feedback) -> list[FloatArray]:
             kriged = self._estimator.kriged(sites, feedback)
             scale = self._local.at(sites, feedback) if self._local else 1.0
-            rows = [transform.exceedance(kriged, float(own), scale) for own in thresholds.flat]
+            rows = [transform.exceedance(kriged, float(level), scale) for level in thresholds.flat]
             if exact := self._estimator.mean.exact:
                 at, values = exact.at(sites.coords)
-                for row, own in zip(rows, thresholds.flat):
-                    row[at] = transform.limits.clip(values) > own
+                for row, level in zip(rows, thresholds.flat):
+                    row[at] = transform.limits.clip(values) > level
             return rows
 
         with reporting() as feedback:
@@ -190,12 +199,13 @@ class Kriging:
         values, or False for the values' own units. Unsaid, it is the first, with a warning.
         """
         with reporting() as feedback, single_threaded():
-            observations, mean, model = (
-                self._points.observations,
-                self._estimator.mean,
-                self._estimator.model,
-            )
-            found = kriged_mean(mean.samples(observations), observations.frame, model, feedback)
+            mean, model = self._estimator.mean, self._estimator.model
+            observations = self._points.observations
+            samples, frame = mean.samples(observations), observations.frame
+            widened = model
+            if len(mean.trend) == 1:
+                widened = widened_for_mean(self._spec, model, samples, frame, feedback)
+            found = kriged_mean(samples, frame, widened, feedback)
             centre, variance = found.mean + mean.constant, found.variance
             if mean.transform.name != "none" and transformed is None:
                 feedback.warn(
@@ -212,9 +222,9 @@ class Kriging:
 
     def __repr__(self) -> str:
         where = "on the globe" if self._points.coordinates.centre else f"in {self._dimensions}-D"
-        points, transform = len(self._points.observations), self._saved.transform
+        points, transform = len(self._points.observations), self._recipe.transform
         return (
-            f"<Kriging: {self._kind}, {counted(points, 'point')} {where}, "
+            f"<Kriging: {self._recipe.method.kind}, {counted(points, 'point')} {where}, "
             f"transform {transform!r}, model {self.formula!r}>"
         )
 
@@ -225,10 +235,8 @@ class Kriging:
     def _sites(
         self, targets: Any, covariates: Any, feedback: Feedback, block: Any = None
     ) -> _ShapedSites:
-        array, coordinates = (
-            target_array(targets, self._dimensions, feedback),
-            self._points.coordinates,
-        )
+        array = target_array(targets, self._dimensions, feedback)
+        coordinates = self._points.coordinates
         shape, coords = array.shape[:-1], array.reshape(-1, self._dimensions)
         sites = Sites(coordinates.positions(coords), self._covariates(covariates, shape))
         if block is not None:

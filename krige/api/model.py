@@ -15,7 +15,9 @@ from ..arrays import FloatArray
 from ..errors import InputError, ModelError, OutputError
 from ..models.formula import parse
 from ..models.model import axis_of
-from ..models.storage import SavedModel, load_model
+from ..recipes.recipe import Recipe
+from ..recipes.settling import ModelSpec
+from ..recipes.storage import load_recipe, recipe_text
 from .arguments import numbers, one_number
 from .messages import reporting
 
@@ -23,7 +25,7 @@ from .messages import reporting
 class VariogramModel:
     """A variogram model. Call it with distances to get γ, or give it to `fit`.
 
-    A model from a file, or from `Kriging.model`, also keeps its transform and its limits.
+    A model from a file, or from `Kriging.model`, also keeps its transform, trend and limits.
     """
 
     def __init__(self, formula: str) -> None:
@@ -32,13 +34,14 @@ class VariogramModel:
                 f"The model is {formula!r}. Give a VariogramModel, or a formula such as "
                 "'nugget + spherical(range=900)'. VariogramModel.load reads a file."
             )
-        self._saved = SavedModel(parse(formula), "map unit")
+        self._recipe = Recipe((parse(formula),), "map unit")
+        self._is_formula = True  # a formula, unlike a saved model, says nothing of the data
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> VariogramModel:
         """Read a model that `save`, the plugin or its workbench has written."""
         with reporting():
-            return wrapped(load_model(_as_path(path)))
+            return wrapped(load_recipe(_as_path(path)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, which the plugin takes as a saved model."""
@@ -46,7 +49,7 @@ class VariogramModel:
         # Not in a temporary folder: on Windows its private permissions would stay with the file.
         staged = target.parent / f".krige-{secrets.token_hex(6)}.json"
         try:
-            staged.write_text(self._saved.to_json(), "utf-8")
+            staged.write_text(recipe_text(self._recipe, str(target)), "utf-8")
             staged.replace(target)
         except OSError as error:
             raise OutputError(
@@ -58,22 +61,22 @@ class VariogramModel:
 
     @property
     def formula(self) -> str:
-        return str(self._saved.model)
+        return str(self._recipe.model)
 
     @property
     def transform(self) -> str:
         """The transform of the values that this describes. γ and the sills are in its units."""
-        return self._saved.transform
+        return self._recipe.transform
 
     @property
     def nugget(self) -> float:
         """The jump of γ at the origin: the nugget and any measurement error."""
-        return float(self._saved.model.nugget + self._saved.model.error)
+        return float(self._recipe.model.nugget + self._recipe.model.error)
 
     @property
     def sill(self) -> float:
         """The level that γ reaches, with the nugget. It is infinite if γ rises without end."""
-        model = self._saved.model
+        model = self._recipe.model
         return self.nugget + model.partial_sill if model.order < 0 else math.inf
 
     def __call__(self, distances: Any, *, azimuth: float | None = None) -> FloatArray:
@@ -82,7 +85,7 @@ class VariogramModel:
         `azimuth` is in degrees clockwise from the second axis. Without it, an anisotropic model
         is averaged over the directions in the plane of the first two axes.
         """
-        lengths, model = numbers(distances, "distances"), self._saved.model
+        lengths, model = numbers(distances, "distances"), self._recipe.model
         if (lengths < 0).any():
             raise InputError("Some distances are negative. Give a direction as the azimuth.")
         names = [name for structure in model.structures() for name in structure.anisotropy]
@@ -102,20 +105,23 @@ class VariogramModel:
         return f"<VariogramModel {self.formula!r}, with the transform {self.transform!r}>"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, VariogramModel) and self._saved == other._saved
+        return isinstance(other, VariogramModel) and self._recipe == other._recipe
 
     def __hash__(self) -> int:
         return hash(self.formula)
 
 
-def wrapped(saved: SavedModel) -> VariogramModel:
+def wrapped(recipe: Recipe) -> VariogramModel:
+    """Return a recipe as the caller sees it."""
     model = VariogramModel.__new__(VariogramModel)
-    model._saved = saved
+    model._recipe, model._is_formula = recipe, False
     return model
 
 
-def unwrapped(model: VariogramModel | str) -> SavedModel:
-    return (model if isinstance(model, VariogramModel) else VariogramModel(model))._saved
+def spec_of(model: VariogramModel | str) -> ModelSpec:
+    """Return what the caller asks for by giving this model."""
+    model = model if isinstance(model, VariogramModel) else VariogramModel(model)
+    return ModelSpec(model._recipe.model, None if model._is_formula else model._recipe)
 
 
 def _as_path(path: object) -> str:

@@ -29,6 +29,7 @@ class Coordinates:
 
     @classmethod
     def of(cls, coords: FloatArray, geographic: bool) -> Coordinates:
+        """Return those of the points. On the globe, positions count from their centre."""
         if not geographic:
             return cls(coords.shape[1])
         if coords.shape[1] != 2:

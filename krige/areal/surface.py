@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, chunks
+from ..arrays import BoolArray, FloatArray, IntArray, chunks
 from ..estimation.estimator import Sites
 from ..estimation.limits import Limits
 from ..estimation.surface import Evaluated
@@ -33,11 +33,20 @@ from ..summation.sums import Sum
 from .supports import Area, Supports, reduced
 
 MAX_AREAS = 5000
-# The nodes of the system: in all, and for each area.
-_ALL_NODES, _FEWEST_NODES, _MOST_NODES = 16_000, 4, 64
-_CORRECTIONS, _CLOSE_ENOUGH = 12, 1e-5
-# Areas with errors screen off less of those behind them.
-_NEAREST_AREAS, _NEAREST_WITH_ERRORS, _TARGETS_AT_ONCE = 12, 100, 256
+# The system has about this many nodes in all.
+_ALL_NODES = 16_000
+# The fewest and the most that one area has of them.
+_AREA_NODES = (4, 64)
+# The weights are corrected at most this many times.
+_CORRECTIONS = 12
+# That ends once the areas' means are right to this share of the values' range.
+_CLOSE_ENOUGH = 1e-5
+# The variance comes from this many of the nearest areas.
+_NEAREST_AREAS = 12
+# Areas with errors screen off less of those behind them, so more of them count.
+_NEAREST_WITH_ERRORS = 100
+# This many close targets share one system.
+_TARGETS_AT_ONCE = 256
 # Interpolating the variance errs by about 5% in areas whose radius is this many steps of a lattice.
 _STEPS_IN_RADIUS = 2.0
 
@@ -71,7 +80,8 @@ class ArealSurface:
         threads: int | None,
         feedback: Feedback,
     ) -> ArealSurface:
-        count = int(np.clip(2 ** int(np.log2(_ALL_NODES / len(areas))), _FEWEST_NODES, _MOST_NODES))
+        """Solve for the areas, whose values and errors are those of the `samples`."""
+        count = int(np.clip(2 ** int(np.log2(_ALL_NODES / len(areas))), *_AREA_NODES))
         supports, noise = Supports.of(areas, count, feedback), model.error + samples.noise
         matrix = supports.among(model, feedback) + np.diag(noise)
         system = interruptible(lambda: System(matrix[None].copy(), samples.drift[None]), feedback)
@@ -79,14 +89,14 @@ class ArealSurface:
         variance = 1 / np.where(precision * system.magnitude[0] > 1e-9, precision, np.nan)
         errors = system.solve(values[None, :, None])[0, :, 0] * variance
         left_out = Prediction(values - errors, variance, np.zeros(len(values)))
-        fitted = _corrected(model, system, values, noise, areas, threads, feedback)
-        field, mean, misfit = fitted
+        field, mean, misfit = _corrected(model, system, values, noise, areas, threads, feedback)
         near = _NEAREST_WITH_ERRORS if noise.any() else _NEAREST_AREAS
         return cls(
             model, supports, matrix, samples.coords, field, mean, limits, left_out, misfit, near
         )
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return the estimate and its variance at points."""
         estimate = self.mean + self.field.at(sites.coords, feedback, False)[0]
         variance, exact = np.empty(len(sites)), np.ones(len(sites), bool)
         if (lattice := sites.lattice) and lattice.worthwhile:
@@ -104,15 +114,33 @@ class ArealSurface:
         return self._finished(estimate, variance + self.model.nugget)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
+        """Return the mean over another area, and its variance."""
         estimate = self.mean + self.field.at(nodes.coords, feedback, False) @ weights
-        members, own = self._members(nodes.coords), self.supports.weights.shape[1]
+        members, per_area = self._members(nodes.coords), self.supports.weights.shape[1]
         # An area that spans several others needs as many nodes as they have together.
         spanned = len(np.unique(self._owners(nodes.coords, 1)))
-        count = min(own * 2 ** int(np.log2(max(spanned / 4, 1))), 512)
+        count = min(per_area * 2 ** int(np.log2(max(spanned / 4, 1))), 512)
         area = reduced((nodes.coords, weights), count)
         within = Supports(area[0][None], area[1][None]).among(self.model)[0]
         c = self.supports.take(members).with_area(self.model, area)
         return self._finished(estimate, self._kriging_variance(members, c[:, None], within))
+
+    def from_others(self, area: int, members: IntArray, values: FloatArray) -> Prediction:
+        """Predict one area's measurement from the `values` of the areas `members`."""
+        operator = self._system(members).operator(values[None, members, None])
+        c = self.matrix[None, members, area, None]
+        estimate, variance, lagrange = operator.apply(
+            c, np.ones((1, 1, 1)), self.matrix[area, area]
+        )
+        return Prediction(estimate.ravel(), variance.ravel(), lagrange.ravel())
+
+    def outside(self, places: FloatArray) -> BoolArray:
+        """Tell which places lie further from any node than its area's radius."""
+        distances, nodes = nearest(self._trees[1], places, 1)
+        return distances[:, 0] > self._radii[nodes[:, 0] // self.supports.weights.shape[1]]
+
+    def _system(self, members: IntArray) -> System:
+        return System(self.matrix[np.ix_(members, members)][None], np.ones((1, len(members), 1)))
 
     def _finished(self, estimate: FloatArray, variance: FloatArray) -> Evaluated:
         tally = self.limits.implausible(estimate)
@@ -123,15 +151,14 @@ class ArealSurface:
         variances, order = np.empty(len(places)), np.argsort(z_order(places)[0], kind="stable")
         for part in chunks(len(places), _TARGETS_AT_ONCE):
             feedback.check()
-            own = places[order[part]]
-            members = self._members(own)
-            c = self.supports.take(members).with_places(self.model, own)
+            targets = places[order[part]]
+            members = self._members(targets)
+            c = self.supports.take(members).with_places(self.model, targets)
             variances[order[part]] = self._kriging_variance(members, c, self.model.partial_sill)
         return variances
 
     def _kriging_variance(self, members: IntArray, c: FloatArray, prior: Any) -> FloatArray:
-        system = System(self.matrix[np.ix_(members, members)][None], np.ones((1, len(members), 1)))
-        operator = system.operator(np.empty((1, len(members), 0)))
+        operator = self._system(members).operator(np.empty((1, len(members), 0)))
         return operator.apply(c[None], np.ones((1, 1, c.shape[1])), prior)[1][0]
 
     def _members(self, places: FloatArray) -> IntArray:
@@ -153,6 +180,7 @@ class ArealSurface:
         return search_tree(self.centres), search_tree(self.supports.places)
 
     def subset_near(self, sites: Sites, feedback: Feedback) -> ArealSurface:
+        """Return a copy without the search trees. Every area counts at every place."""
         return dataclasses.replace(self)
 
 
@@ -166,8 +194,8 @@ def _corrected(
     feedback: Feedback,
 ) -> tuple[Sum, float, float]:
     """Return the field and the mean that suit the areas' own nodes, and what they still miss."""
-    nodes, weights = (np.concatenate(own) for own in zip(*areas))
-    owners = np.repeat(np.arange(len(areas)), [len(own) for _, own in areas])
+    nodes, weights = (np.concatenate(parts) for parts in zip(*areas))
+    owners = np.repeat(np.arange(len(areas)), [len(shares) for _, shares in areas])
     spatial, spread = Model(model.spatial_terms), float(np.ptp(values)) or 1.0
     alpha = system.solve(values[None, :, None])[0, :, 0]
     tolerance = 1e-5 * spread / (np.linalg.norm(alpha) + 1e-300) if len(nodes) > 2000 else 0.0
@@ -188,8 +216,8 @@ def _corrected(
         if np.ptp(residuals) <= _CLOSE_ENOUGH * spread or not (product := residuals @ solved) > 0:
             break
         direction = solved + product / before * direction
-        pushed = means(direction)
-        step = product / (direction @ pushed)
-        alpha, residuals = alpha + step * direction, residuals - step * pushed
+        change = means(direction)
+        step = product / (direction @ change)
+        alpha, residuals = alpha + step * direction, residuals - step * change
     field = summation.of((alpha[owners] * weights)[:, None], feedback)
     return field, float(values.mean() + residuals.mean()), float(np.ptp(residuals))

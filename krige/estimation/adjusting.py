@@ -14,7 +14,6 @@ from ..fitting.parameters import residuals
 from ..kriging.samples import Samples
 from ..kriging.trend import Trend
 from ..models.model import Model
-from ..models.storage import Treatment
 from .adjustments import Adjustments, ExactValues
 from .mean import Mean
 from .observations import Observations
@@ -30,6 +29,20 @@ _MAX_OUTLIERS = 0.12
 _POOLED_FREEDOM = 4
 # Below this share of the scores' variance, an error is transformed well enough to first order.
 _SMALL_NOISE = 1e-3
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What is done with the data and the results, beside the model."""
+
+    local_variance: bool = False
+    outliers: bool = False  # whether gross outliers are weighed down
+    repeats: bool = False  # whether the scatter of repeated measurements counts as their error
+    minimum: float | None = None
+    maximum: float | None = None
+
+
+AS_GIVEN = Treatment()
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,12 @@ from ..feedback import Feedback
 from ..neighbourhoods.pyramid import nearest, search_tree
 from .estimator import Sites
 
-_NEIGHBOURS, _GROUP, _LEVELS = 15, 8, 3
+# The errors of this many neighbours are averaged.
+_NEIGHBOURS = 15
+# Each coarser level joins this many points or groups into one.
+_GROUP = 8
+# There are at most this many levels.
+_LEVELS = 3
 # A weight has fallen by e to this power at about the tenth neighbour of its own point.
 _DECAY = 1.6
 # The next coarser mean counts as this many neighbours of full weight.
@@ -30,7 +35,9 @@ _COARSER_WEIGHT = 1.5
 _ERROR_POWER = 1.5
 _LARGEST_ERROR = 12.0
 # The model was fitted to the points that are left out, so a little more than 95% should hold.
-_LEVEL, _NORMAL_SQUARE = 0.96, 1.96**2
+_LEVEL = 0.96
+# The square of a standardised error at the end of its 95% interval.
+_NORMAL_SQUARE = 1.96**2
 # A point's own value also enters the errors of this many points, so they are left out with it.
 _SKIPPED = 3
 _POWERS = np.linspace(0, 1, 11)
@@ -38,6 +45,8 @@ _POWERS = np.linspace(0, 1, 11)
 _MODEL_WEIGHT = 60
 # The factor is interpolated from a lattice where its neighbours reach this many steps.
 _RESOLVED = 2.5
+# Its mean over an area takes this many nodes: a prime, so that they do not fall in line.
+_AREA_NODES = 997
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,7 @@ class ErrorMeans:
 
     @classmethod
     def of(cls, places: FloatArray, sizes: FloatArray) -> ErrorMeans:
+        """Return the sizes at these places, with how far each one's weight reaches."""
         distances = nearest(search_tree(places), places, 11)[0]
         return cls(places, sizes, 2 * (distances**2).mean(axis=1) + 1e-300)
 
@@ -58,6 +68,7 @@ class ErrorMeans:
         return search_tree(self.places)
 
     def grouped(self) -> ErrorMeans:
+        """Return the next coarser level."""
         order, starts = cKDTree(self.places, _GROUP).indices, np.arange(0, len(self.sizes), _GROUP)
         counts = np.diff(starts, append=len(order))
         places, sizes = (np.add.reduceat(a[order], starts) for a in (self.places, self.sizes))
@@ -110,7 +121,8 @@ class LocalScale:
         levels = [ErrorMeans.of(distinct, means / (sizes.mean() or 1))]
         while len(levels) < _LEVELS and len(levels[0].sizes) > _GROUP * _NEIGHBOURS / 2:
             levels.insert(0, levels[0].grouped())
-        scale, some, count = cls(projection, tuple(levels)), evenly(len(errors), 5000), len(errors)
+        scale, count = cls(projection, tuple(levels)), len(errors)
+        some = evenly(count, 5000)
         logs = scale._logs(places[some], _SKIPPED)[0]
         ratios = squares[some] / np.exp(_POWERS[:, None] * logs) + 1e-300
         # −log L of Laplace's distribution, which heavy tails do not sway, with a prior around 0.
@@ -121,14 +133,14 @@ class LocalScale:
         # The errors must be right both in their mean square and in their 95% interval.
         seen = max(scaled.mean(), np.quantile(scaled, _LEVEL) / _NORMAL_SQUARE)
         # With few points the model's own level counts, as it allows for the error of its fit.
-        own = scaled.mean() / (squares[some].mean() or 1)
-        factor = (_MODEL_WEIGHT * own + count * seen) / (_MODEL_WEIGHT + count)
+        modelled = scaled.mean() / (squares[some].mean() or 1)
+        factor = (_MODEL_WEIGHT * modelled + count * seen) / (_MODEL_WEIGHT + count)
         return dataclasses.replace(scale, power=power, factor=float(factor) or 1.0)
 
     def with_gaps(self, cells: FloatArray, factor: float) -> LocalScale:
         """Return the scale that has a further factor as far from the points as these cells are."""
-        own = self.levels[-1].places
-        near = np.median(self._logs(own[evenly(len(own), 400)], 1)[1])
+        points = self.levels[-1].places
+        near = np.median(self._logs(points[evenly(len(points), 400)], 1)[1])
         far = np.quantile(self._logs(cells @ self.projection, 0)[1], 0.3)
         return dataclasses.replace(self, gaps=(near, max(far, near + 0.4), factor))
 
@@ -161,7 +173,14 @@ class LocalScale:
             logs[:, exact[part]] = self._logs(sites.coords[exact[part]] @ self.projection, 0)
         return self._finished(logs)
 
+    def over_area(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> float:
+        """Return the factor's mean over an area, which is given as weighted nodes."""
+        some = evenly(len(nodes), _AREA_NODES)
+        factors = self.at(Sites.at(nodes.coords[some]), feedback)
+        return float(np.average(factors, weights=weights[some]))
+
     def subset_near(self, sites: Sites, feedback: Feedback) -> LocalScale:
+        """Return the part that these sites need, to be sent to a cluster's worker."""
         coords = np.vstack([sites.coords, sites.lattice.places]) if sites.lattice else sites.coords
         places = coords[np.isfinite(coords[:, 0])] @ self.projection
         centre, radius = places.mean(axis=0), 0.0

@@ -12,12 +12,11 @@ from ..feedback import Feedback
 from ..fitting.automatic import Fixed
 from ..fitting.choice import settle_model
 from ..fitting.intrinsic import intrinsic_model
-from ..kriging.samples import Prediction
-from ..kriging.trend import Covariate, build_trend
+from ..kriging.samples import Frame, Prediction, Samples
+from ..kriging.trend import Covariate, Trend, build_trend
 from ..models.model import Model
-from ..models.storage import AS_GIVEN, Treatment
 from ..neighbourhoods.search import Search
-from .adjusting import Adjuster
+from .adjusting import AS_GIVEN, Adjuster, Treatment
 from .estimator import Estimator, build_estimator, trend_coefficients
 from .mean import Mean
 from .observations import Observations
@@ -36,16 +35,32 @@ class KrigingMethod:
     trend_fit: str = "automatic"  # see build_estimator
     intrinsic: bool = False  # whether the automatic model is a generalised covariance
     median: bool = False  # whether, with a transform, `mean` is the values' median
+    period: float | None = None  # of a season's cycle, in space and time
+
+    @property
+    def kind(self) -> str:
+        """Ordinary, simple, universal or intrinsic."""
+        if self.intrinsic:
+            return "intrinsic"
+        if self.degree == KNOWN_MEAN:
+            return "simple"
+        return "universal" if self.degree or self.covariates or self.period else "ordinary"
 
 
 ORDINARY = KrigingMethod()
+
+
+def constant_mean(transform: Transform) -> Mean:
+    """Return the unknown, constant mean of ordinary kriging."""
+    return Mean(Trend(0, ((),), np.zeros(0), np.zeros(0)), transform)
 
 
 def mean_of(
     observations: Observations, method: KrigingMethod, transform: Transform, feedback: Feedback
 ) -> Mean:
     """Return the method's trend or known mean for these observations."""
-    coords, degree = observations.samples.coords[:, : observations.frame.axes], method.degree or 0
+    coords = observations.samples.coords[:, : observations.frame.axes]
+    degree = method.degree or 0
     trend = build_trend(coords, observations.covariates, degree, method.covariates, feedback)
     if degree != KNOWN_MEAN:
         return Mean(trend, transform)
@@ -91,34 +106,30 @@ def fit_estimator(
 ) -> Estimator:
     """Fit the model's open values, and build the estimator."""
     search.check(len(observations))
-    frame, given = observations.frame, isinstance(spec, Model) and spec.complete
-    unknown = (
-        method.degree == KNOWN_MEAN and method.mean is None and not observations.covariates.shape[1]
-    )
-    intrinsic = method.intrinsic and isinstance(spec, Fixed)
+    frame = observations.frame
+    has_raster = observations.covariates.shape[1] > 0
+    lacks_mean = method.degree == KNOWN_MEAN and method.mean is None and not has_raster
+    chooses_order = method.intrinsic and isinstance(spec, Fixed)
     if method.degree is None and isinstance(spec, Model):
         method = dataclasses.replace(method, degree=max(spec.order, 0))
-    first = KrigingMethod() if unknown or intrinsic else method
+    first = ORDINARY if lacks_mean or chooses_order else method
     mean = mean_of(observations, first, transform, feedback)
     mean = with_sill(mean, first, float(transform.forward(observations.samples.values).var()))
     adjuster = Adjuster.of(observations, mean, treatment, search.threads, feedback)
-    if given:
+    if isinstance(spec, Model) and spec.complete:
         samples = adjuster.weighted(mean)[0]
     else:
         samples = adjuster.adjusted(mean, None, feedback).samples(observations)
-    if intrinsic:
+    if chooses_order:
         degree, spec = intrinsic_model(samples, frame, method.degree, feedback)
         method = dataclasses.replace(method, degree=degree)
         mean = mean_of(observations, method, transform, feedback)
         samples = samples.replace(drift=mean.samples(observations).drift)
-    fitted = spec, samples, frame, KNOWN_MEAN if unknown else mean.trend.degree
-    if search.barriers is None:
-        model = settle_model(*fitted, feedback)
-    else:
-        model = settle_barrier_model(*fitted, search.barriers, feedback)
-    del samples, fitted
+    degree = KNOWN_MEAN if lacks_mean else mean.trend.degree
+    model = fit_model(spec, samples, frame, degree, search, feedback)
+    del samples  # the solver needs the memory
     sill = model.partial_sill + model.nugget
-    if unknown:
+    if lacks_mean:
         samples = adjuster.adjusted(mean, model, feedback).samples(observations)
         centre = trend_coefficients(samples, frame, model, feedback)[0]
         value = transform.back(Prediction(centre, np.array([sill]), np.zeros(1)))[0][0]
@@ -129,3 +140,17 @@ def fit_estimator(
         mean = with_sill(mean, method, sill)
     mean = adjuster.adjusted(mean, model, feedback)
     return build_estimator(observations, mean, model, search, feedback, method.trend_fit)
+
+
+def fit_model(
+    spec: Model | Fixed,
+    samples: Samples,
+    frame: Frame,
+    degree: int,
+    search: Search,
+    feedback: Feedback,
+) -> Model:
+    """Fit the model's open values, around the search's barriers if it has any."""
+    if search.barriers is None:
+        return settle_model(spec, samples, frame, degree, feedback)
+    return settle_barrier_model(spec, samples, frame, degree, search.barriers, feedback)

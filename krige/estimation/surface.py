@@ -10,7 +10,7 @@ from typing import Callable, Protocol
 
 import numpy as np
 
-from ..arrays import FloatArray, evenly
+from ..arrays import FloatArray
 from ..feedback import Feedback
 from ..kriging.samples import Prediction
 from .blocks import area_mean, cell_means
@@ -19,7 +19,6 @@ from .local_variance import LocalScale
 
 # One array per band, and the number of targets with each kind of problem, for the log.
 Evaluated = tuple[list[FloatArray], Counter[str]]
-_SCALE_NODES = 997
 
 
 class Surface(Protocol):
@@ -85,11 +84,7 @@ class LinearSurface:
         return self._of_means(means, self._mean_scale(nodes, weights, feedback))
 
     def _mean_scale(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> float:
-        if not self.local:
-            return 1.0
-        some = evenly(len(nodes), _SCALE_NODES)
-        scales = self.local.at(Sites.at(nodes.coords[some]), feedback)
-        return float(np.average(scales, weights=weights[some]))
+        return self.local.over_area(nodes, weights, feedback) if self.local else 1.0
 
     def _of_means(self, means: Prediction, scale: FloatArray | float) -> Evaluated:
         transform = self.estimator.mean.transform

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, IntArray
+from ..arrays import BoolArray
 from ..cokriging.covariance import stacked
 from ..cokriging.estimator import Cokriger, JointTrend, by_neighbourhood
-from ..cokriging.leave_out import leaving_out
 from ..cokriging.neighbourhoods import joint_neighbourhood
 from ..dual.automatic import FIRST_TREND_POINTS, from_all_points
 from ..estimation.estimator import Estimator, trend_sample
@@ -19,13 +18,8 @@ from ..estimation.method import ORDINARY, mean_of
 from ..estimation.observations import Observations
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback
-from ..kriging.predictor import Predictor
-from ..kriging.samples import Prediction, Targets
 from ..models.model import Model
-from ..neighbourhoods.buffers import Buffers
 from ..neighbourhoods.search import Search
-from ..validation.checks import with_buffers
-from ..validation.leave_out import left_out
 from .covariance import FlowCovariance
 
 # East, north, and their sum, whose variance tells how the errors of the two go together.
@@ -71,49 +65,10 @@ class Flow:
         )
         return cls(law, tuple(estimators), components)
 
-    @property
-    def formula(self) -> str:
-        east, north = (str(estimator.model) for estimator in self.estimators[:2])
-        return east if east == north else f"east: {east}; north: {north}"
-
     def outliers(self) -> BoolArray:
         """Tell which vectors have almost no weight in either component."""
         found = np.zeros(len(self.components[0]), bool)
-        for own, data in zip(self.estimators, self.components):
-            if adjusted := own.mean.adjustments:
-                found |= adjusted.outliers_among(data.rows)
+        for estimator, component in zip(self.estimators, self.components):
+            if adjusted := estimator.mean.adjustments:
+                found |= adjusted.outliers_among(component.rows)
         return found
-
-    def left_out(self, points: IntArray, feedback: Feedback) -> list[Prediction]:
-        """Predict measurements of each component, without either component at their place."""
-        pairs, count = zip(self.estimators, self.components), len(self.components[0])
-        if self.law == "none":
-            return [left_out(own, data, points, feedback).kriged for own, data in pairs]
-        every = np.arange(2 * count)
-        groups = np.column_stack([every, (every + count) % len(every)])
-        return [
-            leaving_out(own, groups).left_out(
-                points + number * count, data.covariates[points], feedback
-            )
-            for number, (own, data) in enumerate(pairs)
-        ]
-
-    def across_gaps(self, buffers: Buffers, feedback: Feedback) -> list[Prediction]:
-        """Predict the measurements that the buffers hold back."""
-        if self.law == "none":
-            pairs = zip(self.estimators, self.components)
-            return [with_buffers(own, data, buffers, feedback).kriged for own, data in pairs]
-        samples, members = stacked([own.samples for own in self.components]), buffers.members
-        both = np.hstack([members, np.where(members < 0, -1, members + len(samples) // 2)])
-        around = dataclasses.replace(buffers, members=-np.sort(-both, axis=1)).neighbourhood
-        places, found = samples.coords[buffers.held, :-1], []
-        for own, drift in zip(self.estimators[:2], _COMBINATIONS):
-            predictor = Predictor(samples, own.predictor.covariance, around)
-            kriged = predictor.predict(Targets(places, np.tile(drift, (len(places), 1))), feedback)
-            found.append(dataclasses.replace(kriged, variance=kriged.variance + own.model.error))
-        return found
-
-    def errors(self, points: IntArray, kriged: Sequence[Prediction]) -> FloatArray:
-        """Return the errors of predictions at these points, with a row for each component."""
-        pairs = zip(kriged, self.components)
-        return np.array([own.estimate - data.samples.values[points] for own, data in pairs])

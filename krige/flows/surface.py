@@ -6,6 +6,7 @@ is uncertain, that speed is lower than the speed to be expected. Their variances
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Callable
 
@@ -13,10 +14,12 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..estimation.estimator import Sites
+from ..estimation.local_variance import LocalScale
 from ..estimation.surface import Evaluated, Surface
 from ..feedback import Feedback
 
 QUANTITIES = ("east", "north", "speed", "direction")
+BANDS = (*QUANTITIES, *(f"{name}_variance" for name in QUANTITIES))
 # In squared degrees: the variance of a direction of which nothing is known.
 _ANY_DIRECTION = 360**2 / 12
 
@@ -39,23 +42,34 @@ class VectorSurface:
     parts: tuple[Surface, ...]
     north: Callable[[FloatArray], FloatArray]  # the user's north, clockwise from the second axis
     sign: int
+    local: tuple[LocalScale | None, ...] = (None, None)  # of each component
 
     @property
     def bands(self) -> tuple[str, ...]:
-        return (*QUANTITIES, *(f"{name}_variance" for name in QUANTITIES))
+        return BANDS
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return the bands at points or cells."""
         found = [part.evaluate(sites, feedback, quick) for part in self.parts]
-        return self._combined(found, self.north(sites.coords))
+        factors = [scale.at(sites, feedback) if scale else 1.0 for scale in self.local]
+        return self._combined(found, factors, self.north(sites.coords))
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
+        """Return the bands of the mean vector over an area."""
         found = [part.average(nodes, weights, feedback) for part in self.parts]
-        return self._combined(found, self.north((weights @ nodes.coords)[None]))
+        factors = [
+            scale.over_area(nodes, weights, feedback) if scale else 1.0 for scale in self.local
+        ]
+        return self._combined(found, factors, self.north((weights @ nodes.coords)[None]))
 
-    def _combined(self, found: list[Evaluated], angle: FloatArray) -> Evaluated:
+    def _combined(
+        self, found: list[Evaluated], factors: Sequence[FloatArray | float], angle: FloatArray
+    ) -> Evaluated:
         (x, xx), (y, yy), *total = (bands for bands, _ in found)
         bound = np.sqrt(xx * yy)
-        xy = np.clip((total[0][1] - xx - yy) / 2, -bound, bound) if total else 0
+        xy = np.clip((total[0][1] - xx - yy) / 2, -bound, bound) if total else 0 * bound
+        xx, yy = xx * factors[0], yy * factors[1]
+        xy = xy * np.sqrt(factors[0] * factors[1])
 
         def variance(azimuth: FloatArray) -> FloatArray:
             sine, cosine = np.sin(azimuth), np.cos(azimuth)
@@ -66,16 +80,17 @@ class VectorSurface:
         direction = np.degrees(np.arctan2(self.sign * east, self.sign * north)) % 360
         direction[direction > 360 - 1e-4] = 0  # float32 would round it to 360
         spread = np.degrees(1) ** 2 * variance(heading + np.pi / 2) / (speed**2 + 1e-200)
-        variances = variance(angle + np.pi / 2), variance(angle), variance(heading)
         tally = found[0][1]
         for key in ("negative", "positive"):  # a component may well cross 0
             del tally[key]
-        tally["far"] = max(own["far"] for _, own in found[:2])
+        tally["far"] = max(counts["far"] for _, counts in found[:2])
         return [
             east,
             north,
             speed,
             direction,
-            *variances,
+            variance(angle + np.pi / 2),
+            variance(angle),
+            variance(heading),
             np.minimum(spread, _ANY_DIRECTION),
         ], tally

@@ -183,12 +183,12 @@ class DisjunctiveSurface:
     def kriged(self, sites: Sites, feedback: Feedback, quick: bool = False) -> Prediction:
         """Return z and then the probabilities as the estimate's columns, with z's variance."""
         targets = Targets(sites.coords, np.empty((len(sites), 0)), sites.clump)
-        return self._summed([p.predict(targets, feedback, quick) for p in self.predictors])
+        return self.summed([p.predict(targets, feedback, quick) for p in self.predictors])
 
     def left_out(self, points: IntArray, feedback: Feedback = SILENT) -> Prediction:
         """Return the same as `kriged` at these samples, each predicted from the others."""
         parts = [predictor.leave_one_out(points, feedback) for predictor in self.predictors]
-        return self._summed(
+        return self.summed(
             [dataclasses.replace(p, variance=np.minimum(p.variance, 1)) for p in parts]
         )
 
@@ -209,7 +209,8 @@ class DisjunctiveSurface:
         estimate, *probabilities = kriged.estimate.T
         return [estimate, kriged.variance, *probabilities], problems_of(kriged)
 
-    def _summed(self, parts: list[Prediction]) -> Prediction:
+    def summed(self, parts: list[Prediction]) -> Prediction:
+        """Return what `kriged` does, from the prediction of each group."""
         columns = self.means + sum(part.estimate for part in parts)
         columns[:, 0] = np.clip(columns[:, 0], *self.bounds)
         columns[:, 1:] = self.thresholds.corrected(columns[:, 1:])

@@ -10,6 +10,7 @@ takes that of another.
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -125,9 +126,14 @@ class IndicatorSurface:
         targets = Targets(sites.coords, np.broadcast_to(1.0, (len(sites), 1)), sites.clump)
         return self._joined([p.estimate(targets, feedback, quick) for p in self.predictors])
 
-    def left_out(self, points: IntArray, feedback: Feedback = SILENT) -> Prediction:
-        """Return the probabilities at these samples, each predicted from the others."""
-        return self._joined([p.leave_one_out(points, feedback) for p in self.predictors])
+    def by_event(self, parts: list[Prediction]) -> list[Prediction]:
+        """Turn each predictor's prediction into each event's, with its corrected probability."""
+        probabilities = self._joined(parts).estimate
+        sources = [part for part in parts for _ in range(part.estimate.shape[1])]
+        return [
+            dataclasses.replace(sources[column], estimate=probabilities[:, event])
+            for event, column in enumerate(self.order)
+        ]
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
         kriged = self.probabilities(sites, feedback, quick)

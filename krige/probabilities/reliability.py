@@ -10,16 +10,22 @@ treats outcomes as independent, which close points and the events at one point a
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..feedback import counted
+from ..validation.checks import Checks, MapCheck
+from ..validation.diagnosis import Calibration
+from ..validation.scores import Comparison
 from .events import Classes, Events
 
-_MIN_POINTS = 10
 _BINS = 10
+# Stated and true shares may differ by this much on average, beyond what chance gives.
+_GAP_ALLOWED = 0.02
+# What chance gives counts this many times.
+_NOISE_ALLOWED = 1.5
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,13 @@ class Forecasts:
         """Leave out the points that have no forecast."""
         served = ~np.isnan(stated).any(axis=1)
         return cls(events, stated[served], happened[served])
+
+    @classmethod
+    def compared(cls, events: Events, each: Sequence[Checks]) -> Forecasts:
+        """Return those of the points left out singly, from the checks of each event."""
+        stated = np.column_stack([checks.comparison.estimate for checks in each])
+        happened = np.column_stack([checks.comparison.observed for checks in each])
+        return cls.of(events, stated, happened)
 
     def __len__(self) -> int:
         return len(self.stated)
@@ -78,52 +91,35 @@ class Forecasts:
         gap = np.abs(predicted - observed)
         return float(gap @ counts / counts.sum()), noise @ counts / counts.sum()
 
-    def verdict(self, noun: str = "point", in_gaps: Forecasts | None = None) -> list[str]:
-        """Say in plain words how good the probabilities are, the headline first.
-
-        `in_gaps` are forecasts at the distances at which the map's cells lie from the data.
-        """
-        if len(self) < _MIN_POINTS:
-            return [
-                f"Only {counted(len(self), noun)} can be predicted from others: too few to tell "
-                "how far the probabilities can be trusted. Treat them as a sketch."
-            ]
-        if not self.uninformed().any():
-            return [f"All {noun}s that were left out are alike, so they put nothing to the test."]
-        judged = self._judged(in_gaps)
-        skill = judged.skill()
-        gaps = " with gaps as wide as the map's" * (judged is not self)
-        grade = _grade(skill)
+    def calibration(self) -> Calibration:
+        """Say in plain words whether the probabilities can be taken at their word."""
+        if not len(self):
+            return Calibration([])
         right = "class" if isinstance(self.events, Classes) else "side of a threshold"
         gap, noise = self.miscalibration()
-        trust = "can be taken at their word"
-        if self._miscalibrated():
+        trust, warning = "can be taken at their word", None
+        if gap > _GAP_ALLOWED + _NOISE_ALLOWED * noise:
             trust = "are too bold" if self._overconfident() else "are too cautious"
-        return [
-            f"The probabilities are {grade}: at {noun}s that were left out{gaps} they remove "
-            f"{max(skill, 0):.0%} of the error (Brier score) of stating the same everywhere.",
-            f"The likeliest {right} is the true one {judged.accuracy:.0%} of the time.",
+        if trust == "are too bold":
+            warning = (
+                "The probabilities lie closer to 0 and 1 than the points bear out. Leave the "
+                "model's values blank to have them fitted, or give it a larger nugget."
+            )
+        sentences = [
+            f"Where a value was left out, the likeliest {right} is the true one "
+            f"{self.accuracy:.0%} of the time.",
             f"The probabilities {trust}: what is stated and what comes true differ by "
             f"{100 * gap:.1f} in 100 on average, where chance alone gives {100 * noise:.1f}.",
         ]
+        return Calibration(sentences, warning)
 
-    def is_good(self, in_gaps: Forecasts | None = None) -> bool:
-        """Tell whether the verdict calls the probabilities good or very good, and not too bold."""
-        if len(self) < _MIN_POINTS or not self.uninformed().any():
-            return False
-        too_bold = self._miscalibrated() and self._overconfident()
-        return _grade(self._judged(in_gaps).skill()) in ("good", "very good") and not too_bold
-
-    def skill(self) -> float:
-        """Return the share of the error of stating the same everywhere that is removed."""
-        return float(1 - self.brier().sum() / self.uninformed().sum())
-
-    def _judged(self, in_gaps: Forecasts | None) -> Forecasts:
-        return in_gaps if in_gaps and in_gaps.uninformed().any() else self
-
-    def _miscalibrated(self) -> bool:
-        gap, noise = self.miscalibration()
-        return bool(gap > 0.02 + 1.5 * noise)
+    def checks(self) -> Checks:
+        """Return the checks of a map that these forecasts stand for as they are."""
+        comparisons = map(Comparison.without_variance, self.happened.T, self.stated.T)
+        checked = np.arange(len(self))
+        return Checks.joined(
+            [Checks(checked, found, MapCheck.of(found, len(self))) for found in comparisons]
+        )
 
     def _overconfident(self) -> bool:
         """Whether the errors are larger than the probabilities themselves expect."""
@@ -131,8 +127,3 @@ class Forecasts:
 
     def _mean(self, values: FloatArray) -> FloatArray:
         return values.mean(axis=0) if len(self) else np.full(values.shape[1:], np.nan)
-
-
-def _grade(skill: float) -> str:
-    grades = ("no better than the overall shares", "weak", "fair", "good", "very good")
-    return grades[int(np.searchsorted([0.03, 0.2, 0.4, 0.7], skill))]

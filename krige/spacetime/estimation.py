@@ -1,28 +1,21 @@
-"""Sets up kriging in space and time, and cross-validates it by station.
+"""Sets up kriging in space and time.
 
 A trend is fitted once to all records, and each neighbourhood fits its own level again.
 """
 
 from __future__ import annotations
 
-from ..arrays import evenly
 from ..errors import ModelError
 from ..estimation.estimator import Estimator, by_neighbourhoods
 from ..estimation.mean import Mean
 from ..estimation.observations import Observations
 from ..feedback import Feedback
-from ..kriging.predictor import Predictor
-from ..kriging.samples import Targets
-from ..neighbourhoods.plan import AllPoints, Given
+from ..neighbourhoods.plan import AllPoints
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
-from ..validation.leave_out import HeldOut
 from .covariance import SpaceTimeCovariance
 from .model import SpaceTimeModel
-from .network import Network, neighbourhood_for, without_own_station
-
-# Each record that is left out costs a system of its own.
-CHECKED_RECORDS = 1000
+from .network import Network, neighbourhood_for
 
 
 def space_time_estimator(
@@ -46,18 +39,3 @@ def space_time_estimator(
     covariance = SpaceTimeCovariance(model, frame.tolerance)
     local = len(mean.trend) if isinstance(neighbourhood, AllPoints) else 1
     return by_neighbourhoods(samples, mean, covariance, neighbourhood, local, None, feedback), pace
-
-
-def leave_station_out(
-    estimator: Estimator, observations: Observations, network: Network, feedback: Feedback
-) -> HeldOut:
-    """Predict a sample of the records, each without any record of its own station."""
-    samples, covariance = estimator.predictor.samples, estimator.predictor.covariance
-    records = evenly(len(samples), CHECKED_RECORDS)
-    plan, some = without_own_station(samples.coords, network, records), samples.take(records)
-    kriged = Predictor(samples, covariance, Given(plan)).predict(
-        Targets(some.coords, some.drift), feedback
-    )
-    drift = estimator.mean.trend.matrix(some.coords, observations.covariates[records])
-    kriged = estimator.with_trend(kriged, drift, 0.0)
-    return HeldOut.of(estimator, observations.take(records), kriged)

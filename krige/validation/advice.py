@@ -8,64 +8,69 @@ import numpy as np
 from scipy import special
 
 from ..arrays import FloatArray, IntArray, evenly
-from ..estimation.estimator import Estimator
+from ..estimation.mean import Mean
 from ..estimation.method import KrigingMethod
 from ..estimation.observations import Observations
 from ..feedback import Feedback, counted, number
 from ..fitting.parameters import residuals
+from ..models.model import Model
 from ..neighbourhoods.pyramid import nearest, search_tree
 from .checks import Checks, MapCheck
+from .fitted import KrigedVariable
 from .scores import Comparison
 from .transform_trials import best_transform
 
-NO_STRUCTURE, _STRONG_TREND, _SKEWED = 0.05, 0.5, 1.0
-_NEARLY_ALL = 0.95  # of the variance explained: above it, a transform gains little
-# A transform is advised if its CRPS is below this share of the plain values', at no higher RMSE.
-_WORTH_ADVISING = 0.95
-_LISTED, _NEIGHBOURS = 10, 12
+# A map that explains less than this share of the variation shows no pattern.
+NO_STRUCTURE = 0.05
 # With fewer points, the errors of a map are only roughly known.
 ENOUGH_POINTS = 25
+# A plane is worth a word if it explains this share of the variation.
+_STRONG_TREND = 0.5
+# A transform is tried from this skewness on.
+_SKEWED = 1.0
+# Where a map explains this share of the variation, a transform gains little.
+_NEARLY_ALL = 0.95
+# A transform is advised if its CRPS is below this share of the plain values', at no higher RMSE.
+_WORTH_ADVISING = 0.95
+# A message names at most this many points.
+_LISTED = 10
+# An outlier is taken to sway the estimates of this many of its neighbours.
+_NEIGHBOURS = 12
 _NAMES = {"log": "logarithm", "boxcox": "Box-Cox transform", "normal_score": "normal score"}
 # Takes the positions of some observations, and returns what a message calls them.
 Names = Callable[[IntArray], list[str]]
 
 
 def advice_on(
-    observations: Observations,
-    estimator: Estimator,
+    variable: KrigedVariable,
     checks: Checks,
     outliers: IntArray,
     names: Names,
+    feedback: Feedback,
+    *,
     offers_trend: bool,
     offers_transform: bool,
-    feedback: Feedback,
 ) -> list[str]:
-    """`outliers` are positions in the checks' comparison."""
-    explained, checked = checks.map.explained, checks.checked
-    enough = len(checked) >= ENOUGH_POINTS
-    at_points = MapCheck.of(checks.comparison, len(observations)).explained
-    at_points = max(at_points, explained)
-    adjustments = estimator.mean.adjustments
-    if adjustments:
+    """Return a sentence for each remedy. `outliers` are positions in the checks' comparison."""
+    observations, checked = variable.observations, checks.checked
+    advice = []
+    if len(checked) >= ENOUGH_POINTS:
+        at_points = MapCheck.of(checks.comparison, len(observations)).explained
+        advice.append(_structure(max(at_points, checks.map.explained), variable.model))
+    if offers_trend:
+        advice.append(_trend(observations, variable.mean))
+    if offers_transform and len(checked) >= ENOUGH_POINTS and checks.map.explained < _NEARLY_ALL:
+        advice.append(_skew(observations, variable.mean, feedback))
+    if adjustments := variable.mean.adjustments:
         outliers = outliers[~adjustments.outliers_among(observations.rows[checked[outliers]])]
-    advice = [
-        _structure(at_points, estimator) if enough else None,
-        _trend(observations, estimator) if offers_trend else None,
-        _skew(observations, estimator, feedback)
-        if offers_transform and enough and explained < _NEARLY_ALL
-        else None,
-        _outlier_advice(
-            checks.comparison,
-            outliers,
-            lambda some: names(checked[some]),
-            len(checked) < len(observations),
-        ),
-    ]
+    if len(outliers):
+        named = names(checked[outliers[:_LISTED]])
+        sampled = len(checked) < len(observations)
+        advice.append(_outlier_advice(checks.comparison, outliers, named, sampled))
     return [sentence for sentence in advice if sentence]
 
 
-def _structure(explained: float, estimator: Estimator) -> str | None:
-    model = estimator.model
+def _structure(explained: float, model: Model) -> str | None:
     if model.spatial_terms and explained >= NO_STRUCTURE:
         return None
     if explained >= NO_STRUCTURE:
@@ -84,14 +89,10 @@ def _structure(explained: float, estimator: Estimator) -> str | None:
     )
 
 
-def _trend(observations: Observations, estimator: Estimator) -> str | None:
-    if (
-        estimator.mean.trend.degree > 0
-        or estimator.mean.trend.features
-        or estimator.mean.from_raster
-    ):
+def _trend(observations: Observations, mean: Mean) -> str | None:
+    if mean.trend.degree > 0 or mean.trend.features or mean.from_raster:
         return None
-    some = estimator.mean.to_show(observations.take(evenly(len(observations), 5000)))
+    some = mean.to_show(observations.take(evenly(len(observations), 5000)))
     coords = some.coords[:, : observations.frame.axes]
     plane = np.column_stack([np.ones(len(some)), (coords - coords.mean(axis=0)) / np.ptp(coords)])
     left = residuals(some.replace(drift=plane))
@@ -105,7 +106,7 @@ def _trend(observations: Observations, estimator: Estimator) -> str | None:
     )
 
 
-def _skew(observations: Observations, estimator: Estimator, feedback: Feedback) -> str | None:
+def _skew(observations: Observations, mean: Mean, feedback: Feedback) -> str | None:
     values = observations.samples.values
     values = values[evenly(len(values), 100_000)]
     standardised = (values - values.mean()) / (values.std() or 1)
@@ -113,7 +114,7 @@ def _skew(observations: Observations, estimator: Estimator, feedback: Feedback) 
     # One outlier skews the moments but not the quantiles, and calls for another remedy.
     low, middle, high = np.percentile(values, [5, 50, 95])
     lopsided = abs(high + low - 2 * middle) > 0.3 * (high - low)
-    if estimator.mean.transform.name != "none" or abs(skewness) < _SKEWED or not lopsided:
+    if mean.transform.name != "none" or abs(skewness) < _SKEWED or not lopsided:
         return None
     trial = best_transform(observations, KrigingMethod(), feedback)
     if trial.rmse <= 1 and trial.crps < _WORTH_ADVISING:
@@ -144,14 +145,12 @@ def suspects(comparison: Comparison, coords: FloatArray) -> IntArray:
 
 
 def _outlier_advice(
-    comparison: Comparison, outliers: IntArray, names: Names, sampled: bool
-) -> str | None:
-    if not len(outliers):
-        return None
+    comparison: Comparison, outliers: IntArray, names: list[str], sampled: bool
+) -> str:
     listed = "; ".join(
         f"{name} is {number(comparison.observed[i], 4)} where "
         f"{number(comparison.estimate[i], 4)} was expected"
-        for i, name in zip(outliers, names(outliers[:_LISTED]))
+        for i, name in zip(outliers, names)
     )
     more = f"; and {len(outliers) - _LISTED:,} more" if len(outliers) > _LISTED else ""
     among = " in the sample" if sampled else ""

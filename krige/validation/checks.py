@@ -9,32 +9,33 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, even_runs, evenly
-from ..estimation.estimator import Estimator, Sites
+from ..arrays import FloatArray, IntArray, evenly
+from ..estimation.estimator import Sites
 from ..estimation.local_variance import LocalScale
 from ..estimation.observations import Observations
 from ..feedback import Feedback
-from ..kriging.covariance import Covariance
-from ..kriging.predictor import Predictor
-from ..kriging.samples import Prediction, Targets
-from ..neighbourhoods.buffers import Buffers, matched_buffers, on_the_ground, places_around
+from ..kriging.samples import Prediction
+from ..neighbourhoods.buffers import on_the_ground, places_around
 from ..neighbourhoods.pyramid import nearest, search_tree
-from ..neighbourhoods.search import isotropic
-from .leave_out import HeldOut, left_out, routine_points
+from .fitted import Fitted, KrigedVariable
+from .leave_out import HeldOut
 from .scores import Comparison
 
 # The model may lower the squared error that was seen by no more than this factor.
 _LEAST_RATIO = 0.5
 # A place is well supported where the points remove this share of the spatial variation.
 _SUPPORT = 0.5
-# A local variance comes from the errors of all points up to this many, and else from runs of some.
-_LOCAL_POINTS, _RUN, _POINTS_FOR_LOCAL = 150_000, 8, 12
-# The errors in gaps are few and noisy, so they correct the variance only beyond a factor.
-_GAP_DOUBT, _GAP_FACTORS = 1.1, (0.75, 100.0)
+# A local variance takes the errors at this many different places.
+_POINTS_FOR_LOCAL = 12
+# The errors in gaps are few and noisy, so they correct the variance only beyond this factor.
+_GAP_DOUBT = 1.1
+# The least and the most by which they multiply it.
+_GAP_FACTORS = (0.75, 100.0)
 
 
 @dataclass(frozen=True)
@@ -44,87 +45,174 @@ class MapCheck:
     comparison: Comparison  # at the cells' distances from the data
     buffered: bool  # False where that is the comparison of single points
     rmse: float  # expected against the true values
-    explained: float  # the share of the variation of new measurements
+    missed: float  # the mean squared error that a new measurement is to be expected to have
+    spread: float  # the same, if the mean of the other points were taken for it
     supported: float = math.nan  # the share of the cells
     far: float = 0.0  # the share of the cells that lie far outside the data's range
     coarse: bool = False  # whether a few cells cover all the points
 
     @classmethod
-    def of(
-        cls, comparison: Comparison, count: int, buffered: bool = True, ratio: float = 1.0
-    ) -> MapCheck:
-        """Judge by a comparison among `count` points, whose squared errors count `ratio` times."""
-        rmse, spread = comparison.scores().rmse * math.sqrt(ratio), comparison.observed.var()
-        # Against the mean of the other points, as kriging also leaves the point itself out.
-        explained = 1 - (rmse * (count - 1) / count) ** 2 / spread if spread else math.nan
-        return cls(comparison, buffered, rmse, explained)
+    def of(cls, comparison: Comparison, count: int, buffered: bool = False) -> MapCheck:
+        """Judge by a comparison alone, of some among `count` points."""
+        rmse = comparison.scores().rmse
+        variance = float(comparison.observed.var()) if len(comparison.observed) else 0.0
+        spread = variance * (count / max(count - 1, 1)) ** 2
+        return cls(comparison, buffered, rmse, missed=rmse**2, spread=spread)
+
+    @classmethod
+    def joined(cls, parts: Sequence[MapCheck]) -> MapCheck:
+        """Return the check of several variables in the same unit. Each counts by its spread."""
+        if len(parts) == 1:
+            return parts[0]
+        spreads = np.array([part.spread for part in parts])
+        shares = [part.supported for part in parts]
+        return cls(
+            _joined([part.comparison for part in parts]),
+            buffered=parts[0].buffered,
+            rmse=math.sqrt(np.mean([part.rmse**2 for part in parts])),
+            missed=float(np.mean([part.missed for part in parts])),
+            spread=float(spreads.mean()),
+            supported=float(np.average(shares, weights=spreads + 1e-300)),
+            far=max(part.far for part in parts),
+        )
+
+    @property
+    def explained(self) -> float:
+        """The share of the variation of new measurements that the map explains."""
+        return 1 - self.missed / self.spread if self.spread else math.nan
 
 
 @dataclass(frozen=True)
 class Checks:
-    """All checks of an estimator, and the local variance that they allow for."""
+    """All checks of a variable, and the local variance that they allow for."""
 
     checked: IntArray  # the observations that were left out singly
     comparison: Comparison
     map: MapCheck
     local: LocalScale | None = None
 
+    @classmethod
+    def joined(cls, parts: Sequence[Checks]) -> Checks:
+        """Return the checks of several variables together, each less its mean."""
+        if len(parts) == 1:
+            return parts[0]
+        comparison = _joined([part.comparison for part in parts])
+        return cls(parts[0].checked, comparison, MapCheck.joined([part.map for part in parts]))
 
-def check_estimator(
-    estimator: Estimator,
-    observations: Observations,
-    cells: Sites | None,
-    local_variance: bool,
-    threads: int | None,
+
+def check(
+    fitted: Fitted,
     feedback: Feedback,
-    simpler: Estimator | None = None,
-) -> Checks:
-    """`cells` are a sample of the map's; None stands for the box around the points.
-
-    A `simpler` estimator of one variable takes the buffers in place of one of several.
-    """
-    checked, local = routine_points(len(observations)), None
+    cells: Sites | None = None,
+    local_variance: bool = False,
+    threads: int | None = None,
+) -> list[Checks]:
+    """Check each variable. `cells` are a sample of the map's; None is the box around the points."""
+    checked = fitted.checked_points()
+    single = fitted.left_out(checked, threads, feedback.part(0, 0.2 if local_variance else 1))
+    scales: Sequence[LocalScale | None] = [None] * len(single)
     if local_variance:
-        local = local_scale(estimator, observations, threads, feedback.part(0, 0.8), simpler)
-    single = left_out(
-        estimator, observations, checked, feedback.part(0.8 * local_variance, 1), threads
-    )
-    cells = sites_around(observations) if cells is None else cells
-    found = check_map(estimator, observations, single, cells, local, feedback, simpler)
-    return Checks(checked, single.compared(local), found, local)
+        reusable = single if np.array_equal(checked, fitted.local_points()) else None
+        scales = local_scales(fitted, threads, feedback.part(0.2, 1), reusable)
+    maps = check_map(fitted, single, cells, scales, feedback)
+    return [
+        Checks(checked, held.compared(scale), found, scale)
+        for held, found, scale in zip(single, maps, scales)
+    ]
 
 
-def local_scale(
-    estimator: Estimator,
-    observations: Observations,
-    threads: int | None,
-    feedback: Feedback,
-    simpler: Estimator | None = None,
-) -> LocalScale | None:
-    """Fit the local variance. It depends on the data alone, and not on the map's extent."""
-    count, frame = len(observations), observations.frame
-    points = even_runs(count, _LOCAL_POINTS, _RUN) if count > _LOCAL_POINTS else np.arange(count)
-    projection = isotropic(observations.samples.coords, frame.axes, estimator.model)
-    local = scale_from(left_out(estimator, observations, points, feedback, threads), projection)
-    if local is None:
-        return None
-    cells = sites_around(observations)
-    buffers = _buffers(estimator, observations, cells)
+def local_scales(
+    fitted: Fitted, threads: int | None, feedback: Feedback, single: list[HeldOut] | None = None
+) -> list[LocalScale | None]:
+    """Fit each variable's local variance. It depends on the data alone, and not on the map.
+
+    `single` are the fitted interpolator's local points, if they have been left out already.
+    """
+    single = single or fitted.left_out(fitted.local_points(), threads, feedback)
+    scales = [
+        _scale_from(held, fitted.local_projection(variable))
+        for held, variable in zip(single, fitted.variables)
+    ]
+    cells = sites_around(fitted.observations)
+    buffers = fitted.buffers(cells) if any(scales) else None
     if buffers is None:
-        return local
-    held = with_buffers(simpler or estimator, observations, buffers, feedback).without_outliers()
-    squares = np.minimum(held.compared(local, beyond=True).standardised ** 2, 400)
-    known = np.isfinite(squares)
-    if not known.any():
-        return local
-    # The widest gaps count most, and the interval must hold too.
-    mean = np.average(squares[known], weights=held.kriged.variance[known] + 1e-300)
-    factor = max(mean, np.quantile(squares[known], 0.95) / 1.96**2, 1e-300)
-    factor /= np.clip(factor, 1 / _GAP_DOUBT**2, _GAP_DOUBT)
-    return local.with_gaps(cells.coords, float(np.clip(factor, *_GAP_FACTORS)))
+        return scales
+    in_gaps = fitted.across_gaps(buffers, feedback)
+    return [scale and _with_gaps(scale, held, cells) for scale, held in zip(scales, in_gaps)]
 
 
-def scale_from(held: HeldOut, projection: FloatArray) -> LocalScale | None:
+def check_map(
+    fitted: Fitted,
+    single: Sequence[HeldOut],
+    cells: Sites | None,
+    scales: Sequence[LocalScale | None],
+    feedback: Feedback,
+) -> list[MapCheck]:
+    """Check each variable on a map with these cells. `single` have been left out singly."""
+    cells = sites_around(fitted.observations) if cells is None else cells
+    buffers = fitted.buffers(cells)
+    held_back = fitted.across_gaps(buffers, feedback) if buffers else single
+    at_cells = fitted.kriged(cells, feedback)
+    found = []
+    for variable, held, kriged, scale in zip(fitted.variables, held_back, at_cells, scales):
+        held = held.without_outliers()
+        comparison = held.compared(scale, beyond=bool(buffers))
+        seen = MapCheck.of(comparison, len(fitted.observations), buffered=bool(buffers))
+        found.append(_at_cells(seen, fitted, variable, held, cells, kriged))
+    return found
+
+
+def sites_around(observations: Observations) -> Sites:
+    """Return sites in the box around the points."""
+    return sites_on(observations, places_around(observations.samples.coords, observations.frame))
+
+
+def sites_on(
+    observations: Observations, ground: FloatArray, depths: FloatArray | None = None
+) -> Sites:
+    """Return sites with the covariates of the nearest points.
+
+    Where the points have a depth or a time, the sites take `depths`, or else those of some points.
+    """
+    some = observations.take(evenly(len(observations), 5000))
+    coords, frame = some.samples.coords, some.frame
+    closest = nearest(search_tree(on_the_ground(coords, frame)), ground, 1)[1][:, 0]
+    if frame.vertical:
+        if depths is None:
+            depths = np.random.default_rng(0).choice(coords[:, 2], len(ground))
+        ground = np.insert(ground, 2, depths, axis=1)
+    return Sites(ground, some.covariates[closest])
+
+
+def _at_cells(
+    seen: MapCheck,
+    fitted: Fitted,
+    variable: KrigedVariable,
+    held: HeldOut,
+    cells: Sites,
+    kriged: Prediction,
+) -> MapCheck:
+    """Carry the errors that were seen over to the cells, and count those that are supported."""
+    kriged = kriged.take(np.isfinite(kriged.variance))
+    known = np.isfinite(held.kriged.variance)
+    if not (len(kriged.variance) and known.any()):
+        return seen
+    variance, noise = float(kriged.variance.mean()), float(np.mean(held.noise))
+    ratio = max((variance + noise) / (held.kriged.variance[known].mean() + 1e-300), _LEAST_RATIO)
+    variation = fitted.variation(variable, cells, float(held.scores[known].var()))
+    supported = kriged.variance - variation.nugget <= (1 - _SUPPORT) * variation.spatial
+    transform = variable.mean.transform
+    far = transform.limits.implausible(transform.back(kriged)[0])["far"]
+    return dataclasses.replace(
+        seen,
+        rmse=seen.rmse * math.sqrt(ratio * variance / (variance + noise + 1e-300)),
+        missed=seen.missed * ratio if fitted.measured_at_points else seen.missed,
+        supported=float(np.mean(supported)),
+        far=far / len(kriged.variance),
+    )
+
+
+def _scale_from(held: HeldOut, projection: FloatArray) -> LocalScale | None:
     """Return the local scale of these errors, or None if they are too few."""
     held = held.without_outliers()
     errors, coords = held.standardised(), held.observations.samples.coords
@@ -134,103 +222,26 @@ def scale_from(held: HeldOut, projection: FloatArray) -> LocalScale | None:
     return LocalScale.of(coords[known], errors[known], projection) if errors[known].any() else None
 
 
-def check_map(
-    estimator: Estimator,
-    observations: Observations,
-    single: HeldOut,
-    cells: Sites,
-    local: LocalScale | None,
-    feedback: Feedback,
-    simpler: Estimator | None = None,
-) -> MapCheck:
-    """Return the check of a map with these cells. `single` are points that were left out singly."""
-    buffers = _buffers(estimator, observations, cells)
-    held = (
-        with_buffers(simpler or estimator, observations, buffers, feedback) if buffers else single
-    )
+def _with_gaps(scale: LocalScale, held: HeldOut, cells: Sites) -> LocalScale:
+    """Give the scale a further factor far from the points, from the errors across gaps."""
     held = held.without_outliers()
-    comparison = held.compared(local, beyond=bool(buffers))
-    kriged = estimator.kriged(cells, feedback)
-    kriged, known = kriged.take(np.isfinite(kriged.variance)), np.isfinite(held.kriged.variance)
-    if not (len(kriged.variance) and known.any()):
-        return MapCheck.of(comparison, len(observations), bool(buffers))
-    variance, noise = float(kriged.variance.mean()), float(np.mean(held.noise))
-    ratio = max((variance + noise) / (held.kriged.variance[known].mean() + 1e-300), _LEAST_RATIO)
-    found = MapCheck.of(comparison, len(observations), bool(buffers), ratio)
-    nugget, transform = estimator.model.nugget, estimator.mean.transform
-    # The variation that the model expects over the map, without the nugget.
-    lags = cells.coords - cells.coords[np.random.default_rng(0).permutation(len(cells))]
-    own = observations.samples.coords[evenly(len(observations), len(cells))]
-    lags = np.vstack([lags, own - own[::-1]])
-    spatial = _spatial_variation(estimator, lags, held.scores[known].var())
-    far = transform.limits.implausible(transform.back(kriged)[0])["far"]
-    return dataclasses.replace(
-        found,
-        rmse=found.rmse * math.sqrt(variance / (variance + noise + 1e-300)),
-        supported=float(np.mean(kriged.variance - nugget <= (1 - _SUPPORT) * spatial)),
-        far=far / len(kriged.variance),
+    squares = np.minimum(held.compared(scale, beyond=True).standardised ** 2, 400)
+    known = np.isfinite(squares)
+    if not known.any():
+        return scale
+    # The widest gaps count most, and the interval must hold too.
+    mean = np.average(squares[known], weights=held.kriged.variance[known] + 1e-300)
+    factor = max(mean, np.quantile(squares[known], 0.95) / 1.96**2, 1e-300)
+    factor /= np.clip(factor, 1 / _GAP_DOUBT**2, _GAP_DOUBT)
+    return scale.with_gaps(cells.coords, float(np.clip(factor, *_GAP_FACTORS)))
+
+
+def _joined(parts: Sequence[Comparison]) -> Comparison:
+    means = [part.observed.mean() if len(part.observed) else 0.0 for part in parts]
+    return Comparison(
+        observed=np.concatenate([part.observed - mean for part, mean in zip(parts, means)]),
+        estimate=np.concatenate([part.estimate - mean for part, mean in zip(parts, means)]),
+        variance=np.concatenate([part.variance for part in parts]),
+        standardised=np.concatenate([part.standardised for part in parts]),
+        crps=np.concatenate([part.crps for part in parts]),
     )
-
-
-def _spatial_variation(estimator: Estimator, lags: FloatArray, seen: float) -> float:
-    model = estimator.model
-    if model.order > 0 or len(estimator.mean.trend) > 1:
-        return max(
-            seen - model.nugget - model.error, model.partial_sill * (seen > model.partial_sill)
-        )
-    return float(np.mean(model.partial_sill - model.covariance(lags)))
-
-
-def sites_around(observations: Observations) -> Sites:
-    """Return sites in the box around the points."""
-    return sites_on(observations, places_around(observations.samples.coords, observations.frame))
-
-
-def sites_on(observations: Observations, ground: FloatArray) -> Sites:
-    """Return sites with the depths of some points, and the covariates of the nearest."""
-    some = observations.take(evenly(len(observations), 5000))
-    coords, frame = some.samples.coords, some.frame
-    covariates = some.covariates[
-        nearest(search_tree(on_the_ground(coords, frame)), ground, 1)[1][:, 0]
-    ]
-    if frame.vertical:
-        ground = np.insert(ground, 2, np.random.default_rng(0).choice(coords[:, 2], len(ground)), 1)
-    return Sites(ground, covariates)
-
-
-def _buffers(estimator: Estimator, observations: Observations, cells: Sites) -> Buffers | None:
-    coords, frame, mesh = observations.samples.coords, observations.frame, estimator.mesh
-    projection = isotropic(coords, frame.axes, estimator.model) if frame.vertical else None
-    places = cells.coords[mesh.wet(cells.coords)] if mesh else cells.coords
-    buffers = matched_buffers(coords, frame, on_the_ground(places, frame), projection)
-    if mesh is None or buffers is None:
-        return buffers
-    # A solve on the mesh for each buffer would take too long. The points in sight stand in for it.
-    hidden = [
-        mesh.barriers.hidden(coords[point], coords[members])
-        for point, members in zip(buffers.held, buffers.members)
-    ]
-    members = -np.sort(-np.where(hidden, -1, buffers.members), axis=1)
-    served = members[:, 0] >= 0
-    return (
-        Buffers(buffers.held[served], members[served], buffers.distance) if served.any() else None
-    )
-
-
-def with_buffers(
-    estimator: Estimator, observations: Observations, buffers: Buffers, feedback: Feedback
-) -> HeldOut:
-    """Predict points from beyond their buffers. Only the trend's lowest terms are fitted again."""
-    used, buffers = buffers.compact()
-    observations, mean, model = observations.take(used), estimator.mean, estimator.model
-    samples = mean.samples(observations)
-    trend = samples.drift @ estimator.fitted_trend()[0]
-    terms = sum(len(axes) <= max(model.order, 0) for axes in mean.trend.monomials)
-    samples = samples.replace(values=samples.values - trend, drift=samples.drift[:, :terms])
-    held, covariance = buffers.held, Covariance(model, observations.frame.tolerance)
-    kriged = Predictor(samples, covariance, buffers.neighbourhood).predict(
-        Targets(samples.coords[held], samples.drift[held]), feedback
-    )
-    estimate = kriged.estimate + trend[held] + mean.offset(observations.covariates[held])
-    kriged = Prediction(estimate, kriged.variance, kriged.lagrange * (model.order <= 0))
-    return HeldOut.of(estimator, observations.take(held), kriged)

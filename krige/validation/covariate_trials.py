@@ -20,8 +20,10 @@ from .transform_trials import best_transform, trial_errors
 TRIAL_POINTS = 500
 _FEWEST_POINTS = 12
 # Among n points, a coefficient of t standard errors lowers the errors by about (t² − 2) / 2n.
-# Chance seldom gives t over 2.5, and a small gain is not worth a raster's artefacts.
-_CHANCE, _LEAST_GAIN = 2.2, 0.02
+# Chance seldom gives t over 2.5, so a gain must be this over n.
+_CHANCE = 2.2
+# A smaller gain is not worth a raster's artefacts.
+_LEAST_GAIN = 0.02
 
 
 def select_covariates(
@@ -42,8 +44,8 @@ def select_covariates(
 
     def errors(columns: list[int]) -> FloatArray:
         method = KrigingMethod(0, tuple(candidates[column] for column in columns))
-        own = observations.replace(covariates=table[:, columns])
-        return trial_errors(transform, own, method, quiet)
+        with_columns = observations.replace(covariates=table[:, columns])
+        return trial_errors(transform, with_columns, method, quiet)
 
     best, needed = errors([]), max(_LEAST_GAIN, _CHANCE / len(observations))
     while left := [c for c in range(len(groups)) if groups[c] not in [groups[k] for k in chosen]]:

@@ -1,26 +1,26 @@
-"""Says in plain words how far a map can be trusted."""
+"""Says in plain words how far a map can be trusted. Every tool's verdict is made here."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import IntArray
-from ..estimation.estimator import Estimator
-from ..estimation.observations import Observations
+from ..arrays import FloatArray, IntArray
 from ..feedback import Feedback, counted, number
 from .advice import ENOUGH_POINTS, NO_STRUCTURE, Names, advice_on, suspects
 from .checks import Checks, MapCheck
-from .scores import Comparison, Scores
+from .fitted import KrigedVariable
+from .scores import Scores
 
 # With fewer points, errors cannot be measured.
 _MEASURABLE = 10
+# A map gets a warning if less than this share of it is well supported.
 _POOR_SUPPORT = 0.5
 # Errors across gaps are far from independent, so their coverage must fall this low to count.
 _POOR_COVERAGE_IN_GAPS = 0.8
-_GRADES, _GRADE_LIMITS = ("weak", "fair", "good", "very good"), (0.25, 0.5, 0.85)
+_GRADES = ("weak", "fair", "good", "very good")
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,14 @@ class Diagnosis:
     """The verdict on a map, advice on improving it, and possible outliers."""
 
     verdict: list[str]  # the headline first
-    advice: list[str]
-    outliers: IntArray  # positions in the comparison, worst first
+    advice: list[str] = field(default_factory=list)
+    # Positions in the comparison, worst first.
+    outliers: IntArray = field(default_factory=lambda: np.empty(0, int))
     good: bool = False  # whether the headline calls the map good or very good
+
+    def with_sentences(self, *sentences: str) -> Diagnosis:
+        """Return this diagnosis with more sentences at the end of its verdict."""
+        return replace(self, verdict=[*self.verdict, *sentences])
 
     def tell(self, feedback: Feedback) -> None:
         """Log the verdict, warn with the advice, and conclude with the headline."""
@@ -43,75 +48,93 @@ class Diagnosis:
 
 @dataclass(frozen=True)
 class Wording:
-    """The phrases that a job uses in its diagnosis, and which remedies it can suggest."""
+    """The phrases that a tool uses in its diagnosis, and which remedies it can suggest."""
 
     subject: str = "The map"
+    things: str = "point"
     held: str = "Points left out one at a time"
+    gaps: str = "gaps as wide as its own"  # what is left out where single points would flatter
     offers_trend: bool = True
     offers_transform: bool = True
-    things: str = "point"
+    # The explained shares above which a map is fair, good and very good.
+    grade_limits: tuple[float, float, float] = (0.25, 0.5, 0.85)
 
 
 USUAL_WORDING = Wording()
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """Sentences on a map's errors and its stated uncertainty, and a warning if that is too small."""
+
+    sentences: list[str]
+    warning: str | None = None
+
+
 def diagnose(
-    observations: Observations,
-    estimator: Estimator,
     checks: Checks,
-    names: Names,
-    feedback: Feedback,
+    values: FloatArray,
     wording: Wording = USUAL_WORDING,
+    calibration: Calibration | None = None,
 ) -> Diagnosis:
-    """Judge a map by its checks. `names` tells what a message calls some observations."""
-    comparison, count = checks.comparison, len(observations)
-    overshoot = _overshoot(checks.map, observations)
-    sample = len(checks.checked) if len(checks.checked) < count else 0
-    plain = plain_diagnosis(comparison, checks.map, None, wording, overshoot, sample)
-    if len(plain.verdict) == 1:
-        return plain
-    outliers = suspects(comparison, observations.samples.coords[checks.checked])
-    offers = wording.offers_trend, wording.offers_transform
-    advice = advice_on(observations, estimator, checks, outliers, names, *offers, feedback)
-    return replace(plain, advice=plain.advice + advice, outliers=outliers)
+    """Judge a map by its checks. `values` are all measurements, with a row for each place.
 
-
-def plain_diagnosis(
-    comparison: Comparison,
-    found: MapCheck,
-    count: int | None,
-    wording: Wording,
-    overshoot: str | None = None,
-    sample: int = 0,
-) -> Diagnosis:
-    """Return the verdict and its warnings, with no further advice.
-
-    `count` is the number of places, unless the comparison has one value for each.
+    Without a `calibration`, it is that of the 95% intervals.
     """
-    scores, none = comparison.scores(), np.empty(0, int)
-    count = min(scores.count, count or scores.count)
-    if not np.ptp(comparison.observed) and len(comparison.observed) > 1:
-        return Diagnosis(["All values are equal, so the map is flat."], [], none)
+    comparison, found = checks.comparison, checks.map
+    scores = comparison.scores()
+    variables = len(comparison.observed) // max(len(checks.checked), 1)
+    count = scores.count // max(variables, 1)
+    if len(comparison.observed) > 1 and not np.ptp(comparison.observed):
+        return Diagnosis(["All values are equal, so the map is flat."])
+    overshoot = _overshoot(found, values)
     if count < _MEASURABLE:
         few = (
             f"Only {counted(count, wording.things)} can be predicted from others: too few to tell "
             "how far the map and its variance can be trusted. Treat both as a sketch."
         )
-        return Diagnosis([few], [overshoot] if overshoot else [], none)
-    warnings = [w for w in (overshoot, _coverage(scores, found), _support(found)) if w]
-    verdict = [
-        _headline(found, wording, count, bool(warnings)),
-        _expected(found),
-        f"{wording.held}{f' (a sample of {sample:,})' * bool(sample)} are missed by "
-        f"{number(scores.rmse)} (RMSE), where the values' own standard deviation is "
-        f"{number(comparison.observed.std(ddof=1))}.",
-        _calibration(scores, found),
-    ]
-    good = _grade(found, count, bool(warnings)) in _GRADES[2:]
-    return Diagnosis([text for text in verdict if text], warnings, none, good)
+        return Diagnosis([few], [overshoot] if overshoot else [])
+    calibration = calibration or _of_intervals(checks, scores, len(values), wording)
+    warnings = [text for text in (overshoot, calibration.warning, _support(found, wording)) if text]
+    grade = _grade(found, count, wording, warned=bool(warnings))
+    headline = _headline(found, count, wording, grade)
+    verdict = [headline, *_expected(found, wording), *calibration.sentences]
+    return Diagnosis(verdict, warnings, good=grade in _GRADES[2:])
 
 
-def _headline(found: MapCheck, wording: Wording, count: int, warned: bool) -> str:
+def with_advice(
+    diagnosis: Diagnosis,
+    variable: KrigedVariable,
+    checks: Checks,
+    names: Names,
+    wording: Wording,
+    feedback: Feedback,
+) -> Diagnosis:
+    """Add possible outliers, and what might improve the map. `names` names some observations."""
+    if len(diagnosis.verdict) == 1:  # there was nothing to judge
+        return diagnosis
+    outliers = suspects(checks.comparison, variable.observations.samples.coords[checks.checked])
+    advice = advice_on(
+        variable,
+        checks,
+        outliers,
+        names,
+        feedback,
+        offers_trend=wording.offers_trend,
+        offers_transform=wording.offers_transform,
+    )
+    return replace(diagnosis, advice=diagnosis.advice + advice, outliers=outliers)
+
+
+def _grade(found: MapCheck, count: int, wording: Wording, warned: bool) -> str | None:
+    """A map that has a warning is fair at best."""
+    if found.coarse or found.far or count < ENOUGH_POINTS or not found.explained >= NO_STRUCTURE:
+        return None
+    rank = int(np.searchsorted(wording.grade_limits, found.explained))
+    return _GRADES[min(rank, 1) if warned else rank]
+
+
+def _headline(found: MapCheck, count: int, wording: Wording, grade: str | None) -> str:
     subject = wording.subject
     if found.coarse:
         return f"{subject} shows nothing of the pattern: its cells are too large for the survey."
@@ -120,72 +143,62 @@ def _headline(found: MapCheck, wording: Wording, count: int, warned: bool) -> st
     if count < ENOUGH_POINTS:
         few = counted(count, wording.things)
         return f"{subject} is a sketch: {few} are too few to tell how well it predicts."
-    if not found.explained >= NO_STRUCTURE:
+    if grade is None:
         return f"{subject} predicts no better than the plain mean of the values."
-    grade = _grade(found, count, warned)
     share = "over 99%" if found.explained > 0.99 else f"{found.explained:.0%}"
     return f"{subject} is {grade}: it explains {share} of the variation at places it has not seen."
 
 
-def _grade(found: MapCheck, count: int, warned: bool) -> str | None:
-    if found.coarse or found.far or count < ENOUGH_POINTS or not found.explained >= NO_STRUCTURE:
-        return None
-    return _GRADES[min(int(np.searchsorted(_GRADE_LIMITS, found.explained)), 1 if warned else 3)]
-
-
-def _expected(found: MapCheck) -> str:
+def _expected(found: MapCheck, wording: Wording) -> list[str]:
     if math.isnan(found.supported):
-        gaps = f"Across gaps as wide as its own, its error is {number(found.rmse)} (RMSE)."
-        return gaps * found.buffered
-    gaps = ", judged by leaving out gaps as wide as its own" * found.buffered
-    return (
-        f"Its expected error is {number(found.rmse)} (RMSE){gaps}. {found.supported:.0%} of its "
-        "area is well supported by the points."
+        return []
+    how = f", judged by leaving out {wording.gaps}" if found.buffered else ""
+    return [
+        f"Its expected error is {number(found.rmse)} (RMSE){how}. {found.supported:.0%} of its "
+        f"area is well supported by the {wording.things}s."
+    ]
+
+
+def _of_intervals(checks: Checks, scores: Scores, places: int, wording: Wording) -> Calibration:
+    found, checked = checks.map, len(checks.checked)
+    sample = f" (a sample of {checked:,})" if checked < places else ""
+    missed = (
+        f"{wording.held}{sample} are missed by {number(scores.rmse)} (RMSE), where the values' "
+        f"own standard deviation is {number(checks.comparison.observed.std(ddof=1))}."
     )
-
-
-def _slack(scores: Scores) -> float:
-    return 0.01 + max(0.02, 2 * math.sqrt(0.95 * 0.05 / scores.count))
-
-
-def _calibration(scores: Scores, found: MapCheck) -> str:
-    judgement = "is about right"
-    if _coverage(scores, found):
+    # Two standard errors of a share, and a little more.
+    slack = 0.01 + max(0.02, 2 * math.sqrt(0.95 * 0.05 / scores.count))
+    in_gaps = found.comparison.coverage(0.95) if found.buffered else 1.0
+    judgement = "is on the safe side" if scores.coverage > 0.95 + slack else "is about right"
+    warning = None
+    if not scores.coverage >= 0.95 - slack or in_gaps < _POOR_COVERAGE_IN_GAPS:
         judgement = "is too small"
-    elif scores.coverage > 0.95 + _slack(scores):
-        judgement = "is on the safe side"
-    gaps = f", and {found.comparison.coverage(0.95):.0%} across gaps" if found.buffered else ""
-    return (
+        warning = (
+            f"The 95% intervals hold only {min(scores.coverage, in_gaps):.0%} of the values, so "
+            "the variance is too small. Leave the model's values blank to have them fitted, switch "
+            "LOCAL_VARIANCE on, or look for outliers."
+        )
+    gaps = f", and {in_gaps:.0%} across gaps" if found.buffered else ""
+    sentence = (
         f"The stated error {judgement}: {scores.coverage:.0%} of values are in their 95% "
         f"intervals{gaps}."
     )
+    return Calibration([missed, sentence], warning)
 
 
-def _coverage(scores: Scores, found: MapCheck) -> str | None:
-    in_gaps = found.comparison.coverage(0.95) if found.buffered else 1.0
-    if scores.coverage >= 0.95 - _slack(scores) and not in_gaps < _POOR_COVERAGE_IN_GAPS:
-        return None
-    return (
-        f"The 95% intervals hold only {min(scores.coverage, in_gaps):.0%} of the values, so the "
-        "variance is too small. Leave the model's values blank to have them fitted, switch "
-        "LOCAL_VARIANCE on, or look for outliers."
-    )
-
-
-def _support(found: MapCheck) -> str | None:
+def _support(found: MapCheck, wording: Wording) -> str | None:
     if not found.supported < _POOR_SUPPORT or not found.buffered:
         return None
     return (
-        f"{1 - found.supported:.0%} of the area lies too far from the points to be well supported, "
-        "and shows little more than their mean or trend. Give a MASK that keeps to the surveyed "
-        "ground, or sample the gaps."
+        f"{1 - found.supported:.0%} of the area lies too far from the {wording.things}s to be well "
+        "supported, and shows little more than their mean or trend. Give a MASK that keeps to the "
+        "surveyed ground, or sample the gaps."
     )
 
 
-def _overshoot(found: MapCheck, observations: Observations) -> str | None:
+def _overshoot(found: MapCheck, values: FloatArray) -> str | None:
     if not found.far:
         return None
-    values = observations.samples.values
     share = f"{found.far:.0%}" if found.far >= 0.01 else "Under 1%"
     return (
         f"{share} of the map lies far outside the measured {number(values.min())} to "

@@ -47,50 +47,66 @@ class HeldOut:
     noise: FloatArray  # each measurement's own error variance
     outlier: BoolArray  # whether it is weighed down in the map
     transform: Transform
-    own: bool = True  # False for points that the estimator never had
+    fitted_to: bool = True  # False for test points, which the estimator never had
 
     @classmethod
     def of(
-        cls, estimator: Estimator, observations: Observations, kriged: Prediction, own: bool = True
+        cls,
+        estimator: Estimator,
+        observations: Observations,
+        kriged: Prediction,
+        fitted_to: bool = True,
     ) -> HeldOut:
-        """`kriged` predicts the true values."""
+        """Compare an estimator's prediction of the true values with the measurements."""
         mean, raw = estimator.mean, observations.samples
-        scores, outlier = np.array(mean.transform.forward(raw.values)), np.zeros(len(raw), bool)
-        noise = (
-            mean.transform.noise(raw.values, raw.noise) if raw.noise.any() else np.zeros(len(raw))
-        )
-        at, adjusted = (
-            mean.adjustments.find(observations.rows) if mean.adjustments and own else (None, None)
-        )
-        if adjusted:
-            noise = np.array(noise)
-            noise[at], outlier[at] = adjusted.own_noise, adjusted.outlier
-        noise = noise + estimator.model.error / raw.repeats
+        scores = np.array(mean.transform.forward(raw.values))
+        noise, outlier = np.zeros(len(raw)), np.zeros(len(raw), bool)
+        if raw.noise.any():
+            noise[:] = mean.transform.noise(raw.values, raw.noise)
+        adjustments = mean.adjustments if fitted_to else None
+        if adjustments:
+            at, adjustments = adjustments.find(observations.rows)
+            noise[at], outlier[at] = adjustments.own_noise, adjustments.outlier
+        noise += estimator.model.error / raw.repeats
         kriged = dataclasses.replace(kriged, variance=np.maximum(kriged.variance + noise, 0))
-        if adjusted and at is not None:
-            scores[at] = adjusted.observed(kriged.take(at))
-        return cls(observations, kriged, scores, noise, outlier, mean.transform, own)
+        if adjustments:
+            scores[at] = adjustments.observed(kriged.take(at))
+        return cls(observations, kriged, scores, noise, outlier, mean.transform, fitted_to)
+
+    @classmethod
+    def as_measured(
+        cls, observations: Observations, kriged: Prediction, noise: FloatArray | float = 0.0
+    ) -> HeldOut:
+        """The same with no transform or adjustment. The variance of `kriged` has the `noise`."""
+        count = len(observations)
+        values = observations.samples.values
+        noises = np.broadcast_to(noise, count)
+        return cls(observations, kriged, values, noises, np.zeros(count, bool), Transform())
 
     def without_outliers(self) -> HeldOut:
+        """Return those that have their full weight in the map."""
         kept = np.flatnonzero(~self.outlier)
-        arrays = self.scores[kept], self.noise[kept], self.outlier[kept]
-        return HeldOut(
-            self.observations.take(kept), self.kriged.take(kept), *arrays, self.transform, self.own
+        return dataclasses.replace(
+            self,
+            observations=self.observations.take(kept),
+            kriged=self.kriged.take(kept),
+            scores=self.scores[kept],
+            noise=self.noise[kept],
+            outlier=self.outlier[kept],
         )
 
     def standardised(self) -> FloatArray:
+        """Return the errors of the scores over their standard errors."""
         return (self.kriged.estimate - self.scores) / np.sqrt(self.kriged.variance + 1e-300)
 
     def compared(self, local: LocalScale | None = None, beyond: bool = False) -> Comparison:
-        """`beyond` says that the points were predicted from beyond a buffer."""
+        """Return the comparison in the values' units. `beyond` says that buffers were left out."""
         raw = self.observations.samples
         scale: FloatArray | float = 1.0
-        if local:
-            scale = (
-                local.left_out(raw.coords, beyond)
-                if self.own
-                else local.at(Sites.at(raw.coords), SILENT)
-            )
+        if local and self.fitted_to:
+            scale = local.left_out(raw.coords, beyond)
+        elif local:
+            scale = local.at(Sites.at(raw.coords), SILENT)
         return Comparison.of(raw.values, self.kriged, self.transform, self.scores, scale)
 
 
@@ -106,24 +122,11 @@ def left_out(
     def predict(some: IntArray, cancel_only: Feedback) -> Prediction:
         return estimator.left_out(some, observations.covariates[some], cancel_only)
 
-    kriged, held = left_out_in_parts(predict, points, feedback, threads), observations.take(points)
-    kriged_noise = (
-        estimator.predictor.samples.noise[points] + estimator.model.error / held.samples.repeats
-    )
-    return HeldOut.of(
-        estimator, held, dataclasses.replace(kriged, variance=kriged.variance - kriged_noise)
-    )
-
-
-def leave_one_out(
-    estimator: Estimator,
-    observations: Observations,
-    points: IntArray,
-    feedback: Feedback,
-    threads: int | None = None,
-) -> Comparison:
-    """Compare the observations with these indices with their predictions from all the others."""
-    return left_out(estimator, observations, points, feedback, threads).compared()
+    kriged = left_out_in_parts(predict, points, feedback, threads)
+    held = observations.take(points)
+    noise = estimator.predictor.samples.noise[points] + estimator.model.error / held.samples.repeats
+    of_truth = dataclasses.replace(kriged, variance=kriged.variance - noise)
+    return HeldOut.of(estimator, held, of_truth)
 
 
 def left_out_in_parts(

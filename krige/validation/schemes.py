@@ -42,17 +42,19 @@ class ValidationScheme:
         self, estimator: Estimator, search: Search, trend_fit: str, feedback: Feedback
     ) -> HeldOut:
         """Predict with an estimator of all the observations. Its model stays in every fold."""
-        observations, search = self.observations, replace(search, barriers=estimator.mesh)
+        observations = self.observations
+        search = replace(search, barriers=estimator.mesh)
+        quiet = CancelOnlyFeedback(feedback)
 
         def predict(kept: IntArray, held: IntArray) -> Prediction:
-            setup = estimator.mean, estimator.model, search, CancelOnlyFeedback(feedback), trend_fit
-            partial = build_estimator(observations.take(kept), *setup)
+            partial = build_estimator(
+                observations.take(kept), estimator.mean, estimator.model, search, quiet, trend_fit
+            )
             return self._predicted(partial, observations.take(held), feedback)
 
         if self.test is not None:
-            return HeldOut.of(
-                estimator, self.test, self._predicted(estimator, self.test, feedback), False
-            )
+            kriged = self._predicted(estimator, self.test, feedback)
+            return HeldOut.of(estimator, self.test, kriged, fitted_to=False)
         if self.folds is not None:
             return HeldOut.of(estimator, observations, by_folds(self.folds, predict, feedback))
         every = np.arange(len(observations))

@@ -12,34 +12,25 @@ import numpy as np
 
 from ..arrays import FloatArray, evenly
 from ..errors import InputError, ModelError
+from ..estimation.adjusting import AS_GIVEN
 from ..estimation.estimator import build_estimator
 from ..estimation.method import KNOWN_MEAN, KrigingMethod, adjusted_mean, mean_of
 from ..estimation.observations import Observations
 from ..estimation.transform_fit import fit_transform
 from ..feedback import CancelOnlyFeedback, Feedback
-from ..fitting.automatic import Fixed, simple_model
-from ..models.model import Model
-from ..models.storage import AS_GIVEN
+from ..fitting.automatic import simple_model
 from ..neighbourhoods.search import Search
-from .checks import check_estimator
+from .checks import check
+from .fitted import FittedEstimator
 
-_POINTS, _FEWEST_POINTS = 300, 10
-# A transform's CRPS may be at most this share of the best simpler one's, and its RMSE at most this
-# share of the plain values'.
-_CRPS, _RMSE = 0.975, 1.02
-
-
-def check_open_for_transform(spec: Model | Fixed) -> None:
-    """Refuse a model with given variances, as those belong to one transform."""
-    if isinstance(spec, Fixed):
-        variances = [spec.nugget, spec.sill]
-    else:
-        variances = [s.values.get(s.family.amplitude) for s in spec.structures()]
-    if any(variances):
-        raise ModelError(
-            "A given nugget or sill belongs to one transform, so the transform cannot be "
-            "automatic. Name the transform, or leave those values blank."
-        )
+# A trial runs on a sample of this size, which one dense system solves quickly.
+_POINTS = 300
+# With fewer points, a trial would only find chance.
+_FEWEST_POINTS = 10
+# A transform's CRPS may be at most this share of the best simpler one's.
+_CRPS = 0.975
+# Its RMSE may be at most this share of the plain values'.
+_RMSE = 1.02
 
 
 class Trial(NamedTuple):
@@ -56,17 +47,19 @@ class Trial(NamedTuple):
 
 def best_transform(observations: Observations, method: KrigingMethod, feedback: Feedback) -> Trial:
     """Return the transform that predicts best, which may be none."""
-    values, quiet, best = observations.samples.values, CancelOnlyFeedback(feedback), Trial("none")
+    values = observations.samples.values
+    quiet = CancelOnlyFeedback(feedback)
+    best = Trial("none")
     if len(values) < _FEWEST_POINTS or values.min() == values.max():
         return best
     degree = 0 if method.degree in (None, KNOWN_MEAN) or method.intrinsic else method.degree
     method = KrigingMethod(degree, method.covariates)
     some = observations.take(evenly(len(observations), _POINTS))
     plain = trial_errors("none", some, method, quiet)
-    for name in ("log", "boxcox", "normal_score")[int(values.min() <= 0) :]:
-        rmse, crps = np.mean(
-            trial_errors(name, some, method, quiet) / (plain + 1e-300), axis=0
-        ).tolist()
+    names = ("log", "boxcox", "normal_score") if values.min() > 0 else ("boxcox", "normal_score")
+    for name in names:
+        ratios = trial_errors(name, some, method, quiet) / (plain + 1e-300)
+        rmse, crps = ratios.mean(axis=0).tolist()
         if rmse <= _RMSE and crps <= _CRPS * best.crps:
             best = Trial(name, rmse, crps)
     return best
@@ -83,7 +76,7 @@ def trial_errors(
         mean = adjusted_mean(observations, mean, AS_GIVEN, 1, feedback)
         model = simple_model(mean.samples(observations), observations.frame, feedback)
         estimator = build_estimator(observations, mean, model, Search("all"), feedback)
-        checks = check_estimator(estimator, observations, None, False, 1, feedback)
+        (checks,) = check(FittedEstimator(estimator, observations), feedback, threads=1)
     except (InputError, ModelError):
         return failed
     if checks.map.far and name != "none":

@@ -19,7 +19,8 @@ from ...krige.jobs.variography import editing
 from ...krige.jobs.variography.job import LagOptions
 from ...krige.jobs.variography.workbench_data import ModelCheck, Preview, Variograms, WorkbenchData
 from ...krige.models.model import Model
-from ...krige.models.storage import SavedModel, load_model
+from ...krige.recipes.recipe import Recipe
+from ...krige.recipes.storage import load_recipe
 from ...krige.variography.empirical import default_cutoff
 from .snapshot import Snapshot
 from .tasks import LatestTaskRunner
@@ -50,7 +51,7 @@ class Session(QObject):
         }
         self.transform, self.lag, self.directional = "none", LagOptions(), False
         self.point_data: PointData | None = None
-        self.saved: SavedModel | None = None  # the opened model, whose transform is in use
+        self.saved: Recipe | None = None  # the opened model, whose transform is in use
         self.model: Model | None = None
         self.problem = ""
         self._snapshot: Snapshot | None = None
@@ -347,8 +348,8 @@ class Session(QObject):
         if (point_data := self.point_data) is None:
             return
 
-        def prepared(log: Feedback) -> tuple[WorkbenchData, SavedModel]:
-            saved = load_model(path)
+        def prepared(log: Feedback) -> tuple[WorkbenchData, Recipe]:
+            saved = load_recipe(path)
             data = WorkbenchData.of(point_data, saved.transform, saved, log)
             data.check_model(saved.model)
             if saved.variable and saved.variable != data.point_data.variable:
@@ -359,7 +360,7 @@ class Session(QObject):
         with self._action():
             self._run("prepare", prepared, lambda found: self._take_saved(*found))
 
-    def _take_saved(self, data: WorkbenchData, saved: SavedModel) -> None:
+    def _take_saved(self, data: WorkbenchData, saved: Recipe) -> None:
         same = self.data is not None and str(self.data.transform) == str(data.transform)
         if same and not saved.transform_values:
             self._propose(saved.model)

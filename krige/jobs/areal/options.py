@@ -9,7 +9,7 @@ from ..base.common_options import ClusterOptions, report_option
 from ..base.options import POSITIVE, Kind, Request, borrowed, group, option
 from ..base.single_bands import SingleBands
 from ..pipeline import options as shared
-from ..pipeline.model_options import LimitOptions, formula_option
+from ..pipeline.model_options import LimitOptions, formula_option, model_file_option
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,14 @@ class ArealKriging(Request):
     """Make a smooth map, or values for other polygons, from the means or the rates of polygons."""
 
     algorithm = command = "arealkriging"
+    bands = None
 
     areas: AreaOptions = group(AreaOptions)
     model: str | None = formula_option(
         "The model of points, and not of the polygons, such as: exponential(range=50000). Values "
         "that are left out are fitted."
     )
+    model_file: str | None = model_file_option()
     limits: LimitOptions = group(LimitOptions)
     grid: shared.GridOptions = group(
         shared.GridOptions, mask="Left blank: the polygons themselves."
@@ -64,6 +66,7 @@ class ArealKriging(Request):
     compute: ClusterOptions = group(ClusterOptions)
     outputs: shared.MapOutputs = group(shared.MapOutputs)
     single_bands: SingleBands = group(SingleBands)
+    output_model: str | None = shared.output_model_option()
     report: str | None = report_option()
 
     @property

@@ -31,7 +31,10 @@ from ..pipeline.point_data import PointData
 from ..pipeline.polygons import PolygonNodes
 from .options import AreaOptions
 
-_ALL_NODES, _FEWEST_NODES = 120_000, 64
+# The polygons share about this many nodes, which bounds the time of the solve.
+_ALL_NODES = 120_000
+# Each gets at least this many, to show its shape.
+_FEWEST_NODES = 64
 
 
 @dataclass(frozen=True)
@@ -44,13 +47,14 @@ class AreaData:
 
 
 def load_areas(options: AreaOptions, log: Feedback) -> AreaData:
+    """Read the polygons that have a value, and lay nodes in each."""
     source = options.input
     features = read_features(source, log, POLYGONS)
     polygons, ids = polygons_of(features, source.name, log), np.array(features.ids)
-    if not any(own is not None for own in polygons):
+    if not any(polygon is not None for polygon in polygons):
         raise InputError(f"'{source.name}' holds no polygons. For points, use ordinary kriging.")
     values, noise = _values(options, ids, log)
-    usable = np.isfinite(values) & np.array([own is not None for own in polygons])
+    usable = np.isfinite(values) & np.array([polygon is not None for polygon in polygons])
     if not usable.any():
         raise InputError(f"No polygon of '{source.name}' has a value. Check FIELD.")
     if not usable.all():
@@ -68,7 +72,8 @@ def load_areas(options: AreaOptions, log: Feedback) -> AreaData:
     corners = np.vstack([boxes[:, ::2], boxes[:, 1::2]])
     space = choose_space(corners, features.crs, "automatic").without_curvature()
     log.info(f"Read {counted(len(rows), 'polygon')} from '{source.name}'. Distances are {space}.")
-    count, areas, middles = int(np.clip(_ALL_NODES // len(rows), _FEWEST_NODES, MIN_NODES)), [], []
+    count = int(np.clip(_ALL_NODES // len(rows), _FEWEST_NODES, MIN_NODES))
+    areas, middles = [], []
     for row in rows:
         log.check()
         nodes = PolygonNodes.about(count, polygons[row], features.crs, space)

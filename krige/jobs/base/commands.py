@@ -1,4 +1,4 @@
-"""Turns a request into the command lines that repeat it."""
+"""Says how to repeat a request: its command lines, and which parts of its layers it used."""
 
 from __future__ import annotations
 
@@ -48,6 +48,12 @@ def cli_command(request: Request) -> str:
         else:
             words += [f"{option.flag}={text}" for text in _texts(option, value)]
     return command_line(words)
+
+
+def restrictions(request: Request) -> list[str]:
+    """Return a sentence for each layer of which only a part is used."""
+    layers = (value for _, value in settings(request) if isinstance(value, VectorSource))
+    return [layer.restriction for layer in layers if layer.restriction]
 
 
 def exports_needed(request: Request) -> list[str]:

@@ -15,8 +15,9 @@ from ...gis.output_checks import check_raster_name, check_whole_raster
 from ...gis.sources import RasterSource, VectorSource
 from ...gis.staging import Stage, staged
 from ...gis.vectors.writing import driver_for
+from ...recipes.storage import layer_paths
+from .commands import restrictions
 from .options import OUTPUT_KINDS, Kind, Request, settings
-from .reporting import restrictions
 
 _SLOW_BLAS = (
     "Neither scipy nor numpy has a fast BLAS (a library for matrix products) here, so kriging "
@@ -87,4 +88,6 @@ def input_paths(request: Request) -> list[str]:
                 paths.append(item.path)
             elif item and option.kind is Kind.FILE:
                 paths.append(item)
+                if option.name == "model_file":
+                    paths += layer_paths(item)
     return paths

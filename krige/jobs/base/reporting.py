@@ -6,17 +6,10 @@ from pathlib import Path
 
 from ...errors import OutputError
 from ...feedback import RecordingFeedback
-from ...gis.sources import VectorSource
 from ...report.page import Page
-from .commands import cli_command, exports_needed, processing_command
+from .commands import cli_command, exports_needed, processing_command, restrictions
 from .labels import relabelling
-from .options import Request, settings
-
-
-def restrictions(request: Request) -> list[str]:
-    """Return a sentence for each layer of which only a part is used."""
-    layers = (value for _, value in settings(request) if isinstance(value, VectorSource))
-    return [layer.restriction for layer in layers if layer.restriction]
+from .options import Request
 
 
 def write_report(path: str, page: Page, request: Request, log: RecordingFeedback) -> None:
@@ -53,6 +46,7 @@ def finish_report(path: str, page: Page, request: Request, log: RecordingFeedbac
 
 
 def write_text(path: str, text: str) -> None:
+    """Write a text file as UTF-8, or say why it cannot be."""
     try:
         Path(path).write_text(text, encoding="utf-8", errors="replace")
     except OSError as error:

@@ -20,10 +20,10 @@ from ...fitting.parameters import residuals
 from ...report import plots
 from ...report.figures import BLUE, GREY, Picture, picture, plain
 from ...report.page import Page
-from ...validation.diagnosis import Diagnosis
 from ...validation.scores import Comparison
 from ...variography.empirical import Binning, default_cutoff
-from ..pipeline.pages import add_validation, map_pictures, titled
+from ..pipeline.map_job import KrigedMap
+from ..pipeline.pages import add_validation, add_verdict, comparisons_of, map_pictures, titled
 from .variables import VariableData
 
 JOINT = "Cokriging"
@@ -33,20 +33,20 @@ _MAX_PLOTS = 15
 
 
 def cokriging_page(
+    made: KrigedMap,
     variable_data: VariableData,
     variables: Variables,
     model: Coregionalisation,
-    validation: tuple[Diagnosis, Mapping[str, Comparison]],
-    raster: str | None,
+    comparisons: Mapping[str, Comparison],
     log: Feedback,
 ) -> Page:
     """Return the report: the map, the variables, the model and its cross-validation."""
-    (diagnosis, comparisons), primary = validation, variable_data.each[0]
+    primary = made.point_data
     page = titled("Cokriged map", primary)
-    page.verdict(*diagnosis.verdict, *diagnosis.advice)
-    if raster:
+    add_verdict(page, made)
+    if made.raster:
         page.heading("The map")
-        page.pictures(*map_pictures(raster, primary))
+        page.pictures(*map_pictures(made.raster, primary))
     page.heading("The variables")
     page.table(
         ["Variable", "Points", "At the primary's points", "Correlation there"],
@@ -67,7 +67,8 @@ def cokriging_page(
         "Each point of the primary was left out in turn. For a map, the secondary fields at "
         "that point are left out with it, as a cell has none of its own; rasters stay."
     )
-    add_validation(page, primary, diagnosis, comparisons, JOINT, how)
+    comparisons = {**comparisons, **comparisons_of(made.checks, single=JOINT)}
+    add_validation(page, primary, made.diagnosis, comparisons, JOINT, how)
     return page
 
 

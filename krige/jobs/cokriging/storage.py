@@ -4,44 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from ...cokriging.coregionalisation import Coregionalisation, parse_coregionalisation
 from ...errors import ModelError
+from ...estimation.method import KNOWN_MEAN
 from ...estimation.transform_fit import transform_values
 from ...estimation.transforms import Transform
 from ...feedback import Feedback
 from ...fitting.automatic import Fixed
 from ...models.model import Model
-from ...models.storage import (
-    SavedModel,
-    Treatment,
-    damaged,
-    document,
-    read_document,
-    saved_formula,
-    saved_transform,
-    saved_treatment,
-)
-from ..base.reporting import write_text
+from ...recipes.recipe import COREGIONALISATION, Recipe
+from ...recipes.settling import ModelSpec
+from ...recipes.storage import DamagedError, damaged, is_number, load_recipe, stored_transform
 from ..pipeline.model_options import ModelOptions
-from ..pipeline.modelling import ModelSpec, model_spec, refuse_conflicts
-
-_KIND = "coregionalisation"
+from ..pipeline.modelling import model_spec, refuse_conflicts
 
 
 @dataclass(frozen=True)
 class JointModelSpec:
-    """A model whose unset parameters are to be fitted, and each variable's saved settings."""
+    """A model whose open values are to be fitted, and what a model file says of each variable."""
 
     model: Coregionalisation | Fixed
-    saved: tuple[SavedModel, ...] = ()
-
-    @property
-    def primary(self) -> Model | Fixed:
-        return self.model if isinstance(self.model, Fixed) else Model(self.model.terms)
+    saved: tuple[Recipe, ...] = ()
+    means: tuple[float, ...] = ()
 
     def of_primary(self) -> ModelSpec:
-        return ModelSpec(self.primary, self.saved[0] if self.saved else None)
+        """Return the part that describes the primary variable alone."""
+        model = self.model if isinstance(self.model, Fixed) else Model(self.model.terms)
+        return ModelSpec(model, self.saved[0] if self.saved else None)
 
     def check(self, names: list[str], log: Feedback) -> None:
         """Refuse a model that does not match these variables."""
@@ -69,42 +60,39 @@ def joint_model_spec(options: ModelOptions) -> JointModelSpec:
     return JointModelSpec(model if isinstance(model, Fixed) else Coregionalisation.open(model))
 
 
-def _load(path: str) -> JointModelSpec:
-    content = read_document(path, _KIND)
-    model = saved_formula(path, content.get("formula"), parse_coregionalisation)
-    listed = content.get("variables")
-    if not (isinstance(listed, list) and listed and all(isinstance(v, dict) for v in listed)):
-        raise damaged(path, "it does not list its variables")
-    saved = (
-        SavedModel(
-            model,
-            content["unit"],
-            *saved_transform(path, v.get("transform")),
-            str(v.get("name")),
-            saved_treatment(path, content),
-        )
-        for v in listed
-    )
-    return JointModelSpec(model, tuple(saved))
-
-
-def save_joint(
-    path: str,
-    model: Model,
-    unit: str,
+def joint_recipe(
+    primary: Recipe,
+    model: Coregionalisation,
     names: Sequence[str],
     transforms: Sequence[Transform],
-    treatment: Treatment,
-) -> None:
-    """Write a model of coregionalisation, with each variable's name and transform."""
-    variables = [
-        {"name": name, "transform": {"name": transform.name, **transform_values(transform)}}
-        for name, transform in zip(names, transforms)
-    ]
-    write_text(
-        path,
-        document(
-            _KIND,
-            {"formula": str(model), "unit": unit, "variables": variables, **treatment.content()},
-        ),
-    )
+    means: Sequence[float],
+) -> Recipe:
+    """Return the primary's recipe with the joint model, and each variable's name and transform."""
+    details: dict[str, object] = {
+        "variables": [
+            {"name": name, "transform": {"name": transform.name, **transform_values(transform)}}
+            for name, transform in zip(names, transforms)
+        ]
+    }
+    if means:
+        details["means"] = list(means)
+    return primary.replace(kind=COREGIONALISATION, models=(model,), details=details)
+
+
+def _load(path: str) -> JointModelSpec:
+    recipe = load_recipe(path, {COREGIONALISATION: lambda text: (parse_coregionalisation(text),)})
+    listed, means = recipe.details.get("variables"), recipe.details.get("means", [])
+    if not (isinstance(listed, list) and listed and all(isinstance(v, dict) for v in listed)):
+        raise damaged(path, "it does not list its variables")
+    wanted = len(listed) if recipe.method.degree == KNOWN_MEAN else 0
+    if not (isinstance(means, list) and len(means) == wanted and all(map(is_number, means))):
+        raise damaged(path, "its means do not match its variables")
+    saved = []
+    for variable in listed:
+        try:
+            name, values = stored_transform(variable.get("transform"))
+        except DamagedError as error:
+            raise damaged(path, str(error)) from error
+        label = str(variable.get("name"))
+        saved.append(recipe.replace(variable=label, transform=name, transform_values=values))
+    return JointModelSpec(cast(Coregionalisation, recipe.model), tuple(saved), tuple(means))

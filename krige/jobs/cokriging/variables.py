@@ -11,18 +11,18 @@ import numpy as np
 from ...cokriging.coregionalisation import Coregionalisation
 from ...cokriging.estimator import Variables
 from ...errors import InputError
+from ...estimation.adjusting import AS_GIVEN, Treatment
 from ...estimation.mean import Mean
 from ...estimation.method import adjusted_mean
+from ...estimation.transform_fit import fit_transform
 from ...estimation.transforms import Transform
 from ...feedback import CancelOnlyFeedback, Feedback, counted
-from ...fitting.automatic import Fixed
 from ...fitting.parameters import Scales
 from ...gis.crs import transform as reproject
 from ...gis.sampling import Layers
 from ...gis.vectors.points import read_points
 from ...kriging.samples import Samples
-from ...models.storage import AS_GIVEN, Treatment
-from ..pipeline.modelling import ModelSpec
+from ...recipes.recipe import Recipe
 from ..pipeline.options import PointOptions
 from ..pipeline.point_data import (
     PointData,
@@ -32,7 +32,6 @@ from ..pipeline.point_data import (
     with_covariates,
 )
 from .options import SecondaryOptions
-from .storage import JointModelSpec
 
 
 @dataclass(frozen=True)
@@ -72,9 +71,8 @@ def load_variables(
     """Read every variable. `layers` holds the covariates, then the secondary rasters."""
     fields, same_layer = options.secondary_fields, options.secondary in (None, points.input)
     columns = point_columns(points)
-    to_read = dataclasses.replace(
-        columns, numbers=columns.numbers + fields * same_layer, measured=columns.measured + fields
-    )
+    numbers = columns.numbers + fields if same_layer else columns.numbers
+    to_read = dataclasses.replace(columns, numbers=numbers, measured=columns.measured + fields)
     table = read_points(point_source(points), to_read, log.part(0, 0.5))
     values = table.values(points.field)
     primary = with_covariates(point_data_of(table, values, points, log), layers, log)
@@ -122,19 +120,19 @@ def _warn_if_far(primary: PointData, secondary: PointData, log: Feedback) -> Non
 
 
 def transforms_of(
-    variable_data: VariableData, spec: JointModelSpec, primary: ModelSpec, name: str, log: Feedback
+    variable_data: VariableData, primary: Transform, saved: Sequence[Recipe], log: Feedback
 ) -> list[Transform]:
-    """Transform the primary and the secondary fields alike. Rasters stay as they are."""
-    transforms = [primary.transform(name, variable_data.each[0], log)]
+    """Transform the secondary fields as the primary is, or as `saved`. Rasters stay as they are."""
+    transforms = [primary]
     for number in range(1, len(variable_data.each) - variable_data.rasters):
-        point_data, saved = variable_data.each[number], spec.saved[number] if spec.saved else None
-        own = "none" if saved else transforms[0].name
-        if own == "log" and point_data.observations.samples.values.min() <= 0:
+        point_data = variable_data.each[number]
+        values, below = point_data.observations.samples.values, point_data.observations.below
+        name = saved[number].transform if saved else primary.name
+        if not saved and name == "log" and values.min() <= 0:
             log.warn(f"'{point_data.variable}' has values of 0 or less, and was not transformed.")
-            own = "none"
-        transforms.append(
-            ModelSpec(Fixed(), saved).transform(own, point_data, CancelOnlyFeedback(log))
-        )
+            name = "none"
+        stored = saved[number].transform_values if saved else None
+        transforms.append(fit_transform(name, values, below, stored))
     return transforms + [Transform()] * variable_data.rasters
 
 
@@ -144,28 +142,26 @@ def variables_of(
     transforms: Sequence[Transform],
     known: Sequence[float],
     treatment: Treatment,
-    model: Coregionalisation | None,
     log: Feedback,
+    model: Coregionalisation | None,
 ) -> Variables:
     """Return the transformed samples. The `known` means go by the model's sills, or the data's."""
-    means = []
+    means, samples, quiet = [], [], CancelOnlyFeedback(log)
     for number, (point_data, transform) in enumerate(zip(variable_data.each, transforms)):
         observations, constant = point_data.observations, 0.0
         if known:
-            own = model.pair(number, number) if model else None
+            direct = model.pair(number, number) if model else None
             scores = transform.forward(observations.samples.values)
-            sill = own.partial_sill + own.nugget if own else float(scores.var())
+            sill = direct.partial_sill + direct.nugget if direct else float(scores.var())
             constant = float(transform.centre(np.array([known[number]]), sill)[0])
-        mean = Mean(primary.trend, transform if number else primary.transform, constant)
-        own_treatment = AS_GIVEN if number else treatment
-        means.append(
-            adjusted_mean(observations, mean, own_treatment, None, CancelOnlyFeedback(log))
-        )
-    samples = tuple(mean.samples(own.observations) for mean, own in zip(means, variable_data.each))
+        mean = Mean(primary.trend, transform, constant)
+        mean = adjusted_mean(observations, mean, AS_GIVEN if number else treatment, None, quiet)
+        means.append(mean)
+        samples.append(mean.samples(observations))
     tolerance = max(point_data.observations.frame.tolerance for point_data in variable_data.each)
     frame = dataclasses.replace(variable_data.each[0].observations.frame, tolerance=tolerance)
     everywhere = means[len(means) - variable_data.rasters :]
-    return Variables(samples, frame, means[0], tuple(mean.constant for mean in everywhere))
+    return Variables(tuple(samples), frame, means[0], tuple(mean.constant for mean in everywhere))
 
 
 def check_fitting(variables: Variables, names: Sequence[str]) -> None:

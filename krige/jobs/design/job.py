@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...arrays import FloatArray
 from ...design.error_covariance import MAX_POINTS, ErrorCovariance
 from ...design.planning import MAX_SAMPLES, PLACES, Planner, SamplingPlan
 from ...errors import InputError
-from ...estimation.method import KrigingMethod, mean_of
+from ...estimation.method import ORDINARY, KrigingMethod, mean_of
 from ...estimation.transforms import Transform
 from ...feedback import Feedback, RecordingFeedback, counted, number
 from ...fitting.choice import check_model
@@ -31,10 +32,10 @@ from ..pipeline.area import (
     points_or_model,
     spread_cells,
 )
-from ..pipeline.estimators import estimator_for, validate_estimator
+from ..pipeline.estimators import fit_linear, validate_estimator
 from ..pipeline.map_sample import map_sample
 from ..pipeline.model_options import ModelOptions, transform_option
-from ..pipeline.modelling import model_spec, save_model
+from ..pipeline.modelling import Modelling, save_recipe
 from ..pipeline.options import OptionalPoints
 from ..pipeline.output_grid import grid_for_points
 from ..pipeline.point_data import load_point_data
@@ -91,7 +92,12 @@ class DesignResult:
 
 
 def sampling_design(request: SamplingDesign, stage: Stage, log: RecordingFeedback) -> DesignResult:
-    spec, threads, validated = model_spec(request.model), request.compute.threads, None
+    """Run the job."""
+    with ExitStack() as files:
+        modelling = Modelling.of(request, files, log, takes_trend=False)
+    # The trend is a constant, or what a model such as the spline needs.
+    modelling = modelling.with_spec(method=KrigingMethod(None))
+    spec, threads, validated = modelling.spec, request.compute.threads, None
     if request.points.input:
         point_data = load_point_data(request.points, log.part(0, 0.05))
         output_grid, space = grid_for_points(request.grid, point_data, log), point_data.space
@@ -103,26 +109,22 @@ def sampling_design(request: SamplingDesign, stage: Stage, log: RecordingFeedbac
         log.warn("There is no MASK, so samples may fall anywhere in the box around the points.")
     xy, area = spread_cells(output_grid, space, PLACES, log)
     if request.points.input:
-        fit_arguments = (
-            spec.treated(point_data, log),
-            request.transform,
-            shared.SearchOptions(),
-            threads,
-            log.part(0.05, 0.2),
-        )
-        estimator = estimator_for(point_data, KrigingMethod(None), *fit_arguments)
+        search = modelling.search(point_data, log)
+        recipe, estimator = fit_linear(modelling, point_data, search, log.part(0.05, 0.2))
         validated = validate_estimator(
             point_data,
             estimator,
-            threads,
             log.part(0.2, 0.25),
+            local_variance=recipe.treatment.local_variance,
             cells=map_sample(point_data, output_grid, None, log),
+            threads=threads,
         )
         model, transform = estimator.model, estimator.mean.transform
         error_covariance = ErrorCovariance.after(estimator, area[:5000], log)
     else:
         placeholder = point_data.observations
-        transform = spec.transform(request.transform, point_data, log)
+        recipe = modelling.recipe(point_data, log).replace(models=(model,), method=ORDINARY)
+        transform = recipe.transform_for(placeholder)
         check_model(model, placeholder.samples, placeholder.frame, model.order)
         log.info(f"Model: {model}")
         trend = mean_of(placeholder, KrigingMethod(max(model.order, 0)), Transform(), log).trend
@@ -140,7 +142,7 @@ def sampling_design(request: SamplingDesign, stage: Stage, log: RecordingFeedbac
     for line in lines:
         log.info(line)
     if request.output_model:
-        save_model(stage.path(request.output_model), model, transform, point_data)
+        save_recipe(request.output_model, recipe, stage)
     if request.report:
         write_report(stage.path(request.report), design_page(run, lines, log), request, log)
     before, after = np.sqrt(plan.variances[[0, -1]]).tolist()

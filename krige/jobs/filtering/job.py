@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 from ...cells.ground import cell_side
-from ...errors import ModelError
+from ...estimation.adjusting import AS_GIVEN
 from ...estimation.estimator import Estimator
-from ...estimation.method import KrigingMethod, fit_estimator
+from ...estimation.method import KrigingMethod
 from ...estimation.surface import LinearSurface
 from ...feedback import Feedback, RecordingFeedback
 from ...filtering.parts import PARTS, Split, estimator_of, widened
@@ -26,18 +27,19 @@ from ...gis.staging import Stage
 from ...gis.vectors.polygons import Mask
 from ...models.model import Model, Structure
 from ...neighbourhoods.search import Search
+from ...recipes.recipe import Recipe
+from ...recipes.settling import Floor, ModelSpec, fit_recipe
 from ...report.figures import Picture
 from ...report.page import Page
-from ...validation.leave_out import leave_one_out, routine_points
+from ...validation.leave_out import left_out, routine_points
 from ..base.job import Job
 from ..base.options import POSITIVE, Kind, group, option, outcome
 from ..base.refusals import refuse_given
 from ..base.reporting import write_report
 from ..pipeline import options as shared
-from ..pipeline.estimators import chosen_search
-from ..pipeline.linear import KrigingResult
+from ..pipeline.map_job import KrigingResult
 from ..pipeline.model_options import ModelOptions
-from ..pipeline.modelling import ModelSpec, model_spec, save_model
+from ..pipeline.modelling import Modelling, refuse_transformed, save_recipe
 from ..pipeline.output_grid import OutputGrid
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.pages import map_pictures, titled
@@ -109,6 +111,7 @@ class _FilterRun:
     """What the result and the report need from a finished run."""
 
     point_data: PointData
+    recipe: Recipe
     whole: Estimator
     split: Split
     page: Page
@@ -118,23 +121,19 @@ class _FilterRun:
 
 def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> FilterResult:
     check_outputs(request, log)
-    spec = model_spec(request.model)
-    if spec.saved and spec.saved.transform != "none":
-        raise ModelError(
-            f"The saved model is for values with the transform '{spec.saved.transform}', whose "
-            "parts would not add up. Fit it again without one, or transform the values first."
-        )
+    with ExitStack() as files:
+        modelling = Modelling.of(request, files, log, takes_trend=False)
+    refuse_transformed(modelling.spec.saved, "its parts would not add up")
+    modelling = modelling.with_spec(method=KrigingMethod(None), floor=Floor.NEVER)
     if request.scale and request.keep not in ("short", "long"):
         log.warn("SCALE was not used: it parts the short structure from the long one.")
     filter_input = _of_raster if isinstance(request.points.input, RasterSource) else _of_points
-    run = filter_input(request, spec, stage, log)
+    run = filter_input(request, modelling, stage, log)
     model, lines = run.whole.model, pages.verdict(run.split, request.keep, run.point_data)
     for line in lines:
         log.info(line)
     if request.output_model:
-        save_model(
-            stage.path(request.output_model), model, run.whole.mean.transform, run.point_data
-        )
+        save_recipe(request.output_model, run.recipe.replace(models=(model,)), stage)
     if request.report:
         run.page.verdict(*lines)
         page = pages.filter_page(run.page, run.pictures, run.point_data, run.whole, log)
@@ -142,14 +141,15 @@ def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> Filt
     return FilterResult(str(model), *run.errors, math.sqrt(model.nugget + model.error))
 
 
-def _fitted(spec: ModelSpec, point_data: PointData, search: Search, log: Feedback) -> Estimator:
+def _fitted(
+    modelling: Modelling, point_data: PointData, search: Search, log: Feedback
+) -> tuple[Recipe, Estimator]:
     """Fit the full model, which does not depend on the part that is kept."""
-    transform = spec.transform("none", point_data, log)
-    whole = fit_estimator(
-        point_data.observations, KrigingMethod(None), spec.model, transform, search, log
-    )
+    # The parts must add up to the data as they are.
+    recipe = modelling.recipe(point_data, log).replace(treatment=AS_GIVEN)
+    recipe, whole = fit_recipe(recipe, modelling.spec.model, point_data.observations, search, log)
     log.info(f"Model: {whole.model}")
-    return whole
+    return recipe, whole
 
 
 def _split(
@@ -163,19 +163,20 @@ def _split(
 
 
 def _of_points(
-    request: Filter, spec: ModelSpec, stage: Stage, log: RecordingFeedback
+    request: Filter, modelling: Modelling, stage: Stage, log: RecordingFeedback
 ) -> _FilterRun:
     point_data = load_point_data(request.points, log.part(0, 0.1))
     writer = OutputWriter.of(request, point_data, stage, log)
-    whole = _fitted(
-        spec,
-        point_data,
-        chosen_search(request.search, request.compute.threads, log),
-        log.part(0.1, 0.25),
+    search = modelling.search(point_data, log)
+    recipe, whole = _fitted(modelling, point_data, search, log.part(0.1, 0.25))
+    split, observations = (
+        _split(request, modelling.spec, whole.model, point_data),
+        point_data.observations,
     )
-    split, observations = _split(request, spec, whole.model, point_data), point_data.observations
     checked, threads = routine_points(len(observations)), request.compute.threads
-    scores = leave_one_out(whole, observations, checked, log.part(0.25, 0.3), threads).scores()
+    scores = (
+        left_out(whole, observations, checked, log.part(0.25, 0.3), threads).compared().scores()
+    )
     whole = widened(whole, observations.frame.axes, log)
     log.info(f"Neighbourhood: {whole.predictor.neighbourhood}.")
     if request.keep == "noise" and writer.output_grid:
@@ -189,11 +190,13 @@ def _of_points(
     raster = writer.write(geo_surface, metadata, log.part(0.3, 0.97))
     pictures = map_pictures(raster, point_data) if raster and request.report else []
     page = titled("Filtered map", point_data)
-    return _FilterRun(point_data, whole, split, page, pictures, (scores.rmse, scores.coverage))
+    return _FilterRun(
+        point_data, recipe, whole, split, page, pictures, (scores.rmse, scores.coverage)
+    )
 
 
 def _of_raster(
-    request: Filter, spec: ModelSpec, stage: Stage, log: RecordingFeedback
+    request: Filter, modelling: Modelling, stage: Stage, log: RecordingFeedback
 ) -> _FilterRun:
     usable = request.model, request.compute
     refuse_given(request, "with a raster, which keeps its grid", usable, _FOR_RASTERS)
@@ -203,9 +206,9 @@ def _of_raster(
         warn_of_other_bands(raster, log)
         mask = request.grid.mask and Mask(request.grid.mask, raster.grid.crs, log)
         point_data = raster_point_data(source, given.band, given, log.part(0, 0.1))
-        whole = _fitted(spec, point_data, Search("patches"), log.part(0.1, 0.3))
+        recipe, whole = _fitted(modelling, point_data, Search("patches"), log.part(0.1, 0.3))
         ground = ground_in(point_data.space, raster.grid)
-        split = _split(request, spec, whole.model, point_data, cell_side(ground.middle))
+        split = _split(request, modelling.spec, whole.model, point_data, cell_side(ground.middle))
         # A cell is one measurement, so its error is noise like the nugget.
         model = split.model.map(lambda s: Structure("nugget", s.values) if s.white else s)
         part = dataclasses.replace(split, model=model).part(request.keep)
@@ -226,7 +229,7 @@ def _of_raster(
     if request.report:
         pictures = pages.example_pictures(example, raster.grid, point_data.variable, part.with_mean)
     page = Page(f"Filtered {raster.name}", f"{raster.grid.width:,} × {raster.grid.height:,} cells")
-    return _FilterRun(point_data, whole, split, page, pictures)
+    return _FilterRun(point_data, recipe, whole, split, page, pictures)
 
 
 def _metadata(request: Filter, split: Split) -> dict[str, str]:

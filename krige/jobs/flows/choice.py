@@ -1,67 +1,73 @@
-"""Chooses the law of a flow, and checks the flow that is kriged."""
+"""Chooses the law of a flow: the likeliest one, if it also predicts better than none."""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 
 import numpy as np
 
-from ...arrays import IntArray, evenly
+from ...arrays import evenly
 from ...errors import InputError, ModelError
-from ...estimation.estimator import Sites
-from ...estimation.local_variance import LocalScale
-from ...estimation.method import ORDINARY, fit_estimator
-from ...estimation.transforms import Transform
 from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback, WarnOnceFeedback
+from ...fitting.automatic import Fixed
 from ...flows.covariance import SIGNS, check_flow_model
 from ...flows.estimation import Flow
+from ...flows.fitted import FittedFlow
 from ...flows.fitting import FlowFitter
-from ...kriging.samples import Prediction
 from ...models.model import Model
-from ...neighbourhoods.buffers import Buffers, matched_buffers
 from ...neighbourhoods.search import Search
-from ...validation.checks import MapCheck, local_scale, sites_around
-from ...validation.leave_out import routine_points
-from ...validation.scores import Comparison
-from ..pipeline.modelling import ModelSpec
+from ...recipes.recipe import Recipe
+from ...recipes.settling import fit_recipe
+from ...validation.checks import sites_around
+from ..pipeline.estimators import warn_of_adjustments
 from ..pipeline.point_data import PointData
-from ..pipeline.treatment import warn_of_adjustments
 from .options import LAWS
 
 # A law is taken if it lowers the RMSE to this share of that without one.
 _BETTER = 0.97
-_FEWEST_POINTS, _TRIAL_POINTS, _POINTS_FOR_LOCAL = 4, 600, 12
+# Fitting a law takes this many points.
+_FEWEST_POINTS = 4
+# The trial leaves out this many points.
+_TRIAL_POINTS = 600
 
 
 def chosen_flow(
-    law: str, spec: ModelSpec, data: Sequence[PointData], search: Search, log: Feedback
+    law: str,
+    specs: Sequence[Model | Fixed],
+    recipe: Recipe,
+    data: Sequence[PointData],
+    search: Search,
+    log: Feedback,
 ) -> Flow:
-    """Return the flow under a law, or under the one that predicts best, which may be none."""
-    components, quiet = [own.observations for own in data], CancelOnlyFeedback(log)
-    laws = _usable_laws(law, spec, data[0])
-    varies = any(
-        np.ptp(own.samples.values) > 1e-9 * np.abs(own.samples.values).max() for own in components
-    )
-    if not laws or not (varies or isinstance(spec.model, Model)):
-        return _each_alone(spec, data, search, log)
+    """Return the flow under a law, or under the one that predicts best, which may be none.
+
+    `specs` and `data` have an entry for each component.
+    """
+    spec, components = specs[0], [point_data.observations for point_data in data]
+    laws = _usable_laws(law, specs, data[0])
+    values = [component.samples.values for component in components]
+    varies = any(np.ptp(column) > 1e-9 * np.abs(column).max() for column in values)
+    if not laws or not (varies or isinstance(spec, Model)):
+        return _each_alone(specs, recipe, data, search, log)
     alone = None
-    if law == "automatic" or spec.treated(data[0], quiet).treatment.outliers:
-        alone = _each_alone(spec, data, search, log.part(0, 0.3))
+    if law == "automatic" or recipe.treatment.outliers:
+        alone = _each_alone(specs, recipe, data, search, log.part(0, 0.3))
         # A law cannot weigh an outlier down, and so goes without it.
-        components = [own.take(np.flatnonzero(~alone.outliers())) for own in components]
-    fitter = FlowFitter([own.samples for own in components], log)
-    if not isinstance(spec.model, Model):
+        usual = np.flatnonzero(~alone.outliers())
+        components = [component.take(usual) for component in components]
+    fitter = FlowFitter([component.samples for component in components], log)
+    if not isinstance(spec, Model):
         found, model = fitter.automatic(laws)
-    elif spec.model.complete and len(laws) == 1:
-        found, model = laws[0], spec.model
+    elif spec.complete and len(laws) == 1:
+        found, model = laws[0], spec
     else:
-        fits = {own: fitter.fit(own, spec.model) for own in laws}
-        found = min(fits, key=lambda own: fits[own].value)
+        fits = {name: fitter.fit(name, spec) for name in laws}
+        found = min(fits, key=lambda name: fits[name].value)
         model = fits[found].rounded
     log.progress(0.7)
     if alone and law == "automatic":
+        quiet = CancelOnlyFeedback(log)
         trial = Flow.under(found, model, components, Search("patches"), quiet)
         ratio = _trial_error(trial, quiet) / (_trial_error(alone, quiet) + 1e-300)
         change = f"{'lowered' if ratio < 1 else 'raised'} the errors by {abs(1 - ratio):.0%}"
@@ -71,107 +77,71 @@ def chosen_flow(
     return Flow.under(found, model, components, search, log)
 
 
-def _usable_laws(law: str, spec: ModelSpec, point_data: PointData) -> list[str]:
+def _usable_laws(law: str, specs: Sequence[Model | Fixed], point_data: PointData) -> list[str]:
+    if law == "none":
+        return []
+    if law != "automatic":
+        _check_law(law, specs, point_data, is_fitted=False)
+        return [law]
     usable = []
-    for own in SIGNS if law == "automatic" else [law] * (law != "none"):
-        try:
-            if not point_data.space.regional:
-                raise InputError("A LAW needs points within 25° of their centre. Choose none.")
-            if isinstance(spec.model, Model):
-                check_flow_model(spec.model, own)
-            fitted = law == "automatic" or not (
-                isinstance(spec.model, Model) and spec.model.complete
-            )
-            if fitted and len(point_data.observations) < _FEWEST_POINTS:
-                raise InputError(
-                    f"Fitting a LAW takes {_FEWEST_POINTS} points. Give a complete MODEL."
-                )
-            usable.append(own)
-        except (InputError, ModelError):
-            if law != "automatic":
-                raise
+    for name in SIGNS:
+        with suppress(InputError, ModelError):
+            _check_law(name, specs, point_data, is_fitted=True)
+            usable.append(name)
     return usable
 
 
-def _each_alone(spec: ModelSpec, data: Sequence[PointData], search: Search, log: Feedback) -> Flow:
-    treatment = spec.treated(data[0], log).treatment
+def _check_law(
+    law: str, specs: Sequence[Model | Fixed], point_data: PointData, is_fitted: bool
+) -> None:
+    """Refuse a law that cannot be used. `is_fitted` says that even a whole model is tried."""
+    spec = specs[0]
+    if not point_data.space.regional:
+        raise InputError("A LAW needs points within 25° of their centre. Choose none.")
+    if point_data.barriers:
+        raise InputError(
+            "A LAW describes a flow with nothing in its way, so it cannot be used with BARRIERS. "
+            "Choose none."
+        )
+    if specs[1] != spec:
+        raise ModelError(
+            "The saved model has a formula for each component, and a LAW needs one for both. "
+            "Leave LAW on automatic, or fit the model again."
+        )
+    if isinstance(spec, Model):
+        check_flow_model(spec, law)
+    is_fitted = is_fitted or not (isinstance(spec, Model) and spec.complete)
+    if is_fitted and len(point_data.observations) < _FEWEST_POINTS:
+        raise InputError(f"Fitting a LAW takes {_FEWEST_POINTS} points. Give a complete MODEL.")
+
+
+def _each_alone(
+    specs: Sequence[Model | Fixed],
+    recipe: Recipe,
+    data: Sequence[PointData],
+    search: Search,
+    log: Feedback,
+) -> Flow:
     first, second = RecordingFeedback(log), WarnOnceFeedback(log)
     second.warnings = first.warnings  # what holds for both components is said once
-    estimators = tuple(
-        fit_estimator(own.observations, ORDINARY, spec.model, Transform(), search, told, treatment)
-        for own, told in zip(data, (first, second))
-    )
-    for own, estimator in zip(data, estimators):
-        warn_of_adjustments(own, estimator.mean, treatment, log)
-    return Flow("none", estimators, [own.observations for own in data])
-
-
-def _buffers(flow: Flow, cells: Sites | None) -> Buffers | None:
-    observations = flow.components[0]
-    cells = sites_around(observations) if cells is None else cells
-    return matched_buffers(observations.samples.coords, observations.frame, cells.coords)
+    estimators = []
+    for spec, point_data, told in zip(specs, data, (first, second)):
+        estimators.append(fit_recipe(recipe, spec, point_data.observations, search, told)[1])
+        warn_of_adjustments(point_data, estimators[-1].mean, recipe, log)
+    return Flow("none", tuple(estimators), [point_data.observations for point_data in data])
 
 
 def _trial_error(flow: Flow, feedback: Feedback) -> float:
     """Return the RMSE of single points, or its geometric mean with that across gaps."""
-    points = evenly(len(flow.components[0]), _TRIAL_POINTS)
-    usual = ~flow.outliers()
-    errors = [flow.errors(points, flow.left_out(points, feedback))[:, usual[points]]]
-    if buffers := _buffers(flow, None):
-        across = flow.errors(buffers.held, flow.across_gaps(buffers, feedback))
-        errors.append(across[:, usual[buffers.held]])
-    squares = [np.mean(np.nan_to_num(own) ** 2) for own in errors]
-    return float(np.prod(squares) ** (0.5 / len(squares)))
-
-
-@dataclass(frozen=True)
-class FlowChecks:
-    """Both components together, each less its mean, and the local variance of each estimator."""
-
-    comparison: Comparison
-    map: MapCheck
-    local: list[LocalScale | None]
-
-
-def check_flow(
-    flow: Flow, cells: Sites | None, local_variance: bool, threads: int | None, log: Feedback
-) -> FlowChecks:
-    count, coords = len(flow.components[0]), flow.components[0].samples.coords
-    points = routine_points(count)
-    single = flow.left_out(points, log)
-    local: list[LocalScale | None] = [None] * len(flow.estimators)
-    if local_variance and flow.law == "none":
-        local = [local_scale(*pair, threads, log) for pair in zip(flow.estimators, flow.components)]
-    elif local_variance and count >= _POINTS_FOR_LOCAL:
-        errors = (flow.errors(points, single) / np.sqrt([own.variance for own in single])).ravel()
-        known = np.isfinite(errors)
-        if errors[known].any():
-            places = np.tile(coords[points], (2, 1))[known]
-            local = [LocalScale.of(places, errors[known], np.eye(2))] * len(local)
-    comparison = _compared(flow, points, single, local, False)
-    found = MapCheck.of(comparison, count, False)
-    if buffers := _buffers(flow, cells):
-        across = flow.across_gaps(buffers, log)
-        found = MapCheck.of(_compared(flow, buffers.held, across, local, True), count)
-    return FlowChecks(comparison, found, local)
-
-
-def _compared(
-    flow: Flow,
-    points: IntArray,
-    kriged: Sequence[Prediction],
-    local: Sequence[LocalScale | None],
-    beyond: bool,
-) -> Comparison:
-    usual = ~flow.outliers()
-    observed, parts, kept = [], [], usual[points]
-    for data, own, scale in zip(flow.components, kriged, local):
-        mean = data.samples.values[usual].mean()
-        factor = scale.left_out(data.samples.coords[points], beyond) if scale else 1.0
-        observed.append(data.samples.values[points[kept]] - mean)
-        parts.append(
-            dataclasses.replace(
-                own, estimate=own.estimate - mean, variance=own.variance * factor
-            ).take(kept)
+    fitted, usual = FittedFlow(flow), ~flow.outliers()
+    points = evenly(len(fitted.observations), _TRIAL_POINTS)
+    trials = [(points, fitted.left_out(points, 1, feedback))]
+    if buffers := fitted.buffers(sites_around(fitted.observations)):
+        trials.append((buffers.held, fitted.across_gaps(buffers, feedback)))
+    squares = []
+    for held, components in trials:
+        errors = np.array(
+            [component.kriged.estimate - component.scores for component in components]
         )
-    return Comparison.of(np.concatenate(observed), Prediction.joined(parts), Transform())
+        squares.append(np.mean(np.nan_to_num(errors[:, usual[held]]) ** 2))
+    return float(np.prod(squares) ** (0.5 / len(squares)))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,9 @@ import numpy as np
 from ...arrays import Array
 from ...cells.grid import Grid
 from ...errors import InputError
-from ...estimation.surface import LinearSurface
-from ...feedback import Feedback, RecordingFeedback
-from ...fitting.automatic import Fixed
-from ...flows.surface import VectorSurface
+from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback
+from ...flows.fitted import FittedFlow
+from ...flows.surface import BANDS
 from ...gis.crs import transform
 from ...gis.north import north_at
 from ...gis.outline import is_sampled
@@ -25,20 +24,20 @@ from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
-from ...models.formula import parse
 from ...neighbourhoods.search import Search
-from ...validation.diagnosis import Wording, plain_diagnosis
+from ...recipes.recipe import VECTORS, Recipe
+from ...recipes.settling import Floor
+from ...recipes.storage import VARIOGRAMS, damaged, parse_several
+from ...report.page import Page
+from ...validation.diagnosis import Wording
+from ...validation.fitted import Fitted
 from ..base.job import Job
 from ..base.options import Kind, outcome
-from ..base.reporting import write_report
-from ..pipeline.linear import KrigingResult
-from ..pipeline.map_sample import map_sample
-from ..pipeline.modelling import ModelSpec
-from ..pipeline.output_writer import OutputWriter
+from ..pipeline.map_job import KrigedMap, MapResult, MapTool, run_map_job
+from ..pipeline.model_options import ModelOptions
+from ..pipeline.modelling import Modelling, model_spec, refuse_transformed
 from ..pipeline.point_data import PointData
-from ..pipeline.targets import check_outputs
-from ..pipeline.tiles import GeoSurface
-from .choice import check_flow, chosen_flow
+from .choice import chosen_flow
 from .options import LAWS, VectorKriging
 from .pages import flow_page
 from .reading import load_vectors
@@ -46,64 +45,101 @@ from .reading import load_vectors
 _ARROWS_ACROSS = 30
 # The field that tells which arrows lie in the area that the points have sampled.
 SAMPLED = "sampled"
-_WORDING = Wording(held="The components of points left out one at a time")
 
 
 @dataclass(frozen=True)
-class FlowResult(KrigingResult):
+class FlowResult(MapResult):
     """The errors are those of one component."""
 
     law: str = outcome("The law that was used", Kind.TEXT)
-    map_rmse: float = outcome("Expected RMSE of the map")
+
+
+class VectorTool(MapTool):
+    """Both components are read alike. The first stands for the points."""
+
+    wording = Wording(held="The components of points left out one at a time")
+    arrows: Features | None = None
+
+    def __init__(self, request: VectorKriging, files: ExitStack, log: Feedback) -> None:
+        options = ModelOptions(model=request.model, model_file=request.model_file)
+        spec = model_spec(options, {VECTORS: parse_several, **VARIOGRAMS})
+        refuse_transformed(spec.saved, "a vector's components are kriged as they are")
+        self.law, self.specs = request.law, [spec.model] * 2
+        if spec.saved and spec.saved.kind == VECTORS:
+            law = spec.saved.details.get("law")
+            if law not in list(LAWS) or len(spec.saved.models) > 2:
+                raise damaged(str(request.model_file), "its law or its formulas are not valid")
+            self.law = law if request.law == "automatic" else request.law
+            self.specs = [spec.saved.models[0], spec.saved.models[-1]]
+        modelling = Modelling.of(request, files, log, spec, takes_trend=False)
+        # A component has no limits, whatever a saved variogram says.
+        modelling = modelling.with_spec(floor=Floor.NEVER, minimum=-math.inf, maximum=math.inf)
+        super().__init__(request, modelling)
+        self.needs_grid = bool(request.output_arrows)
+
+    def read(self, log: Feedback) -> PointData:
+        east, north = load_vectors(self.request, log)
+        if not east.space.regional and self.request.vectors.north == "grid":
+            raise InputError(
+                "These points span too much of the globe for grid NORTH. Use true north."
+            )
+        attach = self.modelling.attach
+        self.components = [attach(east, log), attach(north, CancelOnlyFeedback(log))]
+        return self.components[0]
+
+    def fit(self, point_data: PointData, search: Search, log: Feedback) -> tuple[Recipe, Fitted]:
+        vectors = self.request.vectors
+        recipe = self.modelling.recipe(point_data, log)
+        self.flow = chosen_flow(self.law, self.specs, recipe, self.components, search, log)
+        log.info(f"Law: {LAWS[self.flow.law].lower()}. Model: {self.formula}")
+        log.info(f"Neighbourhood: {self.flow.estimators[0].predictor.neighbourhood}.")
+        recipe = recipe.replace(
+            kind=VECTORS,
+            models=tuple(estimator.model for estimator in self.flow.estimators[:2]),
+            variable=", ".join(vectors.fields()),
+            details={"law": self.flow.law},
+        )
+        north = functools.partial(north_at, space=point_data.space, true=vectors.north == "true")
+        return recipe, FittedFlow(self.flow, north, vectors.sign)
+
+    @property
+    def formula(self) -> str:
+        """The model, or that of each component under its name."""
+        east, north = (str(estimator.model) for estimator in self.flow.estimators[:2])
+        return east if east == north else f"east: {east}; north: {north}"
+
+    def metadata(self) -> dict[str, str]:
+        vectors = self.request.vectors
+        return {
+            "VARIABLE": ", ".join(vectors.fields()),
+            "LAW": self.flow.law,
+            "MODEL": self.formula,
+            "DIRECTION": vectors.direction_sense,
+            "NORTH": vectors.north,
+        }
+
+    def write_more(self, made: KrigedMap, log: Feedback) -> None:
+        if made.raster:
+            self.arrows = _arrows(made.raster, made.point_data, log)
+            if self.request.output_arrows:
+                write_features(made.writer.stage.path(self.request.output_arrows), self.arrows, log)
+
+    def page(self, made: KrigedMap, log: Feedback) -> Page:
+        return flow_page(made, self.flow.law, self.formula, self.arrows)
 
 
 def vector_kriging(request: VectorKriging, stage: Stage, log: RecordingFeedback) -> FlowResult:
-    vectors, threads = request.vectors, request.compute.threads
-    spec = ModelSpec(parse(request.model) if request.model else Fixed())
-    if not request.output_arrows or request.outputs.output_features:
-        check_outputs(request, log)
-    data = load_vectors(request, log.part(0, 0.05))
-    writer = OutputWriter.of(request, data[0], stage, log, bool(request.output_arrows))
-    if not data[0].space.regional and vectors.north == "grid":
-        raise InputError("These points span too much of the globe for grid NORTH. Use true north.")
-    areas = bool(writer.targets and writer.targets.polygons)
-    flow = chosen_flow(
-        request.law, spec, data, Search(threads=threads, areas=areas), log.part(0.05, 0.3)
-    )
-    log.info(f"Law: {LAWS[flow.law].lower()}. Model: {flow.formula}")
-    log.info(f"Neighbourhood: {flow.estimators[0].predictor.neighbourhood}.")
-    cells = map_sample(data[0], writer.output_grid, writer.targets, log)
-    local = {"on": True, "off": False}.get(request.local_variance, spec.automatic)
-    checks = check_flow(flow, cells, local, threads, log.part(0.3, 0.35))
-
-    parts = (LinearSurface(own, local=scale) for own, scale in zip(flow.estimators, checks.local))
-    north = functools.partial(north_at, space=data[0].space, true=vectors.north == "true")
-    surface = VectorSurface(tuple(parts), north, vectors.sign)
-    metadata = {
-        "VARIABLE": ", ".join(vectors.fields()),
-        "LAW": flow.law,
-        "MODEL": flow.formula,
-        "DIRECTION": vectors.direction_sense,
-        "NORTH": vectors.north,
-    }
-    raster = writer.write(GeoSurface(surface, data[0].space), metadata, log.part(0.35, 0.97))
-    found = dataclasses.replace(checks.map, coarse=bool(writer.tally["coarse"]))
-    diagnosis = plain_diagnosis(checks.comparison, found, len(data[0].observations), _WORDING)
-    diagnosis.tell(log)
-    arrows = _arrows(raster, surface.bands, data[0], log) if raster else None
-    if arrows is not None and request.output_arrows:
-        write_features(stage.path(request.output_arrows), arrows, log)
-    if request.report:
-        page = flow_page(data[0], flow, checks, diagnosis, metadata, raster, arrows)
-        write_report(stage.path(request.report), page, request, log)
-    scores = checks.comparison.scores()
-    return FlowResult(flow.formula, scores.rmse, scores.coverage, flow.law, found.rmse)
+    """Run the job."""
+    with ExitStack() as files:
+        tool = VectorTool(request, files, log)
+        result = run_map_job(tool, stage, log).result()
+    return FlowResult(**{**vars(result), "formula": tool.formula}, law=tool.flow.law)
 
 
-def _arrows(path: str, bands: tuple[str, ...], point_data: PointData, log: Feedback) -> Features:
+def _arrows(path: str, point_data: PointData, log: Feedback) -> Features:
     """Return every so many cells of the map as points, and say which lie among the measurements."""
     columns: dict[str, Array] = {}
-    for band, name in enumerate(bands, 1):
+    for band, name in enumerate(BANDS, 1):
         with open_raster(RasterSource(path), band) as raster:
             grid: Grid = raster.grid
             step = math.ceil(max(grid.width, grid.height) / _ARROWS_ACROSS)
@@ -113,7 +149,7 @@ def _arrows(path: str, bands: tuple[str, ...], point_data: PointData, log: Feedb
             )
             xy = grid.position(across, down[:, None]).reshape(-1, 2)
             columns[name] = sample(raster, xy, True, log)
-    kept = np.isfinite(columns[bands[0]])
+    kept = np.isfinite(columns[BANDS[0]])
     places = transform(point_data.places, point_data.crs, grid.crs)
     columns[SAMPLED] = is_sampled(xy, places, least_margin=step * grid.cell_size[0])
     return Features.points(xy[kept], grid.crs).with_columns(

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from ...errors import InputError
 from ...gis.sources import VectorSource
 from ..base.common_options import ClusterOptions, report_option
-from ..base.options import Kind, Request, borrowed, group, option
+from ..base.options import Kind, Request, borrowed, build, group, option, values_by_name
 from ..pipeline import options as shared
-from ..pipeline.model_options import formula_option, local_variance_option
+from ..pipeline.barriers import barriers_option
+from ..pipeline.model_options import formula_option, local_variance_option, model_file_option
 
 LAWS = {
     "automatic": "Automatic",
@@ -57,6 +58,13 @@ class VectorOptions:
     x_field: str | None = borrowed(shared.PointOptions, "x_field")
     y_field: str | None = borrowed(shared.PointOptions, "y_field")
     source_crs: str | None = borrowed(shared.PointOptions, "source_crs")
+    error_field: str | None = option(
+        Kind.FIELD,
+        "Measurement error field",
+        "The error of each component as a standard deviation, in the speed's units. Uncertain "
+        "vectors weigh less, and their error is filtered out of the map.",
+        advanced=True,
+    )
     decimal_mark: str = borrowed(shared.PointOptions, "decimal_mark")
     missing_value: float | None = borrowed(shared.PointOptions, "missing_value")
     keep_outliers: bool = borrowed(shared.PointOptions, "keep_outliers")
@@ -69,9 +77,9 @@ class VectorOptions:
     def fields(self) -> tuple[str, str]:
         """Return the fields of east and north, or else of speed and direction."""
         given = self.east_field, self.north_field, self.speed_field, self.direction_field
-        for own, others in ((given[:2], given[2:]), (given[2:], given[:2])):
-            if own[0] and own[1] and own[0] != own[1] and not any(others):
-                return own[0], own[1]
+        for (first, second), others in ((given[:2], given[2:]), (given[2:], given[:2])):
+            if first and second and first != second and not any(others):
+                return first, second
         raise InputError(
             "Give two fields: either EAST_FIELD and NORTH_FIELD, or SPEED_FIELD and "
             "DIRECTION_FIELD."
@@ -83,6 +91,7 @@ class VectorKriging(Request):
     """Map wind, currents or ground motion from vectors at points."""
 
     algorithm = command = "vectorkriging"
+    bands = None
     single_bands = None
 
     vectors: VectorOptions = group(VectorOptions)
@@ -99,7 +108,9 @@ class VectorKriging(Request):
         "The model of each component, such as: nugget + matern(range=5000, smoothness=2.5). Values "
         "that are left out are fitted."
     )
+    model_file: str | None = model_file_option()
     local_variance: str = local_variance_option()
+    barriers: VectorSource | None = barriers_option()
     grid: shared.GridOptions = group(shared.GridOptions)
     targets: VectorSource | None = shared.targets_option()
     compute: ClusterOptions = group(ClusterOptions)
@@ -111,12 +122,11 @@ class VectorKriging(Request):
         "measurements load as arrows.",
         by_default=True,
     )
+    output_model: str | None = shared.output_model_option()
     report: str | None = report_option()
 
     @property
     def points(self) -> shared.PointOptions:
         """The options for reading the first of the two fields."""
-        own = self.vectors
-        names = ("x_field", "y_field", "source_crs", "decimal_mark", "missing_value", "unit")
-        given = {name: getattr(own, name) for name in (*names, "keep_outliers")}
-        return shared.PointOptions(own.input, own.fields()[0], **given)
+        values = {**values_by_name(self.vectors), "field": self.vectors.fields()[0]}
+        return build(shared.PointOptions, values)

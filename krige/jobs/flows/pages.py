@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ...flows.estimation import Flow
 from ...gis.preview import preview, sample_of
 from ...gis.vectors.features import Features
 from ...gis.vectors.wkb import points_in
 from ...report import plots, scales
 from ...report.figures import Picture, draw_map, picture
 from ...report.page import Page
-from ...validation.diagnosis import Diagnosis
-from ..pipeline.pages import dots_of, origin_of, scores_table
+from ..pipeline.map_job import KrigedMap
+from ..pipeline.pages import (
+    add_validation,
+    add_verdict,
+    comparisons_of,
+    dots_of,
+    origin_of,
+)
 from ..pipeline.point_data import PointData
-from .choice import FlowChecks
 
 _LAWS = {
     "none": "No law was used: each component was kriged alone.",
@@ -28,39 +32,24 @@ _LAWS = {
 }
 
 
-def flow_page(
-    point_data: PointData,
-    flow: Flow,
-    checks: FlowChecks,
-    diagnosis: Diagnosis,
-    metadata: Mapping[str, str],
-    raster: str | None,
-    arrows: Features | None,
-) -> Page:
-    page = Page(f"Kriged vectors of {metadata['VARIABLE']}", origin_of(point_data))
-    page.verdict(*diagnosis.verdict, *diagnosis.advice)
-    if raster and arrows is not None:
+def flow_page(made: KrigedMap, law: str, formula: str, arrows: Features | None) -> Page:
+    """Return the report: the speed with arrows, its error, the model and its checks."""
+    page = Page(f"Kriged vectors of {made.recipe.variable}", origin_of(made.point_data))
+    add_verdict(page, made)
+    if made.raster and arrows is not None:
         page.heading("The map")
-        page.pictures(*_maps(raster, arrows, point_data))
+        page.pictures(*_maps(made.raster, arrows, made.point_data))
     page.heading("The model")
-    page.paragraph(_LAWS[flow.law])
-    page.code(flow.formula)
-    if checks.comparison.scores().count:
-        page.heading("How well it predicts")
-        comparisons = {"Leave-one-out": checks.comparison}
-        if checks.map.buffered:
-            comparisons["Across gaps as wide as the map's"] = checks.map.comparison
-        scores_table(page, comparisons)
-        none = np.empty(0, int)
-        page.pictures(
-            plots.scatter_plot(checks.comparison, "component, less its mean", none),
-            plots.calibration_plot(comparisons),
-        )
+    page.paragraph(_LAWS[law])
+    page.code(formula)
+    component = dataclasses.replace(made.point_data, variable="component, less its mean")
+    add_validation(page, component, made.diagnosis, comparisons_of(made.checks))
     return page
 
 
 def _maps(raster: str, arrows: Features, point_data: PointData) -> list[Picture]:
-    (speed, grid), unit = preview(raster, 3), f" ({point_data.unit})" * bool(point_data.unit)
+    speed, grid = preview(raster, 3)
+    unit = f" ({point_data.unit})" if point_data.unit else ""
     errors = np.sqrt(preview(raster, 5)[0] + preview(raster, 6)[0])
 
     def draw(axes: Any) -> None:

@@ -20,9 +20,11 @@ from .options import VectorKriging, VectorOptions
 
 def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     """Return the point data of both components. Vectors that share a place are averaged."""
-    options, vectors, fields = request.points, request.vectors, request.vectors.fields()
+    options, vectors = request.points, request.vectors
+    fields = vectors.fields()
+    numbers = (*fields, options.error_field) if options.error_field else fields
     columns = dataclasses.replace(
-        point_columns(options), numbers=fields, measured=(), bearing=vectors.direction_field
+        point_columns(options), numbers=numbers, measured=(), bearing=vectors.direction_field
     )
     points = read_points(point_source(options), columns, log)
     east, north = (points.numbers[name] for name in fields)
@@ -45,9 +47,9 @@ def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     along_axes = turned(values[0], values[1], angles)
     return [
         point_data_of(
-            points, own, dataclasses.replace(options, field=name), told, space, None, False
+            points, column, dataclasses.replace(options, field=name), told, space, skip_strays=False
         )
-        for own, name, told in zip(along_axes, fields, (log, CancelOnlyFeedback(log)))
+        for column, name, told in zip(along_axes, fields, (log, CancelOnlyFeedback(log)))
     ]
 
 

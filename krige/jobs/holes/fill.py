@@ -23,13 +23,14 @@ from ...holes.methods import METHODS, FillMethod
 from ...holes.scanning.dem import Dem
 from ...holes.scanning.filling import FilledTile, Filling
 from ...holes.scanning.scan import hole_status
+from ...recipes.settling import ModelSpec
 from ..base.common_options import ClusterOptions, report_option
 from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..base.single_bands import SingleBands
 from ..pipeline.model_options import LimitOptions, ModelOptions, formula_option, model_file_option
-from ..pipeline.modelling import ModelSpec, model_spec
+from ..pipeline.modelling import model_spec
 from .draining import Ponds
 from .fill_page import FilledRaster, fill_page
 from .fill_writer import write_fills

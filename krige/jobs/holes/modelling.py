@@ -14,7 +14,8 @@ from ...fitting.choice import settle_model
 from ...holes.scanning.scan import HoleScan
 from ...kriging.samples import Frame
 from ...models.model import Model
-from ..pipeline.modelling import ModelSpec, check_unit
+from ...recipes.settling import ModelSpec, check_unit
+from ..pipeline.modelling import refuse_transformed, warn_of_unused
 
 _PLACES, _CELLS, _REACH = 12, 60, 32
 
@@ -25,11 +26,8 @@ def ordinary_model(spec: ModelSpec, scan: HoleScan, ground: Ground, feedback: Fe
     unit = "metre" if grid.crs else "map unit"
     if spec.saved:
         check_unit(spec.saved.unit, unit, feedback)
-        if spec.saved.transform != "none":
-            raise ModelError(
-                f"The saved model is for values with the transform '{spec.saved.transform}', "
-                "and heights are filled as they are. Fit it again without one."
-            )
+    refuse_transformed(spec.saved, "heights are filled as they are")
+    warn_of_unused(spec.saved, feedback)
     if isinstance(spec.model, Model):
         spec.model.check(2, 1)
     rng = np.random.default_rng(0)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import ModelError
-from ...feedback import Feedback, RecordingFeedback, number
-from ...fitting.automatic import Fixed
+from ...estimation.method import adjusted_mean, constant_mean
+from ...estimation.transforms import Transform
+from ...feedback import RecordingFeedback, number
 from ...fitting.choice import settle_model
-from ...fitting.for_mean import model_for_mean
 from ...gis.staging import Stage
 from ...gis.vectors.writing import write_features
 from ...kriging.mean import kriged_mean
-from ...models.model import Model
+from ...recipes.for_mean import widened_for_mean
+from ...recipes.settling import Floor
 from ...report.plots import point_plot
 from ..base.common_options import report_option
 from ..base.job import Job
@@ -23,9 +24,8 @@ from ..base.options import Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
 from ..pipeline.model_options import ModelOptions
-from ..pipeline.modelling import ModelSpec, model_spec, save_model
+from ..pipeline.modelling import Modelling, refuse_transformed, save_recipe
 from ..pipeline.pages import titled
-from ..pipeline.point_data import PointData, load_point_data
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,20 @@ class MeanResult:
 
 
 def kriging_mean(request: KrigingMean, stage: Stage, log: RecordingFeedback) -> MeanResult:
-    spec, point_data = model_spec(request.model), load_point_data(request.points, log.part(0, 0.2))
-    transform = spec.transform("none", point_data, log)
-    if transform.name != "none":
-        raise ModelError("The saved model is for transformed values. Use one of the plain values.")
-    samples, frame = point_data.observations.samples, point_data.observations.frame
-    model = _model_for_mean(spec, point_data, log.part(0.2, 0.7))
+    """Run the job."""
+    with ExitStack() as files:
+        modelling = Modelling.of(request, files, log, takes_trend=False)
+    refuse_transformed(modelling.spec.saved, "this is the mean of the plain values")
+    # A mean must count every value in full.
+    modelling = modelling.with_spec(floor=Floor.NEVER, local_variance=False, outliers=False)
+    point_data = modelling.load(request.points, log.part(0, 0.2))
+    observations, spec = point_data.observations, modelling.spec.model
+    recipe = modelling.recipe(point_data, log)
+    mean = constant_mean(Transform())
+    samples = adjusted_mean(observations, mean, recipe.treatment, None, log).samples(observations)
+    frame = observations.frame
+    model = settle_model(spec, samples, frame, 0, log.part(0.2, 0.4))
+    model = widened_for_mean(spec, model, samples, frame, log.part(0.4, 0.7))
     log.info(f"Model: {model}")
     result = kriged_mean(samples, frame, model, log)
     if result.groups < len(samples):
@@ -84,7 +92,7 @@ def kriging_mean(request: KrigingMean, stage: Stage, log: RecordingFeedback) -> 
     if request.output:
         write_features(stage.path(request.output), point_data.features(weight=result.weights), log)
     if request.output_model:
-        save_model(stage.path(request.output_model), model, transform, point_data)
+        save_recipe(request.output_model, recipe.replace(models=(model,)), stage)
     if request.report:
         page = titled("The mean", point_data)
         page.verdict(*verdict)
@@ -96,30 +104,6 @@ def kriging_mean(request: KrigingMean, stage: Stage, log: RecordingFeedback) -> 
         )
         write_report(stage.path(request.report), page, request, log)
     return MeanResult(result.mean, result.variance, error, plain, str(model))
-
-
-def _model_for_mean(spec: ModelSpec, point_data: PointData, log: Feedback) -> Model:
-    """Fit the model, and allow for what a fitted range leaves unknown."""
-    samples, frame = point_data.observations.samples, point_data.observations.frame
-    model = settle_model(spec.model, samples, frame, 0, log)
-    if isinstance(spec.model, Fixed):
-        given = spec.model
-        template = model.map(lambda s: s.replace(sill=given.nugget if s.white else given.sill))
-        open_range = given.range is None
-    else:
-        template = spec.model.for_dimensions(frame.axes)
-        open_range = any(s.values.get("range", 1) is None for s in template.structures())
-    simple = all(len(term) == 1 for term in model.terms) and len(model.terms) == len(template.terms)
-    if not (open_range and simple and model.spatial_terms) or model.order >= 0:
-        return model
-    model, beyond = model_for_mean(model, template, samples, frame, log)
-    if beyond > 0.5:
-        log.warn(
-            "The values do not level off within the area, and tell little of a mean beyond it. "
-            "The standard error allows for ranges of up to ten times its width. Give RANGE "
-            "to choose."
-        )
-    return model
 
 
 JOB = Job(KrigingMean, kriging_mean, MeanResult)

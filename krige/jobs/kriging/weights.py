@@ -20,12 +20,11 @@ from ..base.job import Job
 from ..base.options import Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
-from ..pipeline.estimators import estimator_for
+from ..pipeline.estimators import fit_linear
 from ..pipeline.kinds import KindOptions
-from ..pipeline.model_options import LimitOptions, ModelOptions, transform_option
-from ..pipeline.modelling import model_spec
+from ..pipeline.model_options import ModelOptions, transform_option
+from ..pipeline.modelling import Modelling
 from ..pipeline.pages import titled
-from ..pipeline.point_data import load_point_data, with_covariates
 
 
 @dataclass(frozen=True)
@@ -62,20 +61,20 @@ class WeightsResult:
 
 
 def kriging_weights(request: KrigingWeights, stage: Stage, log: RecordingFeedback) -> WeightsResult:
-    spec, place = model_spec(request.model), request.point
+    """Run the job."""
+    place = request.point
     with ExitStack() as files:
-        method, layers = request.kind.method(files)
-        point_data = with_covariates(load_point_data(request.points, log.part(0, 0.3)), layers, log)
+        modelling = Modelling.of(request, files, log)
+        point_data, layers = modelling.load(request.points, log.part(0, 0.3)), modelling.layers
         xy, crs = np.array([[place.x, place.y]]), place.crs or point_data.crs
         site = Sites(point_data.space.place(xy, crs), layers.at(xy, crs))
     if not (np.isfinite(site.coords).all() and np.isfinite(site.covariates).all()):
         raise InputError("POINT lies outside its CRS or a raster that is needed. Pick another.")
     # With a global trend, points outside the neighbourhood would contribute without a weight.
-    method = dataclasses.replace(method, trend_fit="local")
-    spec = spec.treated(point_data, log, LimitOptions())
-    estimator = estimator_for(
-        point_data, method, spec, request.transform, request.search, None, log.part(0.3, 0.9)
-    )
+    method = dataclasses.replace(modelling.spec.method, trend_fit="local")
+    modelling = modelling.with_spec(method=method)
+    search = modelling.search(point_data, log)
+    estimator = fit_linear(modelling, point_data, search, log.part(0.3, 0.9))[1]
     estimate, variance = (
         v.item() for v in estimator.mean.transform.back(estimator.kriged(site, log))
     )

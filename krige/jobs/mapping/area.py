@@ -46,6 +46,8 @@ def grid_options(
             Mask(request.mask, crs, Feedback(), point_data.crs).extent, xy, request.mask.name
         )
         return GridOptions(cell_size=cell, mask=request.mask, target_crs=crs)
+    if point_data.shore is not None:  # the map then covers the lake or the bay
+        return GridOptions(cell_size=cell, target_crs=crs)
     outline, path = sampled_area(xy, cell or 0), stage.scratch("sampled area.gpkg")
     write_features(path, Features((), [outline.wkb], ogr.wkbUnknown, crs))
     log.info("The map covers the sampled area. Set MASK to change that.")

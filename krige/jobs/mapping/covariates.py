@@ -22,12 +22,12 @@ _CLASSES = 12
 
 def helpful_covariates(
     offered: Layers, point_data: PointData, area: OutputGrid, log: Feedback
-) -> Layers:
-    """Return those of the rasters with which the points are predicted better."""
+) -> dict[int, bool]:
+    """Return the numbers of the rasters that help, and for each whether it holds classes."""
     some = evenly(len(point_data.observations), TRIAL_POINTS)
     cells = spread_cells(area, point_data.space, _CELLS, log, 20 * _CELLS)[0]
-    candidates, columns = [], []
-    for raster in offered.rasters:
+    candidates, columns, groups = [], [], []
+    for number, raster in enumerate(offered.rasters):
         forms = Layers([raster, raster], [False, True])
         values = forms.at(point_data.places[some], point_data.crs, log)
         codes = values[np.isfinite(values[:, 1]), 1]
@@ -40,23 +40,23 @@ def helpful_covariates(
             )
             continue
         classes = not np.any(codes % 1) and len(np.unique(codes)) <= _CLASSES
-        for categorical in [False] * (not raster.has_classes) + [True] * classes:
-            candidates.append((raster, Covariate(raster.name, categorical)))
-            columns.append(values[:, int(categorical)])
+        for categorical, suits in ((False, not raster.has_classes), (True, classes)):
+            if suits:
+                candidates.append(Covariate(raster.name, categorical))
+                columns.append(values[:, int(categorical)])
+                groups.append(number)
         if raster.has_classes and not classes:
             log.warn(f"'{raster.name}' was not used: merge its classes to at most {_CLASSES}.")
     if not candidates:
-        return Layers()
+        return {}
     table = np.column_stack(columns)
     observations = point_data.observations.take(some).replace(covariates=table)
     observations = observations.take(np.isfinite(table.sum(axis=1)))
-    groups = [offered.rasters.index(raster) for raster, _ in candidates]
-    gains = select_covariates(observations, [own for _, own in candidates], groups, log)
+    gains = select_covariates(observations, candidates, groups, log)
     for column, gain in gains.items():
-        raster, covariate = candidates[column]
-        form = ", as classes" * covariate.categorical
-        log.info(f"'{raster.name}' is used{form}: in a trial, it lowered the errors by {gain:.0%}.")
+        name = candidates[column].name
+        form = ", as classes" if candidates[column].categorical else ""
+        log.info(f"'{name}' is used{form}: in a trial, it lowered the errors by {gain:.0%}.")
     for group in sorted(set(groups) - {groups[column] for column in gains}):
         log.info(f"'{offered.rasters[group].name}' is not used: the map is no better with it.")
-    chosen = [candidates[column] for column in gains]
-    return Layers([raster for raster, _ in chosen], [own.categorical for _, own in chosen])
+    return {groups[column]: candidates[column].categorical for column in gains}

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError, ModelError
-from ...estimation.method import KrigingMethod
 from ...feedback import Feedback, RecordingFeedback
-from ...fitting.automatic import Fixed
 from ...gis.contours import contour_lines
 from ...gis.preview import sample_of
+from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...gis.vectors.writing import write_features
-from ...report.page import Page
+from ...recipes.recipe import Recipe
+from ...recipes.settling import Floor
+from ...recipes.storage import load_recipe
 from ...report.scales import contour_levels
 from ...validation.diagnosis import Wording
 from ..base.common_options import ClusterOptions
@@ -23,13 +25,15 @@ from ..base.job import Job
 from ..base.options import Kind, outcome
 from ..base.reporting import add_warnings, finish_report
 from ..base.single_bands import SingleBands
-from ..kriging.linear import OrdinaryKriging, kriged_map
-from ..pipeline.estimators import covariates_of, open_layers
-from ..pipeline.modelling import ModelSpec
+from ..kriging.linear import UniversalKriging
+from ..pipeline.kinds import TrendOptions
+from ..pipeline.linear_tool import LinearTool
+from ..pipeline.map_job import KrigedMap, make_map
+from ..pipeline.model_options import ModelOptions
+from ..pipeline.modelling import Modelling, open_layers
 from ..pipeline.options import GridOptions, MapOutputs, PointOptions
 from ..pipeline.output_grid import grid_for_points
-from ..pipeline.pages import KrigedMap, add_map
-from ..pipeline.point_data import load_point_data
+from ..pipeline.point_data import with_covariates
 from .area import grid_options
 from .covariates import helpful_covariates
 from .options import MakeMap, MapFiles
@@ -67,60 +71,113 @@ class _FieldFeedback(RecordingFeedback):
 
 
 def make_maps(request: MakeMap, stage: Stage, log: RecordingFeedback) -> MapsResult:
-    points, maps, grid = request.points(), [], None
+    """Run the job."""
+    points, saved = request.points(), _saved_models(request, log)
+    maps, grid = [], None
     for number, (field, files) in enumerate(request.files_by_field().items()):
         share = log.part(number / len(points), (number + 1) / len(points))
-        own = _FieldFeedback(share, f"'{field}': " * (len(points) > 1))
+        field_log = _FieldFeedback(share, f"'{field}': " if len(points) > 1 else "")
         try:
-            made, grid = _map_of(request, points[field], files, grid, stage, own)
+            with ExitStack() as rasters:
+                kriging = _kriging(request, points[field], files, saved.get(field))
+                tool, made = _map_of(request, kriging, grid, rasters, stage, field_log)
         except (InputError, ModelError) as error:
-            for path in files:
+            for path in set(files) & set(stage.folders):
                 stage.discard(path)
             maps.append(FieldMap(field, field, str(error)))
             continue
-        section = Page("", "")
-        add_map(section, made, own)
-        add_warnings(section, request, own)
-        maps.append(FieldMap.of(made.validated, files, section))
+        grid = dataclasses.replace(tool.request.grid, mask=None)
+        raster = stage.path(files.map)
+        lines = contour_lines(raster, contour_levels(sample_of(raster, [1])), field_log)
+        write_features(stage.path(files.contours), lines, field_log)
+        section = tool.page(made, field_log)
+        add_warnings(section, request, field_log)
+        maps.append(FieldMap.of(made, files, section))
     first = _first_map(request, maps, log)
     finish_report(stage.path(request.report), maps_page(request, maps), request, log)
-    log.conclude(_summary(maps), good=all(own.good for own in maps))
-    verdicts = "\n".join(f"{own.field}: {own.verdict}" for own in maps)
-    failed = sum(own.files is None for own in maps)
+    log.conclude(_summary(maps), good=all(made.good for made in maps))
+    verdicts = "\n".join(f"{made.field}: {made.verdict}" for made in maps)
+    failed = sum(made.files is None for made in maps)
     return MapsResult(first, request.report, verdicts, failed, tuple(maps))
+
+
+def _saved_models(request: MakeMap, log: Feedback) -> dict[str, Recipe]:
+    """Return the saved recipe for each field that it serves."""
+    if not request.model_file:
+        return {}
+    saved, fields = load_recipe(request.model_file), request.fields
+    named = [field for field in fields if field.casefold() == saved.variable.casefold()]
+    if len(fields) > 1 and named:
+        log.info(f"The saved model is that of '{named[0]}'. The other fields get their own.")
+    elif len(fields) > 1:
+        log.warn(
+            "The saved model is for none of these fields, and was used for all. That suits only "
+            "fields of one quantity, such as its values on several dates."
+        )
+    return dict.fromkeys(named or fields, saved)
+
+
+def _kriging(
+    request: MakeMap, points: PointOptions, files: MapFiles, saved: Recipe | None
+) -> UniversalKriging:
+    """Return the request for one field's map, as yet without its grid and its covariates."""
+    return UniversalKriging(
+        points=points,
+        of_kind=_saved_covariates(saved, request.covariates) if saved else TrendOptions(),
+        model=ModelOptions(model_file=request.model_file if saved else None),
+        transform="automatic",
+        limits=request.limits,
+        barriers=request.barriers,
+        compute=ClusterOptions(request.compute.threads),
+        outputs=MapOutputs(files.map),
+        single_bands=SingleBands(output_error=files.error),
+        output_model=None if request.is_model_file(files.model) else files.model,
+    )
+
+
+def _saved_covariates(saved: Recipe, offered: Sequence[RasterSource]) -> TrendOptions:
+    """Take the offered rasters for a saved model's, if they have all their names."""
+    by_name = {raster.name: raster for raster in offered}
+    wanted = saved.method.covariates
+    if not all(covariate.name in by_name for covariate in wanted):
+        return TrendOptions()
+    return _trend_of([(by_name[covariate.name], covariate.categorical) for covariate in wanted])
+
+
+def _trend_of(rasters: Sequence[tuple[RasterSource, bool]]) -> TrendOptions:
+    """Each raster comes with whether it holds classes."""
+    return TrendOptions(
+        covariates=tuple(raster for raster, classes in rasters if not classes),
+        categorical_covariates=tuple(raster for raster, classes in rasters if classes),
+    )
 
 
 def _map_of(
     request: MakeMap,
-    points: PointOptions,
-    files: MapFiles,
+    kriging: UniversalKriging,
     earlier: GridOptions | None,
+    rasters: ExitStack,
     stage: Stage,
     log: Feedback,
-) -> tuple[KrigedMap, GridOptions]:
-    """Write a field's files. Its cells line up with those of the `earlier` maps."""
-    point_data = load_point_data(points, log.part(0, 0.05))
+) -> tuple[LinearTool, KrigedMap]:
+    """Write a field's map. Its cells line up with those of the `earlier` maps."""
+    modelling = Modelling.of(kriging, rasters, log)
+    point_data = modelling.load(kriging.points, log.part(0, 0.05))
     grid = grid_options(request, point_data, earlier, stage, log)
-    with ExitStack() as rasters:
-        layers = open_layers(rasters, request.covariates)
-        if layers.rasters:
-            area = grid_for_points(grid, point_data, Feedback())
-            layers = helpful_covariates(layers, point_data, area, log.part(0.05, 0.15))
-        kriging = OrdinaryKriging(
-            points=points,
-            transform="automatic",
-            limits=request.limits,
-            grid=grid,
-            compute=ClusterOptions(request.compute.threads),
-            outputs=MapOutputs(files.map),
-            single_bands=SingleBands(output_error=files.error),
-        )
-        fitting = KrigingMethod(0, covariates_of(layers)), layers, ModelSpec(Fixed(), floor=True)
-        made = kriged_map(kriging, point_data, *fitting, stage, log.part(0.15, 0.97), _WORDING)
-    raster = stage.path(files.map)
-    lines = contour_lines(raster, contour_levels(sample_of(raster, [1])), log)
-    write_features(stage.path(files.contours), lines, log)
-    return made, dataclasses.replace(grid, mask=None)
+    kriging = dataclasses.replace(kriging, grid=grid)
+    if request.covariates and modelling.spec.saved:
+        log.info("No COVARIATES were tried, as the saved model says which it needs.")
+    elif request.covariates:
+        offered = open_layers(rasters, request.covariates)
+        area = grid_for_points(grid, point_data, Feedback())
+        helpful = helpful_covariates(offered, point_data, area, log.part(0.05, 0.15))
+        trend = _trend_of([(request.covariates[n], classes) for n, classes in helpful.items()])
+        kriging = dataclasses.replace(kriging, of_kind=trend)
+        modelling = Modelling.of(kriging, rasters, log)
+        point_data = with_covariates(point_data, modelling.layers, log)
+    tool = LinearTool(kriging, modelling.with_spec(floor=Floor.WITHOUT_NEGATIVES))
+    tool.wording = _WORDING
+    return tool, make_map(tool, point_data, stage, log.part(0.15, 0.97))
 
 
 def _summary(maps: list[FieldMap]) -> str:
@@ -138,13 +195,14 @@ def _summary(maps: list[FieldMap]) -> str:
 
 def _first_map(request: MakeMap, maps: list[FieldMap], log: Feedback) -> str:
     """Return the first map's path, and warn of the fields that failed. Fail if all did."""
-    paths = [own.files.map for own in maps if own.files]
+    paths = [made.files.map for made in maps if made.files]
     if not paths:
-        raise InputError(" ".join(dict.fromkeys(own.verdict for own in maps)))
-    for own, files in zip(maps, request.files_by_field().values()):
-        if own.files is None:
-            old = f" '{Path(files.map).name}' is from an earlier run." * Path(files.map).exists()
-            log.warn(f"'{own.field}' was not mapped. {own.verdict}{old}")
+        raise InputError(" ".join(dict.fromkeys(made.verdict for made in maps)))
+    for made, files in zip(maps, request.files_by_field().values()):
+        if made.files is None:
+            old = Path(files.map)
+            stale = f" '{old.name}' is from an earlier run." if old.exists() else ""
+            log.warn(f"'{made.field}' was not mapped. {made.verdict}{stale}")
     return paths[0]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ...gis.sources import RasterSource, VectorSource
 from ...gis.tables.names import unused
 from ..base.common_options import ComputeOptions
 from ..base.options import POSITIVE, Kind, Request, borrowed, group, option, settings
+from ..pipeline.barriers import barriers_option
 from ..pipeline.model_options import LimitOptions
 from ..pipeline.options import PointOptions
 
@@ -29,13 +31,15 @@ class MapFiles(NamedTuple):
     map: str
     error: str
     contours: str
+    model: str
 
 
 @dataclass(frozen=True)
 class MakeMap(Request):
     """Make a finished map of each field, with its standard error, its contours and a report."""
 
-    algorithm, command = "makemap", "map"
+    algorithm = "makemap"
+    command = "map"
 
     input: VectorSource = borrowed(PointOptions, "input")
     fields: tuple[str, ...] = option(
@@ -72,6 +76,7 @@ class MakeMap(Request):
     x_field: str | None = borrowed(PointOptions, "x_field")
     y_field: str | None = borrowed(PointOptions, "y_field")
     source_crs: str | None = borrowed(PointOptions, "source_crs")
+    error_field: str | None = borrowed(PointOptions, "error_field")
     decimal_mark: str = borrowed(PointOptions, "decimal_mark")
     missing_value: float | None = borrowed(PointOptions, "missing_value")
     non_detects: str = borrowed(PointOptions, "non_detects")
@@ -79,12 +84,21 @@ class MakeMap(Request):
     limits: LimitOptions = group(
         LimitOptions, minimum="Left blank: 0 for a field that has no negative value."
     )
+    barriers: VectorSource | None = barriers_option()
+    model_file: str | None = option(
+        Kind.FILE,
+        "Saved model",
+        "From an earlier run or the workbench, in place of the automatic one. If it was saved for "
+        "one of the fields, it serves that field alone, and otherwise all.",
+        extension="json",
+        advanced=True,
+    )
     compute: ComputeOptions = group(ComputeOptions)
     output_folder: str = option(
         Kind.FOLDER_OUTPUT,
         "Folder for the maps",
-        "It gets a GeoTIFF for each field, report.html, and the folders standard_errors and "
-        "contours. It is made if it is missing.",
+        "It gets a GeoTIFF for each field, report.html, and the folders standard_errors, "
+        "contours and models. It is made if it is missing.",
         required=True,
     )
 
@@ -94,20 +108,31 @@ class MakeMap(Request):
 
     def files_by_field(self) -> dict[str, MapFiles]:
         """Return each field's paths. They are named after it, as far as a file can be."""
+        folder = self.output_folder
         stems: list[str] = []
+        files = {}
         for field in dict.fromkeys(self.fields):
             stem = _FORBIDDEN.sub("_", field[:_LONGEST_NAME]) or "_"
-            stems.append(unused("_" * bool(_DEVICES.fullmatch(stem)) + stem, stems))
-        places = (("", "tif"), ("standard_errors", "tif"), ("contours", "gpkg"))
-        return {
-            field: MapFiles(
-                *(os.path.join(self.output_folder, p, f"{stem}.{e}") for p, e in places)
+            stem = unused(f"_{stem}" if _DEVICES.fullmatch(stem) else stem, stems)
+            stems.append(stem)
+            files[field] = MapFiles(
+                map=os.path.join(folder, f"{stem}.tif"),
+                error=os.path.join(folder, "standard_errors", f"{stem}.tif"),
+                contours=os.path.join(folder, "contours", f"{stem}.gpkg"),
+                model=os.path.join(folder, "models", f"{stem}.json"),
             )
-            for field, stem in zip(dict.fromkeys(self.fields), stems)
-        }
+        return files
 
     def files(self) -> list[str]:
-        return [self.report, *(path for own in self.files_by_field().values() for path in own)]
+        """A run may take the model that an earlier one saved in the same folder. That one stays."""
+        paths = [path for files in self.files_by_field().values() for path in files]
+        return [self.report, *(path for path in paths if not self.is_model_file(path))]
+
+    def is_model_file(self, path: str) -> bool:
+        """Tell whether a path is that of MODEL_FILE."""
+        with suppress(OSError):
+            return bool(self.model_file and os.path.samefile(path, self.model_file))
+        return False
 
     def points(self) -> dict[str, PointOptions]:
         """Return the options for reading each field."""

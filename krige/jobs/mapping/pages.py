@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ...feedback import counted
 from ...report.page import Page
 from ..base.labels import relabelling
-from ..pipeline.estimators import ValidatedEstimator
+from ..pipeline.map_job import KrigedMap
 from ..pipeline.pages import origin_of
 from .options import MakeMap, MapFiles
 
@@ -28,10 +28,19 @@ class FieldMap:
     section: Page | None = None
 
     @classmethod
-    def of(cls, validated: ValidatedEstimator, files: MapFiles, section: Page) -> FieldMap:
-        data, diagnosis = validated.point_data, validated.diagnosis
-        details = files, origin_of(data), validated.checks.map.rmse, section
-        return cls(data.variable, data.label, diagnosis.verdict[0], diagnosis.good, *details)
+    def of(cls, made: KrigedMap, files: MapFiles, section: Page) -> FieldMap:
+        """Return that of a field that was mapped."""
+        point_data = made.point_data
+        return cls(
+            point_data.variable,
+            point_data.label,
+            made.diagnosis.verdict[0],
+            good=made.diagnosis.good,
+            files=files,
+            origin=origin_of(point_data),
+            rmse=made.checks.map.rmse,
+            section=section,
+        )
 
 
 def maps_page(request: MakeMap, maps: Sequence[FieldMap]) -> Page:
@@ -42,17 +51,17 @@ def maps_page(request: MakeMap, maps: Sequence[FieldMap]) -> Page:
         page = Page(f"Maps of {request.input.name}", counted(len(maps), "field"))
         reworded = relabelling(request)
         rows = [
-            (own.label, own.rmse, "Not mapped. " * (own.files is None) + reworded(own.verdict))
-            for own in maps
+            (made.label, made.rmse, ("" if made.files else "Not mapped. ") + reworded(made.verdict))
+            for made in maps
         ]
         page.table(["Field", "Expected error", "Verdict"], rows)
         page.paragraph(
             "The expected error is how far a cell is likely to be off (RMSE), in the field's unit. "
             "It comes from leaving points out, and predicting them from the others."
         )
-    for own in maps:
-        if own.section:
+    for made in maps:
+        if made.section:
             if len(maps) > 1:
-                page.chapter(own.label, own.origin)
-            page.extend(own.section)
+                page.chapter(made.label, made.origin)
+            page.extend(made.section)
     return page

@@ -16,7 +16,7 @@ from ...gis.crs import facts
 from ...gis.space import Space, choose_space
 from ...gis.vectors.features import read_features
 from ...models.model import Model
-from .modelling import ModelSpec
+from ...recipes.settling import ModelSpec
 from .options import GridOptions, PointOptions, optional_points
 from .output_grid import EMPTY_MASK, OutputGrid, output_grid_for
 from .point_data import PointData

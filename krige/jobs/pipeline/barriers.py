@@ -19,13 +19,16 @@ from ..base.options import Kind, option
 from .options import SearchOptions
 from .point_data import PointData
 
-# As shares of the points' span: how far a point is moved off the land at most, and within what
-# distance it lies on a barrier.
-_JUST_INSIDE, _ON_THE_LINE = 0.02, 3e-5
+# A point is moved off the land by at most this share of the points' span.
+_JUST_INSIDE = 0.02
+# Within this share of the span, a point lies on a barrier.
+_ON_THE_LINE = 3e-5
+# A message names at most this many points.
 _LISTED = 5
 
 
 def barriers_option() -> Any:
+    """Declare BARRIERS."""
     return option(
         Kind.SHAPES,
         "Barriers (land or faults)",
@@ -116,5 +119,5 @@ def _spacing(coords: FloatArray) -> float:
 
 
 def _listed(point_data: PointData, chosen: IntArray) -> str:
-    names = "; ".join(point_data.names(chosen[:_LISTED])) + "; …" * (len(chosen) > _LISTED)
-    return f"{counted(len(chosen), 'point')} ({names})"
+    names = point_data.names(chosen[:_LISTED]) + (["…"] if len(chosen) > _LISTED else [])
+    return f"{counted(len(chosen), 'point')} ({'; '.join(names)})"

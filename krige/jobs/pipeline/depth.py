@@ -9,17 +9,16 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...errors import InputError, ModelError
-from ...estimation.surface import AtDepth
 from ...feedback import Feedback
 from ...fitting.automatic import Fixed
 from ...gis.space import Space
 from ...gis.vectors.points import Columns, read_points
 from ...gis.vectors.targets import TargetLayer
 from ...models.model import Structure
+from ...recipes.settling import ModelSpec
 from ..base.options import POSITIVE, Kind, listed_numbers, option
-from .modelling import ModelSpec
 from .options import PointOptions
-from .output_writer import OutputWriter
+from .output_writer import Level, OutputWriter
 from .point_data import (
     PointData,
     load_point_data,
@@ -28,7 +27,6 @@ from .point_data import (
     point_source,
     usable_rows,
 )
-from .tiles import GeoSurface, Slice
 
 MAX_SLICES = 1000
 
@@ -63,22 +61,28 @@ class VolumeOptions:
     def used(self) -> bool:
         return bool(self.depth_field or self.depth_from_z)
 
-    def applied_to(self, spec: ModelSpec) -> ModelSpec:
-        """Check these options, and add a vertical range unless the model is a formula or file."""
+    def applied_to(self, spec: ModelSpec, written: bool) -> ModelSpec:
+        """Check these options, and give the model its vertical range.
+
+        `written` says that the model came as a formula or a file, which brings its own.
+        """
         if not self.used:
             if self != type(self)():
                 raise InputError("DEPTHS and VERTICAL_RANGE need DEPTH_FIELD or DEPTH_FROM_Z too.")
             return spec
         if self.depth_field and self.depth_from_z:
             raise InputError("DEPTH_FIELD and DEPTH_FROM_Z conflict. Give one of them.")
-        if isinstance(spec.model, Fixed):
-            return ModelSpec(dataclasses.replace(spec.model, vertical_range=self.vertical_range))
-        if self.vertical_range and (spec.written or spec.model.order >= 0):
+        model = spec.model
+        if isinstance(model, Fixed):
+            return spec.replace(
+                model=dataclasses.replace(model, vertical_range=self.vertical_range)
+            )
+        if self.vertical_range and (written or model.order >= 0):
             raise ModelError(
                 "VERTICAL_RANGE conflicts with a formula, a saved model or a family without a "
                 "range. Write it in the formula: spherical(range=900, vertical_range=2)."
             )
-        return spec if spec.written else ModelSpec(spec.model.map(self._with_vertical))
+        return spec if written else spec.replace(model=model.map(self._with_vertical))
 
     def load_point_data(
         self, options: PointOptions, log: Feedback, space: Space | None = None
@@ -120,48 +124,37 @@ class DepthOptions(VolumeOptions):
     )
 
 
-def with_depths(
-    writer: OutputWriter, point_data: PointData, log: Feedback
-) -> tuple[OutputWriter, list[float]]:
-    """Return the writer with a depth for each target, and the depths of the map's slices."""
-    options: DepthOptions = writer.request.depth
+def with_depths(writer: OutputWriter, options: DepthOptions, log: Feedback) -> OutputWriter:
+    """Return the writer with a depth for each target, and with the depths of the map's slices."""
     if not options.used:
-        return writer, []
+        return writer
     depths = listed_numbers(options.depths, "DEPTHS")
     if len(depths) > MAX_SLICES:
         raise InputError(f"DEPTHS has {len(depths):,} values: give at most {MAX_SLICES:,} a run.")
-    if writer.targets:
-        covariates = _target_depths(writer.targets, options, depths, log)[:, None]
-        writer = dataclasses.replace(
-            writer, targets=dataclasses.replace(writer.targets, covariates=covariates)
-        )
+    targets = writer.targets
+    if targets:
+        covariates = _target_depths(targets, options, depths, log)[:, None]
+        targets = dataclasses.replace(targets, covariates=covariates)
     if not depths:
-        depths = [float(f"{np.median(point_data.observations.samples.coords[:, 2]):.6g}")]
+        median = np.median(writer.point_data.observations.samples.coords[:, 2])
+        depths = [float(f"{median:.6g}")]
         if writer.output_grid:
             log.warn(f"No DEPTHS were given: the map is the slice at the median, {depths[0]:g}.")
-    return writer, depths
+    levels = tuple(
+        Level(depth, f"at {depth:g}" if len(depths) > 1 else "", {"DEPTH": f"{depth:.15g}"})
+        for depth in depths
+    )
+    return dataclasses.replace(writer, targets=targets, levels=levels)
 
 
 def _target_depths(
     layer: TargetLayer, options: DepthOptions, depths: list[float], log: Feedback
 ) -> FloatArray:
-    own = layer.numbers(options.depth_field) if options.depth_field else layer.heights()
-    if np.isfinite(own).any():
-        return own
+    found = layer.numbers(options.depth_field) if options.depth_field else layer.heights()
+    if np.isfinite(found).any():
+        return found
     if len(depths) != 1:
         lacking = f"numbers in a field '{options.depth_field}'" if options.depth_field else "Z"
         raise InputError(f"The targets have no {lacking}. Add their depth, or give one in DEPTHS.")
     log.info(f"The targets have no depth of their own, and are estimated at {depths[0]:g}.")
-    return np.full(len(own), depths[0])
-
-
-def sliced(geo_surface: GeoSurface, depths: list[float]) -> tuple[GeoSurface, list[Slice]]:
-    """Return the surface for targets, which have their own depths, and the map's slices."""
-
-    def at(depth: float | None) -> GeoSurface:
-        return dataclasses.replace(geo_surface, surface=AtDepth(geo_surface.surface, depth))
-
-    slices = [
-        Slice(at(d), f"at {d:g}" if len(depths) > 1 else "", {"DEPTH": f"{d:.15g}"}) for d in depths
-    ]
-    return (at(None) if depths else geo_surface), slices
+    return np.full(len(found), depths[0])

@@ -1,128 +1,100 @@
-"""Builds an estimator from the options and cross-validates it, for every linear job."""
+"""Fits linear kriging to point data and judges it, with what the log should say of both."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections import Counter
-from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...estimation.estimator import Estimator, Sites
-from ...estimation.method import KrigingMethod, fit_estimator
-from ...feedback import Feedback
-from ...gis.raster import open_raster
-from ...gis.sampling import Layers
-from ...gis.sources import RasterSource
-from ...kriging.trend import Covariate
+from ...estimation.mean import Mean
+from ...feedback import Feedback, counted, number
 from ...neighbourhoods.search import Search
-from ...validation.checks import Checks, check_estimator
-from ...validation.diagnosis import USUAL_WORDING, Diagnosis, Wording, diagnose
-from ...validation.scores import Comparison
-from .modelling import ModelSpec
-from .options import SearchOptions
+from ...recipes.recipe import Recipe
+from ...recipes.settling import fit_recipe
+from ...validation.checks import Checks, check
+from ...validation.diagnosis import USUAL_WORDING, Diagnosis, Wording, diagnose, with_advice
+from ...validation.fitted import FittedEstimator
+from .modelling import Modelling
 from .point_data import PointData
-from .treatment import warn_of_adjustments
+
+# A message names at most this many outliers.
+_LISTED = 10
 
 
 @dataclass(frozen=True)
 class ValidatedEstimator:
-    """An estimator with its checks and its verdict."""
+    """An estimator with its checks and its verdict, in a job that makes no kriged map."""
 
     point_data: PointData
     estimator: Estimator
     checks: Checks
     diagnosis: Diagnosis
 
-    @property
-    def comparison(self) -> Comparison:
-        return self.checks.comparison
 
-
-def open_layers(
-    files: ExitStack, continuous: Sequence[RasterSource], categorical: Sequence[RasterSource] = ()
-) -> Layers:
-    """Open rasters, which `files` will close."""
-    rasters = [files.enter_context(open_raster(source)) for source in (*continuous, *categorical)]
-    return Layers(rasters, [False] * len(continuous) + [True] * len(categorical))
-
-
-def covariates_of(layers: Layers) -> tuple[Covariate, ...]:
-    """Return a trend covariate for each raster."""
-    return tuple(Covariate(r.name, kind) for r, kind in zip(layers.rasters, layers.categorical))
-
-
-def chosen_search(options: SearchOptions, threads: int | None, log: Feedback) -> Search:
-    """Return the neighbourhood's settings, and warn of those that have no effect."""
-    if options.neighbourhood != "nearest" and options != SearchOptions(options.neighbourhood):
-        log.warn(
-            "MAX_POINTS, MIN_POINTS, RADIUS and SECTORS were not used: they belong to the "
-            "NEIGHBOURHOOD of nearest points."
-        )
-    return dataclasses.replace(options.search(), threads=threads)
-
-
-def estimator_for(
-    point_data: PointData,
-    method: KrigingMethod,
-    spec: ModelSpec,
-    transform: str,
-    search: SearchOptions,
-    threads: int | None,
-    log: Feedback,
-    areas: bool = True,
-) -> Estimator:
-    """Fit the model's unset parameters, and log the model and the neighbourhood."""
-    chosen = spec.transform(transform, point_data, log, method)
-    estimator = fit_estimator(
+def fit_linear(
+    modelling: Modelling, point_data: PointData, search: Search, log: Feedback
+) -> tuple[Recipe, Estimator]:
+    """Settle the recipe and fit its model. Log the model and the neighbourhood."""
+    recipe, estimator = fit_recipe(
+        modelling.recipe(point_data, log),
+        modelling.spec.model,
         point_data.observations,
-        method,
-        spec.model,
-        chosen,
-        dataclasses.replace(
-            chosen_search(search, threads, log), areas=areas, barriers=point_data.barriers
-        ),
+        search,
         log,
-        spec.treatment,
     )
-    warn_of_adjustments(point_data, estimator.mean, spec.treatment, log)
+    warn_of_adjustments(point_data, estimator.mean, recipe, log)
     log.info(f"Model: {estimator.model}")
     log.info(f"Neighbourhood: {estimator.predictor.neighbourhood}.")
-    return estimator
+    return recipe, estimator
 
 
 def validate_estimator(
     point_data: PointData,
     estimator: Estimator,
-    threads: int | None,
     log: Feedback,
-    wording: Wording = USUAL_WORDING,
+    *,
+    local_variance: bool,
     cells: Sites | None = None,
-) -> ValidatedEstimator:
-    """Check the estimator with its model's own variance, and log the diagnosis."""
-    checks = check_estimator(estimator, point_data.observations, cells, False, threads, log)
-    return judged(point_data, estimator, checks, Counter(), log, wording)
-
-
-def judged(
-    point_data: PointData,
-    estimator: Estimator,
-    checks: Checks,
-    tally: Counter[str],
-    log: Feedback,
+    threads: int | None = None,
     wording: Wording = USUAL_WORDING,
-    first: Sequence[str] = (),
 ) -> ValidatedEstimator:
-    """Log the diagnosis, after the sentences `first`. `tally` counts what has been estimated."""
-    if tally["estimated"]:
-        far = max(tally["far"], tally["held"]) / tally["estimated"]
-        checks = dataclasses.replace(checks, map=dataclasses.replace(checks.map, far=far))
-    if tally["coarse"]:
-        checks = dataclasses.replace(checks, map=dataclasses.replace(checks.map, coarse=True))
-    observations = point_data.observations
-    diagnosis = diagnose(observations, estimator, checks, point_data.names, log, wording)
-    for sentence in first:
-        log.info(sentence)
+    """Check a map of these cells, or of the box around the points, and log the diagnosis."""
+    fitted = FittedEstimator(estimator, point_data.observations)
+    (checks,) = check(fitted, log, cells, local_variance, threads)
+    diagnosis = diagnose(checks, point_data.observations.samples.values, wording)
+    diagnosis = with_advice(diagnosis, fitted.variables[0], checks, point_data.names, wording, log)
     diagnosis.tell(log)
-    diagnosis = dataclasses.replace(diagnosis, verdict=[*first, *diagnosis.verdict])
     return ValidatedEstimator(point_data, estimator, checks, diagnosis)
+
+
+def warn_of_adjustments(point_data: PointData, mean: Mean, recipe: Recipe, log: Feedback) -> None:
+    """Say what became of repeats that differ, and name the outliers that were weighed down."""
+    observations = point_data.observations
+    if observations.scatter is not None:
+        usual = np.sqrt(np.average(observations.scatter, weights=observations.samples.repeats - 1))
+        scatter = f"Repeated measurements scatter by {number(usual)} (standard deviation)."
+        if recipe.treatment.repeats:
+            log.info(f"{scatter} That counts as the error of their means.")
+        elif mean.transform.name == "none":
+            log.info(
+                f"{scatter} The model has no such error, so the variance at those places is 0: "
+                f"add error({usual**2:.2g}) to it, or use the automatic model."
+            )
+    if not (mean.adjustments and mean.adjustments.outlier.any()):
+        return
+    at, adjusted = mean.adjustments.find(observations.rows)
+    at = at[adjusted.outlier]
+    values = observations.samples.values[at]
+    around = mean.transform.inverse(adjusted.scores[adjusted.outlier])
+    worst = np.argsort(-np.abs(values - around), kind="stable")[:_LISTED]
+    listed = "; ".join(
+        f"{name} is {number(values[i], 4)} among values of about {number(around[i])}"
+        for i, name in zip(worst, point_data.names(at[worst]))
+    )
+    more = f"; and {len(at) - _LISTED:,} more" if len(at) > _LISTED else ""
+    log.warn(
+        f"Almost no weight was given to {counted(len(at), 'outlier')}, far beyond the neighbours: "
+        f"{listed}{more}. Check the values. If they are real, such as a hot spot, set "
+        "KEEP_OUTLIERS."
+    )

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from dataclasses import dataclass
 
 from ...errors import InputError
-from ...estimation.method import KNOWN_MEAN, KrigingMethod
-from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.sources import RasterSource
-from ..base.options import Kind, group, option
-from .estimators import covariates_of, open_layers
+from ..base.options import Kind, borrowed, group, option
 
 
 @dataclass(frozen=True)
@@ -105,8 +101,8 @@ class KindOptions:
     drift: TrendOptions = group(TrendOptions, advanced=True)
     filtered: OrderOptions = group(OrderOptions, advanced=True)
 
-    def method(self, files: ExitStack) -> tuple[KrigingMethod, Layers]:
-        """Return the method, and the rasters that it needs, which `files` will close."""
+    def chosen_kind(self) -> str:
+        """Return the kind that was named, or that the other options imply."""
         implied = {
             "simple": self.known_mean != KnownMeanOptions(),
             "universal": self.drift != TrendOptions(),
@@ -115,22 +111,24 @@ class KindOptions:
         kinds = sorted({self.kind, *(kind for kind in implied if implied[kind])} - {"ordinary"})
         if len(kinds) > 1:
             raise InputError(f"The settings mix {' and '.join(kinds)} kriging. Keep those of one.")
-        if kinds == ["simple"]:
-            return self._simple(files)
-        if kinds == ["universal"]:
-            return self._universal(files)
-        return KrigingMethod(
-            self.filtered.order, intrinsic=True
-        ) if kinds else KrigingMethod(), NO_LAYERS
-
-    def _simple(self, files: ExitStack) -> tuple[KrigingMethod, Layers]:
-        mean, raster = self.known_mean.mean, self.known_mean.mean_raster
-        if raster and mean is not None:
+        if self.known_mean.mean_raster and self.known_mean.mean is not None:
             raise InputError("MEAN and MEAN_RASTER conflict. Give one, and leave the other blank.")
-        return KrigingMethod(KNOWN_MEAN, mean=mean), open_layers(files, [raster] if raster else [])
+        return kinds[0] if kinds else "ordinary"
 
-    def _universal(self, files: ExitStack) -> tuple[KrigingMethod, Layers]:
-        drift = self.drift
-        layers = open_layers(files, drift.covariates, drift.categorical_covariates)
-        degree = int(not layers.rasters) if drift.trend is None else drift.trend
-        return KrigingMethod(degree, covariates_of(layers), trend_fit=drift.trend_fit), layers
+
+@dataclass(frozen=True)
+class OptionalTrend:
+    """The same trend, for a tool that has none unless it is asked for."""
+
+    trend: int | None = option(
+        Kind.INTEGER,
+        "Degree of the trend",
+        "0 for none, 1 for a plane, 2 for a curved surface. Left blank: none, or that of a saved "
+        "model.",
+        minimum=0,
+        maximum=2,
+    )
+    covariates: tuple[RasterSource, ...] = borrowed(TrendOptions, "covariates")
+    categorical_covariates: tuple[RasterSource, ...] = borrowed(
+        TrendOptions, "categorical_covariates"
+    )

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import FloatArray, evenly
+from ...arrays import FloatArray, IntArray, evenly
 from ...errors import InputError
 from ...estimation.estimator import Sites
 from ...feedback import Feedback
@@ -26,20 +27,30 @@ def map_sample(
     targets: TargetLayer | None,
     feedback: Feedback,
     layers: Layers = NO_LAYERS,
+    levels: Sequence[float] = (),
 ) -> Sites | None:
-    """Return some of the map's cells or else of the targets; None if none can have a value."""
+    """Return some of the map's cells or else of the targets; None if none can have a value.
+
+    `levels` are the map's depths or times.
+    """
     space = point_data.space
+    depths: FloatArray | None = None
     if output_grid:
         xy, crs = _cells(output_grid, point_data, feedback), output_grid.grid.crs
+        if levels:
+            depths = np.resize(np.take(levels, evenly(len(levels), len(xy))), len(xy))
     elif targets:
-        xy, crs = _targets(targets), targets.features.crs or space.crs
+        (xy, rows), crs = _targets(targets), targets.features.crs or space.crs
+        if targets.covariates is not None:
+            depths = targets.covariates[rows, 0]
     else:
         return None
     ground = space.place(xy, crs) if len(xy) else xy
-    placed = np.isfinite(ground[:, 0])
+    placed = np.isfinite(ground[:, 0] + (0 if depths is None else depths))
     if not placed.any():
         return None
-    sites = sites_on(point_data.observations, ground[placed])
+    depths = None if depths is None else depths[placed]
+    sites = sites_on(point_data.observations, ground[placed], depths)
     if layers.rasters:
         sites = evaluable(Sites(sites.coords, layers.at(xy[placed], crs, feedback)))[0]
     return sites if len(sites) else None
@@ -54,9 +65,15 @@ def _cells(output_grid: OutputGrid, point_data: PointData, feedback: Feedback) -
     return spread_cells(output_grid, point_data.space, PLACES, feedback)[0]
 
 
-def _targets(targets: TargetLayer) -> FloatArray:
-    polygons = list(targets.polygons.values())
+def _targets(targets: TargetLayer) -> tuple[FloatArray, IntArray]:
+    """Return some points and some places in polygons, and the row of the layer that each is in."""
+    rows = [np.flatnonzero(np.isfinite(targets.xy[:, 0]))]
+    places = [targets.xy[rows[0]]]
+    polygons = list(targets.polygons.items())
     some = [polygons[at] for at in evenly(len(polygons), 50)]
-    nodes = [polygon_nodes(polygon, PLACES // len(some))[0] for polygon in some]
-    xy = np.vstack([targets.xy[np.isfinite(targets.xy[:, 0])], *nodes])
-    return xy[evenly(len(xy), PLACES)]
+    for row, polygon in some:
+        places.append(polygon_nodes(polygon, PLACES // len(some))[0])
+        rows.append(np.full(len(places[-1]), row))
+    xy = np.vstack(places)
+    kept = evenly(len(xy), PLACES)
+    return xy[kept], np.concatenate(rows)[kept]

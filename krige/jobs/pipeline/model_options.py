@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
-from ...estimation.limits import Limits
 from ..base.options import POSITIVE, Kind, option
 
 FAMILIES = {
@@ -27,20 +26,24 @@ FAMILIES = {
 
 
 def formula_option(help: str) -> Any:
+    """Declare MODEL, with the tool's own help."""
     return option(Kind.TEXT, "Model formula", help, advanced=True)
 
 
 def model_file_option() -> Any:
+    """Declare MODEL_FILE."""
     return option(
         Kind.FILE,
         "Saved model",
-        "A model that an earlier run saved, in place of the other model settings.",
+        "A model that an earlier run saved, in place of the other model settings. It brings its "
+        "transform, trend, covariates and barriers.",
         extension="json",
         advanced=True,
     )
 
 
 def transform_option() -> Any:
+    """Declare TRANSFORM."""
     return option(
         Kind.CHOICE,
         "Transform",
@@ -59,6 +62,7 @@ def transform_option() -> Any:
 
 
 def local_variance_option() -> Any:
+    """Declare LOCAL_VARIANCE."""
     return option(
         Kind.CHOICE,
         "Local variance",
@@ -94,9 +98,6 @@ class LimitOptions:
                 f"MINIMUM is {self.minimum:g} and MAXIMUM is {self.maximum:g}. Give a MINIMUM "
                 "below the MAXIMUM."
             )
-
-    def limits(self) -> Limits:
-        return Limits.between(self.minimum, self.maximum)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,23 +16,16 @@ from ...gis.preview import preview, sample_of
 from ...report import plots, scales
 from ...report.figures import Picture
 from ...report.page import Page
+from ...validation.checks import Checks
 from ...validation.diagnosis import Diagnosis
 from ...validation.scores import Comparison
 from ...variography.empirical import Binning, default_cutoff, empirical_variograms
-from .estimators import ValidatedEstimator
+from .map_job import KrigedMap
 from .point_data import PointData
 
 _MAX_DOTS = 5000
 # Each term's name, coefficient and standard error.
 Coefficients = list[tuple[str, float, float]]
-
-
-class KrigedMap(NamedTuple):
-    """What a linear job has made, and its report shows."""
-
-    validated: ValidatedEstimator
-    raster: str | None  # its staged path
-    coefficients: Coefficients
 
 
 def describe_trend(estimator: Estimator, log: Feedback) -> Coefficients:
@@ -54,26 +46,28 @@ def describe_trend(estimator: Estimator, log: Feedback) -> Coefficients:
     return rows
 
 
-def add_map(page: Page, made: KrigedMap, log: Feedback) -> None:
-    """Add all that is reported of a kriged map, or of kriged targets where there is no raster."""
-    validated, raster, coefficients = made
-    point_data, estimator = validated.point_data, validated.estimator
-    unit = [f"Errors are in {point_data.unit}."] * bool(point_data.unit)
-    page.verdict(*validated.diagnosis.verdict, *unit, *validated.diagnosis.advice)
-    if raster:
-        page.heading("The map")
-        page.pictures(*map_pictures(raster, point_data))
-    add_summary(page, point_data, raster)
+def add_verdict(page: Page, made: KrigedMap) -> None:
+    """Add the verdict and the advice."""
+    unit = [f"Errors are in {made.point_data.unit}."] if made.point_data.unit else []
+    page.verdict(*made.diagnosis.verdict, *unit, *made.diagnosis.advice)
+
+
+def add_model(page: Page, point_data: PointData, estimator: Estimator, log: Feedback) -> None:
+    """Add the model of linear kriging, with its transform and its variogram."""
     page.heading("The model")
     if estimator.mean.transform.name != "none":
         page.paragraph(f"It describes transformed values: {estimator.mean.transform}.")
     page.code(str(estimator.model))
     page.pictures(*model_pictures(point_data, estimator, log))
-    add_trend(page, coefficients, point_data)
-    comparisons = {"Leave-one-out": validated.comparison}
-    if validated.checks.map.buffered:
-        comparisons["Across gaps as wide as the map's"] = validated.checks.map.comparison
-    add_validation(page, point_data, validated.diagnosis, comparisons)
+
+
+def comparisons_of(
+    checks: Checks, single: str = "Leave-one-out", gaps: str = "Across gaps as wide as the map's"
+) -> dict[str, Comparison]:
+    """Return a map's comparisons by their names in a table."""
+    if checks.map.buffered:
+        return {single: checks.comparison, gaps: checks.map.comparison}
+    return {single: checks.comparison}
 
 
 def add_trend(page: Page, coefficients: Coefficients, point_data: PointData) -> None:
@@ -97,13 +91,14 @@ def add_summary(page: Page, point_data: PointData, raster: str | None, noun: str
     page.heading("The values")
     page.table(
         [point_data.label, "Minimum", "Median", "Mean", "Maximum", "Standard deviation"],
-        [
-            (name, own.min(), np.median(own), own.mean(), own.max(), own.std(ddof=len(own) > 1))
-            for name, own in rows.items()
-            if len(own)
-        ],
+        [(name, *_statistics(numbers)) for name, numbers in rows.items() if len(numbers)],
     )
     page.pictures(plots.histogram_plot(values, cells, point_data.label))
+
+
+def _statistics(values: FloatArray) -> tuple[float, ...]:
+    deviation = values.std(ddof=1) if len(values) > 1 else 0.0
+    return values.min(), np.median(values), values.mean(), values.max(), deviation
 
 
 def add_validation(
@@ -134,6 +129,7 @@ def titled(title: str, point_data: PointData) -> Page:
 
 
 def origin_of(point_data: PointData) -> str:
+    """Return a subtitle that says which points were used."""
     return f"From {counted(len(point_data.observations), 'point')} of {point_data.layer}"
 
 
@@ -151,8 +147,9 @@ def map_pictures(raster: str, point_data: PointData, dotted: bool = True) -> lis
     error = "The standard error. The truth is within two of them from the estimate, 19 times in 20."
     unit = f" ({point_data.unit})" if point_data.unit else ""
     side = f"{grid.cell_size[0]:.4g} {facts(grid.crs).unit_name if grid.crs else 'map unit'}"
-    dots = " The dots are the points." * (xy is not None and len(xy) <= plots.MAX_DOTS_ON_MAP)
-    caption = f"The estimate, in {side} cells.{dots}"
+    caption = f"The estimate, in {side} cells."
+    if xy is not None and len(xy) <= plots.MAX_DOTS_ON_MAP:
+        caption += " The dots are the points."
     values = scales.spread(sample_of(raster, [1]))
     errors = scales.errors(np.sqrt(sample_of(raster, [2], positive=True)))
     return [
@@ -177,15 +174,15 @@ def model_pictures(point_data: PointData, estimator: Estimator, log: Feedback) -
         )
     except InputError:  # too few pairs to plot
         return []
-    axes = point_data.space.unit, coords.shape[1]
+    unit, dimensions = point_data.space.unit, coords.shape[1]
     caption = (
         "How much values differ with distance (dots, larger for more pairs), and the model (line). "
         "A model fitted by likelihood follows the short distances, which decide the map."
     )
-    pictures = [plots.variogram_plot([overall], model, *axes, caption)]
+    pictures = [plots.variogram_plot([overall], model, unit, dimensions, caption)]
     if directed:
         caption = "The same along and across the direction in which values change least."
-        pictures.append(plots.variogram_plot(directed, model, *axes, caption))
+        pictures.append(plots.variogram_plot(directed, model, unit, dimensions, caption))
     return pictures
 
 

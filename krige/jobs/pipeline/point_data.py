@@ -163,8 +163,17 @@ def point_data_of(
     if len(observations) < len(values[placed]) and depths is None:
         warn_of_dates(options.input, points, feedback)
     observations = with_expected_non_detects(observations, CancelOnlyFeedback(feedback))
-    described = variable, layer, options.keep_outliers, options.input, options.unit
-    return PointData(observations, space, xy[placed], points.ids[placed], *described)
+    return PointData(
+        observations,
+        space,
+        xy[placed],
+        points.ids[placed],
+        variable,
+        layer,
+        keep_outliers=options.keep_outliers,
+        source=options.input,
+        unit=options.unit,
+    )
 
 
 def with_covariates(point_data: PointData, layers: Layers, feedback: Feedback) -> PointData:

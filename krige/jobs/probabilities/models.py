@@ -6,17 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...errors import ModelError
-from ...feedback import Feedback
+from ...estimation.adjusting import AS_GIVEN
 from ...fitting.automatic import Fixed
-from ...models.formula import parse
 from ...models.model import Model
-from ...models.storage import damaged, document, read_document, saved_formula
 from ...probabilities.events import Events
-from ..base.reporting import write_text
+from ...recipes.recipe import INDICATORS, Recipe
+from ...recipes.settling import Floor, ModelSpec
+from ...recipes.storage import VARIOGRAMS, damaged, parse_several
 from ..pipeline.model_options import ModelOptions, formula_option
-from ..pipeline.modelling import check_unit, model_spec, refuse_conflicts
-
-_KIND = "indicators"
+from ..pipeline.modelling import model_spec, refuse_conflicts
 
 
 @dataclass(frozen=True)
@@ -32,16 +30,19 @@ class IndicatorModelOptions(ModelOptions):
 
 @dataclass(frozen=True)
 class IndicatorModelSpec:
-    """One model for all events or one for each. `unit` and `names` come from a saved file."""
+    """One model for all events or one for each. `names` are the events of a `saved` recipe."""
 
     models: tuple[Model | Fixed, ...]
-    unit: str | None = None
+    saved: Recipe | None = None
     names: tuple[str, ...] = ()
 
-    def of(self, events: Events, unit: str, log: Feedback) -> Sequence[Model | Fixed]:
+    def of_first(self) -> ModelSpec:
+        """Return what decides all but the models. An indicator is never transformed or cut off."""
+        saved = self.saved and self.saved.replace(transform="none", treatment=AS_GIVEN)
+        return ModelSpec(self.models[0], saved, floor=Floor.NEVER)
+
+    def of(self, events: Events) -> Sequence[Model | Fixed]:
         """Return the models, after checking that they match these events."""
-        if self.unit:
-            check_unit(self.unit, unit, log)
         if self.names:
             saved = dict(zip(self.names, self.models))
             if missing := [name for name in events.names if name not in saved]:
@@ -62,29 +63,22 @@ def indicator_model_spec(options: ModelOptions) -> IndicatorModelSpec:
     """Read and check the model's options, before any data are read."""
     refuse_conflicts(options)
     if options.model:
-        return IndicatorModelSpec(_parse_all(options.model))
-    path = options.model_file or ""
-    if path and (content := read_document(path, _KIND, "variogram"))["kind"] == _KIND:
-        models = saved_formula(path, content.get("formula"), _parse_all)
-        names = content.get("events")
-        if not isinstance(names, list) or len(models) not in (1, len(names)):
-            raise damaged(path, "its formulas do not match its thresholds or classes")
-        every = models * (len(names) // len(models))
-        return IndicatorModelSpec(every, content["unit"], tuple(map(str, names)))
-    spec = model_spec(options)
-    return IndicatorModelSpec((spec.model,), spec.saved.unit if spec.saved else None)
+        return IndicatorModelSpec(parse_several(options.model))
+    spec = model_spec(options, {INDICATORS: parse_several, **VARIOGRAMS})
+    saved = spec.saved
+    if not (saved and saved.kind == INDICATORS):
+        return IndicatorModelSpec((spec.model,), saved)
+    names = saved.details.get("events")
+    if not isinstance(names, list) or len(saved.models) not in (1, len(names)):
+        reason = "its formulas do not match its thresholds or classes"
+        raise damaged(str(options.model_file), reason)
+    every = saved.models * (len(names) // len(saved.models))
+    return IndicatorModelSpec(every or saved.models, saved, tuple(map(str, names)))
 
 
-def formulas(models: Sequence[Model]) -> str:
-    """Return the models as the text that MODEL takes."""
-    texts = [str(model) for model in models]
-    return texts[0] if len(set(texts)) == 1 else "; ".join(texts)
-
-
-def save_models(path: str, models: Sequence[Model], events: Events, unit: str) -> None:
-    content = {"formula": formulas(models), "unit": unit, "events": list(events.names)}
-    write_text(path, document(_KIND, content))
-
-
-def _parse_all(text: str) -> tuple[Model, ...]:
-    return tuple(parse(formula) for formula in text.strip().rstrip(";").split(";"))
+def indicator_recipe(settled: Recipe, models: Sequence[Model], events: Events) -> Recipe:
+    """Return the recipe with a model for each event."""
+    details = {"events": list(events.names)}
+    return settled.replace(
+        kind=INDICATORS, models=tuple(models), treatment=AS_GIVEN, details=details
+    )

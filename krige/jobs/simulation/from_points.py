@@ -19,7 +19,8 @@ from ...gis.staging import Stage
 from ...gis.vectors.points import Columns
 from ...gis.vectors.targets import TargetLayer, read_targets
 from ...models.model import Model
-from ...models.storage import Treatment
+from ...recipes.recipe import Recipe
+from ...recipes.settling import Floor, ModelSpec, check_unit
 from ...simulation.realisations import Simulation
 from ...simulation.summary import SummarisedSurface
 from ..pipeline.area import (
@@ -29,13 +30,12 @@ from ..pipeline.area import (
     nominal_cell,
     spread_cells,
 )
-from ..pipeline.barriers import with_barriers
-from ..pipeline.estimators import ValidatedEstimator, estimator_for, validate_estimator
-from ..pipeline.linear import KrigingResult
+from ..pipeline.estimators import ValidatedEstimator, fit_linear, validate_estimator
+from ..pipeline.map_job import KrigingResult
 from ..pipeline.map_sample import map_sample
-from ..pipeline.modelling import ModelSpec, save_model
+from ..pipeline.modelling import Modelling, save_recipe
 from ..pipeline.output_grid import OutputGrid, grid_for_points
-from ..pipeline.point_data import PointData, load_point_data
+from ..pipeline.point_data import PointData
 from ..pipeline.targets import write_targets
 from ..pipeline.tiles import GeoSurface
 from .options import Simulate
@@ -50,17 +50,17 @@ class _Setup:
     simulation: Simulation
     point_data: PointData  # the points, or placeholders if there are none
     output_grid: OutputGrid | None
-    treatment: Treatment
+    recipe: Recipe
     validated: ValidatedEstimator | None = None
 
 
 def simulate_points(
-    request: Simulate, spec: ModelSpec, stage: Stage, log: Feedback
+    request: Simulate, modelling: Modelling, stage: Stage, log: Feedback
 ) -> SimulationRun:
     """Write the realisations of a request that has no DEM."""
     outputs, count, threads = request.outputs, request.draws.realisations, request.compute.threads
     targets, points = None, request.points
-    if request.barriers and (request.level.unconditional or not points.input):
+    if modelling.barriers and (request.level.unconditional or not points.input):
         raise InputError(
             "BARRIERS need points to hold to. Give INPUT, and leave UNCONDITIONAL off."
         )
@@ -68,9 +68,9 @@ def simulate_points(
         columns = Columns(x=points.x_field, y=points.y_field, decimal=points.decimal_mark)
         targets = read_targets(request.targets, columns, log)
     setup = (
-        _from_points(request, spec, targets, log)
+        _from_points(request, modelling, targets, log)
         if points.input
-        else _from_model(request, spec, log)
+        else _from_model(request, modelling, log)
     )
     simulation = setup.simulation
     output_grid = setup.output_grid
@@ -105,13 +105,7 @@ def simulate_points(
             raster, simulation, count, space, output_grid, metadata, request.compute, share
         )
     if request.output_model:
-        save_model(
-            stage.path(request.output_model),
-            simulation.model,
-            transform,
-            setup.point_data,
-            setup.treatment,
-        )
+        save_recipe(request.output_model, setup.recipe, stage)
     page = None
     if request.report:
         sample = SampledRealisations.of(
@@ -119,7 +113,7 @@ def simulate_points(
         )
         conditioning = setup.validated if simulation.conditional else None
         page = simulation_page(sample, conditioning, space.unit, raster, count, log)
-    scores = setup.validated.comparison.scores() if setup.validated else None
+    scores = setup.validated.checks.comparison.scores() if setup.validated else None
     errors = (scores.rmse, scores.coverage) if scores else (math.nan, math.nan)
     return SimulationRun(
         KrigingResult(str(simulation.model), *errors),
@@ -130,11 +124,10 @@ def simulate_points(
 
 
 def _from_points(
-    request: Simulate, spec: ModelSpec, targets: TargetLayer | None, log: Feedback
+    request: Simulate, modelling: Modelling, targets: TargetLayer | None, log: Feedback
 ) -> _Setup:
-    point_data, mean = load_point_data(request.points, log.part(0, 0.05)), request.level.mean
+    point_data, mean = modelling.load(request.points, log.part(0, 0.05)), request.level.mean
     unconditional, seed = request.level.unconditional, request.draws.seed
-    point_data = with_barriers(request.barriers, point_data, request.search, log)
     output_grid = (
         grid_for_points(request.grid, point_data, log)
         if request.outputs.output or unconditional
@@ -147,24 +140,20 @@ def _from_points(
         if mean is None or unconditional
         else KrigingMethod(KNOWN_MEAN, mean=mean, median=True)
     )
-    _check_mean(request, spec, known=not unconditional)
+    _check_mean(request, modelling.spec, known=not unconditional)
     # Realisations spread as widely as the data, so they cross 0 long before a kriged map does.
-    spec = replace(spec, floor=True).treated(point_data, log, request.limits)
-    estimator = estimator_for(
-        point_data,
-        method,
-        spec,
-        request.transform,
-        request.search,
-        request.compute.threads,
-        log.part(0.05, 0.17),
+    modelling = modelling.with_spec(
+        method=method, floor=Floor.WITHOUT_NEGATIVES, local_variance=False
     )
+    search = modelling.search(point_data, log)
+    recipe, estimator = fit_linear(modelling, point_data, search, log.part(0.05, 0.17))
     validated = validate_estimator(
         point_data,
         estimator,
-        request.compute.threads,
         log.part(0.17, 0.2),
+        local_variance=recipe.treatment.local_variance,
         cells=map_sample(point_data, output_grid, targets, log),
+        threads=request.compute.threads,
     )
     model, transform = estimator.model, estimator.mean.transform
     cell = nominal_cell(output_grid.grid, point_data.space) if output_grid else math.inf
@@ -179,7 +168,7 @@ def _from_points(
         simulation = Simulation(model, estimator, min(cell, spacing / 2), (seed,))
         if output_grid:
             _warn_of_extreme_values(validated, output_grid, log)
-    return _Setup(simulation, point_data, output_grid, spec.treatment, validated)
+    return _Setup(simulation, point_data, output_grid, recipe, validated)
 
 
 def _with_fine_mesh(
@@ -249,7 +238,8 @@ def _mean(validated: ValidatedEstimator, log: Feedback) -> float:
     return float(estimator.mean.transform.inverse(scores)[0])
 
 
-def _from_model(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
+def _from_model(request: Simulate, modelling: Modelling, log: Feedback) -> _Setup:
+    spec = modelling.spec
     model = complete_model(spec)
     name = _transform_name(request, spec)
     if name in ("normal_score", "automatic") or (name == "boxcox" and not spec.saved):
@@ -262,8 +252,11 @@ def _from_model(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
     mean = float(name != "none") if request.level.mean is None else request.level.mean
     point_data = constant_point_data(output_grid, space, mean)
     # The placeholders are no measurements, so they are not held against the limits.
-    spec = spec.treated(point_data, SILENT, request.limits)
-    area, transform = point_data.observations, spec.transform(request.transform, point_data, log)
+    recipe = modelling.recipe(point_data, SILENT).replace(models=(model,))
+    area = point_data.observations
+    transform = recipe.transform_for(area)
+    if spec.saved:
+        check_unit(spec.saved.unit, space.unit, log)
     check_model(model, area.samples, area.frame, model.order)
     log.info(f"Model: {model}")
     log.info(f"There are no points, so the realisations vary freely around {mean:.6g}.")
@@ -272,7 +265,7 @@ def _from_model(request: Simulate, spec: ModelSpec, log: Feedback) -> _Setup:
         Simulation.unconditional(model, area, transform, cell, seed),
         point_data,
         output_grid,
-        spec.treatment,
+        recipe,
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import ExitStack
 
 from ...errors import InputError
 from ...feedback import RecordingFeedback
@@ -13,6 +14,7 @@ from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...holes.methods import FillMethod
 from ...holes.scanning.filling import Filling
+from ...recipes.settling import ModelSpec
 from ...simulation.summary import Summary
 from ..base.job import Job
 from ..base.refusals import refuse_given
@@ -20,8 +22,8 @@ from ..base.reporting import write_report
 from ..holes.modelling import ordinary_model
 from ..holes.opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
 from ..holes.options import DemOptions, HoleOptions
-from ..pipeline.linear import KrigingResult
-from ..pipeline.modelling import ModelSpec, model_spec
+from ..pipeline.map_job import KrigingResult
+from ..pipeline.modelling import Modelling, model_spec
 from ..pipeline.targets import check_outputs
 from .from_points import simulate_points
 from .in_holes import write_terrains
@@ -37,12 +39,13 @@ def simulate(request: Simulate, stage: Stage, log: RecordingFeedback) -> Kriging
         raise InputError("OUTPUT_SUMMARY is made from the realisations: give OUTPUT too.")
     if summary != Summary() and not (outputs.output_summary or outputs.output_features):
         log.warn("QUANTILES and THRESHOLDS were not used: give OUTPUT_SUMMARY to have them mapped.")
-    spec = model_spec(request.model)
     if request.terrain.dem:
-        run = _in_holes(request, request.terrain.dem, spec, stage, log)
+        run = _in_holes(request, request.terrain.dem, model_spec(request.model), stage, log)
     else:
         refuse_given(request.terrain, "without a DEM")
-        run = simulate_points(request, spec, stage, log)
+        with ExitStack() as files:
+            modelling = Modelling.of(request, files, log, takes_trend=False)
+            run = simulate_points(request, modelling, stage, log)
     if run.grid and outputs.output and outputs.output_summary:
         path, source = stage.path(outputs.output_summary), stage.path(outputs.output)
         write_summary(path, source, run.grid, summary, run, request.compute, log.part(0.88, 0.99))

@@ -26,7 +26,7 @@ from ...simulation.summary import Summary
 from ...spacetime.covariance import TIME
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
-from ..pipeline.linear import KrigingResult
+from ..pipeline.map_job import KrigingResult
 from ..pipeline.output_grid import EMPTY_MASK, OutputGrid
 from ..pipeline.tiles import Tile, report_problems
 from .stack import stacked_tiles

@@ -14,15 +14,11 @@ from ...estimation.method import KrigingMethod, mean_of
 from ...estimation.observations import Observations
 from ...estimation.transforms import Transform
 from ...feedback import Feedback
-from ...gis.sampling import Layers
 from ...gis.sources import RasterSource
 from ...spacetime.covariance import TIME
 from ...spacetime.trend import SeasonalTrend
 from ..base.options import POSITIVE, Kind, group, option
 from ..pipeline import options as shared
-from ..pipeline.estimators import (
-    covariates_of,
-)
 from ..pipeline.model_options import (
     FAMILIES,
     LimitOptions,
@@ -99,22 +95,21 @@ class SpaceTimeTrendOptions:
         advanced=True,
     )
 
-    def mean(
-        self, observations: Observations, layers: Layers, transform: Transform, log: Feedback
-    ) -> Mean:
-        mean = mean_of(
-            observations, KrigingMethod(self.trend, covariates_of(layers)), transform, log
-        )
-        trend = SeasonalTrend(**vars(mean.trend), period=self.period)
-        coords = observations.samples.coords[evenly(len(observations), 5000)]
-        if self.period:
-            angles = 2 * np.pi * coords[:, TIME] / self.period
-            if np.linalg.eigvalsh(np.cov(np.sin(angles), np.cos(angles)))[0] < _LEAST_OF_CYCLE:
-                raise InputError(
-                    f"The records show too little of a cycle of {self.period:g}: they span a "
-                    "small part of it, or repeat at its length. Check PERIOD, or leave it blank."
-                )
-        return dataclasses.replace(mean, trend=trend)
+
+def seasonal_mean(
+    observations: Observations, method: KrigingMethod, transform: Transform, log: Feedback
+) -> Mean:
+    """Return the method's trend with its season. Refuse a cycle that the records hardly show."""
+    mean, period = mean_of(observations, method, transform, log), method.period
+    if period:
+        times = observations.samples.coords[evenly(len(observations), 5000), TIME]
+        angles = 2 * np.pi * times / period
+        if np.linalg.eigvalsh(np.cov(np.sin(angles), np.cos(angles)))[0] < _LEAST_OF_CYCLE:
+            raise InputError(
+                f"The records show too little of a cycle of {period:g}: they span a small part of "
+                "it, or repeat at its length. Check PERIOD, or leave it blank."
+            )
+    return dataclasses.replace(mean, trend=SeasonalTrend(**vars(mean.trend), period=period))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...errors import InputError
@@ -25,7 +25,6 @@ from ..pipeline.targets import write_targets
 from ..pipeline.tiles import GeoSurface
 from ..simulation.options import DrawOptions
 from ..simulation.rasters import RealisationTile, groups
-from .time_axis import TimeAxis
 
 _MAX_BANDS = 20_000
 
@@ -57,14 +56,11 @@ def write_histories(
     network: Network,
     writer: OutputWriter,
     layers: Layers,
-    times: tuple[TimeAxis, Sequence[float]],
     log: Feedback,
 ) -> None:
-    space, count, compute = (
-        writer.point_data.space,
-        options.draws.realisations,
-        writer.request.compute,
-    )
+    """Write the realisations that the options ask for, at the writer's targets and times."""
+    space, compute = writer.point_data.space, writer.request.compute
+    count = options.draws.realisations
     if not space.regional:
         raise InputError("Simulation needs stations within 25° of their centre. Select a region.")
     cell = nominal_cell(writer.output_grid.grid, space) if writer.output_grid else math.inf
@@ -73,21 +69,12 @@ def write_histories(
     simulation = Simulation(estimator.model, estimator, finest, (options.draws.seed,), waves=waves)
     if options.output_simulated and writer.targets:
         drawn = AtDepth(simulation.draw(range(count), log, compute.threads), None)
-        path, surface = (
-            writer.stage.path(options.output_simulated),
-            GeoSurface(drawn, space, layers),
-        )
+        path = writer.stage.path(options.output_simulated)
+        surface = GeoSurface(drawn, space, layers)
         write_targets(path, surface, writer.targets, writer.point_data, compute.threads, log)
     if options.output_realisations and writer.output_grid:
-        _write_maps(
-            writer.stage.path(options.output_realisations),
-            simulation,
-            count,
-            writer,
-            layers,
-            times,
-            log,
-        )
+        path = writer.stage.path(options.output_realisations)
+        _write_maps(path, simulation, count, writer, layers, log)
 
 
 def _write_maps(
@@ -96,10 +83,9 @@ def _write_maps(
     count: int,
     writer: OutputWriter,
     layers: Layers,
-    times: tuple[TimeAxis, Sequence[float]],
     log: Feedback,
 ) -> None:
-    labels, output_grid = [times[0].label(time) for time in times[1]], writer.output_grid
+    labels, output_grid = [level.label for level in writer.levels], writer.output_grid
     if output_grid is None or count * len(labels) > _MAX_BANDS:
         raise InputError(
             f"{counted(count, 'realisation')} at {counted(len(labels), 'time')} make over "
@@ -112,11 +98,11 @@ def _write_maps(
         for numbers in batches:
             drawn = simulation.draw(numbers, log, compute.threads)
             for window in grid.tiles():
-                place = space, grid, window, output_grid.inside(window), layers.cells(grid, window)
-                tile = RealisationTile(drawn, *place)
-                for number, time in enumerate(times[1]):
+                inside, covariates = output_grid.inside(window), layers.cells(grid, window)
+                tile = RealisationTile(drawn, space, grid, window, inside, covariates)
+                for number, level in enumerate(writer.levels):
                     first = number * count + numbers.start + 1
-                    yield TileStep(dataclasses.replace(tile, first_band=first, time=time))
+                    yield TileStep(dataclasses.replace(tile, first_band=first, time=level.value))
 
     names = [f"{band} {label}" for label in labels for band in band_names(range(count))]
     about = {

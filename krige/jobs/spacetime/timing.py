@@ -10,7 +10,6 @@ import numpy as np
 
 from ...arrays import FloatArray, evenly
 from ...errors import InputError
-from ...estimation.surface import AtDepth
 from ...feedback import Feedback, counted
 from ...gis.library import ogr
 from ...gis.space import choose_space
@@ -21,9 +20,8 @@ from ...gis.vectors.targets import TargetLayer
 from ...spacetime.covariance import TIME
 from ..base.options import Kind, option
 from ..pipeline.options import PointOptions
-from ..pipeline.output_writer import OutputWriter
+from ..pipeline.output_writer import Level, OutputWriter
 from ..pipeline.point_data import PointData, point_columns, point_data_of, point_source, usable_rows
-from ..pipeline.tiles import GeoSurface, Slice
 from .time_axis import TimeAxis, read_times
 
 _DEFAULT_MAPS = 12
@@ -75,13 +73,12 @@ def load_records(options: PointOptions, field: str, log: Feedback) -> tuple[Poin
 
 
 def with_times(
-    writer: OutputWriter, point_data: PointData, time_axis: TimeAxis, log: Feedback
-) -> tuple[OutputWriter, list[float]]:
-    """Return the writer with a time for each target, and the times of the map."""
-    options: TimeOptions = writer.request.time
-    recorded = np.unique(point_data.observations.samples.coords[:, TIME])
+    writer: OutputWriter, options: TimeOptions, time_axis: TimeAxis, log: Feedback
+) -> OutputWriter:
+    """Return the writer with a time for each target, and with the times of the map."""
+    recorded = np.unique(writer.point_data.observations.samples.coords[:, TIME])
     times = time_axis.listed(options.times or "", recorded, log)
-    requested: list[list[float] | FloatArray] = [times] * bool(writer.output_grid)
+    requested: list[list[float] | FloatArray] = [times if writer.output_grid else []]
     if writer.targets:
         targets = _timed(writer.targets, options.time_field, time_axis, times, log)
         writer = dataclasses.replace(writer, targets=targets)
@@ -101,19 +98,9 @@ def with_times(
             log.warn(
                 f"No TIMES were given: {len(times)} of {len(recorded):,} recorded ones are mapped."
             )
-    return writer, times
-
-
-def time_slices(
-    geo_surface: GeoSurface, time_axis: TimeAxis, times: list[float]
-) -> tuple[GeoSurface, list[Slice]]:
-    """Return the surface for targets, which have their own times, and a slice for each time."""
-
-    def at(time: float | None) -> GeoSurface:
-        return dataclasses.replace(geo_surface, surface=AtDepth(geo_surface.surface, time))
-
     labels = map(time_axis.label, times)
-    return at(None), [Slice(at(t), label, {"TIME": label}) for t, label in zip(times, labels)]
+    levels = tuple(Level(time, label, {"TIME": label}) for time, label in zip(times, labels))
+    return dataclasses.replace(writer, levels=levels)
 
 
 def _timed(
@@ -123,9 +110,9 @@ def _timed(
     for column in layer.features.columns:
         if column.name.strip().lower() == field.strip().lower():
             texts = np.array([value_text(value).strip() for value in column.values])
-            own = time_axis.read(texts, f"the targets' '{column.name}'", log)
-            if np.isfinite(own).any():
-                return dataclasses.replace(layer, covariates=own[:, None])
+            found = time_axis.read(texts, f"the targets' '{column.name}'", log)
+            if np.isfinite(found).any():
+                return dataclasses.replace(layer, covariates=found[:, None])
     if not times:
         raise InputError(f"The targets have no times in a field '{field}'. Add it, or give TIMES.")
     count, each = len(layer.features), len(times)

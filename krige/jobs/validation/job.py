@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...estimation.estimator import Estimator
 from ...estimation.local_variance import LocalScale
 from ...feedback import (
     CancelOnlyFeedback,
@@ -19,17 +18,18 @@ from ...feedback import (
     counted,
     number,
 )
-from ...gis.sampling import Layers
 from ...gis.sources import VectorSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
 from ...models.formula import parse
 from ...neighbourhoods.buffers import on_the_ground
+from ...recipes.settling import fit_recipe
 from ...report import plots
 from ...report.page import Page
-from ...validation.checks import Checks, MapCheck, check_map, local_scale, sites_around
-from ...validation.diagnosis import Diagnosis, Wording, diagnose
+from ...validation.checks import Checks, MapCheck, check_map, local_scales
+from ...validation.diagnosis import Diagnosis, Wording, diagnose, with_advice
+from ...validation.fitted import FittedEstimator, KrigedVariable
 from ...validation.folds import block_folds, random_folds
 from ...validation.leave_out import HeldOut
 from ...validation.schemes import ValidationScheme
@@ -41,7 +41,7 @@ from ..base.reporting import write_report
 from ..pipeline import options as shared
 from ..pipeline.barriers import barriers_option, with_barriers
 from ..pipeline.depth import VolumeOptions
-from ..pipeline.estimators import estimator_for
+from ..pipeline.estimators import fit_linear
 from ..pipeline.kinds import KindOptions
 from ..pipeline.model_options import (
     LimitOptions,
@@ -49,7 +49,7 @@ from ..pipeline.model_options import (
     local_variance_option,
     transform_option,
 )
-from ..pipeline.modelling import ModelSpec, model_spec
+from ..pipeline.modelling import Modelling
 from ..pipeline.pages import scores_table, titled
 from ..pipeline.point_data import PointData, with_covariates
 
@@ -152,56 +152,45 @@ class ValidationResult:
 def cross_validate(
     request: CrossValidate, stage: Stage, log: RecordingFeedback
 ) -> ValidationResult:
-    first = request.depth.applied_to(model_spec(request.model))
+    """Run the job."""
     formulas = [text for text in (request.other_models or "").split(";") if text.strip()]
     others = [parse(formula) for formula in formulas]
     with ExitStack() as files:
-        method, layers = request.kind.method(files)
-        point_data = with_covariates(
-            request.depth.load_point_data(request.points, log.part(0, 0.1)), layers, log
-        )
-        if request.barriers and method.intrinsic:
-            raise InputError("BARRIERS do not suit intrinsic kriging. Use ordinary kriging.")
-        point_data = with_barriers(request.barriers, point_data, request.search, log)
-        scheme, scored, description = _scheme(request, point_data, layers, log)
-    first = first.treated(point_data, log, request.limits, request.local_variance)
-    treatment = dataclasses.replace(first.treatment, local_variance=request.local_variance == "on")
-    specs = [first, *(ModelSpec(model, first.saved, treatment=treatment) for model in others)]
-    comparisons, estimators, transform, threads = {}, [], request.transform, request.compute.threads
-    search = dataclasses.replace(request.search.search(), threads=threads)
-    for index, spec in enumerate(specs):
-        start, width = 0.1 + 0.7 * index / len(specs), 0.35 / len(specs)
-        fitting = (WarnOnceFeedback if index else RecordingFeedback)(log, start, start + width)
-        estimator = estimator_for(
-            point_data, method, spec, transform, request.search, threads, fitting
-        )
-        scoring, local = log.part(start + width, start + 2 * width), None
-        if spec.treatment.local_variance:
-            local = local_scale(
-                estimator, point_data.observations, threads, CancelOnlyFeedback(log)
-            )
-        held = scheme.kriging(estimator, search, method.trend_fit, scoring)
-        comparison = held.compared(local, beyond=request.scheme.method == "blocks")
-        comparisons[f"Kriging {index + 1}" if formulas else "Kriging"] = comparison
+        modelling = Modelling.of(request, files, log)
+        point_data = modelling.load(request.points, log.part(0, 0.1))
+        scheme, scored, description = _scheme(request, modelling, point_data, log)
+    search, observations = modelling.search(point_data, log), point_data.observations
+    shares = np.linspace(0.1, 0.8, 2 * len(others) + 3).tolist()
+    recipe, estimator = fit_linear(modelling, point_data, search, log.part(*shares[:2]))
+    estimators = [estimator]
+    for index, model in enumerate(others, 1):
+        fitting = WarnOnceFeedback(log, *shares[index : index + 2])
+        estimators.append(fit_recipe(recipe, model, observations, search, fitting)[1])
+
+    comparisons, models = {}, {}
+    for index, estimator in enumerate(estimators):
+        fitted, local = FittedEstimator(estimator, observations), None
+        # The other models are formulas, which have a local variance only on request.
+        if recipe.treatment.local_variance and (not index or request.local_variance == "on"):
+            (local,) = local_scales(fitted, search.threads, CancelOnlyFeedback(log))
+        step = len(estimators) + index
+        scoring = log.part(*shares[step : step + 2])
+        held = scheme.kriging(estimator, search, recipe.method.trend_fit, scoring)
+        name = f"Kriging {index + 1}" if formulas else "Kriging"
+        comparisons[name] = held.compared(local, beyond=request.scheme.method == "blocks")
+        models[name] = str(estimator.model)
         if not index:
-            found = _map_check(request.scheme, estimator, held, comparison, local, log)
-            checks = Checks(np.arange(len(held.observations)), comparison, found)
-            transform = estimator.mean.transform.name
-        estimators.append(estimator)
-    models = {name: str(estimator.model) for name, estimator in zip(comparisons, estimators)}
+            checks = _checks(request.scheme, fitted, held, comparisons[name], local, log)
     comparisons.update(scheme.rivals(log.part(0.8, 0.95)))
 
-    main = checks.comparison
-    # Test points have rows of their own, which the adjustments know nothing of.
-    mean = (
-        dataclasses.replace(estimators[0].mean, adjustments=None)
-        if scheme.test
-        else estimators[0].mean
-    )
-    judged = dataclasses.replace(estimators[0], mean=mean)
+    main, mean = checks.comparison, estimators[0].mean
+    if scheme.test:  # test points have rows of their own, which the adjustments know nothing of
+        mean = dataclasses.replace(mean, adjustments=None)
+    variable = KrigedVariable(scored.observations, mean, estimators[0].model)
     wording = Wording(held=description)
-    diagnosis = diagnose(scored.observations, judged, checks, scored.names, log, wording)
-    diagnosis.verdict.append(_ranking(comparisons))
+    diagnosis = diagnose(checks, scored.observations.samples.values, wording)
+    diagnosis = with_advice(diagnosis, variable, checks, scored.names, wording, log)
+    diagnosis = diagnosis.with_sentences(_ranking(comparisons))
     diagnosis.tell(log)
     for name, comparison in comparisons.items():
         log.info(
@@ -215,28 +204,38 @@ def cross_validate(
         write_report(
             stage.path(request.report), _page(scored, comparisons, models, diagnosis), request, log
         )
+    scores = main.scores()
     return ValidationResult(
-        str(estimators[0].model), *dataclasses.astuple(main.scores())[1:], checks.map.rmse
-    )  # type: ignore[call-arg]
+        recipe.formula,
+        cv_bias=scores.bias,
+        cv_mae=scores.mae,
+        cv_rmse=scores.rmse,
+        cv_standardised=scores.standardised,
+        cv_crps=scores.crps,
+        cv_coverage=scores.coverage,
+        map_rmse=checks.map.rmse,
+    )
 
 
-def _map_check(
+def _checks(
     scheme: SchemeOptions,
-    estimator: Estimator,
+    fitted: FittedEstimator,
     held: HeldOut,
     comparison: Comparison,
     local: LocalScale | None,
     log: Feedback,
-) -> MapCheck:
+) -> Checks:
     """Blocks and test points stand for the map themselves. Single points and folds do not."""
-    observations = held.observations
+    count = len(held.observations)
     if scheme.test or scheme.method == "blocks":
-        return MapCheck.of(comparison, len(observations), buffered=False)
-    return check_map(estimator, observations, held, sites_around(observations), local, log)
+        found = MapCheck.of(comparison, count)
+    else:
+        (found,) = check_map(fitted, [held], None, [local], log)
+    return Checks(np.arange(count), comparison, found)
 
 
 def _scheme(
-    request: CrossValidate, point_data: PointData, layers: Layers, log: Feedback
+    request: CrossValidate, modelling: Modelling, point_data: PointData, log: Feedback
 ) -> tuple[ValidationScheme, PointData, str]:
     """Return the validation scheme, the points that it scores, and a description of them."""
     scheme, observations, threads = request.scheme, point_data.observations, request.compute.threads
@@ -257,10 +256,9 @@ def _scheme(
             error_field=None,
             keep_outliers=True,
         )
-        test = with_covariates(
-            request.depth.load_point_data(options, log, point_data.space), layers, log
-        )
-        test = with_barriers(request.barriers, test, request.search, log, point_data)
+        test = modelling.depth.load_point_data(options, log, point_data.space)
+        test = with_barriers(modelling.barriers, test, request.search, log, point_data)
+        test = with_covariates(test, modelling.layers, log)
         return (
             ValidationScheme(observations, None, test.observations, threads),
             test,

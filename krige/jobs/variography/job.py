@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from ...arrays import FloatArray
 from ...cells.grid import Grid
 from ...errors import InputError
-from ...estimation.method import KrigingMethod, adjusted_mean, mean_of
-from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback, counted, number
+from ...estimation.adjusting import AS_GIVEN
+from ...estimation.method import adjusted_mean, mean_of
+from ...feedback import Feedback, RecordingFeedback, counted, number
 from ...fitting.choice import fit_model_by
 from ...fitting.parameters import residuals
 from ...gis.geotiff import create_geotiff
@@ -21,7 +23,6 @@ from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
 from ...models.model import Model
-from ...models.storage import AS_GIVEN
 from ...variography.empirical import (
     DEFAULT_LAGS,
     MAX_LAGS,
@@ -37,10 +38,10 @@ from ..base.job import Job
 from ..base.options import POSITIVE, Kind, Request, group, listed_numbers, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
-from ..pipeline.model_options import LimitOptions, ModelOptions, transform_option
-from ..pipeline.modelling import model_spec, save_model
+from ..pipeline.estimators import warn_of_adjustments
+from ..pipeline.model_options import ModelOptions, transform_option
+from ..pipeline.modelling import Modelling, save_recipe
 from ..pipeline.point_data import PointData, load_point_data, raster_point_data
-from ..pipeline.treatment import warn_of_adjustments
 from .pages import VariogramResult, variogram_page
 
 CLOUD_PAIRS = 50_000
@@ -189,24 +190,28 @@ class FitResult:
 
 
 def variogram(request: Variogram, stage: Stage, log: RecordingFeedback) -> FitResult:
-    spec, options = model_spec(request.model), request.points
+    """Run the job."""
+    with ExitStack() as files:
+        return _variogram(request, Modelling.of(request, files, log), stage, log)
+
+
+def _variogram(
+    request: Variogram, modelling: Modelling, stage: Stage, log: RecordingFeedback
+) -> FitResult:
+    spec, options = modelling.spec, request.points
     if isinstance(options.input, RasterSource):
         point_data = raster_point_data(options.input, options.band, options, log.part(0, 0.2))
     else:
         point_data = load_point_data(options, log.part(0, 0.2))
+    point_data = modelling.attach(point_data, log)
     observations, binning = point_data.observations, request.lag.binning(point_data)
-    # The limits only go into a saved model, so that its map is the automatic one.
-    spec, method = (
-        spec.treated(point_data, CancelOnlyFeedback(log), LimitOptions(), "automatic"),
-        KrigingMethod(request.trend),
-    )
+    recipe = modelling.recipe(point_data, log)
     if request.fit != "reml" and not spec.saved:
-        spec = dataclasses.replace(spec, treatment=AS_GIVEN)
-    transform = spec.transform(request.transform, point_data, log, method)
-    mean = mean_of(observations, method, transform, log)
+        recipe = recipe.replace(treatment=AS_GIVEN)
+    mean = mean_of(observations, recipe.method, recipe.transform_for(observations), log)
     coords, values = observations.samples.coords, residuals(mean.samples(observations))
-    mean = adjusted_mean(observations, mean, spec.treatment, request.compute.threads, log)
-    warn_of_adjustments(point_data, mean, spec.treatment, log)
+    mean = adjusted_mean(observations, mean, recipe.treatment, request.compute.threads, log)
+    warn_of_adjustments(point_data, mean, recipe, log)
     samples = mean.samples(observations)
 
     anisotropic = isinstance(spec.model, Model) and spec.model.anisotropic
@@ -224,7 +229,7 @@ def variogram(request: Variogram, stage: Stage, log: RecordingFeedback) -> FitRe
         spec.model,
         samples,
         observations.frame,
-        request.trend,
+        mean.trend.degree,
         fitted_to,
         log.part(0.5, 0.9),
     )
@@ -239,10 +244,10 @@ def variogram(request: Variogram, stage: Stage, log: RecordingFeedback) -> FitRe
             stage.path(request.output_map), variogram_map(coords, values, binning.cutoff), binning
         )
     if request.output_model:
-        save_model(stage.path(request.output_model), model, transform, point_data, spec.treatment)
+        save_recipe(request.output_model, recipe.replace(models=(model,)), stage)
     if request.report:
         page = variogram_page(
-            VariogramResult(point_data, mean, values, binning, variograms, model), log
+            VariogramResult(point_data, mean, values, binning, variograms, model), recipe, log
         )
         write_report(stage.path(request.report), page, request, log)
     return FitResult(str(model))

@@ -13,6 +13,7 @@ from ...estimation.mean import Mean
 from ...feedback import CancelOnlyFeedback, Feedback, number
 from ...models.model import Model
 from ...neighbourhoods.search import Search
+from ...recipes.recipe import Recipe
 from ...report.figures import BLUE, GREY, Picture, picture
 from ...report.page import Page
 from ...report.plots import lag_axes, variogram_plot
@@ -36,14 +37,19 @@ class VariogramResult:
     model: Model
 
 
-def variogram_page(result: VariogramResult, log: Feedback) -> Page:
+def variogram_page(result: VariogramResult, recipe: Recipe, log: Feedback) -> Page:
+    """Return the report, with the verdict that a map from this recipe would get."""
     point_data, model = result.point_data, result.model
     overall, *directed = result.variograms
     coords, unit = point_data.observations.samples.coords, point_data.space.unit
     estimator = build_estimator(point_data.observations, result.mean, model, Search(), log)
     wording = Wording(subject="A map from this model")
     diagnosis = validate_estimator(
-        point_data, estimator, None, CancelOnlyFeedback(log), wording
+        point_data,
+        estimator,
+        CancelOnlyFeedback(log),
+        local_variance=recipe.treatment.local_variance,
+        wording=wording,
     ).diagnosis
     page = titled("Variogram", point_data)
     page.verdict(*_in_words(model, coords, unit), diagnosis.verdict[0], *diagnosis.advice)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ...arrays import FloatArray, evenly
+from ...estimation.adjusting import AS_GIVEN
 from ...estimation.estimator import Estimator, Sites
 from ...estimation.method import KrigingMethod, adjusted_mean, fit_estimator, mean_of
 from ...estimation.observations import Observations
@@ -24,14 +25,15 @@ from ...gis.sources import Extent
 from ...gis.staging import staged
 from ...kriging.samples import Samples
 from ...models.model import Model
-from ...models.storage import AS_GIVEN, SavedModel
 from ...neighbourhoods.buffers import PLACES
 from ...neighbourhoods.search import Search
+from ...recipes.recipe import Recipe
+from ...recipes.settling import Floor, ModelSpec, settle_recipe
 from ...validation.diagnosis import Wording
 from ...validation.scores import Comparison, Scores
 from ...variography.empirical import Empirical, empirical_variograms, variogram_map
 from ..pipeline.estimators import validate_estimator
-from ..pipeline.modelling import ModelSpec, save_model
+from ..pipeline.modelling import save_recipe, warn_of_unused
 from ..pipeline.point_data import PointData
 from .job import LagOptions
 
@@ -85,6 +87,7 @@ class WorkbenchData:
     """The transformed points and the preview's grid. Immutable, so threads can share it."""
 
     point_data: PointData
+    recipe: Recipe  # without its model
     transform: Transform
     samples: Samples  # transformed
     variance: float  # of the samples' values
@@ -93,17 +96,22 @@ class WorkbenchData:
 
     @classmethod
     def of(
-        cls, point_data: PointData, transform: str, saved: SavedModel | None, feedback: Feedback
+        cls, point_data: PointData, transform: str, saved: Recipe | None, feedback: Feedback
     ) -> WorkbenchData:
         """Transform the values, as a `saved` model says if there is one."""
-        requested = ModelSpec(saved.model if saved else Fixed(), saved)
-        chosen = requested.transform(transform, point_data, feedback)
-        mean = mean_of(point_data.observations, KrigingMethod(), chosen, feedback)
-        samples = mean.samples(point_data.observations)
-        LagOptions().binning(point_data)  # refuses points that lie at one place
-        return cls(
-            point_data, chosen, samples, float(samples.values.var()), *_preview_cells(point_data)
+        observations = point_data.observations
+        warn_of_unused(saved, feedback)
+        spec = ModelSpec(
+            saved.model if saved else Fixed(), saved, transform=transform, floor=Floor.NEVER
         )
+        recipe = settle_recipe(spec, observations, feedback, point_data.space.unit)
+        # The models that are tried here count as given ones, and those take the data as they are.
+        recipe = recipe.replace(variable=point_data.variable, treatment=AS_GIVEN)
+        chosen = recipe.transform_for(observations)
+        samples = mean_of(observations, KrigingMethod(), chosen, feedback).samples(observations)
+        LagOptions().binning(point_data)  # refuses points that lie at one place
+        cells, spots = _preview_cells(point_data)
+        return cls(point_data, recipe, chosen, samples, float(samples.values.var()), cells, spots)
 
     @property
     def dimensions(self) -> int:
@@ -135,6 +143,7 @@ class WorkbenchData:
         return Variograms(binning.cutoff, overall, tuple(directional), len(self.samples) > exact)
 
     def variogram_map(self, lag: LagOptions) -> FloatArray:
+        """Return the semivariance by lag east and north."""
         cutoff = lag.binning(self.point_data).cutoff
         return variogram_map(self.samples.coords, self.samples.values, cutoff)
 
@@ -167,8 +176,10 @@ class WorkbenchData:
         estimator = self._estimator(self.point_data.observations, model, Search(), log)
         shown = self.cells[np.isfinite(self.cells[..., 0])]
         cells = Sites.at(np.random.default_rng(0).permutation(shown)[:PLACES])
-        validated = validate_estimator(self.point_data, estimator, None, log, _WORDING, cells)
-        found, verdict = validated.comparison, validated.diagnosis.verdict[0]
+        validated = validate_estimator(
+            self.point_data, estimator, log, local_variance=False, cells=cells, wording=_WORDING
+        )
+        found, verdict = validated.checks.comparison, validated.diagnosis.verdict[0]
         return ModelCheck(model, estimator, found, found.scores(), verdict, tuple(log.warnings))
 
     def sketch(self, model: Model, feedback: Feedback) -> Preview:
@@ -197,7 +208,7 @@ class WorkbenchData:
         Return its path, which differs from `path` if that file is locked.
         """
         with staged([path], inputs) as stage:
-            save_model(stage.path(path), model, self.transform, self.point_data)
+            save_recipe(path, self.recipe.replace(models=(model,)), stage)
         return stage.renamed.get(path, path)
 
 
