@@ -9,7 +9,9 @@ from .light import Light
 
 # The special fills, in the order in which their weights are stored.
 TREATMENTS = ("water", "step", "shadow")
-WATER, STEP, SHADOW = range(len(TREATMENTS))
+WATER = TREATMENTS.index("water")
+STEP = TREATMENTS.index("step")
+SHADOW = TREATMENTS.index("shadow")
 SWITCHES = ("automatic", "on", "off")
 
 
@@ -24,7 +26,7 @@ class Switches:
 
 @dataclass(frozen=True)
 class Causes:
-    """What speaks for each special fill on one DEM. One that is None is not used."""
+    """The evidence for each special fill on one DEM. A fill with None is not used."""
 
     water: Evidence | None = None
     steps: Evidence | None = None

@@ -20,15 +20,18 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray, chunks
 from ..cells.ground import Kernel
 
-BATCH = 1024
+BATCH = 1024  # systems that are factored at once
 _LEVEL = 1e8  # the constant's variance, where the semivariance at one cell is 1
-_SLOPE = 100.0  # the slope's: with a larger one, the covariance would not be definite
-_PLANE_TERMS = 3
+_SLOPE = 100.0  # the slope's variance: with a larger one, the covariance would not be definite
+_PLANE_TERMS = 3  # a constant and two slopes
 _STEP = 9  # neighbours that are this many times as rough as usual lie across a step
 
 
 class Neighbours(NamedTuple):
-    """By neighbour and cell. One that was not found lies too far off to have any weight."""
+    """The data of some cells, indexed by neighbour and cell.
+
+    A neighbour that was not found is put so far away that it gets no weight.
+    """
 
     places: IntArray  # in the table of covariances; the cell itself comes last
     heights: FloatArray  # above the neighbours' plane
@@ -37,6 +40,7 @@ class Neighbours(NamedTuple):
     found: IntArray  # how many
 
     def take(self, cells: IntArray) -> Neighbours:
+        """Return the neighbours of some of the cells."""
         return Neighbours._make(field[..., cells] for field in self)
 
     @property
@@ -72,17 +76,22 @@ class CellKriging:
         return np.concatenate([half, half[-2::-1]])
 
     def neighbours(self, heights: FloatArray, valid: BoolArray, cells: IntArray) -> Neighbours:
-        """Find the neighbours of cells that lie `reach` inside. They and `valid` are flat."""
+        """Find the neighbours of cells that lie at least `reach` cells inside `heights`.
+
+        `cells` are flat indices, and `valid` is a flattened mask.
+        """
         count = 4 * (self.nearest + self.further)
-        places, values = np.zeros((count + 1, len(cells)), np.int32), np.empty((count, len(cells)))
+        places = np.zeros((count + 1, len(cells)), np.int32)
+        values = np.empty((count, len(cells)))
         nowhere = self._span**2 * np.arange(1, count + 1, dtype=np.int32)[:, None]
         first = 0
         for offsets, wanted in self._searches:
-            own, steps = slice(first, first + wanted), offsets @ (heights.shape[1], 1)
+            slots = slice(first, first + wanted)
+            steps = offsets @ (heights.shape[1], 1)
             ranks = _first_valid(valid, cells, steps, wanted)
             lags = (offsets @ (self._span, 1)).take(ranks, mode="clip")
-            places[own] = np.where(ranks < len(steps), lags, nowhere[own])
-            values[own] = heights.take(cells + steps.take(ranks, mode="clip"))
+            places[slots] = np.where(ranks < len(steps), lags, nowhere[slots])
+            values[slots] = heights.take(cells + steps.take(ranks, mode="clip"))
             first += wanted
         found = places[:-1] < self._span**2
         base = values[found.argmax(axis=0), np.arange(len(cells))]
@@ -127,21 +136,24 @@ class CellKriging:
             even = (offsets % 2 == 0).all(axis=1)
             lists = [(offsets[~even], self.nearest), (offsets[even], self.further)]
         turns = [np.linalg.matrix_power([[0, 1], [-1, 0]], quarters) for quarters in range(4)]
-        return [(own @ turn, wanted) for turn in turns for own, wanted in lists]
+        return [(quadrant @ turn, wanted) for turn in turns for quadrant, wanted in lists]
 
 
 def solve(near: Neighbours, tables: FloatArray, models: IntArray | None = None) -> Solved:
     """Solve each cell's system with one table, or with the row of `tables` that `models` names."""
-    count, length = len(near.heights), tables.shape[-1]
+    count = len(near.heights)
+    length = tables.shape[-1]
     results = np.empty((4, len(near.found)))
     for some in chunks(len(near.found), BATCH):
-        # numpy sums a lone column in another order, so that its rounding would depend on the tiles.
+        # numpy sums a single column in another order, and the rounding would then depend on the
+        # tiles. So a single cell is solved twice.
         part: Any = some if some.stop - some.start > 1 else [some.start] * 2
         places = near.places[:, part]
         starts = None if models is None else (models[part] * length).astype(np.int32)
         # Below the points and the target, one more row becomes L⁻¹z.
         lower = np.empty((count, count + 2, places.shape[1]))
-        lower[:, -1], pivots = near.heights[:, part], np.empty((count, places.shape[1]))
+        lower[:, -1] = near.heights[:, part]
+        pivots = np.empty((count, places.shape[1]))
         for j, column in enumerate(lower):
             lags = places[j:] + (length // 2 - places[j])
             if starts is not None:
@@ -165,10 +177,15 @@ def _off_plane(
     """Return the residuals from each cell's least-squares plane, and its height at the cell."""
     count = np.maximum(found.sum(axis=0), 1)
     middle, mean = _summed(lags) / count, _summed(values) / count
-    (y, x), z = (lags - middle[:, None]) * found, (values - mean) * found
+    y, x = (lags - middle[:, None]) * found
+    z = (values - mean) * found
     # Neighbours in one line leave the slope across it open, and it is then 0.
-    yy, xx, xy = _summed(y * y) + 1e-6, _summed(x * x) + 1e-6, _summed(x * y)
-    yz, xz, determinant = _summed(y * z), _summed(x * z), yy * xx - xy**2
+    yy = _summed(y * y) + 1e-6
+    xx = _summed(x * x) + 1e-6
+    xy = _summed(x * y)
+    yz = _summed(y * z)
+    xz = _summed(x * z)
+    determinant = yy * xx - xy**2
     down, across = (xx * yz - xy * xz) / determinant, (yy * xz - xy * yz) / determinant
     return z - down * y - across * x, mean - down * middle[0] - across * middle[1]
 

@@ -44,17 +44,17 @@ def chords_through(heights: FloatArray, cells: IntArray, angle: float, reach: in
     way = np.array([math.sin(angle), math.cos(angle)])
     offsets = np.rint(np.arange(reach + BEYOND + 1)[:, None] * way / np.abs(way).max())
     steps, distances = offsets.astype(int) @ (heights.shape[1], 1), offsets @ way
-    back, on = (_steps_to_valid(heights, cells, sign * steps[: reach + 1]) for sign in (-1, 1))
-    beyond = np.clip(back + on, _FEWEST_BEYOND, BEYOND)
+    back, ahead = (_steps_to_valid(heights, cells, sign * steps[: reach + 1]) for sign in (-1, 1))
+    beyond = np.clip(back + ahead, _FEWEST_BEYOND, BEYOND)
 
     def height(offset: IntArray) -> FloatArray:
         found = heights.take(cells + offset)
         return np.where(np.isfinite(found), found, np.nan)
 
-    start, end = height(-steps[back]), height(steps[on])
-    length = np.where(np.isnan(start + end), np.nan, distances[back] + distances[on])
+    start, end = height(-steps[back]), height(steps[ahead])
+    length = np.where(np.isnan(start + end), np.nan, distances[back] + distances[ahead])
     before = (height(-steps[back + beyond]) - start) / (distances[back + beyond] - distances[back])
-    after = (end - height(steps[on + beyond])) / (distances[on + beyond] - distances[on])
+    after = (end - height(steps[ahead + beyond])) / (distances[ahead + beyond] - distances[ahead])
     return Chords(start, distances[back], length, (start - end) / length, before, after)
 
 

@@ -20,16 +20,18 @@ from ..arrays import Array, BoolArray, FloatArray, IntArray, on_raster
 from ..cells.blending import ramp
 from .inventory import EIGHT, label
 
-BLOCK = 8
-_RADIUS = 12  # of the disc
-MARGIN = 2 * _RADIUS + 4  # the cells that are needed around those that are asked about
-# Gaps are scattered if a cell has this many sides between a valid and a missing cell, on average
-# over a square of so many blocks. That is so from 2.5% of missing cells up to 97.5%.
-_SIDES, _BLOCKS = 0.1, 9
-_MOSTLY_VALID = 0.8  # above this share the gaps stay apart, and each is a hole of its own
-# The squares' sides, each with the least share of valid cells at which chance leaves none empty.
+BLOCK = 8  # the side of the blocks in which cells are counted
+_RADIUS = 12  # of the disc, in cells
+MARGIN = 2 * _RADIUS + 4  # the cells that are needed around a window
+# Gaps are scattered if a cell has on average this many sides between a valid and a missing cell.
+# Random gaps reach that when 2.5% to 97.5% of the cells are missing.
+_SIDES = 0.1
+_BLOCKS = 9  # that average is taken over a square with this many blocks a side
+_MOSTLY_VALID = 0.8  # above this share of valid cells, the gaps stay apart and are separate holes
+# An empty square with one of these sides is a hole, if the share of valid cells around it is at
+# least as given. With fewer valid cells, such a square could be empty by chance.
 _SQUARES = {7: 0.25, 11: 0.11, 21: 0.0}
-_EXPECTED = 14  # chance hardly leaves a place empty in which so many valid cells are expected
+_EXPECTED = 14  # a place in which this many valid cells are expected is hardly empty by chance
 
 
 class Coverage:
@@ -64,13 +66,15 @@ class Coverage:
 
     @cached_property
     def spacing(self) -> float:
-        """How far valid cells lie apart where gaps are scattered, were they spread at random."""
-        own = self._squares > 0
-        return float(2 * np.sqrt((BLOCK**2 - self._valid[own].mean()) / self._sides[own].mean()))
+        """The distance between valid cells among scattered gaps, if they lie at random."""
+        scattered = self._squares > 0
+        return float(
+            2 * np.sqrt((BLOCK**2 - self._valid[scattered].mean()) / self._sides[scattered].mean())
+        )
 
     def among_scattered(self, cells: IntArray) -> BoolArray:
         """Tell which cells, of shape (n, 2), lie where the gaps are scattered."""
-        return self._often[tuple(cells.T // BLOCK)]
+        return self._alternating[tuple(cells.T // BLOCK)]
 
     def scattered(self, valid: BoolArray, corner: tuple[int, int]) -> BoolArray:
         """Tell which of a window's cells are scattered gaps. Beyond the raster there are none."""
@@ -80,17 +84,20 @@ class Coverage:
         squares = _by_cell(self._squares, corner, valid.shape)
         missing = ~valid & on_raster(corner, valid.shape, self._shape)
         for side in _SQUARES:
-            if (own := missing & (squares == side)).any():
+            candidates = missing & (squares == side)
+            if candidates.any():
                 centres = ndimage.minimum_filter(missing, side, mode="constant")
-                result |= own & ~ndimage.maximum_filter(centres, side) if centres.any() else own
+                if centres.any():
+                    candidates &= ~ndimage.maximum_filter(centres, side)
+                result |= candidates
         return result
 
     def depth(self, valid: BoolArray, corner: tuple[int, int]) -> FloatArray:
         """Return how far each of a window's cells lies from the outside; up to 0 within it."""
-        centres = _by_cell(self._open, np.add(corner, BLOCK), valid.shape)
+        centres = _by_cell(self._near_outside, np.add(corner, BLOCK), valid.shape)
         if centres.any() and valid.any():
             centres &= ndimage.distance_transform_edt(~valid) >= _RADIUS
-        if centres.any() and self._often.any():
+        if centres.any() and self._alternating.any():
             centres &= self._beyond_chance(corner, valid.shape)
         if not centres.any():
             return np.full(valid.shape, np.inf)
@@ -101,8 +108,8 @@ class Coverage:
         places = [first + np.arange(n) for first, n in zip(corner, shape)]
         # The share of the disc that lies on the raster, by row and by column.
         down, across = (
-            ramp((np.minimum(own, n - 1 - own) + _RADIUS) / (2 * _RADIUS))
-            for own, n in zip(places, self._shape)
+            ramp((np.minimum(indices, n - 1 - indices) + _RADIUS) / (2 * _RADIUS))
+            for indices, n in zip(places, self._shape)
         )
         covered = np.outer(down, across)
         empty = np.pi * _RADIUS**2 * covered
@@ -112,7 +119,9 @@ class Coverage:
                 runs = _empty_runs(edge).take(places[1 - axis], mode="clip")
                 lines[beyond] = np.maximum(lines[beyond], runs)
         expected = empty * _by_cell(self._valid_share, corner, shape)
-        return (expected >= _EXPECTED) | (covered == 1) | ~_by_cell(self._often, corner, shape)
+        return (
+            (expected >= _EXPECTED) | (covered == 1) | ~_by_cell(self._alternating, corner, shape)
+        )
 
     @cached_property
     def _valid_share(self) -> FloatArray:
@@ -124,22 +133,23 @@ class Coverage:
         return np.outer(down, across)
 
     @cached_property
-    def _often(self) -> BoolArray:
+    def _alternating(self) -> BoolArray:
+        """The blocks in which valid and missing cells alternate often."""
         # A few holes in a small raster are no pattern.
         return _summed(self._sides) >= np.maximum(self._cells, (_BLOCKS * BLOCK) ** 2 // 2) * _SIDES
 
     @cached_property
     def _squares(self) -> IntArray:
         """The side of the smallest hole in each block, or 0 where gaps are not scattered."""
-        squares = np.zeros(self._often.shape, np.uint8)
-        if self._often.any():
+        squares = np.zeros(self._alternating.shape, np.uint8)
+        if self._alternating.any():
             valid = self._valid_share
             for side, share in reversed(_SQUARES.items()):
-                squares[self._often & (valid >= share) & (valid < _MOSTLY_VALID)] = side
+                squares[self._alternating & (valid >= share) & (valid < _MOSTLY_VALID)] = side
         return squares
 
     @cached_property
-    def _open(self) -> BoolArray:
+    def _near_outside(self) -> BoolArray:
         """The blocks near empty ground that is joined to the edge, with one more all round."""
         empty = np.pad(self._valid == 0, 3, constant_values=True)
         labels = label(ndimage.binary_erosion(empty, EIGHT, border_value=1))

@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray, squarable
 
 _GAP = 4  # valid cells kept around each trial hole
-_TRIES = 60
-_LAG = 2
+_TRIES = 60  # random places at which a hole is tried
+_LAG = 2  # cells over which slope and curvature are measured
 
 
 def lobed(radius: float, rng: np.random.Generator) -> BoolArray:
@@ -48,7 +48,10 @@ class Relief:
         self._sums = np.pad(sizes, [(0, 0), (1, 0), (1, 0)])
 
     def around(self, corners: IntArray, size: tuple[int, ...]) -> FloatArray:
-        """Return the logarithms of both, (boxes, 2). Nothing inside a box counts."""
+        """Return the logarithms of the slope and the curvature around boxes, as (boxes, 2).
+
+        The cells inside a box do not count.
+        """
         ring = self._within(corners - _GAP - _LAG, corners + size + _GAP + _LAG)
         ring -= self._within(corners - _LAG // 2, corners + size + _LAG // 2)
         return np.log(np.maximum(ring[::2] / np.maximum(ring[1::2], 1), 1e-12)).T
@@ -85,14 +88,17 @@ def cut_alike(
     Holes that find no place within the tolerance are left out. None is put on flat water, where
     any fill is exact.
     """
-    numbers, taken, misses = np.zeros(heights.shape, np.int32), taken.copy(), list[float]()
+    numbers = np.zeros(heights.shape, np.int32)
+    taken = taken.copy()
+    misses: list[float] = []
     relief = Relief(heights) if any(hole.relief is not None for hole in holes) else None
     for shape, wanted in sorted(holes, key=lambda hole: -hole.shape.size):
         size = np.add(shape.shape, 2 * _GAP)
         if (size > heights.shape).any():
             continue
         tries = _TRIES if relief is None else 10 * _TRIES
-        corners, off = rng.integers(0, heights.shape - size + 1, (tries, 2)), np.zeros((tries, 2))
+        corners = rng.integers(0, heights.shape - size + 1, (tries, 2))
+        off = np.zeros((tries, 2))
         if relief and wanted is not None:
             off = relief.around(corners + _GAP, shape.shape) - wanted
         distances = np.sqrt((off**2).mean(axis=1))

@@ -30,12 +30,13 @@ from ..arrays import BoolArray, FloatArray, IntArray
 from ..feedback import Feedback
 from .inventory import EIGHT, label
 
-_MAX_PATHS = 40
+_MAX_PATHS = 40  # ways out that are tried for one hole
 _PLAUSIBLE = 3.0  # the most that a cell may change, in standard errors
-# Where these shares of the valid cells around a hole lie in sinks anyway, a cut may be so deep.
+# The deepest cut that is allowed, in standard errors, falls as more of the valid cells around the
+# hole lie in sinks. It is interpolated between these points.
 _SHARES_IN_SINKS = (0.015, 0.04, 0.12)
 _DEEPEST_CUTS = (_PLAUSIBLE, 1.0, 0.3)
-_LENGTH_COST = 0.02  # of a step, beside the squared lowering in standard errors
+_LENGTH_COST = 0.02  # the cost of one step, added to the squared lowering in standard errors
 
 
 class Pond(NamedTuple):
@@ -60,14 +61,16 @@ def drained(
 ) -> FloatArray:
     """Return the heights with the hole's fill changed, so that it has no pond or pit.
 
-    Those are left that only an implausible change would remove. `errors` are standard errors.
+    A pond stays if only an implausible change would remove it. `errors` are standard errors.
     """
-    free, held = _free_levels(heights, hole), np.zeros(hole.shape, bool)
+    free = _free_levels(heights, hole)
+    held = np.zeros(hole.shape, bool)
     rim = ndimage.binary_dilation(hole, EIGHT) & ~hole & ~np.isnan(heights)
     in_sinks = ((free > heights) & ~hole).sum() / max(int((~hole).sum()), 1)
     deepest = np.interp(in_sinks, _SHARES_IN_SINKS, _DEEPEST_CUTS)
     lowest, highest = (heights + z * np.nan_to_num(errors) for z in (-deepest, _PLAUSIBLE))
-    heights, levels = heights.copy(), flood_levels(heights)
+    levels = flood_levels(heights)
+    heights = heights.copy()
     for _ in range(_MAX_PATHS):
         feedback.check()
         flooded = np.flatnonzero(rim & (levels > free))
@@ -84,7 +87,8 @@ def drained(
         # The profile still falls where a cell further on cannot be lowered so far.
         profile = np.maximum(profile, np.maximum.accumulate(lowest.take(cells)[::-1])[::-1])
         change = np.zeros(hole.shape)
-        change.flat[cells], held.flat[cells] = profile - heights.take(cells), True
+        change.flat[cells] = profile - heights.take(cells)
+        held.flat[cells] = True
         heights += _membrane(change, hole & ~held)
         heights.flat[cells] = profile
         heights = np.clip(heights, lowest, highest)
@@ -126,6 +130,7 @@ def flood_levels(heights: FloatArray) -> FloatArray:
 
 
 def _free_levels(heights: FloatArray, hole: BoolArray) -> FloatArray:
+    """Return the flood levels that there would be if water could cross the hole freely."""
     return flood_levels(np.where(hole, np.nanmin(heights) - 1, heights))
 
 
@@ -140,7 +145,8 @@ def _neighbours(shape: tuple[int, ...]) -> Iterator[tuple[tuple[slice, ...], tup
 def _basins(padded: FloatArray) -> IntArray:
     """Number the cells by the pit that they run down to. Those that run off get 0."""
     index = np.arange(padded.size).reshape(padded.shape)
-    lowest, down = padded.copy(), index.copy()
+    lowest = padded.copy()
+    down = index.copy()
     for here, there in _neighbours(padded.shape):
         # On a level, water runs to the earlier cell, so that no two run to each other.
         for a, b, lower in ((here, there, np.less), (there, here, np.less_equal)):
@@ -203,21 +209,23 @@ def _path(
 def _profile(
     heights: FloatArray, errors: FloatArray, hole: BoolArray, path: IntArray
 ) -> tuple[IntArray, FloatArray]:
-    """Return the hole's cells on a path as far as it is dammed, with heights that fall.
+    """Return the hole's cells on the dammed part of a path, and falling heights for them.
 
-    They fall evenly. But unless it must be, no cell is lowered by more than half of its standard
-    error, or by more than the dam is high.
+    The heights fall evenly. A cell is lowered by more than half of its standard error, or by more
+    than the height of the dam, only where the water needs that.
     """
     along = heights.take(path)
     end = np.nanmin(along) if np.isnan(along[-1]) else along[-1]
     line = np.linspace(max(along[0], end), end, len(path))
     last = np.flatnonzero(hole.take(path) & (along > line)).max(initial=0)
-    own = np.flatnonzero(hole.take(path[: last + 1]))
+    in_hole = np.flatnonzero(hole.take(path[: last + 1]))
     gentle = line[0] + 0.1 * (line - line[0])
-    dam = (along[own] - along[0]).max(initial=0)
-    freely = along - np.minimum(errors.take(path) / 2, dam)
-    modest = np.minimum.accumulate(np.minimum(gentle[own], np.maximum(freely[own], line[own])))
-    return path[own], np.maximum(modest + 0.02 * (line[own] - modest), line[own])
+    dam = (along[in_hole] - along[0]).max(initial=0)
+    easily_lowered = along - np.minimum(errors.take(path) / 2, dam)
+    modest = np.minimum.accumulate(
+        np.minimum(gentle[in_hole], np.maximum(easily_lowered[in_hole], line[in_hole]))
+    )
+    return path[in_hole], np.maximum(modest + 0.02 * (line[in_hole] - modest), line[in_hole])
 
 
 def _membrane(held: FloatArray, free: BoolArray) -> FloatArray:
@@ -225,11 +233,10 @@ def _membrane(held: FloatArray, free: BoolArray) -> FloatArray:
     if not free.any():
         return held
     numbers = np.cumsum(free).reshape(free.shape) - 1
-    pairs = [
-        (numbers[here][both], numbers[there][both])
-        for here, there in list(_neighbours(free.shape))[:2]
-        for both in [free[here] & free[there]]
-    ]
+    pairs = []
+    for here, there in list(_neighbours(free.shape))[:2]:
+        both = free[here] & free[there]
+        pairs.append((numbers[here][both], numbers[there][both]))
     a, b = map(np.concatenate, zip(*pairs))
     count = int(np.count_nonzero(free))
     links = sparse.csc((np.ones(len(a)), (a, b)), shape=(count, count))

@@ -1,11 +1,11 @@
-"""Weighs a detector's finds against those that it makes in trial holes.
+"""Weighs what a detector finds in real holes against what it finds in trial holes.
 
 A trial hole has a real hole's shape, and is cut at a random place nearby, so it shows how often
-a find is false. The share of real finds that this does not explain is one less the false discovery
-rate (Benjamini and Hochberg 1995), and is the weight of the special fill.
+a find is false. The share of the real finds that are true is one minus the false discovery rate
+(Benjamini and Hochberg 1995). It gives the weight of the special fill.
 
-A score is above 0 for a find. Each unit more should make it about e times as rare by chance, which
-lets a few hundred trials speak of scores that none of them reached.
+A find has a score above 0. Each further unit should make it about e times as rare by chance. A few
+hundred trials can then tell the chance of a score that is higher than any of theirs.
 """
 
 from __future__ import annotations
@@ -28,14 +28,15 @@ _SURPRISE = (1.0, 1.7)  # −log₁₀ of the chance of as many finds, were all 
 # Real terrain gives a false find in about one hole in a hundred, even if no trial happened to. So
 # the trials get one more, with this score.
 _USUAL_FALSE_SCORE = 5.0
-_PLAIN_HOLES = 3  # are added to the real ones, so that one or two finds make no rule
+_PLAIN_HOLES = 3  # added to the number of real holes, so that one or two finds do not set a rule
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The scores of some real holes and of trial holes, unless the user `insists` on every find.
+    """The scores of some real holes and of trial holes.
 
-    A trial hole scores 0 unless it has a false find.
+    A trial hole scores 0 unless it has a false find. If the user `insists` on the special fill,
+    every find gets the full weight.
     """
 
     real: Sequence[float] = ()
@@ -48,7 +49,7 @@ class Evidence:
             return 1.0
         if score <= 0:
             return 0.0
-        # A hole is no less sure than the holes that score lower.
+        # A hole gets at least the weight of any hole with a lower score.
         scores, weights = self._steps
         return max(self._weight_from(score), float(weights[scores <= score].max(initial=0)))
 
@@ -81,7 +82,8 @@ class Evidence:
         holes = max(len(self.real), 1)
         expected = holes * false / (len(self.trials) + 1)
         found = max(sum(other >= score for other in self.real), 1)
-        # Every hole offers a score to count from, but those counts overlap, hence the root.
+        # Each hole's score is one more test. The tests overlap, so the chance is multiplied only by
+        # the root of their number.
         surprise = -math.log10(max(gammainc(found, expected) * math.sqrt(holes), 1e-300))
         return float(rising(1 - expected / found, *_TRUE_SHARE) * rising(surprise, *_SURPRISE))
 

@@ -69,8 +69,8 @@ class HoleFiller:
 
     `corner` is the row and column of its first cell in the raster that `ground` describes.
     Cells to be filled must lie at least HALO cells inside the window. Only automatic kriging
-    treats the `scattered` gaps apart, and heeds the `causes`. Cells that are `beyond` count as off
-    the raster.
+    has a special method for the `scattered` gaps, and uses the `causes`. Cells that are `beyond`
+    count as outside the raster.
     """
 
     def __init__(
@@ -85,14 +85,16 @@ class HoleFiller:
         beyond: BoolArray | None = None,
     ) -> None:
         self._heights = squarable(heights)
-        self._corner, self._ground = np.asarray(corner), ground
+        self._corner = np.asarray(corner)
+        self._ground = ground
         self._feedback = feedback
         self._automatic = method.name == "automatic"
         self._causes = causes if self._automatic else Causes()
         self._missing = np.isnan(heights)
         self._missing &= on_raster(corner, heights.shape, (ground.height, ground.width))
         if beyond is not None:
-            self._heights[beyond], self._missing[beyond] = np.nan, False
+            self._heights[beyond] = np.nan
+            self._missing[beyond] = False
         self._scattered = scattered if self._automatic else None
         if self._scattered is not None:
             self._missing &= ~self._scattered
@@ -108,7 +110,8 @@ class HoleFiller:
     ) -> WindowFill:
         """Fill the cells in which `holes` has a hole's number, and not 0.
 
-        It covers the window less its halo, as does `parts`, which has the keys of `long_holes`.
+        `holes` and `parts` cover the window without its halo. `parts` numbers the holes that remain
+        without the scattered gaps, and `long_holes` is keyed by those numbers.
         """
         numbers, parts = np.pad(holes, HALO), np.pad(parts, HALO)
         # The estimate, its variance, and the weight of a step's ground.
@@ -142,7 +145,8 @@ class HoleFiller:
         self, cells: IntArray, fields: FloatArray, waters: list[_WetHole]
     ) -> tuple[FloatArray, FloatArray]:
         """Mix in shadows and water. Return the estimate and variance, and the weights."""
-        fill, weights = fields[:2], np.zeros((len(TREATMENTS), len(cells)))
+        fill = fields[:2]
+        weights = np.zeros((len(TREATMENTS), len(cells)))
         weights[STEP] = np.nan_to_num(fields[2])
         if light := self._causes.light:
             for part in chunks(len(cells), STACK_CELLS):
@@ -165,8 +169,8 @@ class HoleFiller:
                 self._heights, wanted, self._corner, self._ground, self._feedback
             ):
                 fields.reshape(3, -1)[:2, found.cells] = found.estimate, found.variance
-                own = np.flatnonzero(np.bincount(numbers.take(found.cells))).tolist()
-                models.update(dict.fromkeys(own, HoleModel(found.kernel, found.scale)))
+                hole_numbers = np.flatnonzero(np.bincount(numbers.take(found.cells))).tolist()
+                models.update(dict.fromkeys(hole_numbers, HoleModel(found.kernel, found.scale)))
             # Those that found no neighbour are left to the patches.
             self._missing |= wanted & np.isnan(fields[0])
         return models
@@ -181,7 +185,8 @@ class HoleFiller:
         labels = np.zeros(wanted.shape, np.int32)
         part = np.s_[skip:-skip, skip:-skip]
         labels[part] = label(self._missing[part])
-        cells, found = np.flatnonzero(wanted), ndimage.find_objects(labels)
+        cells = np.flatnonzero(wanted)
+        found = ndimage.find_objects(labels)
         chosen, first = np.unique(labels.take(cells), return_index=True)
         boxes = np.array([(r.start, r.stop, c.start, c.stop) for r, c in found], int).reshape(-1, 4)
         boxes = np.column_stack([boxes[chosen - 1], chosen, cells[first]])
@@ -207,15 +212,16 @@ class HoleFiller:
         for top, bottom, left, right, number, _ in boxes[large].tolist():
             self._feedback.check()
             box = np.s_[top - REACH : bottom + REACH, left - REACH : right + REACH]
-            own = labels[box] == number
-            water = water_around(self._heights[box], own, certain=evidence.insists)
+            hole = labels[box] == number
+            water = water_around(self._heights[box], hole, certain=evidence.insists)
             if water and (weight := evidence.weight(water.score)):
-                yield wet(np.add(np.argwhere(own), (top - REACH, left - REACH)), water, weight)
+                yield wet(np.add(np.argwhere(hole), (top - REACH, left - REACH)), water, weight)
 
     def _fill_tiny(
         self, numbers: IntArray, labels: IntArray, boxes: IntArray, fields: FloatArray
     ) -> dict[int, HoleModel]:
-        sizes, tiny = np.bincount(labels[labels > 0]), np.zeros(labels.max() + 1, bool)
+        sizes = np.bincount(labels[labels > 0])
+        tiny = np.zeros(labels.max() + 1, bool)
         short = (boxes[:, [1, 3]] - boxes[:, [0, 2]] <= TINY).all(axis=1)
         tiny[boxes[:, 4]] = short | (sizes[boxes[:, 4]] <= _FEW_CELLS)
         cells = np.flatnonzero(numbers > 0)
@@ -244,10 +250,12 @@ class HoleFiller:
         self, labels: IntArray, holes: IntArray
     ) -> Iterator[tuple[Surroundings, list[stencils.FittedKernel]]]:
         """Yield the compact holes in stacks of similar size, with their fitted models."""
-        boxes, chosen = holes[:, :4].reshape(-1, 2, 2), holes[:, 4]
+        boxes = holes[:, :4].reshape(-1, 2, 2)
+        chosen = holes[:, 4]
         classes = np.searchsorted(BOXES, np.ptp(boxes, axis=2).max(axis=1))
         for index, box in enumerate(BOXES.tolist()):
-            alike, size = np.flatnonzero(classes == index), window_side(box)
+            alike = np.flatnonzero(classes == index)
+            size = window_side(box)
             # Among scattered gaps a rim has few cells.
             fewest = min(4 * box, FAR_POINTS)
             self._stacks.prepare(np.column_stack(np.divmod(holes[alike, 5], labels.shape[1])), box)
@@ -263,10 +271,10 @@ class HoleFiller:
         """Fill each wide hole, and then all the narrow ones."""
         patches = HolePatches(self._stacks, self._missing)
         for number, (outline, _) in long_holes.items():
-            if not outline or not (own := wanted & (parts == number)).any():
+            if not outline or not (hole := wanted & (parts == number)).any():
                 continue
-            if wide := patches.fill_wide(own, outline):
-                wanted = wanted & ~own
-                yield own, wide
+            if wide := patches.fill_wide(hole, outline):
+                wanted = wanted & ~hole
+                yield hole, wide
         if wanted.any():
             yield wanted, patches.fill(wanted, self._heights)

@@ -29,10 +29,10 @@ from .methods import FillMethod, predict
 from .surroundings import Surroundings
 
 _BAND = 2  # an outline has one point in each block, and is this many blocks wide
-_MAX_POINTS = 600
-_FITTED_POINTS = 250
-_SMALLEST_BOX = 64
-_STRIDE = 8
+_MAX_POINTS = 600  # a box that needs more outline points is split
+_FITTED_POINTS = 250  # the model is fitted to at most this many
+_SMALLEST_BOX = 64  # a box with this side is not split again
+_STRIDE = 8  # cells between the nodes that are kriged
 _EVERYWHERE = 1 << 31  # more cells than any raster's side
 
 
@@ -48,7 +48,9 @@ class Outline:
     def of(cls, points: IntArray, heights: FloatArray) -> Outline:
         """Build an outline from points in any order, which may repeat."""
         points, first = np.unique(points, axis=0, return_index=True)
-        spacing, kept, size = np.full(len(points), BLOCK, np.int64), np.arange(len(points)), BLOCK
+        size = BLOCK
+        spacing = np.full(len(points), size, np.int64)
+        kept = np.arange(len(points))
         while len(kept) > 48:
             size *= 2
             blocks, within = np.divmod(points[kept], size)
@@ -83,7 +85,8 @@ def fit_outline(outline: Outline, cell: FloatArray, feedback: Feedback) -> Kerne
     away = np.min([np.abs(outline.points - seed).max(axis=1) for seed in seeds], axis=0)
     chosen = np.union1d(widest, np.argsort(away, kind="stable")[: _FITTED_POINTS // 2])
     points, heights = outline.points[chosen], outline.heights[chosen]
-    lags, values = points[:, None] - points, (heights - heights[0])[None, :, None]
+    lags = points[:, None] - points
+    values = (heights - heights[0])[None, :, None]
 
     def deviance(kernel: Kernel) -> float:
         feedback.check()
@@ -113,9 +116,8 @@ def fill_interior(
     side, nodes = 32 * _STRIDE, np.arange(-1, 32 + 2) * _STRIDE
     estimate, variance = np.empty((2, len(cells)))
     squares, members = _grouped(cells // side)
-    lattices = squares[:, None] * side + np.stack(
-        np.meshgrid(nodes, nodes, indexing="ij"), -1
-    ).reshape(-1, 2)
+    lattice_offsets = np.stack(np.meshgrid(nodes, nodes, indexing="ij"), -1).reshape(-1, 2)
+    lattices = squares[:, None] * side + lattice_offsets
     blend = Blend(lattices.shape[:2])
     scales = []
     for corner, size, chosen in _boxes(outline, lattices, np.zeros(2, np.int64), _EVERYWHERE):
@@ -124,19 +126,25 @@ def fill_interior(
             within = np.flatnonzero(weights)
             if not len(within):
                 continue
-            data = outline.points[None, chosen], outline.heights[None, chosen]
             rim = np.array([len(chosen)])
-            around = Surroundings(np.zeros(1, int), *data, lattice[None, within], rim, rim)
+            around = Surroundings(
+                sites=np.zeros(1, int),
+                points=outline.points[None, chosen],
+                heights=outline.heights[None, chosen],
+                targets=lattice[None, within],
+                rim=rim,
+                depth=rim,
+            )
             filled = predict(around, [kernel], np.full(1, np.nan), method, feedback, sloping=False)
             blend.add((square, within), weights[within], filled.estimate[0], filled.variance[0])
             scales.append(filled.scale[0])
     smooth = _cubic_weights(side, len(nodes))
-    for square, own, *fields in zip(squares, members, *blend.result()):
-        rows, columns = (cells[own] - square * side).T
+    for square, in_square, *fields in zip(squares, members, *blend.result()):
+        rows, columns = (cells[in_square] - square * side).T
         for result, field in zip((estimate, variance), fields):
             level = field[0]
             fine = matmul(matmul(smooth, (field - level).reshape(len(nodes), -1)), smooth.T)
-            result[own] = level + fine[rows, columns]
+            result[in_square] = level + fine[rows, columns]
     return estimate, np.maximum(variance, 0), float(np.mean(scales))
 
 
@@ -144,7 +152,7 @@ def _grouped(keys: IntArray) -> tuple[IntArray, list[IntArray]]:
     """Return the distinct rows of `keys`, and where each occurs."""
     flat = keys @ (int(keys[:, 1].max()) + 1, 1)
     members: list[IntArray] = [np.flatnonzero(flat == key) for key in np.unique(flat)]
-    return keys[[own[0] for own in members]], members
+    return keys[[rows[0] for rows in members]], members
 
 
 def _boxes(

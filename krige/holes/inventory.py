@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ..arrays import Array, BoolArray, FloatArray, IntArray
 
-EIGHT = np.ones((3, 3), bool)
+EIGHT = np.ones((3, 3), bool)  # a cell and its eight neighbours
 
 # Each column's type, and how the values of a hole's parts combine.
 _COLUMNS = {

@@ -16,12 +16,13 @@ from ..neighbourhoods.pyramid import search_tree
 PATCH = 32  # the side of the largest patch, which reaches a quarter further all round
 SEEN = 32  # how far a patch that lies mostly in the hole looks for data
 
-_SMALLEST_PATCH = 8
-_MAX_RIM = 260
-# Between these depths, in cells, the patches blend into the interior's fill. A hole as deep as
-# the first always contains an empty block of `coverage.BLOCK` cells a side, so it has an outline.
-_SHALLOW, _DEEP = 12, 28
-_PIN_STEP = 8
+_SMALLEST_PATCH = 8  # a patch with this side is not split again
+_MAX_RIM = 260  # a patch of the largest size is split if it has more cells on its rim
+# The patches start to blend into the interior's fill at this depth, in cells. A hole as deep as
+# this always contains an empty block of `coverage.BLOCK` cells a side, so it has an outline.
+_SHALLOW = 12
+_DEEP = 28  # from this depth on, only the interior's fill is used
+_PIN_STEP = 8  # cells between the interior's estimates that the patches use as data
 
 
 def inwardness(empty: BoolArray) -> FloatArray:

@@ -23,13 +23,13 @@ from .evidence import rising
 
 _COARSE_ANGLES = np.radians(np.arange(0, 180, 22.5))
 _FINE_TURNS = np.radians(np.arange(-30, 31, 3))
-_FEWEST_CHORDS = 10
+_FEWEST_CHORDS = 10  # fewer steep chords give no direction
 _STEEP = 0.5  # as a share of the line of sight's fall
 # Each pair gives the values from which, and up to which, one sign of shadows gains its weight.
 _STANDARD_ERRORS = (3.0, 4.5)  # by which the holes' mean contrast exceeds 0
-_ONE_SIDED = (0.55, 0.85)  # of the steep chords, the share that falls less the share that rises
+_ONE_SIDED = (0.55, 0.85)  # among the steep chords: the share that fall minus the share that rise
 _BLUR = (1.0, 0.45)  # see `_blur`
-# The chance of a shadow that the variance allows for, if the direction is clear and no more.
+# The chance of a shadow that the variance allows for, if only the direction is clear.
 _DOUBT = 0.5
 
 
@@ -46,13 +46,16 @@ class Light(NamedTuple):
 def find_light(
     chords_at: Callable[[float], Chords], holes: IntArray, certain: bool = False
 ) -> Light | None:
-    """Return the light, or None if nothing speaks for one.
+    """Return the light, or None if there is no evidence of shadows.
 
     `chords_at` gives the chords through some cells at an angle, and `holes` numbers the hole of
     each cell. If shadows are `certain`, the likeliest light gets the full weight.
     """
     contrasts = [_contrast_by_hole(chords_at(angle), holes) for angle in _COARSE_ANGLES]
-    if not certain and max(abs(_significance(own)) for own in contrasts) <= _STANDARD_ERRORS[0]:
+    if (
+        not certain
+        and max(abs(_significance(by_angle)) for by_angle in contrasts) <= _STANDARD_ERRORS[0]
+    ):
         return None
     means = np.mean(contrasts, axis=1)
     rough = math.atan2(means @ np.sin(_COARSE_ANGLES), means @ np.cos(_COARSE_ANGLES))
@@ -61,7 +64,8 @@ def find_light(
     falls, lengths = _steep(chords)
     if len(falls) < _FEWEST_CHORDS:
         return None
-    fall, by_hole = float(np.quantile(falls, 0.9)), _contrast_by_hole(chords, holes)
+    fall = float(np.quantile(falls, 0.9))
+    by_hole = _contrast_by_hole(chords, holes)
     share = float(by_hole.mean())
     if certain:
         return Light(angle, fall, share, weight=1.0, doubt=1.0)
@@ -80,7 +84,7 @@ def _contrast_by_hole(chords: Chords, holes: IntArray) -> FloatArray:
 
 
 def _significance(contrasts: FloatArray) -> float:
-    """Return their sum in standard errors, were each as likely to have the other sign."""
+    """Return the sum of the contrasts, in standard errors of a sum with random signs."""
     return float(contrasts.sum() / max(math.sqrt(contrasts @ contrasts), 1e-9))
 
 
@@ -93,7 +97,7 @@ def _steep(chords: Chords) -> tuple[FloatArray, FloatArray]:
 
 
 def _spread(chords: Chords) -> float:
-    """Return the steepest falls over the usual one, which is least along the line of sight."""
+    """Return the steepest fall over the median one. It is lowest along the line of sight."""
     falls = _steep(chords)[0]
     if len(falls) < _FEWEST_CHORDS:
         return math.inf

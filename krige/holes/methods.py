@@ -42,9 +42,9 @@ METHODS = {
     "idw": "Inverse distance",
 }
 _SPLINE = Model.of(Structure("spline", {"scale": 1.0}))
-_ENTRIES = 1 << 18
-# Ground counts as level if this share of the rim, and this many cells, have exactly one height.
-_LEVEL_SHARE, _LEVEL_CELLS = 0.15, 8
+_ENTRIES = 1 << 18  # covariances that are computed at once
+_LEVEL_SHARE = 0.15  # ground counts as level if this share of the rim has exactly one height
+_LEVEL_CELLS = 8  # and if that is at least this many cells
 # The weight of the wider terrain in a hole's variance factor. The rim has the rest.
 _STENCIL_SHARE = 0.4
 # The model is itself estimated, which the kriging variance leaves out.

@@ -36,13 +36,15 @@ class NarrowFill(NamedTuple):
 
 def fill_narrow(stacks: StackKriging, cells: IntArray, gaps: Gaps) -> NarrowFill:
     """Fill `cells`, which are flat indices into the window."""
-    heights, valid = stacks.heights, ~np.isnan(stacks.heights).ravel()
+    heights = stacks.heights
+    valid = ~np.isnan(stacks.heights).ravel()
     blocks = (np.column_stack(np.divmod(cells, heights.shape[1])) + stacks.corner) // REGION
     _, firsts, regions = np.unique(blocks @ (1 << 32, 1), return_index=True, return_inverse=True)
     fits = stacks.regional(blocks[firsts], gaps.depth)
     tables = np.array([gaps.kriging.table(fitted.kernel) for fitted in fits])
     usual = np.array([fitted.scale for fitted in fits])
-    fields, scales = np.empty((2, len(cells))), np.empty(len(cells))
+    fields = np.empty((2, len(cells)))
+    scales = np.empty(len(cells))
     for part in chunks(len(cells), 8 * BATCH):
         stacks.feedback.check()
         near = gaps.kriging.neighbours(heights, valid, cells[part])

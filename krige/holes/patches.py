@@ -29,7 +29,8 @@ class HolePatches:
     """Covers the `missing` cells of a window."""
 
     def __init__(self, stacks: StackKriging, missing: BoolArray) -> None:
-        self._stacks, self._missing = stacks, missing
+        self._stacks = stacks
+        self._missing = missing
 
     @cached_property
     def _valid(self) -> BoolArray:
@@ -48,13 +49,13 @@ class HolePatches:
     def _inward(self) -> FloatArray:
         return inwardness(~self._valid)
 
-    def fill_wide(self, own: BoolArray, outline: Outline) -> PartialFill | None:
+    def fill_wide(self, hole: BoolArray, outline: Outline) -> PartialFill | None:
         """Fill the interior, and then the patches between it and the rim.
 
-        Return None if no interior is near the hole's `own` cells, so that patches alone will do.
+        Return None if no interior is near the hole's cells, so that patches alone will do.
         """
         stacks, inward = self._stacks, self._inward
-        shallow, deep = own & (inward < 1), own & (inward > 0)
+        shallow, deep = hole & (inward < 1), hole & (inward > 0)
         pins = lay_pins(self._missing & (inward == 1), shallow, outline.points, stacks.corner)
         if not (cells := deep | pins).any():
             return None
@@ -63,16 +64,16 @@ class HolePatches:
         kernel = Kernel(given, cell) if given else fit_outline(outline, cell, stacks.feedback)
         places = np.argwhere(cells) + stacks.corner
         *interior, scale = fill_interior(outline, places, kernel, stacks.method, stacks.feedback)
-        inner = np.zeros((3, *own.shape))
+        inner = np.zeros((3, *hole.shape))
         inner[:2, cells] = interior
         # The pins tie the patches to the interior's fill. Otherwise a ring would show between them.
         outer = self.fill(
             shallow, np.where(pins, inner[0], stacks.heights), np.sqrt(inner[1] * pins)
         )
-        fields = np.zeros((3, *own.shape))
+        fields = np.zeros((3, *hole.shape))
         fields[:, shallow] = outer.fields
         fields[:, deep] += inward[deep] * (inner[:, deep] - fields[:, deep])
-        return PartialFill(fields[:, own], [(deep, HoleModel(kernel, scale)), *outer.models])
+        return PartialFill(fields[:, hole], [(deep, HoleModel(kernel, scale)), *outer.models])
 
     def fill(
         self, wanted: BoolArray, heights: FloatArray, std_error: FloatArray | None = None
@@ -86,9 +87,8 @@ class HolePatches:
             for some in chunks(len(corners), STACK_CELLS // (size + 2 * margin) ** 2):
                 firsts = np.array(corners[some]) - overlap
                 masks = np.pad(windows(self._missing, firsts, size), [(0,), (margin,), (margin,)])
-                for around in surround(
-                    heights, firsts - margin, masks, FAR_POINTS * (margin == SEEN)
-                ):
+                fewest = FAR_POINTS if margin == SEEN else 0
+                for around in surround(heights, firsts - margin, masks, fewest):
                     if std_error is not None:
                         around = replace(
                             around, std_error=std_error[tuple(np.moveaxis(around.points, -1, 0))]
@@ -96,7 +96,9 @@ class HolePatches:
                     fits = stacks.fit(around, side if side > PATCH // 4 else TINY)
                     results = zip(around.targets, fits, *stacks.predict(around, fits))
                     patches += [(corners[some][n], side, *r) for n, r in zip(around.sites, results)]
-        total, sums, models = np.zeros(wanted.shape), np.zeros((3, *wanted.shape)), []
+        total = np.zeros(wanted.shape)
+        sums = np.zeros((3, *wanted.shape))
+        models = []
         # Sums are taken in one order, so that they round alike in any window.
         for corner, side, targets, fitted, fields, scale in sorted(patches, key=lambda p: p[0]):
             weights = taper(targets - corner, side, side // 4).prod(axis=-1)
@@ -114,7 +116,8 @@ class HolePatches:
         """Add the thin patches to the sums. They share one fill, which goes cell by cell."""
         overlap = PATCH // 4
         along = taper(np.arange(-overlap, PATCH + overlap), PATCH, overlap)
-        patch, weights = np.outer(along, along), np.zeros(wanted.shape)
+        patch = np.outer(along, along)
+        weights = np.zeros(wanted.shape)
         for top, left in np.subtract(corners, overlap).tolist():
             weights[top : top + len(along), left : left + len(along)] += patch
         cells = np.flatnonzero(wanted & (weights > 0))

@@ -20,7 +20,7 @@ from .stencils import CandidateModel, candidate_model
 
 _KRIGING = CellKriging(nearest=4, further=0, reach=18, region_weight=3, widen=1.25)
 REGION = 64  # a model serves a square with this side
-_SAMPLES = 5  # and is fitted at so many cells a side
+_SAMPLES = 5  # the model is fitted on a lattice of this many cells a side
 _SHAPES = tuple(
     CandidateModel(smoothness, length, nugget, 0)
     for smoothness, length, nuggets in (
@@ -32,13 +32,13 @@ _SHAPES = tuple(
     )
     for nugget in nuggets
 )
-# As in `stencils`. An anisotropy must gain this in log L, times its squared strength.
+# Anisotropies are coded as in `stencils`.
 _ANISOTROPIES = np.array(
     [(0.0, 0.0)]
     + [(0.45 * math.cos(n * math.pi / 3), 0.45 * math.sin(n * math.pi / 3)) for n in range(6)]
     + [(math.cos((n + 0.5) * math.pi / 3), math.sin((n + 0.5) * math.pi / 3)) for n in range(6)]
 )
-_ANISOTROPY_COST = 8.0
+_ANISOTROPY_COST = 8.0  # the gain in log L that an anisotropy needs, per squared strength
 
 
 class RegionFill(NamedTuple):
@@ -55,9 +55,11 @@ def fill_scattered(
     heights: FloatArray, wanted: BoolArray, corner: IntArray, ground: Ground, feedback: Feedback
 ) -> Iterator[RegionFill]:
     """Fill the wanted cells that have a neighbour. They lie REGION + 18 cells inside the window."""
-    width, valid = heights.shape[1], ~np.isnan(heights).ravel()
+    width = heights.shape[1]
+    valid = ~np.isnan(heights).ravel()
     cells = np.flatnonzero(wanted)
-    rows, columns = ((own + first) // REGION for own, first in zip(np.divmod(cells, width), corner))
+    rows, columns = np.divmod(cells, width)
+    rows, columns = (rows + corner[0]) // REGION, (columns + corner[1]) // REGION
     across = int(columns.max()) + 1
     keys, region = np.unique(rows * across + columns, return_inverse=True)
     firsts = np.column_stack(np.divmod(keys, across)) * REGION
@@ -69,8 +71,9 @@ def fill_scattered(
     models = shapes * len(_ANISOTROPIES) + anisotropies
     for model in np.unique(models).tolist():
         shape, anisotropy = divmod(model, len(_ANISOTROPIES))
-        table, own = _table(shape, anisotropy, ground.proportions), models[region] == model
-        chosen, usual = cells[own], scales[region[own]]
+        table = _table(shape, anisotropy, ground.proportions)
+        with_model = models[region] == model
+        chosen, usual = cells[with_model], scales[region[with_model]]
         fields = np.empty((2, len(chosen)))
         for part in chunks(len(chosen), 8 * BATCH):
             feedback.check()
@@ -92,17 +95,20 @@ def _fit(
 
     def scored(regions: IntArray, shape: int, anisotropy: int) -> FloatArray:
         feedback.check()
-        own = near.take(members[regions].ravel())
-        _, _, squares, logs = solve(own, _table(shape, anisotropy, proportions))
-        freedom = own.freedom.reshape(len(regions), -1)
-        squares, logs = squares.reshape(freedom.shape), logs.reshape(freedom.shape)
+        sampled = near.take(members[regions].ravel())
+        _, _, squares, logs = solve(sampled, _table(shape, anisotropy, proportions))
+        freedom = sampled.freedom.reshape(len(regions), -1)
+        squares = squares.reshape(freedom.shape)
+        logs = logs.reshape(freedom.shape)
         # Each neighbourhood has a scale of its own, so that a few steps do not decide.
-        telling = (freedom > 0) & (squares > 0)
-        log_scales = np.log(np.where(telling, squares, 1) / np.maximum(freedom, 1))
-        misfit = (telling * (logs + freedom * log_scales / 2)).sum(axis=1)
-        usual = np.exp((telling * log_scales).sum(axis=1) / np.maximum(telling.sum(axis=1), 1))
+        informative = (freedom > 0) & (squares > 0)
+        log_scales = np.log(np.where(informative, squares, 1) / np.maximum(freedom, 1))
+        misfit = (informative * (logs + freedom * log_scales / 2)).sum(axis=1)
+        usual = np.exp(
+            (informative * log_scales).sum(axis=1) / np.maximum(informative.sum(axis=1), 1)
+        )
         cost = _ANISOTROPY_COST * (_ANISOTROPIES[anisotropy] ** 2).sum()
-        return np.array([misfit + cost, usual * telling.any(axis=1)])
+        return np.array([misfit + cost, usual * informative.any(axis=1)])
 
     every = np.arange(len(members))
     shapes = np.argmin([scored(every, shape, 0)[0] for shape in range(len(_SHAPES))], axis=0)

@@ -12,7 +12,7 @@ from ..arrays import FloatArray, IntArray
 from .inventory import SIZE_NAMES, size_class
 
 ALL_SIZES = "all"
-_Z95 = 1.959964
+_Z95 = 1.959964  # standard errors to each side of a 95% interval
 
 
 class Score(NamedTuple):
@@ -37,7 +37,8 @@ class Scoreboard:
     ) -> None:
         """Add cells, each with the size of its hole. Those whose error is NaN are skipped."""
         valid = ~np.isnan(error)
-        error, variance, sizes = error[valid], variance[valid], size_class(hole_cells[valid])
+        error, variance = error[valid], variance[valid]
+        sizes = size_class(hole_cells[valid])
         covered = np.where(np.isnan(variance), np.nan, np.abs(error) <= _Z95 * np.sqrt(variance))
         for column, values in enumerate((None, error**2, error, covered)):
             self._sums[method][:, column] += np.bincount(sizes, values, len(SIZE_NAMES))

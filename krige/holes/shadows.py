@@ -28,13 +28,13 @@ _ERROR_OF_LOWERING = 0.95
 # A single chord would draw the crest's roughness across the hole as streaks.
 _FAN = np.radians([-16, -8, 0, 8, 16])
 _ENOUGH_OF_FAN = 0.75  # a cell is wholly in shadow if this share of its chords say so
-REACH = 180
+REACH = 180  # cells that a chord is followed each way
 _LONG = (REACH, 140)  # the weight of a chord falls to 0 before it is too long to follow
-# From this share of the light's fall, a chord starts to count as a shadow. It must be steeper where
-# a smaller share of the holes are shadows.
+# A chord starts to count as a shadow when its fall is a certain share of the light's. That share
+# is higher where fewer of the holes are shadows, and is interpolated between these points.
 _SHARES_OF_HOLES = (0.45, 0.8)
 _LEAST_FALLS = (0.55, -0.1)
-_FALL_RANGE = 0.4  # and it counts fully if it falls by this share more
+_FALL_RANGE = 0.4  # a chord counts fully if its share is higher by this much
 
 
 def in_shadow(
@@ -53,7 +53,8 @@ def in_shadow(
     # This is φ(u)/Φ(u), in a form that does not overflow.
     lowering = deviation * math.sqrt(2 / math.pi) / erfcx(-u / math.sqrt(2))
     wider = _ERROR_OF_KRIGING**2 * variance + (_ERROR_OF_LOWERING * lowering) ** 2
-    shadow, shaded = np.array([estimate - lowering, wider]), shaded * allowed
+    shadow = np.array([estimate - lowering, wider])
+    shaded = shaded * allowed
     return np.array(
         [
             mixed(kriged, shadow, light.weight * shaded)[0],
@@ -66,7 +67,7 @@ def in_shadow(
 def _line_of_sight(
     heights: FloatArray, cells: IntArray, light: Light
 ) -> tuple[FloatArray, FloatArray]:
-    """Return its height above each cell, and how well the cell's chords agree with the light."""
+    """Return the line's height at each cell, and how well the cell's chords fit the light."""
     least = np.interp(light.share, _SHARES_OF_HOLES, _LEAST_FALLS)
     sums, weights = np.zeros((2, len(cells)))
     for turn in _FAN:

@@ -27,11 +27,12 @@ from .steps import (
 from .surroundings import Surroundings
 
 TINY = 4  # holes up to this many cells long share a model
-REGION = 32  # in blocks with this side
+REGION = 32  # the side of the blocks in which tiny holes share a model
 FAR_POINTS = 128  # the minimum number of data for a patch that lies mostly in the hole
-STACK_CELLS = 100_000
-_ANCHORS = 256
-_PREVAILING = (0.35, 0.6)  # over these shares of the holes, steps become the rule
+STACK_CELLS = 100_000  # cells in all the windows of one stack
+_ANCHORS = 256  # places on a small hole's rim around which stencils are laid
+# As the share of holes at a step goes from the first to the second, every step gains full weight.
+_PREVAILING = (0.35, 0.6)
 
 
 class HoleModel(NamedTuple):
@@ -119,13 +120,13 @@ class StackKriging:
         fields = np.stack([plain.estimate, plain.variance, np.zeros(plain.estimate.shape)], axis=1)
         if self.steps:
             for step in steps_in(around, self.heights):
-                own = fields[step.site]
+                hole_fields = fields[step.site]
                 # No slope is carried on from a step, whichever side the hole lies on.
-                own[0] = within_rim(around, step.site, own[0])
+                hole_fields[0] = within_rim(around, step.site, hole_fields[0])
                 if step.ground is not None and (
                     self.steps_prevail or self.steps.weight(highest_score(around, step))
                 ):
-                    self._add_ground(around, step, self.steps, kernels[step.site], own)
+                    self._add_ground(around, step, self.steps, kernels[step.site], hole_fields)
         return StackFill(fields, plain.scale)
 
     def _add_ground(
@@ -141,7 +142,8 @@ class StackKriging:
         weight = evidence.weight(score_of(around, step, bitten))
         if step.ground is not None and (weight or self.steps_prevail):
             # The wider terrain holds steps too, so the ground's own points set its variance.
-            low, unknown = around.subset(step.site, step.ground), np.full(1, np.nan)
+            low = around.subset(step.site, step.ground)
+            unknown = np.full(1, np.nan)
             ground = np.concatenate(predict(low, [kernel], unknown, self.method, self.feedback)[:2])
             weight = max(weight * surer_on_ground(fields[1], ground[1]), self.steps_prevail)
             fields[:] = fill_at_step(around, step, fields[:2], ground, bitten, weight)

@@ -45,7 +45,7 @@ _OFF_PLANE = (np.eye(len(_STENCIL)) - _PLANE @ np.linalg.pinv(_PLANE))[1:]
 # Stencils overlap and terrain is not Gaussian, so each counts as this share of an observation.
 _STENCIL_WEIGHT = 0.1
 _MIN_STENCILS = 12  # a step with fewer complete stencils is ignored
-_LEAST_WEIGHT = 0.005  # and so is one that is far longer than the hole is deep
+_LEAST_WEIGHT = 0.005  # so is a step with less weight: it is far longer than the hole is deep
 _ANISOTROPY_SPREAD = 0.5  # of the prior on log(ratio)
 _SHAPES_AT_ONCE = 3  # keeps the library's matrices in the processor's cache
 
@@ -146,23 +146,27 @@ class _Library(NamedTuple):
         self, products: FloatArray, counts: FloatArray
     ) -> tuple[IntArray, FloatArray, FloatArray]:
         """Return by place the likeliest shape, its mean anisotropy, and its variance factor."""
-        total, places = counts.sum(axis=1, keepdims=True), np.arange(len(counts))
+        total = counts.sum(axis=1, keepdims=True)
+        places = np.arange(len(counts))
         pooled = (products * counts[..., None]).reshape(len(counts), -1) / np.maximum(total, 1e-9)
         size = np.abs(pooled).max(axis=1)
         pooled = (pooled / np.maximum(size, 1e-300)[:, None]).astype(np.float32)
         # Level ground tells nothing, and leaves the choice to the prior.
-        counts, total = counts * (size > 0)[:, None], total[:, 0]
+        counts = counts * (size > 0)[:, None]
+        total = total[:, 0]
 
         def score(axis: int, chosen: IntArray) -> tuple[FloatArray, FloatArray]:
             residuals, *rest = (np.moveaxis(table, axis, 0) for table in self)
             log_variances, log_prior = (table[chosen] for table in rest)
             # Place by place, as copying each one's weights would take longer than using them.
-            sums = [np.einsum("ck,k->c", residuals[own], one) for own, one in zip(chosen, pooled)]
+            sums = [
+                np.einsum("ck,k->c", residuals[index], place)
+                for index, place in zip(chosen, pooled)
+            ]
             scales = np.maximum(sums, 1e-12, dtype=float)
             deviance = np.log(scales) * counts.sum(axis=1, keepdims=True)
-            return log_prior - (
-                deviance + np.einsum("pcs,ps->pc", log_variances, counts)
-            ) / 2, scales
+            deviance = deviance + np.einsum("pcs,ps->pc", log_variances, counts)
+            return log_prior - deviance / 2, scales
 
         # Shape and anisotropy hardly affect each other's choice, so they are searched in turn.
         anisotropy: IntArray = np.zeros(len(counts), int)
@@ -180,7 +184,8 @@ def _products(
     heights: FloatArray, anchors: IntArray, near: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return by place and step the mean products of differences, and the share without NaN."""
-    k, strides = anchors.shape[1], np.array([heights.shape[1], 1])
+    k = anchors.shape[1]
+    strides = np.array([heights.shape[1], 1])
     scatter, turn = _scatter(k)
     offsets = np.clip(np.rint(near[..., None, None] * scatter), -_FURTHEST, _FURTHEST).astype(int)
     first = (anchors @ strides)[:, None] + offsets @ strides
@@ -218,7 +223,8 @@ def _library(proportions: tuple[float, ...]) -> _Library:
     strength = np.hypot(*_ANISOTROPIES.T)[:, None] + 1e-12
     stretch = _ANISOTROPIES @ np.array([x * x - y * y, -2 * x * y]) * np.sinh(strength) / strength
     h = np.sqrt(np.cosh(strength) * (x * x + y * y) + stretch)[:, None] * STEPS[:, None]
-    n, twice = len(_STENCIL), 2 - (_PAIRS[0] == _PAIRS[1])
+    n = len(_STENCIL)
+    twice = 2 - (_PAIRS[0] == _PAIRS[1])
     residuals: list[FloatArray] = []
     variances: list[FloatArray] = []
     for some in chunks(len(SHAPES), _SHAPES_AT_ONCE):

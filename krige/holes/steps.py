@@ -31,22 +31,21 @@ from ..cells.blending import ramp
 from .evidence import mixed, rising
 from .surroundings import Surroundings
 
-# A step is this many usual differences between neighbours high, and this many times as steep as
-# the ground and as the top.
-_HIGH = 10
-_STEEPER_THAN_GROUND = 7
-_STEEPER_THAN_TOP = 5
-_CLIFF = 30  # usual differences: no slope is carried on from a jump as high as this
-_TILT_SHARE = 0.4  # of a hillside's slope, which counts as its least roughness
-_MIN_POINTS = 6
-_MIN_GROUND = 0.15  # of the rim
+_HIGH = 10  # a step is this many times as high as the usual difference between neighbours
+_STEEPER_THAN_GROUND = 7  # it is this many times as steep as the ground
+_STEEPER_THAN_TOP = 5  # and this many times as steep as the top
+_CLIFF = 30  # no slope is continued from a jump of this many usual differences
+_TILT_SHARE = 0.4  # this share of a hillside's slope counts as its least roughness
+_MIN_POINTS = 6  # fewer points do not describe the ground or the top
+_MIN_GROUND = 0.15  # the share of the rim that must be ground
 _DOUBT = 0.04  # the chance that a cell beside the step is raised
-_DOUBT_IN_BITE = 0.15
+_DOUBT_IN_BITE = 0.15  # the same chance where the hole bites into the top
 _EDGE = 0.1  # at its own edge, a top falls by this share of its height within a cell or two
 _SAME = 0.02  # parts of a top that differ by this share of its height are level
-_TRUE_GROUND = 0.1  # of the step's height: a trial hole within this of the ground hid only ground
-_CELLS_A_UNIT = 6  # so many more raised cells on a rim make it about e times as rare by chance
-# A hole may also hide a wall from foot to top. So no length lets one hole among many prove itself.
+_TRUE_GROUND = 0.1  # a trial hole hid only ground if it is within this share of the step's height
+_CELLS_PER_UNIT = 6  # so many more raised cells on a rim make it about e times as rare by chance
+# A hole may also hide a wall from foot to top. The score is therefore capped, so that one long hole
+# among many is never evidence enough.
 _HIGHEST_SCORE = 8.0
 # The ground's fill gains its weight between these ratios of the plain standard error to its own.
 _SURER = (2, 4)
@@ -62,7 +61,8 @@ class WalledHole(NamedTuple):
 
 def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[WalledHole]:
     """Yield the step of each hole that has one."""
-    flat, width = around.points @ (heights.shape[1], 1), heights.shape[1]
+    flat = around.points @ (heights.shape[1], 1)
+    width = heights.shape[1]
     ahead, behind = ([heights.take(flat + way * step) for step in (width, 1)] for way in (1, -1))
     rises = np.array([np.subtract(ahead, around.heights), np.subtract(around.heights, behind)])
     # The slope of the whole hillside is taken out.
@@ -75,12 +75,14 @@ def steps_in(around: Surroundings, heights: FloatArray) -> Iterator[WalledHole]:
     rounding = 0.6 * (around.heights == np.round(around.heights)).all(axis=1, keepdims=True)
     slopes = np.maximum(slopes, np.maximum(rounding, _TILT_SHARE * np.hypot(*tilt)[:, None]))
     known = np.count_nonzero(~np.isnan(slopes), axis=1)
-    usual, highest = _medians(slopes), np.nan_to_num(sides).max(axis=(0, 1, 3))
+    usual = _medians(slopes)
+    highest = np.nan_to_num(sides).max(axis=(0, 1, 3))
     # A hole may hide all of a step, if it runs right round a building.
     unexplained = np.ptp(levelled, axis=1) - 2 * usual * (4 * around.depth + 4)
     suspect = (np.maximum(highest, unexplained) > _HIGH * usual) & (known >= 2 * _MIN_POINTS)
     for site in np.flatnonzero(suspect).tolist():
-        points, least = around.points[site], max(_HIGH / 2 * usual[site], highest[site] / 5)
+        points = around.points[site]
+        least = max(_HIGH / 2 * usual[site], highest[site] / 5)
         raised = _raised(points, levelled[site], slopes[site], usual[site], least)
         if raised is not None and 1 - raised[: max(around.rim[site], 1)].mean() >= _MIN_GROUND:
             # The foot of a blurred wall would tilt the ground.
@@ -99,27 +101,31 @@ def _medians(values: FloatArray) -> FloatArray:
 def _raised(
     points: IntArray, heights: FloatArray, slopes: FloatArray, usual: float, least: float
 ) -> BoolArray | None:
-    apart, above = cdist(points, points), heights[:, None] - heights
+    """Tell which points lie on top of a step, or return None if there is no sharp step."""
+    apart = cdist(points, points)
+    above = heights[:, None] - heights
     towering = above > least + 3 * usual * apart
     high = towering.any(axis=1)
     low = towering.any(axis=0) & ~high
     if not (high.any() and low.any()):
         return None
     # The rest are far from the step, and go with the side that they are most level with.
-    raised, rest = high.copy(), ~(high | low)
+    raised = high.copy()
+    rest = ~(high | low)
     steepness = np.abs(above[rest]) / (apart[rest] + 2)
     raised[rest] = steepness[:, high].min(axis=1) < steepness[:, low].min(axis=1)
     # A wall may be blurred over a few cells, so each low point looks for its steepest rise.
     gaps = np.where(raised, np.inf, apart[raised].min(axis=0))
     facing = np.ix_(raised, gaps <= gaps.min() + 0.5)
     rise = _medians((above[facing] / apart[facing] ** 0.7).max(axis=0))
+
+    def slope_of(side: BoolArray, quantile: float) -> float:
+        known = slopes[side & ~np.isnan(slopes)]
+        return np.sort(known)[int(quantile * len(known))] if len(known) >= _MIN_POINTS else usual
+
+    ground = slope_of(~raised, 0.5)
     # Many of the raised points may lie on the wall itself.
-    ground, top = (
-        np.sort(own)[int(share * len(own))]
-        if len(own := slopes[side & ~np.isnan(slopes)]) >= _MIN_POINTS
-        else usual
-        for side, share in ((~raised, 0.5), (raised, 0.2))
-    )
+    top = slope_of(raised, 0.2)
     sharp = rise > max(_STEEPER_THAN_GROUND * ground, _STEEPER_THAN_TOP * top)
     return raised if sharp and np.count_nonzero(~raised) >= _MIN_POINTS else None
 
@@ -133,7 +139,7 @@ def within_rim(around: Surroundings, site: int, estimate: FloatArray) -> FloatAr
 def highest_score(around: Surroundings, step: WalledHole) -> float:
     """Return the score for `evidence` of a hole that bites into nothing. This is quick."""
     raised = int(np.count_nonzero(step.raised[: around.rim[step.site]]))
-    return min(raised / _CELLS_A_UNIT, _HIGHEST_SCORE)
+    return min(raised / _CELLS_PER_UNIT, _HIGHEST_SCORE)
 
 
 def bites(around: Surroundings, step: WalledHole) -> FloatArray:
@@ -188,7 +194,8 @@ def fill_at_step(
     """
     site, raised, clear = step
     low, top = around.heights[site, clear], around.heights[site, raised]
-    floor, height = np.clip(ground[0], low.min(), low.max()), np.median(top) - np.median(low)
+    floor = np.clip(ground[0], low.min(), low.max())
+    height = np.median(top) - np.median(low)
     to_targets = cdist(around.points[site, raised], around.targets[site])
     over_floor = np.clip(across[0], floor, np.maximum(top.max(), floor))
     doubt = _DOUBT * np.exp(1 - to_targets.min(axis=0)) + _DOUBT_IN_BITE * bitten
@@ -201,7 +208,8 @@ def _bitten(
     points: IntArray, heights: FloatArray, gaps: FloatArray, targets: IntArray, height: float
 ) -> FloatArray:
     """Return a weight that is 1 where the hole bites into raised points, and fades to 0."""
-    weights, near = np.zeros(len(targets)), np.flatnonzero(gaps < 3)
+    weights = np.zeros(len(targets))
+    near = np.flatnonzero(gaps < 3)
     # A top that goes on beyond the hole at the same height is probably one thing.
     level = np.abs(heights[near, None] - heights[near]) < _SAME * height
     links = level | (cdist(points[near], points[near]) < 3)

@@ -30,9 +30,8 @@ class Surroundings:
     targets: IntArray  # (holes, m, 2); the last is repeated where a hole has fewer
     rim: IntArray  # (holes,): how many of the points lie on the rim
     depth: FloatArray  # (holes,): how far the innermost target is from any valid cell
-    std_error: FloatArray | None = (
-        None  # (holes, n): the standard errors of heights that are estimates
-    )
+    # (holes, n): the standard errors of heights that are estimates
+    std_error: FloatArray | None = None
 
     def subset(self, site: int, points: BoolArray) -> Surroundings:
         """Return one of the holes, with some of its points."""
@@ -104,8 +103,10 @@ def surround(
     n[rim > max_rim] = 0
     cells = np.count_nonzero(holes, axis=(1, 2))
     m = np.where(cells > 64, cells, 4 ** np.ceil(np.log2(cells) / 2)).astype(int)
-    inside, firsts = np.nonzero(holes.reshape(count, -1))[1], np.cumsum(cells) - cells
-    values, away = values.reshape(count, -1), away.reshape(count, -1)
+    inside = np.nonzero(holes.reshape(count, -1))[1]
+    firsts = np.cumsum(cells) - cells
+    values = values.reshape(count, -1)
+    away = away.reshape(count, -1)
     for points, targets in sorted(set(zip(n[n > 0].tolist(), m[n > 0].tolist()))):
         alike = np.flatnonzero((n == points) & (m == targets))
         for part in chunks(len(alike), _STACK_ENTRIES // (points * (points + targets))):
@@ -113,12 +114,12 @@ def surround(
             chosen = np.argpartition(score[sites], points - 1, axis=1)[:, :points]
             order = np.lexsort((chosen, away[sites[:, None], chosen]), axis=1)
             chosen = np.take_along_axis(chosen, order, axis=1)
-            own = firsts[sites, None] + np.minimum(np.arange(targets), cells[sites, None] - 1)
+            positions = firsts[sites, None] + np.minimum(np.arange(targets), cells[sites, None] - 1)
             yield Surroundings(
                 sites,
                 np.stack(np.divmod(chosen, size), axis=-1) + corners[sites, None],
                 values[sites[:, None], chosen],
-                np.stack(np.divmod(inside[own], size), axis=-1) + corners[sites, None],
+                np.stack(np.divmod(inside[positions], size), axis=-1) + corners[sites, None],
                 rim[sites],
                 depth[sites],
             )

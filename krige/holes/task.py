@@ -15,10 +15,12 @@ from .causes import WATER, Causes
 from .filler import HALO, HoleFiller, LongHole, WindowFill
 from .methods import FillMethod
 
-# From the first of these ratios of variances to the second, a guided fill gives way to the plain.
-_GUIDED, _PLAIN = 0.5, 1.1
-# The standard errors between the two fills over which each doubt sets in.
-_BLUNDER, _DRY = (5, 8), (5, 8)
+_GUIDED = 0.5  # a guided fill has full weight up to this ratio of its variance to the plain one
+_PLAIN = 1.1  # and no weight from this ratio on
+# Each pair is a distance between the two fills, in standard errors: where a doubt starts, and
+# where it is certain.
+_BLUNDER = (5, 8)  # the second DEM is wrong here
+_DRY = (5, 8)  # a hole that looks like water is dry
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,10 @@ class Fills:
 
 @dataclass(frozen=True)
 class Guide:
-    """What a second DEM says of a window, and the long holes of the heights less that."""
+    """A second DEM on a window, and the long holes of the first DEM minus the second."""
 
     heights: FloatArray
-    variance: FloatArray  # 0 but in its own voids
+    variance: FloatArray  # 0, except in the second DEM's own voids
     cover: FloatArray  # falls from 1 to 0 where it ends
     long_holes: dict[int, LongHole]
 
@@ -82,7 +84,8 @@ class FillTask:
             self.scattered,
             self.beyond,
         )
-        filled, guided = filler.fill(self.holes, self.parts, self.long_holes), 0.0
+        filled = filler.fill(self.holes, self.parts, self.long_holes)
+        guided = 0.0
         if method.guided and self.guide:
             guided = self._add_guided(filled, self.guide, method, feedback)
         cells = self.holes > 0

@@ -32,14 +32,14 @@ REACH = int(_LIMITS[-1])
 # The near bank must rise by this many spreads of the rim, and by more for few cells on the rim.
 _RISE = 0.7
 _RISE_BY_CHANCE = 70
-_FAR_BANK = 2.2  # the factor on that for the far bank, which shows a gentle shore
+_FAR_BANK = 2.2  # the far bank, which shows a gentle shore, must rise this many times as much
 _STRETCH = 48  # a river is tested in squares with this side
 _RIVER_SHARE = 0.7  # of its rim, which must lie in squares that pass
-# So many cells of a rim are about one independent height. Each is as level by chance as _RISE over
-# the bank's rise, which counts up to a limit: dry ground can be flat too.
-_CELLS_A_HEIGHT = 12
-_HIGHEST_RISE = 4
-_LEAST_SCORE = 3  # that of a shore that only just passes
+# So many cells of a rim are about one independent height. The chance that each is level is
+# _RISE over the bank's rise.
+_CELLS_PER_HEIGHT = 12
+_HIGHEST_RISE = 4  # a higher rise does not add to the score, as dry ground can be flat too
+_LEAST_SCORE = 3  # the score of a shore that only just passes
 
 
 class Rings(NamedTuple):
@@ -62,6 +62,7 @@ class Rings(NamedTuple):
         return whole.take(np.lexsort(whole.cells.T))
 
     def take(self, index: IntArray) -> Rings:
+        """Return some of the cells."""
         return Rings(self.cells[index], self.heights[index], self.ring[index])
 
 
@@ -88,7 +89,7 @@ class Water:
 
 
 class _Shore(NamedTuple):
-    """The level within some rings, with its variance, and what speaks for it."""
+    """The water level within some rings, with its variance and the evidence for it."""
 
     level: float
     variance: float
@@ -102,7 +103,7 @@ class _Shore(NamedTuple):
     @property
     def score(self) -> float:
         """About minus the logarithm of the chance that dry ground has such a rim."""
-        return self.cells / _CELLS_A_HEIGHT * math.log(min(self.rise, _HIGHEST_RISE) / _RISE)
+        return self.cells / _CELLS_PER_HEIGHT * math.log(min(self.rise, _HIGHEST_RISE) / _RISE)
 
 
 def water_within(rings: Rings, certain: bool = False) -> Water | None:
@@ -130,7 +131,9 @@ def water_around(heights: FloatArray, hole: BoolArray, certain: bool = False) ->
 def _river(rings: Rings) -> Water | None:
     keys = rings.cells // _STRETCH @ (1 << 32, 1)
     order = np.argsort(keys, kind="stable")
-    places, shores, tested = [], [], 0
+    places = []
+    shores = []
+    tested = 0
     for stretch in map(rings.take, np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)):
         rim = stretch.cells[stretch.ring == 0]
         tested += len(rim) if len(rim) >= MIN_CELLS else 0
@@ -148,25 +151,26 @@ def _shore(rings: Rings) -> _Shore | None:
     rim, second, *banks = (np.sort(rings.heights[rings.ring == ring]) for ring in range(4))
     if min(len(rim), len(second)) < MIN_CELLS:
         return None
-    low, high = _at(rim, 0.05), _at(rim, 0.75)
+    low, high = _quantile(rim, 0.05), _quantile(rim, 0.75)
     # Whole metres hide a spread of up to one.
     spread = high - low + 0.5 * float((rim == np.round(rim)).all())
     # A wall on one side is no bank, so most of a bank must rise a little too.
     rises = [
-        min(_at(bank, 0.75) - high, 8 * (_at(bank, 0.4) - _at(rim, 0.4))) / factor
+        min(_quantile(bank, 0.75) - high, 8 * (_quantile(bank, 0.4) - _quantile(rim, 0.4))) / factor
         for bank, factor in zip(banks, (1, _FAR_BANK))
         if len(bank) >= MIN_CELLS
     ]
     # The rim lies about half a cell up the bank, unless it is water itself.
     usual = _mode(rim)
     level = max(
-        usual - 0.6 * max(_at(second, 0.25) - _at(rim, 0.25), 0), min(_at(rim, 0.02), usual)
+        usual - 0.6 * max(_quantile(second, 0.25) - _quantile(rim, 0.25), 0),
+        min(_quantile(rim, 0.02), usual),
     )
     variance = 0.7 * float(np.mean((rim[: len(rim) * 9 // 10] - level) ** 2))
     return _Shore(level, variance, max(rises, default=0) / max(spread, 1e-100), len(rim))
 
 
-def _at(ordered: FloatArray, share: float) -> float:
+def _quantile(ordered: FloatArray, share: float) -> float:
     return float(ordered[int(share * len(ordered))])
 
 

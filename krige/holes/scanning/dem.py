@@ -62,11 +62,13 @@ class Dem:
         return np.ones(window.shape, bool) if self.mask is None else self.mask(window)
 
     def at_edge(self, holes: Array) -> BoolArray:
+        """Tell which holes touch the raster's edge."""
         first = (holes["top"] == 0) | (holes["left"] == 0)
         last = (holes["bottom"] == self.grid.height - 1) | (holes["right"] == self.grid.width - 1)
         return first | last
 
     def too_large(self, holes: Array) -> BoolArray:
+        """Tell which holes have more cells than the limit."""
         return holes["cells"] > (self.max_cells or np.inf)
 
     def wholly_wanted(self, holes: Array) -> BoolArray:

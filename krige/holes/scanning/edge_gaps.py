@@ -18,12 +18,12 @@ from ..coverage import MARGIN, Coverage
 from .dem import Dem
 from .labelling import Labelling
 
-# A narrow part is filled if it is on average this many cells deep behind its mouth. Beside a
-# sea it may be a lagoon. It then needs a far longer rim than mouth, or this many cells for each
-# valid one.
-_DEEP, _LONG_RIM, _WIDESPREAD = 10, 18, 0.15
-# With an outside of less than this many cells for each at its mouth, a gap has only a ragged end.
-# Where the data are few, their edge is more ragged.
+_DEEP = 10  # a narrow part is filled if it is on average this many cells deep behind its mouth
+# Beside a sea, a narrow part may be a lagoon. It must then pass one of the next two tests too.
+_LONG_RIM = 18  # its rim is this many times as long as its mouth
+_WIDESPREAD = 0.15  # it has this many cells for each valid one
+# A gap has only a ragged end, and no sea, if it has fewer than this many cells outside the data
+# for each cell at its mouth. Where the data are few, their edge is more ragged.
 _RAGGED = 1.5
 INSIDE = 0.5  # the depth from which a cell lies among the data
 
@@ -46,7 +46,8 @@ def mark_edge_gaps(
     counts = np.zeros((len(holes), 6), np.int64)
     for window in labelling.windows_with(long):
         feedback.check()
-        (labels, rows), tile = labelling.kept_in(window), labelling.tile(window)
+        labels, rows = labelling.kept_in(window)
+        tile = labelling.tile(window)
         owners = np.zeros(len(tile.holes) + 1, int)
         owners[labels] = (rows + 1) * long[rows]
         owners = owners[tile.labels]

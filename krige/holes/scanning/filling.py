@@ -75,7 +75,8 @@ class Filling:
         **more: Any,
     ) -> Filling:
         """Look over the long holes, and find the causes. `more` are the remaining fields."""
-        switches, causes = switches or Switches(), Causes()
+        switches = switches or Switches()
+        causes = Causes()
         long_holes = LongHoles(scan, feedback, all_water=switches.water == "on")
         if scan.holes["wanted"] and any(method.name == "automatic" for method in methods):
             causes = survey(scan, long_holes, switches, feedback)
@@ -89,14 +90,11 @@ class Filling:
         box = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
         window = tile.window.part(box).grown(HALO)
         parts, keys = self.long_holes.in_tile(tile)
-        low, high, scattered = (
-            tile.holes["rim_low"],
-            tile.holes["rim_high"],
-            self.scan.scattered(window),
-        )
+        low, high = tile.holes["rim_low"], tile.holes["rim_high"]
+        scattered = self.scan.scattered(window)
         guide = None
         if self.second:
-            found = ((number, self._less_guide(key)) for number, key in keys.items())
+            found = ((number, self._minus_guide(key)) for number, key in keys.items())
             guiding, variance, cover = self.second.on(window)
             guide = Guide(
                 guiding, variance, cover, {number: hole for number, hole in found if hole}
@@ -120,7 +118,7 @@ class Filling:
         )
 
     @functools.cached_property
-    def _less_guide(self) -> Callable[[int], LongHole | None]:
+    def _minus_guide(self) -> Callable[[int], LongHole | None]:
         second, holes = self.second, self.long_holes.by_first
         return functools.cache(lambda key: second.subtracted_from(holes[key]) if second else None)
 

@@ -49,10 +49,12 @@ class Labelling:
         seen: Callable[[TileHoles, Array], None] | None = None,
         ignored: MaskReader | None = None,
     ) -> None:
-        self._dem, self._ignored = dem, ignored
+        self._dem = dem
+        self._ignored = ignored
         self._kept: dict[Window, tuple[IntArray, int]] = {}  # labels, and where their parts start
         seams = _Seams(dem.grid.width)
-        parts, total = [np.zeros(0, inventory.HOLE)], 0
+        parts = [np.zeros(0, inventory.HOLE)]
+        total = 0
         for done, window in enumerate(windows):
             feedback.check()
             feedback.progress(done / len(windows))
@@ -92,15 +94,17 @@ class Labelling:
 
     def _labelled(self, window: Window) -> TileHoles:
         bordered, cut = self._dem.read(window.grown(1))
-        missing, cut = np.isnan(bordered[1:-1, 1:-1]), cut[1:-1, 1:-1]
+        missing = np.isnan(bordered[1:-1, 1:-1])
+        cut = cut[1:-1, 1:-1]
         if self._ignored and missing.any():
             missing &= ~self._ignored(window)
         if not missing.any():
             no_labels = missing.view(np.uint8)
             return TileHoles(window, bordered, cut, missing, no_labels, np.zeros(0, inventory.HOLE))
-        labels, allowed = inventory.label(missing), self._dem.allowed(window)
-        place = window.corner, self._dem.grid.width
-        holes = inventory.measure(labels, bordered, *place, allowed=allowed, cut=cut)
+        labels = inventory.label(missing)
+        allowed = self._dem.allowed(window)
+        width = self._dem.grid.width
+        holes = inventory.measure(labels, bordered, window.corner, width, allowed=allowed, cut=cut)
         return TileHoles(window, bordered, cut, allowed, labels, holes)
 
 

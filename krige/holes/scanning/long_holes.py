@@ -26,7 +26,8 @@ class LongHoles:
     """The long holes that are to be filled. Scattered gaps are no part of them, and join none."""
 
     def __init__(self, scan: HoleScan, feedback: Feedback, all_water: bool = False) -> None:
-        self._scan, self._parts = scan, scan.parts
+        self._scan = scan
+        self._parts = scan.parts
         self.by_first: dict[int, LongHole] = {}
         self.rim_cells = np.zeros((0, 2), int)  # some, spread evenly along the rims
         kept = scan.labelling.kept
@@ -58,16 +59,19 @@ class LongHoles:
         return parts.labels, {number: key for number, key in found if key in self.by_first}
 
     def _add(self, tile: TileHoles) -> None:
-        parts, dem = self._scan.parts_of(tile), self._scan.dem
+        parts = self._scan.parts_of(tile)
+        dem = self._scan.dem
         long = parts.cells_of(inventory.longest_side(parts.holes) > COMPACT)
         labels = parts.labels * (long & tile.cells_of(dem.wanted(tile.holes)))
         if not labels.any():
             return
-        keys, blocks = parts.holes["first"].tolist(), _empty_blocks(labels)
+        keys = parts.holes["first"].tolist()
+        blocks = _empty_blocks(labels)
         down, across = np.multiply(blocks.shape, BLOCK).tolist()
         around = Window(tile.window.column, tile.window.row, across, down).grown(_MARGIN)
         heights, beyond = self._scan.data(around)
-        valid, blocks = ~np.isnan(heights), np.pad(blocks, _MARGIN // BLOCK)
+        valid = ~np.isnan(heights)
+        blocks = np.pad(blocks, _MARGIN // BLOCK)
         for number in np.unique(blocks[blocks > 0]).tolist():
             cells = outline_cells(valid, blocks == number)
             self._points[keys[number - 1]].append((cells + around.corner, heights[tuple(cells.T)]))
@@ -79,14 +83,11 @@ class LongHoles:
         distances, nearest = ndimage.distance_transform_edt(~wide, return_indices=True)
         cells = np.argwhere(valid & (distances <= REACH))
         at = tuple(cells.T)
-        owners, values, distances = (
-            owners[tuple(nearest[:, at[0], at[1]])],
-            heights[at],
-            distances[at],
-        )
+        owners = owners[tuple(nearest[:, at[0], at[1]])]
+        values, distances = heights[at], distances[at]
         for number in np.unique(labels[labels > 0]).tolist():
-            own = owners == number
-            rings = Rings.of(cells[own] + around.corner, values[own], distances[own])
+            on_rings = owners == number
+            rings = Rings.of(cells[on_rings] + around.corner, values[on_rings], distances[on_rings])
             self._rings[keys[number - 1]].append(rings)
 
 

@@ -12,14 +12,13 @@ from typing import NamedTuple
 from ...arrays import FloatArray
 
 _KEPT = 4  # distinct values at each end: a file may have more than one marker
-# A gap to the other values is measured in their range. Each pair has a gap, and the number of cells
-# from which a value beyond such a gap is a marker.
+# A value is a marker if it fits one of these pairs: a gap to the other values, in multiples of
+# their range, and the least number of cells with that value.
 _LOOKS = ((5.0, 1), (1.0, 3), (0.1, 25))
-_MORE_OFTEN = (
-    10  # within one range of the others, a marker is this many times as common as the next
-)
-# No hole is filled from a marker that is one range and this many units away. The flat roof of a
-# house on level ground is not.
+# If the gap is under one range, a marker is also this many times as common as the next value.
+_MORE_OFTEN = 10
+# No hole is filled from a marker whose gap exceeds both one range and this many units. The flat
+# roof of a house on level ground has a smaller gap.
 _WIDE_GAP = 90
 
 
@@ -43,6 +42,7 @@ class Extremes:
         return self.counts[0][0]
 
     def add(self, values: FloatArray) -> None:
+        """Count some more values, which hold no NaN."""
         counts = Counter(dict(self.counts))
         if len(counts) == _KEPT:
             values = values[values >= self.counts[-1][0]]
@@ -62,19 +62,20 @@ def find_markers(highest: Extremes, negated_lowest: Extremes, some: FloatArray) 
     return found + _beyond_a_gap(highest, negated_lowest, some)
 
 
-def _beyond_a_gap(own: Extremes, opposite: Extremes, some: FloatArray) -> list[Marker]:
+def _beyond_a_gap(highest: Extremes, opposite: Extremes, some: FloatArray) -> list[Marker]:
     """Return the markers among the highest values."""
     # The other end may hold markers too, which are no part of the range.
     others = some[some > -opposite.counts[-1][0]]
     lowest = float(others.min()) if len(others) else -opposite.counts[-1][0]
-    for rank in reversed(range(len(own.counts) - 1)):
-        (value, cells), (below, usual_cells) = own.counts[rank : rank + 2]
-        gap, spread = value - below, max(below - lowest, 0.0)
-        # Where there is next to one other value, only its size tells which of them is the marker.
+    for rank in reversed(range(len(highest.counts) - 1)):
+        (value, cells), (below, usual_cells) = highest.counts[rank : rank + 2]
+        gap = value - below
+        spread = max(below - lowest, 0.0)
+        # If nearly all other cells have one value, the marker is the value further from 0.
         if not spread and (gap < _WIDE_GAP or abs(value) < abs(below)):
             continue
         repeats = gap > spread or cells >= _MORE_OFTEN * usual_cells
         if repeats and any(gap > ranges * spread and cells >= least for ranges, least in _LOOKS):
             remote = gap > max(spread, _WIDE_GAP)
-            return [Marker(*counted, remote) for counted in own.counts[: rank + 1]]
+            return [Marker(*counted, remote) for counted in highest.counts[: rank + 1]]
     return []

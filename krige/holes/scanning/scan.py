@@ -22,33 +22,35 @@ from .markers import Extremes, Marker, find_markers
 from .sample import HoleSample
 
 TILE_SIZE = 512
-_SAMPLE = 400
-_LARGEST = 12
-_KEPT_VALUES = 20_000
-_NEAR_ZERO = 0.005  # as a share of the high values
+_SAMPLE = 400  # holes that are kept as a random sample
+_LARGEST = 12  # the largest holes are kept too
+_KEPT_VALUES = 20_000  # about this many heights are kept as a sample
+_NEAR_ZERO = 0.005  # a height under this share of the 99th percentile counts as 0
 
 
 class HoleScan:
     """Statistics of a DEM and its holes, which do not depend on `tile_size`."""
 
     def __init__(self, dem: Dem, feedback: Feedback, tile_size: int = TILE_SIZE) -> None:
-        self.dem, self.tile_size = dem, tile_size
+        self.dem = dem
+        self.tile_size = tile_size
         self.windows = list(dem.grid.tiles(tile_size))
         # Holes and their cells, by status: wanted, edge, large or masked.
         self.holes: Counter[str] = Counter()
         self.cells: Counter[str] = Counter()
         self.cut_cells = self.lost_cells = self.valid_cells = 0
         self.sample = self.largest = np.zeros(0, inventory.HOLE)  # of the wanted holes
-        self.highest, self.negated_lowest = Extremes(), Extremes()
+        self.highest = Extremes()
+        self.negated_lowest = Extremes()
         self.fits_float32 = True
         self.coverage = Coverage(dem.grid.whole.shape)
         self.compact = HoleSample(dem)
         self._values: list[FloatArray] = []
         self.labelling = Labelling(dem, self.windows, feedback, self._note)
         if not self.valid_cells:
+            where = " outside VOIDS" if self.cut_cells else ""
             raise InputError(
-                f"'{dem.name}' has no valid cell{' outside VOIDS' * bool(self.cut_cells)}. Check "
-                "its band and its nodata value."
+                f"'{dem.name}' has no valid cell{where}. Check its band and its nodata value."
             )
         if not dem.fill_edges:
             mark_edge_gaps(dem, self.labelling, self.coverage, self.valid_cells, feedback)
@@ -92,7 +94,8 @@ class HoleScan:
 
         Those lie beyond its edge, or hold a remote marker. Both are NaN.
         """
-        heights, beyond = self.dem.read(window)[0], ~self.dem.grid.holds(window)
+        heights = self.dem.read(window)[0]
+        beyond = ~self.dem.grid.holds(window)
         if remote := [marker.value for marker in self.markers if marker.remote]:
             beyond |= np.isin(heights, remote)
             heights[beyond] = np.nan

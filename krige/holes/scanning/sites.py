@@ -19,7 +19,7 @@ _MARGIN = MAX_MARGIN + 1  # of a site's window: the slopes at its outermost data
 _PIECE = 48  # the side of a piece of a long hole
 _TRIES = 512  # places at which a trial hole may be tried
 _NEARBY = 64  # a trial hole lies up to so many cells from the real one, and its length more
-_MOSTLY = 0.8  # the valid share of a trial hole's cells must be this part of that of its window
+_MOSTLY = 0.8  # a trial hole's share of valid cells must be this part of its window's share
 
 
 class Site(NamedTuple):
@@ -38,21 +38,24 @@ class Site(NamedTuple):
     def cropped(self, margin: int) -> tuple[FloatArray, BoolArray]:
         """Return the heights and the hole within a margin around the hole."""
         rows, columns = (np.flatnonzero(self.hole.any(axis=axis)) for axis in (1, 0))
-        part = tuple(slice(own[0] - margin, own[-1] + 1 + margin) for own in (rows, columns))
+        part = tuple(slice(lines[0] - margin, lines[-1] + 1 + margin) for lines in (rows, columns))
         return self.heights[part], self.hole[part]
 
 
 def site_of(scan: HoleScan, hole: Array) -> Site:
+    """Read the site of a compact hole."""
     top, left, bottom, right = (int(hole[side]) for side in ("top", "left", "bottom", "right"))
     box = int(BOXES[np.searchsorted(BOXES, max(bottom - top, right - left) + 1)])
     window = Window((left + right + 1 - box) // 2, (top + bottom + 1 - box) // 2, box, box)
     window = window.grown(_MARGIN)
     heights, gaps = _read(scan, window)
-    labels, first = inventory.label(gaps), divmod(int(hole["first"]), scan.dem.grid.width)
+    labels = inventory.label(gaps)
+    first = divmod(int(hole["first"]), scan.dem.grid.width)
     return Site(window, heights, gaps, labels == labels[tuple(np.subtract(first, window.corner))])
 
 
 def piece_at(scan: HoleScan, row: int, column: int) -> Site:
+    """Read the site of the piece of a long hole that lies around a cell."""
     window = Window(column - _PIECE // 2, row - _PIECE // 2, _PIECE, _PIECE).grown(_MARGIN)
     heights, gaps = _read(scan, window)
     return Site(window, heights, gaps, np.pad(gaps[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN], _MARGIN))
@@ -65,10 +68,12 @@ def _read(scan: HoleScan, window: Window) -> tuple[FloatArray, BoolArray]:
 
 def trial_sites(scan: HoleScan, sites: Sequence[Site], feedback: Feedback) -> Iterator[Site]:
     """Yield copies of the sites' gaps, cut into the ground at random places near them."""
-    random, grid = np.random.default_rng(0), scan.dem.grid
+    random = np.random.default_rng(0)
+    grid = scan.dem.grid
     for site in itertools.islice(itertools.cycle(sites), _TRIES):
         feedback.check()
-        corner, reach = np.add(site.window.corner, _MARGIN), site.box + _NEARBY
+        corner = np.add(site.window.corner, _MARGIN)
+        reach = site.box + _NEARBY
         last = np.subtract(grid.whole.shape, site.box)
         low, high = np.clip([corner - reach, corner + reach], 0, np.maximum(last, 0))
         row, column = random.integers(low, high, endpoint=True).tolist()

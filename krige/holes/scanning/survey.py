@@ -24,15 +24,15 @@ from .sample import SIZEABLE
 from .scan import HoleScan
 from .sites import Site, piece_at, site_of, trial_sites
 
-_PIECES = 16  # of long holes
+_PIECES = 16  # pieces of long holes that are sampled
 _TRIALS = 128  # enough to show a false find in one hole of fifty
-_FEWEST_TRIALS = 32
+_FEWEST_TRIALS = 32  # the trials do not stop early before this many
 _BATCH = 16  # trial holes that are scored at once
-_CELLS_FOR_LIGHT = 4  # of a hole, times the root of its size: about four on each chord
+_CELLS_FOR_LIGHT = 4  # cells sampled per root of a hole's size: about four on each chord
 
 
 def survey(scan: HoleScan, long_holes: LongHoles, switches: Switches, feedback: Feedback) -> Causes:
-    """Return what speaks for each special fill. Nothing in it depends on the tiles."""
+    """Return the evidence for each special fill. It does not depend on the tiles."""
     if switches == Switches("off", "off", "off"):
         return Causes()
     rim = long_holes.rim_cells[evenly(len(long_holes.rim_cells), _PIECES)]
@@ -81,9 +81,11 @@ def _step_scores(sites: Sequence[Site]) -> list[float]:
     """Return a score for each site, in any order."""
     scores = []
     for box in sorted({site.box for site in sites}):
-        alike, side = [site for site in sites if site.box == box], window_side(box)
+        alike = [site for site in sites if site.box == box]
+        side = window_side(box)
         # The windows are laid one below the other, as if they were one raster.
-        heights, full = np.vstack([site.heights for site in alike]), alike[0].window.width
+        heights = np.vstack([site.heights for site in alike])
+        full = alike[0].window.width
         skip = (full - side) // 2
         corners = np.array([(n * full + skip, skip) for n in range(len(alike))])
         holes = np.array([site.hole[skip:-skip, skip:-skip] for site in alike])
@@ -112,12 +114,13 @@ def _light(sites: Sequence[Site], certain: bool) -> Light | None:
     width = max(heights.shape[1] for heights, _ in windows) + 2 * fence
     board = np.full((sum(len(heights) + fence for heights, _ in windows) + fence, width), np.inf)
     cells: list[IntArray] = []
-    top, random = fence, np.random.default_rng(0)
+    top = fence
+    random = np.random.default_rng(0)
     for heights, hole in windows:
         board[top : top + len(heights), fence : fence + heights.shape[1]] = heights
-        own = np.add(np.argwhere(hole), (top, fence)) @ (width, 1)
-        cells.append(random.permutation(own)[: int(_CELLS_FOR_LIGHT * math.sqrt(len(own)))])
+        in_hole = np.add(np.argwhere(hole), (top, fence)) @ (width, 1)
+        cells.append(random.permutation(in_hole)[: int(_CELLS_FOR_LIGHT * math.sqrt(len(in_hole)))])
         top += len(heights) + fence
-    holes = np.repeat(np.arange(len(cells)), [len(own) for own in cells])
+    holes = np.repeat(np.arange(len(cells)), [len(sampled) for sampled in cells])
     chords_at = functools.partial(chords_through, board, np.concatenate(cells), reach=COMPACT + 1)
     return find_light(chords_at, holes, certain)

@@ -95,12 +95,13 @@ class ComparisonResult:
 
 
 def compare_fills(request: CompareFills, stage: Stage, log: RecordingFeedback) -> ComparisonResult:
+    """Fill the same holes by every method, and score each against the true heights."""
     with ExitStack() as stack:
         raster, dem = stack.enter_context(opened(request.dem, HoleOptions(), stage, log))
         scan = scan_holes(dem, raster, log.part(0, 0.05))
         warn_of_other_bands(raster, log)
         warn_of_classes(scan, raster, log)
-        limits = limits_of(LimitOptions(), scan, True, log)
+        limits = limits_of(LimitOptions(), scan, automatic=True, feedback=log)
         if request.reference:
             truth = _reference(request.reference, scan, stack, log)
         else:
@@ -112,9 +113,11 @@ def compare_fills(request: CompareFills, stage: Stage, log: RecordingFeedback) -
         methods = tuple(FillMethod(name, model if name == "ordinary" else None) for name in METHODS)
         second = None
         if request.second_dem:
-            where = scan, stack, stage, request.compute, log.part(0.15, 0.15)
-            second = open_second_dem(request.second_dem, *where)
-            methods += (FillMethod(guided=True),) * bool(second)
+            second = open_second_dem(
+                request.second_dem, scan, stack, stage, request.compute, log.part(0.15, 0.15)
+            )
+            if second:
+                methods += (FillMethod(guided=True),)
         filling = Filling.of(
             scan, ground, methods, log.part(0.15, 0.15), second=second, limits=limits
         )
@@ -162,12 +165,15 @@ def _score(
 
     def bands_of(filled: FilledTile) -> Iterator[TileBands]:
         nonlocal example
-        window, errors, counts = filled.tile.window, np.zeros((len(layout.bands), 0)), {}
+        window = filled.tile.window
+        errors = np.zeros((len(layout.bands), 0))
+        counts = {}
         if filled.cells.any():
             true = truth(window)
             estimates, variances = map(np.array, zip(*_fills(filling, filled)))
             errors = estimates - true[filled.cells]
-            scored, unknown = ~np.isnan(errors).any(axis=0), np.isnan(true[filled.cells])
+            scored = ~np.isnan(errors).any(axis=0)
+            unknown = np.isnan(true[filled.cells])
             counts["with no reference height"] = int(unknown.sum())
             counts["that GDAL left empty"] = int((~scored & ~unknown).sum())
             labels, sizes = _holes_of(filled)

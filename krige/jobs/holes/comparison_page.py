@@ -53,9 +53,9 @@ def example_of(
     tile = filled.tile
     counts = np.bincount(labels[filled.cells][scored])
     hole = labels == counts.argmax()
-    (top, left), (bottom, right) = (
-        end(np.argwhere(hole), axis=0).tolist() for end in (np.min, np.max)
-    )
+    cells = np.argwhere(hole)
+    top, left = cells.min(axis=0).tolist()
+    bottom, right = cells.max(axis=0).tolist()
     box = Window.between(top, left, bottom, right)
     grid = filling.scan.dem.grid.cropped(tile.window)
     view = grid.clipped(box.grown(8 + min(box.shape) // 3))
@@ -72,7 +72,8 @@ def example_of(
 
 def summary(scores: Sequence[Score]) -> list[str]:
     """Say which method is best, and by how much."""
-    best, second, *_ = ranked = sorted(_of_size(scores, ALL_SIZES), key=lambda score: score.rmse)
+    ranked = sorted(_of_size(scores, ALL_SIZES), key=lambda score: score.rmse)
+    best, second = ranked[:2]
     lines = [f"{FILLERS[best.method]} is best here, with an RMSE of {number(best.rmse)}."]
     if not math.isnan(best.coverage):
         lines.append(f"Its 95% intervals held {best.coverage:.0%} of the true heights.")

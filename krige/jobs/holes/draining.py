@@ -16,13 +16,13 @@ from ...holes.scanning.filling import FilledTile
 from ...holes.scanning.scan import HoleScan
 from .treatments import places_of
 
-_MARGIN = 24  # cells around a hole in which water is followed, and a quarter of its length more
+_MARGIN = 24  # cells around a hole in which water is followed, plus a quarter of its length
 _LONGEST = 1200  # cells: a longer hole's window would take too much memory
 # Smaller holes are many, and their ponds no deeper than the noise of a DEM.
-_DRAINED_CELLS = 3
-_COUNTED_CELLS = 20
+_DRAINED_CELLS = 3  # the smallest hole that is drained
+_COUNTED_CELLS = 20  # without DRAIN, the smallest hole whose pond is measured
 _COUNTED_HOLES = 500  # without DRAIN, only the largest are measured
-_SLIM = 0.05  # of the square around a long hole, which it must cover to be measured
+_SLIM = 0.05  # a long hole is measured only if it covers this share of the square around it
 _NAMED = 5  # holes whose places the log gives
 
 
@@ -36,10 +36,12 @@ class Ponds:
     """The holes that may dam a stream: not water, and not the scattered gaps."""
 
     def __init__(self, scan: HoleScan, drain: bool) -> None:
-        self._scan, self._drain = scan, drain
+        self._scan = scan
+        self._drain = drain
         self._holes = np.zeros(0, inventory.HOLE)
-        self._owners: dict[int, int] = {}  # the whole hole that each belongs to, by first cells
-        self.depths: dict[int, float] = {}  # of the ponds that remain, by that
+        # Holes are known by their first cells.
+        self._owners: dict[int, int] = {}  # the whole hole that each part belongs to
+        self.depths: dict[int, float] = {}  # of the ponds that remain, by whole hole
 
     def add(self, filled: FilledTile) -> None:
         """Note a tile's holes."""
@@ -64,14 +66,17 @@ class Ponds:
     def follow(self, path: str, limits: Limits, feedback: Feedback) -> None:
         """Go through the finished raster's holes, from the lowest up, and log what was found."""
         short = inventory.longest_side(self._holes) <= _LONGEST
-        holes, cuts = np.sort(self._holes[short], order=["rim_low", "first"]), []
+        holes = np.sort(self._holes[short], order=["rim_low", "first"])
+        cuts = []
         depths = np.zeros(len(holes))
         with reopened(path, self._drain) as (file, estimates, variances):
             for done, row in enumerate(holes):
                 feedback.check()
                 feedback.progress(done / len(holes))
-                window, key = self._around(row), int(row["first"])
-                heights = squarable(stored := estimates.read(window))
+                window = self._around(row)
+                key = int(row["first"])
+                stored = estimates.read(window)
+                heights = squarable(stored)
                 hole = self._cells_of(key, window) & ~np.isnan(heights)
                 pond = pond_behind(heights, hole)
                 if self._drain and hole.any():
@@ -79,11 +84,13 @@ class Ponds:
                     changed = limits.clip(changed)
                     if (changed != heights)[hole].any():
                         file.overwrite(window, np.where(hole, changed, stored))
-                        before, pond = pond, pond_behind(squarable(estimates.read(window)), hole)
+                        before = pond
+                        pond = pond_behind(squarable(estimates.read(window)), hole)
                         if pond.cells < before.cells:
                             cuts.append(float((heights - changed)[hole].max()))
                 if pond.cells and pond.depth > 2 * _noise(heights):
-                    owner, depths[done] = self._owners[key], pond.depth
+                    depths[done] = pond.depth
+                    owner = self._owners[key]
                     self.depths[owner] = max(pond.depth, self.depths.get(owner, 0))
         if self._drain:
             deepest = holes[np.argsort(-depths, kind="stable")[: np.count_nonzero(depths)]]

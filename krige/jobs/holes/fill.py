@@ -32,14 +32,13 @@ from ..pipeline.model_options import LimitOptions, ModelOptions, formula_option,
 from ..pipeline.modelling import ModelSpec, model_spec
 from .draining import Ponds
 from .fill_page import FilledRaster, fill_page
-from .fill_writer import write_fills
+from .fill_writer import conclude, write_fills
 from .guiding import open_second_dem
 from .modelling import ordinary_model
 from .opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
 from .options import CauseOptions, DemOptions, HoleOptions, second_dem_option
 from .table import HoleTable
 from .treatments import treatment_of
-from .verdict import conclude
 
 
 @dataclass(frozen=True)
@@ -107,6 +106,7 @@ class FillResult:
 
 
 def fill_holes(request: FillHoles, stage: Stage, log: RecordingFeedback) -> FillResult:
+    """Fill the holes of one band or of all, and write the outputs that are asked for."""
     spec = model_spec(ModelOptions(model=request.model, model_file=request.model_file))
     _refuse_conflicts(request)
     with ExitStack() as files:
@@ -121,22 +121,25 @@ def fill_holes(request: FillHoles, stage: Stage, log: RecordingFeedback) -> Fill
             log.part(0.1 * n / len(bands), 0.1 * (n + 1) / len(bands)) for n in range(len(bands))
         ]
         fillings = [_filling(request, spec, band, dem, share) for band, share in zip(bands, shares)]
-        classes = [warn_of_classes(own.scan, band, log) for own, band in zip(fillings, bands)]
+        classes = [
+            warn_of_classes(filling.scan, band, log) for filling, band in zip(fillings, bands)
+        ]
         faults = ["the cells seem to hold classes"] if any(classes) else []
         # The layer of holes and the report describe one band.
         shown = next((n for n, band in enumerate(bands) if band.number == raster.number), 0)
-        filling, hole_table = fillings[shown], None
+        filling = fillings[shown]
+        hole_table = None
         if request.output_holes or request.report:
             hole_table = HoleTable(filling.scan.dem, with_polygons=bool(request.output_holes))
             filling = replace(filling, with_formulas=True)
         if request.second_dem and filling.scan.holes["wanted"]:
-            where = filling.scan, files, stage, request.compute, log.part(0.1, 0.15)
-            second, guided = (
-                open_second_dem(request.second_dem, *where),
-                FillMethod(request.method, guided=True),
+            second = open_second_dem(
+                request.second_dem, filling.scan, files, stage, request.compute, log.part(0.1, 0.15)
             )
+            guided = FillMethod(request.method, guided=True)
             filling = replace(filling, second=second, methods=(guided,))
-        fillings[shown], ponds = filling, Ponds(filling.scan, request.drain)
+        fillings[shown] = filling
+        ponds = Ponds(filling.scan, request.drain)
         # Ponds are slow to find, and only DRAIN and the layer of holes need them.
         measured = request.drain or (request.output_holes and not filling.scan.below_sea)
         with_ponds = bool(measured) and len(bands) == 1
@@ -164,7 +167,7 @@ def fill_holes(request: FillHoles, stage: Stage, log: RecordingFeedback) -> Fill
             result = FilledRaster(path, shown + 1, len(bands) + shown + 1, raster.unit)
             page = fill_page(filling, hole_table, written.treated[shown], result, log)
             write_report(stage.path(request.report), page, request, log)
-    holes = sum((each.scan.holes for each in fillings), Counter[str]())
+    holes = sum((filling.scan.holes for filling in fillings), Counter[str]())
     left = sum(holes.values()) - holes["wanted"]
     return FillResult(holes["wanted"], left, written.counts["filled"])
 
@@ -199,7 +202,8 @@ def _filling(request: FillHoles, spec: ModelSpec, band: Raster, dem: Dem, log: F
     """Scan one band, and settle its method and its limits."""
     scan = scan_holes(replace(dem, name=band.name, original=band.read), band, log.part(0, 0.8))
     report_skipped_holes(scan, log)
-    method, ground = FillMethod(request.method), ground_of(dem.grid)
+    method = FillMethod(request.method)
+    ground = ground_of(dem.grid)
     if request.method == "ordinary" and scan.holes["wanted"]:
         model = ordinary_model(spec, scan, ground, log.part(0.8, 0.8))
         method = FillMethod("ordinary", model)

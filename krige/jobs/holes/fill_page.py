@@ -25,8 +25,8 @@ from .second_dem import SecondDem
 from .table import HoleTable
 from .treatments import TreatedHoles, places_of, treatment_of
 
-_WIDEST_VIEW = 1400
-_MAX_DOTS = 5000
+_WIDEST_VIEW = 1400  # cells across a close-up
+_MAX_DOTS = 5000  # holes that the overview marks
 _LISTED = 8  # holes of each treatment
 _COLOURS = {"plain": "red", "water": "blue", "step": "magenta", "shadow": "black"}
 
@@ -48,11 +48,14 @@ def fill_page(
     feedback: Feedback,
 ) -> Page:
     """Describe the filled DEM."""
-    dem, holes = filling.scan.dem, hole_table.holes()
+    dem = filling.scan.dem
+    holes = hole_table.holes()
     filled = holes[holes["filled"] > 0]
     page = Page(f"Holes in {dem.name}", METHODS[filling.methods[0].name])
     left = len(holes) - len(filled)
-    details = [f"Left empty: {counted(left, 'hole')}. The reasons are listed below."] * bool(left)
+    details = []
+    if left:
+        details.append(f"Left empty: {counted(left, 'hole')}. The reasons are listed below.")
     if not len(filled):
         page.verdict("There was nothing to fill, so the DEM was copied.", *details)
         return page
@@ -93,18 +96,22 @@ def view_of(hole: Any, grid: Grid) -> Window:
     top, left, bottom, right = (int(hole[side]) for side in ("top", "left", "bottom", "right"))
     if right - left > _WIDEST_VIEW:
         left = max(left, int(hole["first"]) % grid.width - _WIDEST_VIEW // 2)
-    size = min(right - left + 1, _WIDEST_VIEW), min(bottom - top + 1, _WIDEST_VIEW)
-    return grid.clipped(Window(left, top, *size).grown(10 + min(max(size) // 3, 100)))
+    width = min(right - left + 1, _WIDEST_VIEW)
+    height = min(bottom - top + 1, _WIDEST_VIEW)
+    margin = 10 + min(max(width, height) // 3, 100)
+    return grid.clipped(Window(left, top, width, height).grown(margin))
 
 
 def _add_treated(page: Page, holes: Array, grid: Grid) -> None:
     """List the largest holes of each special fill, by their ids in the layer of holes."""
-    (names, weights), rows = treatment_of(holes), []
+    names, weights = treatment_of(holes)
+    rows = []
     largest_first = np.argsort(-holes["filled"], kind="stable")
     for name in TREATMENTS:
         listed = largest_first[names[largest_first] == name][:_LISTED]
         for index, place in zip(listed.tolist(), places_of(holes[listed], grid)):
-            cells, error = int(holes["filled"][index]), _errors(holes[[index]])[0]
+            cells = int(holes["filled"][index])
+            error = _errors(holes[[index]])[0]
             rows.append([name, index + 1, place, cells, f"{weights[index]:.0%}", error])
     if rows:
         page.heading("The largest holes with a special fill")
@@ -115,6 +122,7 @@ def _add_treated(page: Page, holes: Array, grid: Grid) -> None:
 
 
 def _errors(holes: Array) -> tuple[float, float]:
+    """Return the root mean square of the holes' standard errors, and the largest one."""
     mean = holes["variance_sum"].sum() / holes["filled"].sum()
     return float(np.sqrt(mean)), float(np.sqrt(holes["max_variance"].max()))
 
@@ -122,16 +130,16 @@ def _errors(holes: Array) -> tuple[float, float]:
 def _overview(result: FilledRaster, holes: Array) -> Picture:
     values, grid = preview(result.path, result.estimate)
     shown = inventory.largest(holes, _MAX_DOTS)
-    middles = (shown["left"] + shown["right"] + 1) / 2, (shown["top"] + shown["bottom"] + 1) / 2
+    columns = (shown["left"] + shown["right"] + 1) / 2
+    rows = (shown["top"] + shown["bottom"] + 1) / 2
     names = treatment_of(shown)[0].tolist()
 
     def draw(axes: Any) -> None:
         draw_map(axes, values, grid, "Height", cmap="gist_earth")
         sizes = np.minimum(8 + 6 * np.sqrt(shown["cells"]), 250)
         colours = [_COLOURS[name] for name in names]
-        axes.scatter(
-            *grid.position(*middles).T, sizes, facecolors="none", edgecolors=colours, linewidths=0.8
-        )
+        x, y = grid.position(columns, rows).T
+        axes.scatter(x, y, sizes, facecolors="none", edgecolors=colours, linewidths=0.8)
 
     key = ", ".join(f"{colour} for {name}" for name, colour in _COLOURS.items() if name in names)
     return picture(draw, f"The filled DEM. Rings mark the filled holes: {key}.", (6.5, 4.8))
@@ -142,7 +150,8 @@ def _close_up(
 ) -> list[Picture]:
     dem = filling.scan.dem
     window = view_of(hole, dem.grid)
-    grid, before = dem.grid.cropped(window), dem.read(window)[0]
+    grid = dem.grid.cropped(window)
+    before = dem.read(window)[0]
     bands = []
     for band in (result.estimate, result.variance):
         with open_raster(RasterSource(result.path), band) as raster:

@@ -24,7 +24,8 @@ BandMaker = Callable[[FilledTile], Iterable[TileBands]]
 
 def filled_bands(filled: FilledTile, dtype: str) -> TileBands:
     """Return the heights with the first method's fill, their variance, and counts of cells."""
-    tile, fills = filled.tile, filled.fills[0]
+    tile = filled.tile
+    fills = filled.fills[0]
     estimate = filled.spread(storable(fills.estimate, dtype), tile.heights)
     variance = filled.spread(storable(fills.variance, dtype), tile.heights * 0 + 0.0)
     done = int(np.count_nonzero(~np.isnan(fills.estimate)))
@@ -57,7 +58,8 @@ def write_filling(
     feedback: Feedback,
 ) -> Counter[str]:
     """Run the steps, and return the counts."""
-    steps, count = fill_steps(filling, bands_of), len(filling.scan.windows)
+    steps = fill_steps(filling, bands_of)
+    count = len(filling.scan.windows)
     return write_tiles(path, layout, steps, count, for_filling(compute), feedback)
 
 

@@ -41,9 +41,11 @@ class FindResult:
 
 
 def find_holes(request: FindHoles, stage: Stage, log: RecordingFeedback) -> FindResult:
+    """Write a polygon for each hole of the DEM."""
     with opened(request.dem, HoleOptions(), stage, log) as (raster, dem):
         scan = scan_holes(dem, raster, log.part(0, 0.3))
-        hole_table, tracing = HoleTable(dem, with_polygons=True), log.part(0.3, 0.8)
+        hole_table = HoleTable(dem, with_polygons=True)
+        tracing = log.part(0.3, 0.8)
         for done, window in enumerate(scan.windows):
             tracing.check()
             tracing.progress(done / len(scan.windows))

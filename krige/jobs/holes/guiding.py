@@ -38,23 +38,26 @@ def open_second_dem(
     compute: ComputeOptions,
     feedback: Feedback,
 ) -> SecondDem | None:
-    """Fill its own voids, align it with the scanned DEM, and return it if it is of any use."""
-    path, quiet = stage.scratch("second.tif"), CancelOnlyFeedback(feedback)
+    """Open a second DEM, fill its voids and align it with the first. None if it is of no use."""
+    path = stage.scratch("second.tif")
+    quiet = CancelOnlyFeedback(feedback)
     with open_raster(source) as raster:
         check_distinct(list(stage.folders), raster.files[1:])
-        own = HoleScan(Dem(source.name, *part_to_use(raster, scan.dem.grid)), quiet)
-        own = _without_markers(own, quiet, feedback)
-        layout = RasterLayout(own.dem.grid, ("estimate", "variance"), dtype=own.dtype)
-        filling = Filling.of(own, ground_of(own.dem.grid), (FillMethod(),), quiet)
+        second_scan = HoleScan(Dem(source.name, *part_to_use(raster, scan.dem.grid)), quiet)
+        second_scan = _without_markers(second_scan, quiet, feedback)
+        layout = RasterLayout(
+            second_scan.dem.grid, ("estimate", "variance"), dtype=second_scan.dtype
+        )
+        filling = Filling.of(second_scan, ground_of(second_scan.dem.grid), (FillMethod(),), quiet)
         write_filling(
             filling,
             path,
             layout,
-            lambda filled: [filled_bands(filled, own.dtype)],
+            lambda filled: [filled_bands(filled, second_scan.dtype)],
             compute,
             feedback,
         )
-    if voids := own.holes["wanted"]:
+    if voids := second_scan.holes["wanted"]:
         feedback.info(f"Filled {counted(voids, 'hole')} of SECOND_DEM's own first.")
     bands = (files.enter_context(open_raster(RasterSource(path), band)) for band in (1, 2))
     second = SecondDem.aligned(source.name, next(bands), next(bands), scan, feedback)
@@ -89,7 +92,8 @@ def alignment(second: SecondDem) -> list[str]:
     """Return sentences on the shift and the bias."""
     found, cell = second.agreement, ground_of(second.grid).middle
     east, north = np.round(found.shift, 2) @ cell
-    unit, gain = _unit(second), float(found.weights.sum())
+    unit = _unit(second)
+    gain = float(found.weights.sum())
     across = f"{number(abs(east))} {unit} to the {'east' if east >= 0 else 'west'}"
     along = f"{number(abs(north))} {unit} to the {'north' if north >= 0 else 'south'}"
     lines = [f"SECOND_DEM '{second.name}' has a shift of {across} and {along}, which was undone."]

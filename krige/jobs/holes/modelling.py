@@ -16,7 +16,9 @@ from ...kriging.samples import Frame
 from ...models.model import Model
 from ..pipeline.modelling import ModelSpec, check_unit
 
-_PLACES, _CELLS, _REACH = 12, 60, 32
+_PLACES = 12  # holes beside which the terrain is sampled
+_CELLS = 60  # cells sampled beside each, or more if there are fewer holes
+_REACH = 32  # how far from a hole's first cell they are looked for at first
 
 
 def ordinary_model(spec: ModelSpec, scan: HoleScan, ground: Ground, feedback: Feedback) -> Model:

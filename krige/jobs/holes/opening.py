@@ -21,7 +21,7 @@ from ...holes.scanning.scan import HoleScan
 from ..pipeline.model_options import LimitOptions
 from .options import DemOptions, HoleOptions
 
-_MAX_CLASSES = 12
+_MAX_CLASSES = 12  # a raster with no more distinct whole numbers may hold classes
 
 
 @contextmanager
@@ -39,8 +39,16 @@ def opened(
             mask = Mask(polygons, raster.grid.crs, feedback)
             return in_blocks(functools.partial(mask.inside, raster.grid))
 
-        rules = area(holes.voids), area(holes.mask), holes.fill_edges, holes.max_hole_cells
-        yield raster, Dem(raster.name, raster.grid, raster.read, *rules)
+        dem = Dem(
+            raster.name,
+            raster.grid,
+            raster.read,
+            voids=area(holes.voids),
+            mask=area(holes.mask),
+            fill_edges=holes.fill_edges,
+            max_cells=holes.max_hole_cells,
+        )
+        yield raster, dem
 
 
 def scan_holes(dem: Dem, raster: Raster, feedback: Feedback) -> HoleScan:
@@ -64,8 +72,9 @@ def scan_holes(dem: Dem, raster: Raster, feedback: Feedback) -> HoleScan:
 
 
 def warn_of_classes(scan: HoleScan, raster: Raster, feedback: Feedback) -> bool:
-    """Warn, and return True, if the cells seem to hold classes. No value between those is right."""
-    distinct = np.unique(values := scan.some_values)
+    """Warn, and return True, if the cells seem to hold classes, which cannot be interpolated."""
+    values = scan.some_values
+    distinct = np.unique(values)
     few = 1 < len(distinct) <= min(_MAX_CLASSES, len(values) / 50) and not (distinct % 1).any()
     classes = bool(scan.holes["wanted"]) and (raster.has_classes or few)
     if classes:

@@ -85,10 +85,12 @@ class CauseOptions:
     )
 
     def switches(self) -> Switches:
+        """Return the options as the filler takes them."""
         return Switches(self.water, self.steps, self.shadows)
 
 
 def second_dem_option() -> Any:
+    """Declare the SECOND_DEM option."""
     return option(
         Kind.RASTER,
         "Second DEM",

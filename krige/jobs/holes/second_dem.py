@@ -24,10 +24,13 @@ from ...holes.interior import Outline
 from ...holes.scanning.dem import HeightReader
 from ...holes.scanning.scan import HoleScan
 
-_SIDE, _OVERLAPS, _TRIED, _MIN_CELLS = 192, 8, 60, 100
+_SIDE = 192  # of the windows in which the two DEMs are compared
+_OVERLAPS = 8  # this many such windows are enough
+_TRIED = 60  # windows that are tried near holes, and as many elsewhere
+_MIN_CELLS = 100  # a window is used if both DEMs have heights in this many of its cells
 SEARCH = 6  # the largest shift that is looked for, in cells of the second DEM
-_LEAST_SEARCH = 16  # and in those of the first
-_READ = 4_000_000
+_LEAST_SEARCH = 16  # the search goes at least this far, in cells of the first
+_READ = 4_000_000  # cells that are read at once
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,14 @@ class SecondDem:
         grid = scan.dem.grid
         ratio = 1 / cells_across(grid, heights.grid)
         step = max(int(ratio // 4), 1)
-        coarse, read = grid.coarsened(step), averaged(lambda w: scan.dem.read(w)[0], step)
-        margin, overlaps = max(math.ceil(SEARCH * ratio / step), _LEAST_SEARCH), []
+        coarse = grid.coarsened(step)
+        read = averaged(lambda window: scan.dem.read(window)[0], step)
+        margin = max(math.ceil(SEARCH * ratio / step), _LEAST_SEARCH)
+        overlaps = []
         for window in _windows(scan, coarse, step):
             feedback.check()
-            places, first = (
-                _places(coarse, window.grown(margin), heights.grid),
-                squarable(read(window)),
-            )
+            places = _places(coarse, window.grown(margin), heights.grid)
+            first = squarable(read(window))
             if (under := _under(places, heights.grid)) is None:
                 continue
             second = np.where(variance.read(under) == 0, squarable(heights.read(under)), np.nan)
@@ -67,7 +70,7 @@ class SecondDem:
             if len(overlaps) == _OVERLAPS:
                 break
         if not overlaps:
-            raise apart(name)
+            raise _no_overlap(name)
         found = agreement_of(overlaps, ratio / step, feedback)
         explained = {lag * step: share for lag, share in found.explained.items()}
         found = found._replace(shift=found.shift * step, explained=explained)
@@ -78,12 +81,17 @@ class SecondDem:
         return self._at(_places(self._shifted, window, self.heights.grid))
 
     def subtracted_from(self, hole: LongHole) -> LongHole | None:
-        """Return a long hole of the heights less the guide, or None if that misses most of it."""
+        """Return a long hole with the guide subtracted from its outline.
+
+        Return None if the guide covers less than half of the outline.
+        """
         if not hole.outline:
             return hole
-        points, guide = hole.outline.points, np.empty((3, len(hole.outline.points)))
+        points = hole.outline.points
+        guide = np.empty((3, len(hole.outline.points)))
         xy = self._shifted.position(points[:, 1] + 0.5, points[:, 0] + 0.5)
-        places, squares = _locate(xy, self.grid, self.heights.grid).T, points // 512 @ (1 << 32, 1)
+        places = _locate(xy, self.grid, self.heights.grid).T
+        squares = points // 512 @ (1 << 32, 1)
         for square in np.unique(squares):
             guide[:, squares == square] = self._at(places[:, squares == square])
         if (covered := guide[2] > 0).mean() < 0.5:
@@ -100,10 +108,8 @@ class SecondDem:
         under = _under(places, self.heights.grid)
         if under is None or np.isnan(heights := squarable(self.heights.read(under))).all():
             return np.zeros((3, *places.shape[1:]))
-        weights, corner = (
-            self.agreement.weights,
-            np.reshape(under.corner, (2, *[1] * (places.ndim - 1))),
-        )
+        weights = self.agreement.weights
+        corner = np.reshape(under.corner, (2, *[1] * (places.ndim - 1)))
         places = np.nan_to_num(places - corner, nan=-9)
         guide = spline_at(np.tensordot(weights, smoothed(heights), 1), places)
         variance = np.nan_to_num(self.variance.read(under)) * weights.sum() ** 2
@@ -116,7 +122,7 @@ class SecondDem:
         )
 
 
-def apart(name: str) -> InputError:
+def _no_overlap(name: str) -> InputError:
     """Return the error for a second DEM that cannot be compared with the first."""
     return InputError(
         f"SECOND_DEM '{name}' has heights at too few of the DEM's valid cells to be compared with "
@@ -125,14 +131,16 @@ def apart(name: str) -> InputError:
 
 
 def part_to_use(second: Raster, grid: Grid) -> tuple[Grid, HeightReader]:
-    """Return the part of a second DEM around a grid, averaged if its cells are much the finer."""
+    """Return the part of a second DEM around a grid, averaged if its cells are much finer."""
     step = max(int(cells_across(grid, second.grid) + 0.01), 1)
-    coarse, lattice = second.grid.coarsened(step), np.linspace(0, 1, 33)
+    coarse = second.grid.coarsened(step)
+    lattice = np.linspace(0, 1, 33)
     xy = grid.position(lattice * grid.width, lattice[:, None] * grid.height).reshape(-1, 2)
     part = _under(_locate(xy, grid, coarse).T, coarse, 3 * REACH)
     if part is None:
-        raise apart(second.name)
-    cropped, read = coarse.cropped(part), averaged(second.read, step)
+        raise _no_overlap(second.name)
+    cropped = coarse.cropped(part)
+    read = averaged(second.read, step)
 
     def heights(window: Window) -> FloatArray:
         moved = replace(window, column=window.column + part.column, row=window.row + part.row)
@@ -153,7 +161,8 @@ def averaged(read: HeightReader, step: int) -> HeightReader:
     """Return a reader of the means of `step` cells a side."""
 
     def means(window: Window) -> FloatArray:
-        result, rows = np.empty(window.shape), max(_READ // (window.width * step**2), 1)
+        result = np.empty(window.shape)
+        rows = max(_READ // (window.width * step**2), 1)
         for top in range(0, window.height, rows):
             part = result[top : top + rows]
             fine = Window(*(n * step for n in (window.column, window.row + top, *part.shape[::-1])))
@@ -166,7 +175,8 @@ def averaged(read: HeightReader, step: int) -> HeightReader:
 
 
 def _windows(scan: HoleScan, coarse: Grid, step: int) -> Iterator[Window]:
-    windows, across = list(coarse.tiles(_SIDE)), math.ceil(coarse.width / _SIDE)
+    windows = list(coarse.tiles(_SIDE))
+    across = math.ceil(coarse.width / _SIDE)
     rows, columns = np.divmod(
         np.concatenate([scan.largest, scan.sample])["first"], scan.dem.grid.width
     )

@@ -31,7 +31,8 @@ class HoleTable:
     """Every hole, with statistics of its fill. Unlike the rasters, it is held in memory."""
 
     def __init__(self, dem: Dem, with_polygons: bool) -> None:
-        self._dem, self._with_polygons = dem, with_polygons
+        self._dem = dem
+        self._with_polygons = with_polygons
         self._parts = [np.zeros(0, inventory.HOLE)]
         # By hole, and by whether they touch a tile's border.
         self._pieces: defaultdict[tuple[int, bool], list[bytes]] = defaultdict(list)
@@ -43,7 +44,8 @@ class HoleTable:
         """Add a tile, with the fills of its `cells` if it has any."""
         if not len(tile.holes):
             return
-        holes, keys = tile.holes, tile.holes["first"].tolist()
+        holes = tile.holes
+        keys = tile.holes["first"].tolist()
         if cells is not None and fills is not None:
             holes = with_fills(tile, cells, fills)
             for number, formula in fills.formulas.items():
@@ -91,8 +93,10 @@ class HoleTable:
 
 def with_fills(tile: TileHoles, cells: BoolArray, fills: Fills) -> Array:
     """Return a tile's holes, with the statistics of the fills in its `cells`."""
-    holes, filled = tile.holes.copy(), ~np.isnan(fills.variance)
-    owners, variance = tile.labels[cells][filled] - 1, fills.variance[filled]
+    holes = tile.holes.copy()
+    filled = ~np.isnan(fills.variance)
+    owners = tile.labels[cells][filled] - 1
+    variance = fills.variance[filled]
     holes["filled"] = np.bincount(owners, minlength=len(holes))
     for name, weights in zip(TREATMENTS, fills.weights):
         holes[name] = np.bincount(owners, weights[filled], minlength=len(holes))
@@ -112,7 +116,8 @@ def _placed(polygon: bytes, grid: Grid) -> bytes:
 
     Shapely 1 would do this vertex by vertex in Python, and a DEM can have 100,000 holes.
     """
-    data, offset = bytearray(polygon), 9
+    data = bytearray(polygon)
+    offset = 9
     while offset < len(data):
         (count,) = struct.unpack_from("<I", data, offset)
         ring = np.frombuffer(data, "<f8", 2 * count, offset + 4).reshape(-1, 2)

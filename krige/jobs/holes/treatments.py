@@ -46,10 +46,8 @@ def treatment_of(holes: Array) -> tuple[Array, FloatArray]:
 
 def places_of(holes: Array, grid: Grid) -> list[str]:
     """Return the coordinates of each hole's middle, to about a cell."""
-    columns, rows = (
-        (holes["left"] + holes["right"] + 1) / 2,
-        (holes["top"] + holes["bottom"] + 1) / 2,
-    )
+    columns = (holes["left"] + holes["right"] + 1) / 2
+    rows = (holes["top"] + holes["bottom"] + 1) / 2
     decimals = max(-math.floor(math.log10(min(grid.cell_size))), 0)
     return [f"({x:.{decimals}f}, {y:.{decimals}f})" for x, y in grid.position(columns, rows)]
 
@@ -78,7 +76,8 @@ class TreatedHoles:
 
     def sentences(self) -> list[str]:
         """Return a few sentences for each treatment that was used, and for a doubt of shadows."""
-        lines, light = [], self._filling.causes.light
+        lines = []
+        light = self._filling.causes.light
         for name in TREATMENTS:
             if len(holes := self.named(name)):
                 lines.append(self._describe(name, holes))

@@ -19,11 +19,14 @@ from ...holes.cutting import Relief, TrialHole, cut_alike, lobed
 from ...holes.scanning.dem import Dem
 from ...holes.scanning.scan import HoleScan
 
-_MAX_HOLES, _MIN_HOLES, _FEWEST_HOLES, _SINGLE_CELLS = 300, 60, 8, 1500
-_ALIKE = 0.25  # the logarithms of two reliefs that are alike differ by less
-_AROUND = 8
-_LONGEST = 200
-_MAX_TILES = 9
+_MAX_HOLES = 300  # real holes that are copied from the random sample
+_MIN_HOLES = 60  # fewer real holes are copied several times
+_FEWEST_HOLES = 8  # if fewer find terrain like their own, any terrain will do
+_SINGLE_CELLS = 1500  # valid cells that are left out among scattered gaps
+_ALIKE = 0.25  # two reliefs are alike if their logarithms differ by less
+_AROUND = 8  # cells that are read around a real hole, to measure its relief
+_LONGEST = 200  # a longer hole is not copied
+_MAX_TILES = 9  # tiles in which trial holes are cut
 _MAX_CUT = 0.1  # of a tile's valid cells: more would leave too little around the holes
 _GDAL_REACH = 100  # the default of gdal_fillnodata
 
@@ -33,8 +36,10 @@ _Copy = tuple[Optional[Window], TrialHole]
 
 def with_trial_holes(scan: HoleScan, seed: int, feedback: Feedback) -> Dem:
     """Return the DEM with trial holes cut into it, and only those to be filled."""
-    dem, rng = scan.dem, np.random.default_rng(seed)
-    windows, holes = _tiles_for_trials(scan, feedback), _own_holes(scan, feedback)
+    dem = scan.dem
+    rng = np.random.default_rng(seed)
+    windows = _tiles_for_trials(scan, feedback)
+    holes = _copies_of_holes(scan, feedback)
     trials = _single_cells(scan, windows, rng, feedback)
     kind = "shaped like the DEM's own and in terrain like theirs"
     if holes:
@@ -62,7 +67,8 @@ def with_trial_holes(scan: HoleScan, seed: int, feedback: Feedback) -> Dem:
     cells = np.concatenate(trials + found)
 
     def inside(window: Window) -> BoolArray:
-        result, local = np.zeros(window.shape, bool), cells - (window.row, window.column)
+        result = np.zeros(window.shape, bool)
+        local = cells - (window.row, window.column)
         result[tuple(local[((local >= 0) & (local < window.shape)).all(axis=1)].T)] = True
         return result
 
@@ -102,25 +108,28 @@ def _placed(
     trials, misses = [], []
     for window in windows:
         feedback.check()
-        heights, own = scan.dem.read(window)[0], shares[window]
+        heights, to_cut = scan.dem.read(window)[0], shares[window]
         taken = np.isnan(heights) & ~scan.scattered(window)
         max_cut = _MAX_CUT * np.count_nonzero(~taken)
-        while len(own) > 1 and sum(np.count_nonzero(hole.shape) for hole in own) > max_cut:
-            own = own[1::2]
-        numbers, off = cut_alike(heights, taken, own, rng, tolerance)
+        while len(to_cut) > 1 and sum(np.count_nonzero(hole.shape) for hole in to_cut) > max_cut:
+            to_cut = to_cut[1::2]
+        numbers, off = cut_alike(heights, taken, to_cut, rng, tolerance)
         trials.append(np.add(np.argwhere(numbers), window.corner))
         misses += off
     return trials, misses
 
 
-def _own_holes(scan: HoleScan, feedback: Feedback) -> list[_Copy]:
+def _copies_of_holes(scan: HoleScan, feedback: Feedback) -> list[_Copy]:
     """Return a random sample of the holes, and the largest, which matter most."""
     holes = np.concatenate([scan.sample[:_MAX_HOLES], scan.largest])
     holes = holes[np.unique(holes["first"], return_index=True)[1]]
-    width, copies, too_long = scan.dem.grid.width, list[_Copy](), 0
+    width = scan.dem.grid.width
+    copies: list[_Copy] = []
+    too_long = 0
     for first, *sides in holes[["first", "top", "left", "bottom", "right"]].tolist():
         feedback.check()
-        box, cell = Window.between(*sides), divmod(first, width)
+        box = Window.between(*sides)
+        cell = divmod(first, width)
         if scan.scattered(Window(cell[1], cell[0], 1, 1))[0, 0]:
             continue
         if max(box.shape) > _LONGEST:
