@@ -18,23 +18,31 @@ from .raster import Raster, open_dataset, open_raster
 from .sampling import sample
 from .sources import RasterSource
 
-# Many formats and tools know no NaN.
-_USUAL_NODATA, _LOWEST = -9999.0, float(np.finfo(np.float32).min)
-# Where several drivers claim an extension, or none does.
-_PREFERRED = {"tif": "GTiff", "tiff": "GTiff", "img": "HFA", "nc": "netCDF", "bil": "EHdr"}
-_PREFERRED.update(grd="GS7BG", flt="EHdr")
+_USUAL_NODATA = -9999.0  # many formats and tools do not support NaN
+_LOWEST = float(np.finfo(np.float32).min)  # the nodata value if a cell has the usual one
+# The driver for each extension that several drivers claim, or that none does.
+_PREFERRED = {
+    "tif": "GTiff",
+    "tiff": "GTiff",
+    "img": "HFA",
+    "nc": "netCDF",
+    "bil": "EHdr",
+    "grd": "GS7BG",
+    "flt": "EHdr",
+}
 # These only point at other files, or cannot hold a map of any size and values.
 _UNSUITABLE = ("VRT", "GTI", "MEM", "WMS", "WMTS", "PDF", "MBTiles", "SRTMHGT", "DTED")
 
 
 class BandStyle(NamedTuple):
-    """What a copy takes over from the raster that was filled, so that it can stand in for it."""
+    """What a copy keeps of the raster that was filled, so that it can replace that raster."""
 
     nodata: float | None = None
     description: str = ""
 
     @classmethod
     def of(cls, raster: Raster) -> BandStyle:
+        """Return a raster's style. A scaled raster's nodata does not apply to its values."""
         return cls(None if raster.scaled else raster.nodata, raster.description)
 
 
@@ -64,20 +72,21 @@ def raster_driver(output: str) -> str:
 
 def check_format(output: str, grid: Grid, bands: int, folder: str) -> None:
     """Refuse a format that would lose a grid's place or its bands, by trying six cells of it."""
-    name, driver = Path(output).name, raster_driver(output)
+    name = Path(output).name
+    driver = raster_driver(output)
     if driver == "GTiff":
         return
-    small, values = grid.cropped(Window(0, 0, 3, 2)), np.arange(6.0).reshape(2, 3) + 0.5
+    small = grid.cropped(Window(0, 0, 3, 2))
+    values = np.arange(6.0).reshape(2, 3) + 0.5
     refusal = (
         f"The format of '{name}' cannot hold this raster. It may need one band, square cells, or "
         "north at the top. End the name with .tif."
     )
-    with tempfile.TemporaryDirectory(dir=folder) as own:
-        with create_geotiff(
-            first := str(Path(own, "first.tif")), small, [""] * bands, nodata=_USUAL_NODATA
-        ) as file:
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        first, copy = str(Path(scratch, "first.tif")), str(Path(scratch, name))
+        with create_geotiff(first, small, [""] * bands, nodata=_USUAL_NODATA) as file:
             file.write(small.whole, [values] * bands)
-        _convert(first, copy := str(Path(own, name)), driver, refusal, SILENT)
+        _convert(first, copy, driver, refusal, SILENT)
         try:
             with open_raster(RasterSource(copy), bands) as raster:
                 found = sample(raster, small.centres(small.whole).reshape(-1, 2), nearest=False)
@@ -94,7 +103,9 @@ def export_bands(
 
     `scratch` names a GeoTIFF that may be made on the way.
     """
-    name, driver, is_error = Path(target).name, raster_driver(target), kind == "variance"
+    name = Path(target).name
+    driver = raster_driver(target)
+    is_error = kind == "variance"
     failed = f"'{name}' could not be written. Check that its disk has room, or end it with .tif."
     with guarded(failed, OutputError):
         dataset = open_dataset(RasterSource(source))
@@ -118,12 +129,11 @@ def export_bands(
 
 def _convert(source: str, target: str, driver: str, failed: str, feedback: Feedback) -> None:
     with guarded(failed, OutputError):
-        dataset, create = (
-            present(gdal.OpenEx(gdal_path(source))),
-            gdal.GetDriverByName(driver).CreateCopy,
-        )
+        dataset = present(gdal.OpenEx(gdal_path(source)))
+        create = gdal.GetDriverByName(driver).CreateCopy
         copy = create(gdal_path(target), dataset, 0, [], lambda *_: not feedback.cancelled())
-        made, copy, dataset = copy is not None, None, None
+        made = copy is not None
+        copy = dataset = None  # this closes both files
         feedback.check()
         present(made or None)
 
@@ -147,7 +157,7 @@ def _copy(
 
 
 def _unused_nodata(bands: list[Raster], wanted: float | None, feedback: Feedback) -> float:
-    """Return the first of the wanted value, the usual one and the lowest that no cell has."""
+    """Return a nodata value that no cell has: the wanted one, the usual one, or the lowest."""
     unused = [_USUAL_NODATA]
     if wanted is not None and abs(wanted) <= -_LOWEST:
         unused.insert(0, float(bands[0].stored_type.type(wanted)))

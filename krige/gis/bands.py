@@ -31,7 +31,8 @@ def estimates_and_variances(bands: Sequence[Raster]) -> tuple[list[str], list[st
     """Return the names and the units of each band's estimate, and then of each one's variance."""
     kinds = [(kind, band) for kind in ("estimate", "variance") for band in bands]
     names = [
-        kind + f" {band.description or band.number}" * (len(bands) > 1) for kind, band in kinds
+        f"{kind} {band.description or band.number}" if len(bands) > 1 else kind
+        for kind, band in kinds
     ]
     return names, [units_of([kind], band.unit)[0] for kind, band in kinds]
 

@@ -23,7 +23,7 @@ from ..arrays import Array, FloatArray
 from ..blas import matmul
 from ..cells.grid import Grid, Window
 
-_NODES = 9
+_NODES = 9  # of the spline, along each axis
 
 
 def map_cells(

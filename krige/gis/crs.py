@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..feedback import SILENT, Feedback
 from .library import gdal, guarded, osr, present
 
-_LOOSELY = ["IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES"]
+_LOOSELY = ["IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES"]  # compare CRSs whatever the axis order
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,8 @@ def reference(crs: str | None) -> Any:
     if result.IsCompound() and result.GetAuthorityName(None) == "EPSG":
         with suppress(InputError), guarded(""):
             listed = osr.SpatialReference()
-            if listed.ImportFromEPSG(int(result.GetAuthorityCode(None))) == 0 and listed.IsSame(
-                result, _LOOSELY
-            ):
+            imported = listed.ImportFromEPSG(int(result.GetAuthorityCode(None))) == 0
+            if imported and listed.IsSame(result, _LOOSELY):
                 result = listed
     result.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return result
@@ -74,11 +73,12 @@ def facts(crs: str) -> CrsFacts:
     srs = reference(crs)
     geographic = bool(srs.IsGeographic())
     on_earth = geographic or srs.IsProjected()
-    code, name = srs.GetAuthorityCode(None), srs.GetName() or "unknown"
+    if code := srs.GetAuthorityCode(None):
+        name = f"{srs.GetAuthorityName(None)}:{code}"
+    else:
+        name = (srs.GetName() or "unknown").replace("unknown", "a custom CRS")
     return CrsFacts(
-        name=f"{srs.GetAuthorityName(None)}:{code}"
-        if code
-        else name.replace("unknown", "a custom CRS"),
+        name=name,
         wkt=srs.ExportToWkt(["FORMAT=WKT2_2018"]),
         geographic=geographic,
         unit_name=srs.GetAngularUnitsName() if geographic else srs.GetLinearUnitsName(),
@@ -97,17 +97,18 @@ def same(a: str | None, b: str | None) -> bool:
     return bool(reference(a).IsSame(reference(b), _LOOSELY))
 
 
-def with_heights(given: str | None, own: str | None) -> str | None:
-    """Return the given CRS, or else a file's own. That also stays if it only adds a vertical CRS.
+def with_heights(given: str | None, of_file: str | None) -> str | None:
+    """Return the given CRS, or else the file's.
 
-    QGIS knows a layer by the horizontal part of its CRS alone.
+    The file's CRS is also kept if it only adds a vertical CRS to the given one, because QGIS knows
+    a layer by the horizontal part of its CRS alone.
     """
     if not given:
-        return own
-    if own and (horizontal := reference(own)).IsCompound():
+        return of_file
+    if of_file and (horizontal := reference(of_file)).IsCompound():
         horizontal.DemoteTo2D()
         if horizontal.IsSame(reference(given), _LOOSELY):
-            return own
+            return of_file
     return facts(given).wkt
 
 

@@ -52,7 +52,8 @@ class GeoTiff:
     """A GeoTIFF that is being written."""
 
     def __init__(self, dataset: Any, dtype: str) -> None:
-        self.dataset, self._dtype = dataset, dtype
+        self.dataset = dataset
+        self._dtype = dtype
 
     def write(
         self, window: Window, bands: FloatArray | Sequence[FloatArray], first_band: int = 1
@@ -70,8 +71,8 @@ class GeoTiff:
         """Replace any window of the first band. Each tile is stored again only once."""
         with guarded(_FAILED, OutputError):
             data = np.ascontiguousarray(values, self._dtype).tobytes()
-            box = window.column, window.row, window.width, window.height
-            self.dataset.GetRasterBand(1).WriteRaster(*box, data)
+            band = self.dataset.GetRasterBand(1)
+            band.WriteRaster(window.column, window.row, window.width, window.height, data)
 
     def describe(self, metadata: Mapping[str, str], band: int | None = None) -> None:
         """Add metadata to the file, or to one band."""
@@ -92,9 +93,14 @@ def create_geotiff(
 ) -> Iterator[GeoTiff]:
     """Create a GeoTIFF with named bands. It is closed on leaving, as renaming needs on Windows."""
     with guarded(_FAILED, OutputError):
-        create = gdal.GetDriverByName("GTiff").Create
-        size = grid.width, grid.height, len(bands)
-        file = GeoTiff(present(create(gdal_path(path), *size, _TYPES[dtype], _OPTIONS)), dtype)
+        file = GeoTiff(
+            present(
+                gdal.GetDriverByName("GTiff").Create(
+                    gdal_path(path), grid.width, grid.height, len(bands), _TYPES[dtype], _OPTIONS
+                )
+            ),
+            dtype,
+        )
         file.dataset.SetGeoTransform(grid.geotransform)
         if grid.crs:
             file.dataset.SetSpatialRef(reference(grid.crs))
@@ -117,8 +123,9 @@ def create_geotiff(
 @contextmanager
 def reopened(path: str, writable: bool) -> Iterator[tuple[GeoTiff, Raster, Raster]]:
     """Open a finished GeoTIFF again, and yield it with its first two bands."""
+    flags = gdal.OF_UPDATE if writable else gdal.OF_READONLY
     with guarded(_FAILED, OutputError):
-        file = GeoTiff(present(gdal.OpenEx(gdal_path(path), gdal.OF_UPDATE * writable)), "")
+        file = GeoTiff(present(gdal.OpenEx(gdal_path(path), flags)), "")
         first, second = (Raster(file.dataset, RasterSource(path), band, None) for band in (1, 2))
         file = GeoTiff(file.dataset, first.stored_type.name)
     try:

@@ -10,8 +10,8 @@ from .crs import facts
 from .ellipsoid import unit_steps
 from .space import choose_space
 
-_ZONES = 64
-_STEPS_IN_A_CELL = 10
+_ZONES = 64  # cells are measured at this many places along each axis
+_STEPS_IN_A_CELL = 10  # a cell is measured by one such step, and scaled up
 
 
 def ground_of(grid: Grid) -> Ground:

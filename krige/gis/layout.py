@@ -14,9 +14,9 @@ from ..rounding import round_numbers
 from .crs import facts, same, transform
 from .sources import Extent
 
-CELLS_ACROSS = 500
-MAX_CELLS = 10**10
-_MAX_ACROSS = 2**31 - 1
+CELLS_ACROSS = 500  # along the longer side of a map whose cell size is not given
+MAX_CELLS = 10**10  # more than this is taken for a mistake in the cell size
+_MAX_ACROSS = 2**31 - 1  # GDAL's limit on a raster's side
 
 
 def extent_of(xy: FloatArray, source: str | None, target: str | None) -> Extent:
@@ -30,38 +30,41 @@ def extent_of(xy: FloatArray, source: str | None, target: str | None) -> Extent:
                 f"The area lies outside what {facts(target).name} can show. Check the input's "
                 "CRS, or choose another TARGET_CRS."
             )
-    (west, south), (east, north) = xy.min(axis=0).tolist(), xy.max(axis=0).tolist()
+    west, south = xy.min(axis=0).tolist()
+    east, north = xy.max(axis=0).tolist()
     turn = facts(target).full_turn if target and facts(target).geographic else math.inf
     if east - west > turn / 2:
         longitudes = np.unique(xy[:, 0] % turn)
         gaps = np.diff(longitudes, append=longitudes[0] + turn)
         if turn - gaps.max() < 0.75 * (east - west):
             west = float(longitudes[(gaps.argmax() + 1) % len(gaps)])
-            west -= turn * (west > turn / 2)
+            if west > turn / 2:
+                west -= turn
             east = west + turn - float(gaps.max())
     return Extent(west, east, south, north, target)
 
 
 def moved_extent(extent: Extent, target: str | None) -> Extent:
     """Return the box in `target` around an extent in any CRS."""
-    edges = (extent.west, extent.east, extent.south, extent.north)
-    if not (all(map(math.isfinite, edges)) and edges[0] < edges[1] and edges[2] < edges[3]):
+    west, east, south, north = extent.west, extent.east, extent.south, extent.north
+    if not (all(map(math.isfinite, (west, east, south, north))) and west < east and south < north):
         raise InputError(
-            f"The extent {Extent(*edges)} has no area. Give it as xmin,xmax,ymin,ymax; across the "
-            "antimeridian, as in 170,190,-20,-10."
+            f"The extent {Extent(west, east, south, north)} has no area. Give it as "
+            "xmin,xmax,ymin,ymax; across the antimeridian, as in 170,190,-20,-10."
         )
     if same(extent.crs, target):
-        return Extent(*edges, target)
-    lattice = np.meshgrid(np.linspace(*edges[:2], 101), np.linspace(*edges[2:], 101))
+        return Extent(west, east, south, north, target)
+    lattice = np.meshgrid(np.linspace(west, east, 101), np.linspace(south, north, 101))
     return extent_of(np.stack(lattice, axis=-1).reshape(-1, 2), extent.crs, target)
 
 
 def grid_within(extent: Extent, cell_size: float | None) -> Grid:
     """Return the grid that starts at the extent's north-west corner and covers it."""
     cell = cell_size or round_cell(extent)
-    spans = (extent.east - extent.west) / cell, (extent.north - extent.south) / cell
-    check_size(*spans, extent)
-    width, height = (max(1, math.ceil(span - 1e-6)) for span in spans)
+    across = (extent.east - extent.west) / cell
+    down = (extent.north - extent.south) / cell
+    check_size(across, down, extent)
+    width, height = (max(1, math.ceil(span - 1e-6)) for span in (across, down))
     return Grid((extent.west, cell, 0.0, extent.north, 0.0, -cell), width, height, extent.crs)
 
 
@@ -80,8 +83,8 @@ def grid_around(extent: Extent, cell_size: float | None, closed: bool) -> Grid:
         pole = math.floor(turn / 4 / cell + 0.5 - 1e-9)
         north, south = min(north, pole), max(south, -pole)
         east = min(east, west + math.ceil(turn / cell - 1e-9))
-    origin = (float(f"{steps * cell:.15g}") for steps in (west, north))
-    geotransform = (next(origin), cell, 0.0, next(origin), 0.0, -cell)
+    left, top = (float(f"{steps * cell:.15g}") for steps in (west, north))
+    geotransform = (left, cell, 0.0, top, 0.0, -cell)
     return Grid(geotransform, max(1, east - west), max(1, north - south), extent.crs)
 
 

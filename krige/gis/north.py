@@ -14,7 +14,7 @@ def north_at(coords: FloatArray, space: Space, true: bool) -> FloatArray:
     if not (space.crs and facts(space.crs).geodetic and space.regional):
         return np.zeros(len(coords))
     crs = facts(space.crs).geodetic if true else space.crs
-    own = space.coordinates(coords, crs)
+    xy = space.coordinates(coords, crs)
     step = np.array([0, 1e-7 / facts(crs).unit if facts(crs).geographic else 1.0])
-    east, north = (space.place(own + step, crs) - space.place(own - step, crs))[:, :2].T
+    east, north = (space.place(xy + step, crs) - space.place(xy - step, crs))[:, :2].T
     return np.nan_to_num(np.arctan2(east, north))

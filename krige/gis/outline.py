@@ -19,17 +19,19 @@ from ..arrays import BoolArray, FloatArray
 
 # Points are thinned to one in each cell of a lattice with this many cells across.
 _LATTICE = 120
-# In median distances to the nearest point. Among random points, 1 circle in 1,000 is over 3.6.
-_RADIUS, _MARGIN = 5, 1.5
-# A part that is sampled more thinly than the rest is judged by its own spacing, times this.
+# The next three are in median distances from a place to its nearest point.
+_RADIUS = 5  # of a kept triangle's circle: among random points, 1 circle in 1,000 is over 3.6
+_MARGIN = 1.5  # around the area
+_LINK = 10  # the longest side of a triangle that joins a single point to the area
+# Where points are sparser than elsewhere, a circle's radius may be this many times their spacing.
 _SPARSE = 1.5
-_LINK = 10
-_PLACES = 20_000
+_PLACES = 20_000  # random places at which the median distance is measured
 
 
 def sampled_area(xy: FloatArray, least_margin: float) -> Any:
     """Return a shapely polygon or multipolygon that holds all the points."""
-    origin, step = xy.min(axis=0), np.ptp(xy, axis=0).max() / _LATTICE
+    origin = xy.min(axis=0)
+    step = np.ptp(xy, axis=0).max() / _LATTICE
     keys = np.floor((xy - origin) / step) @ [1, _LATTICE + 1]
     points = xy[np.unique(keys, return_index=True)[1]]
     hull = MultiPoint(points.tolist()).convex_hull
@@ -46,7 +48,9 @@ def sampled_area(xy: FloatArray, least_margin: float) -> Any:
     loose = np.setdiff1d(np.arange(len(points)), mesh.simplices[kept])
     # Few points, or a narrow strip, would get a margin as large as the area itself.
     margin = max(min(_MARGIN * distance, hull.area / hull.length / 2), least_margin)
-    parts = [area, *([MultiPoint(points[loose].tolist())] if len(loose) else [])]
+    parts = [area]
+    if len(loose):
+        parts.append(MultiPoint(points[loose].tolist()))
     # Going out twice as far and back again smooths the notches.
     return unary_union([part.buffer(2 * margin) for part in parts]).buffer(-margin)
 
@@ -80,7 +84,8 @@ def _small_triangles(mesh: Any, step: float) -> tuple[BoolArray, float]:
     owners = generator.choice(len(areas), _PLACES, p=areas / areas.sum())
     places = (generator.dirichlet(np.ones(3), _PLACES)[..., None] * corners[owners]).sum(axis=1)
     tree = spatial.cKDTree(mesh.points)
-    distances, spacings = tree.query(places)[0], tree.query(mesh.points, [2])[0][:, 0]
+    distances = tree.query(places)[0]
+    spacings = tree.query(mesh.points, [2])[0][:, 0]
     sparse = radii <= _SPARSE * np.median(spacings[mesh.simplices], axis=1)
     kept = np.ones(len(areas), bool)
     while True:

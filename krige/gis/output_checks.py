@@ -184,5 +184,6 @@ def layers_in(output: str) -> list[str]:
         with suppress(InputError), guarded(""):
             dataset = present(gdal.OpenEx(gdal_path(output)))
             names = [dataset.GetLayerByIndex(n).GetName() for n in range(dataset.GetLayerCount())]
-            names += ["a raster"] * (len(dataset.GetSubDatasets()) or bool(dataset.RasterCount))
+            rasters = len(dataset.GetSubDatasets()) or min(dataset.RasterCount, 1)
+            names += ["a raster" for _ in range(rasters)]
     return [name for name in names if name != "layer_styles"]

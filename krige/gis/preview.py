@@ -9,7 +9,7 @@ from ..cells.grid import TILE, Grid, Window
 from .raster import open_raster
 from .sources import RasterSource
 
-_SAMPLE = 250_000
+_SAMPLE = 250_000  # about this many values are sampled
 
 
 def preview(path: str, band: int, max_side: int = 700) -> tuple[FloatArray, Grid]:

@@ -12,9 +12,9 @@ from .ellipsoid import metres_per_unit
 
 # A projection is kept unless its scale is off by more than this, as Web Mercator's mostly is.
 _SCALE_ERROR = 0.1
-# In degrees from the points' centre: how far UTM is stretched, and an azimuthal projection.
-_UTM_REACH, _AZIMUTHAL_REACH = 25, 80
-_UTM_LATITUDES = (-80, 84)
+_UTM_REACH = 25  # UTM is used if all points lie within this many degrees of their centre
+_AZIMUTHAL_REACH = 80  # an azimuthal projection is used up to this many
+_UTM_LATITUDES = (-80, 84)  # between which UTM is defined
 _EQUAL_AREA_WORLD = "EPSG:6933"
 
 
@@ -27,12 +27,13 @@ def projection_for(xy: FloatArray, crs: str | None) -> str | None:
         scale = metres_per_unit(np.median(xy, axis=0), crs) / facts(crs).unit
         if not abs(scale - 1) > _SCALE_ERROR:
             return crs
-    earth = facts(crs).semi_major > 6.3e6 and facts(crs).semi_major < 6.4e6
+    earth = 6.3e6 < facts(crs).semi_major < 6.4e6
     geodetic = "EPSG:4326" if earth else facts(crs).geodetic or crs
     lon, lat = (transform(xy, crs, geodetic) * facts(geodetic).unit).T
     unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     unit = unit[np.isfinite(unit[:, 0])]
-    x, y, z = centre = (unit.min(axis=0) + unit.max(axis=0)) / 2
+    centre = (unit.min(axis=0) + unit.max(axis=0)) / 2
+    x, y, z = centre
     cosine = (unit @ centre).min() / (np.linalg.norm(centre) + 1e-300)
     reach = math.degrees(math.acos(np.clip(cosine, -1, 1)))
     east, north = math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y)))

@@ -33,13 +33,17 @@ class Raster:
     """One band of an open raster. Threads may share it; use it in a `with` to close it."""
 
     def __init__(self, dataset: Any, source: RasterSource, band: int, nodata: float | None) -> None:
-        self.name, self.number = source.name, band
-        self._dataset, self._band = dataset, dataset.GetRasterBand(band)
-        crs = with_heights(source.crs, _own_crs(dataset))
-        size = dataset.RasterXSize, dataset.RasterYSize
-        self.grid = Grid(tuple(dataset.GetGeoTransform()), *size, crs)
+        self.name = source.name
+        self.number = band
+        self._dataset = dataset
+        self._band = dataset.GetRasterBand(band)
+        crs = with_heights(source.crs, _file_crs(dataset))
+        self.grid = Grid(
+            tuple(dataset.GetGeoTransform()), dataset.RasterXSize, dataset.RasterYSize, crs
+        )
         self.stored_type = _stored_type(self._band, self.name)
-        self.scale, self.offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
+        self.scale = self._band.GetScale() or 1.0
+        self.offset = self._band.GetOffset() or 0.0
         self.unit: str = self._band.GetUnitType() or ""
         self.description: str = self._band.GetDescription() or ""
         self.metadata: dict[str, str] = dataset.GetMetadata() or {}
@@ -50,9 +54,9 @@ class Raster:
             if number != band and not _is_alpha(dataset.GetRasterBand(number))
         ]
         self.files = files_behind(dataset)
-        own = None if band in source.ignores_nodata else self._band.GetNoDataValue()
-        self.nodata: float | None = nodata if own is None else own
-        self._nodata = [value for value in (own, nodata) if value is not None]
+        declared = None if band in source.ignores_nodata else self._band.GetNoDataValue()
+        self.nodata: float | None = nodata if declared is None else declared
+        self._nodata = [value for value in (declared, nodata) if value is not None]
         self._ranges = [(low, high) for number, low, high in source.missing if number == band]
         if nodata is not None and self.scaled:
             # Users may give the stored value, or the scaled one that QGIS shows.
@@ -69,8 +73,11 @@ class Raster:
         self.close()
 
     def close(self) -> None:
+        """Release the file."""
         with self._lock:
-            self._masks, self._band, self._dataset = [], None, None
+            self._masks = []
+            self._band = None
+            self._dataset = None
 
     @property
     def scaled(self) -> bool:
@@ -93,14 +100,17 @@ class Raster:
         return values
 
     def _read_inside(self, window: Window) -> FloatArray:
-        box = window.column, window.row, window.width, window.height
+        left, top, width, height = window.column, window.row, window.width, window.height
         failed = (
             f"'{self.name}' cannot be read from row {window.row:,} on: it is damaged or cut "
             "short, or a file that it refers to is gone. Copy or download it again."
         )
         with self._lock, guarded(failed):
-            data = present(self._band.ReadRaster(*box))
-            masks = [present(m.ReadRaster(*box, buf_type=gdal.GDT_Byte)) for m in self._masks]
+            data = present(self._band.ReadRaster(left, top, width, height))
+            masks = [
+                present(band.ReadRaster(left, top, width, height, buf_type=gdal.GDT_Byte))
+                for band in self._masks
+            ]
             if gdal.GetCacheUsed() > self._cached_before + _CACHE_BYTES:
                 for holder in (self._dataset, self._band, *self._masks):
                     holder.FlushCache()
@@ -157,7 +167,7 @@ def open_raster(source: RasterSource, band: int = 1, nodata: float | None = None
     return raster
 
 
-def _own_crs(dataset: Any) -> str | None:
+def _file_crs(dataset: Any) -> str | None:
     # Unless it is asked to, GDAL leaves out the vertical CRS of an older GeoTIFF.
     with configured(GTIFF_REPORT_COMPD_CS="YES"):
         return as_text(dataset.GetSpatialRef())

@@ -11,8 +11,8 @@ from ..feedback import Feedback
 from .raster import Raster
 from .vectors.points import Points
 
-MAX_CELLS = 400_000
-_PATCH = 32
+MAX_CELLS = 400_000  # in the sample
+_PATCH = 32  # the side of the squares that are sampled whole
 
 
 def raster_points(raster: Raster, feedback: Feedback, max_cells: int = MAX_CELLS) -> Points:
@@ -21,9 +21,12 @@ def raster_points(raster: Raster, feedback: Feedback, max_cells: int = MAX_CELLS
     Beyond `max_cells` cells, half of the sample is scattered, for the long lags, and half lies in
     whole squares, for the short ones.
     """
-    grid, rng = raster.grid, np.random.default_rng(0)
+    grid = raster.grid
+    rng = np.random.default_rng(0)
     # The valid cells with the lowest random numbers are kept, so gaps do not shrink the sample.
-    kept, limit, total = [np.empty((3, 0))], 1.0, 0
+    kept = [np.empty((3, 0))]
+    limit = 1.0
+    total = 0
     for done, window in enumerate(grid.tiles(1024), 1):
         feedback.check()
         values = raster.read(window)

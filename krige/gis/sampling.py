@@ -14,7 +14,7 @@ from .cell_centres import map_cells
 from .crs import facts, same, transform
 from .raster import Raster
 
-_READ = 1024
+_READ = 1024  # the side of the largest window that is read at once
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ def _centres(grid: Grid, window: Window, crs: str | None) -> FloatArray:
 def cell_positions(grid: Grid, xy: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the columns and rows of coordinates, whose longitudes may be a turn away."""
     if grid.crs and facts(grid.crs).geographic:
-        turn, middle = facts(grid.crs).full_turn, grid.position(grid.width / 2, grid.height / 2)
+        turn = facts(grid.crs).full_turn
+        middle = grid.position(grid.width / 2, grid.height / 2)
         xy = xy - np.round((xy[:, :1] - middle[0]) / turn) * [turn, 0]
     return grid.locate(xy)
 
@@ -112,7 +113,8 @@ def _interpolate(
     if nearest:
         return cells.take(rows.astype(np.intp) * window.width + columns.astype(np.intp))
     column, row = (columns - 0.5).astype(np.intp), (rows - 0.5).astype(np.intp)
-    across, down, first = columns - 0.5 - column, rows - 0.5 - row, row * window.width + column
+    across, down = columns - 0.5 - column, rows - 0.5 - row
+    first = row * window.width + column
 
     def bilinear(image: FloatArray, at: IntArray | slice) -> FloatArray:
         a, b, c, d = (
@@ -125,7 +127,10 @@ def _interpolate(
     gaps = np.flatnonzero(np.isnan(values))
     if len(gaps):
         # Beside nodata and the raster's edge, the cells that have a value share the weight.
-        own = cells.take(rows[gaps].astype(np.intp) * window.width + columns[gaps].astype(np.intp))
-        gaps, valid = gaps[np.isfinite(own)], np.isfinite(cells)
+        containing = cells.take(
+            rows[gaps].astype(np.intp) * window.width + columns[gaps].astype(np.intp)
+        )
+        gaps = gaps[np.isfinite(containing)]
+        valid = np.isfinite(cells)
         values[gaps] = bilinear(np.where(valid, cells, 0), gaps) / bilinear(valid * 1.0, gaps)
     return values

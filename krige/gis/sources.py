@@ -46,7 +46,7 @@ class VectorSource:
     subset: str | None = None  # a filter, as the WHERE clause of SQL
     origins: tuple[str, ...] = ()  # the files behind a layer that QGIS holds
     selected: tuple[int, ...] | None = field(default=None, repr=False)  # ids; None for all
-    # In place of a path: what opens the features that QGIS holds, given this source.
+    # For features that QGIS holds, in place of a path: opens them, given this source.
     held: Callable[[VectorSource], Any] | None = field(default=None, repr=False)
     part: str | None = None  # in words, which of the layer's features QGIS has handed over
     uri: str | None = None  # of a layer of delimited text, by which QGIS opens it again

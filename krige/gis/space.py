@@ -21,7 +21,7 @@ from .cell_centres import map_cells
 from .crs import facts, same, transform
 from .ellipsoid import unit_steps
 
-_TRUE_SCALE = 0.005
+_TRUE_SCALE = 0.005  # the largest scale error of a plane on which distances are measured
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ class Space:
         if self.origin is None or self.frame is None or not self.crs:
             unit = facts(self.crs).unit if self.crs and self.unit == "metre" else 1
             return transform(coords / unit, self.crs, crs)
-        geodetic, plane = facts(self.crs).geodetic, self.frame[:, :2]
+        geodetic = facts(self.crs).geodetic
+        plane = self.frame[:, :2]
         radians = _ellipsoid(self.crs).along(
             self.origin + coords[:, :2] @ plane.T, np.cross(*plane.T)
         )

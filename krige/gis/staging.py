@@ -18,8 +18,9 @@ from ..errors import OutputError
 from ..feedback import SILENT, Feedback
 from .output_checks import check_place, check_places, companions, writing
 
-_PREFIX, _LOCK = ".krige-", "running"
-# Virus scanners and indexers hold a file for a moment.
+_PREFIX = ".krige-"  # of a staging folder's name
+_LOCK = "running"  # the file in it that a run keeps locked
+# Seconds to wait before each new try. Virus scanners and indexers hold a file for a moment.
 _PAUSES = (0.05, 0.2, 0.5)
 
 
@@ -32,6 +33,7 @@ class Stage:
         self.renamed: dict[str, str] = {}
 
     def path(self, output: str) -> str:
+        """Return the temporary path to which an output is written."""
         return str(self.folders[output] / "new" / Path(output).name)
 
     def path_or_scratch(self, output: str | None) -> str:
@@ -58,7 +60,7 @@ def staged(
     """Check the outputs' places, and move the files there if the block ends without an error.
 
     Windows locks a file that is open, as is any layer in QGIS. Such an output takes another name.
-    For outputs within `folders`, missing folders are made. They go again if they stay empty.
+    For outputs within `folders`, missing folders are made, and removed again if they stay empty.
     """
     stage = Stage()
     with ExitStack() as stack:
@@ -160,7 +162,8 @@ def _replace(output: str, folder: Path, undo: ExitStack) -> bool:
 
 def _move_in(output: str, folder: Path, undo: ExitStack) -> None:
     """Put an output's files in place, and push onto `undo` what brings the old ones back."""
-    given, place = Path(output), _place(output)
+    given = Path(output)
+    place = _place(output)
     moves = _moves(output, folder, place)
     if not moves:
         return
@@ -199,7 +202,8 @@ def _back_up(target: Path, kept: Path) -> None:
 
 def _move_beside(output: str, folder: Path, outputs: Sequence[str], undo: ExitStack) -> str:
     """Put an output under the first free name of name_2, name_3, …, and return that."""
-    given, taken = Path(output), set(map(_place, outputs))
+    given = Path(output)
+    taken = set(map(_place, outputs))
     names = (given.with_name(f"{given.stem}_{n}{given.suffix}") for n in itertools.count(2))
     place = next(
         name
@@ -219,12 +223,13 @@ def _move_beside(output: str, folder: Path, outputs: Sequence[str], undo: ExitSt
 def _moves(output: str, folder: Path, place: Path) -> dict[Path, Path]:
     """Return where each file of a staged output goes, if its main file goes to `place`."""
     given = Path(output)
-    return {
-        file: place
-        if file.name == given.name
-        else place.with_name(file.name.replace(given.stem, place.stem, 1))
-        for file in (folder / "new").iterdir()
-    }
+    moves = {}
+    for file in (folder / "new").iterdir():
+        if file.name == given.name:
+            moves[file] = place
+        else:
+            moves[file] = place.with_name(file.name.replace(given.stem, place.stem, 1))
+    return moves
 
 
 def _quietly(action: Callable[..., object], *paths: Path) -> None:

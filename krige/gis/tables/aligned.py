@@ -1,8 +1,8 @@
-"""Splits lines whose cells are parted by spaces, even if some are blank or hold spaces themselves.
+"""Splits lines whose cells are separated by spaces, even if some are blank or hold spaces.
 
-Where every line has as many words as the table has columns, the words are the cells. Otherwise the
-columns lie between the places that every line of the sample leaves blank, and each word goes to the
-one that it stands in. A line that fits neither way is ambiguous.
+If every line has as many words as the table has columns, the words are the cells. Otherwise the
+columns lie between the positions that are blank in every line of the sample, and each word goes to
+the column that it stands in. A line that fits neither way is ambiguous.
 """
 
 from __future__ import annotations
@@ -27,11 +27,12 @@ class Ambiguous(list[str]):
 
 
 class TextColumn(NamedTuple):
-    """The letters that a column takes up, and where its numbers start, end and have their point."""
+    """The positions that a column takes up in a line, and where its numbers line up."""
 
     start: int
     end: int
-    anchors: tuple[int, ...] | None  # None for text, which may stand anywhere
+    # Where its numbers start, end, have their decimal mark and have their middle. None for text.
+    anchors: tuple[int, ...] | None
 
 
 class SpacedLines:
@@ -60,9 +61,10 @@ class SpacedLines:
         if not body:
             return
         title = "" if header is None else lines[header].replace("#", " ", 1)
-        named = (
-            {len(split(title)) for split in (words, names, wide_cells)} if title else {self._width}
-        )
+        # The numbers of columns that the header could name.
+        named = {self._width}
+        if title:
+            named = {len(split(title)) for split in (words, names, wide_cells)}
         columns = _columns([lines[n] for n in body], title, named)
         numbers = Counter(sum(map(is_datum, rows[n])) for n in body).most_common(1)[0][0]
         regular = len(counts) == 1 and bool(named & {self._width, self._width - 1})
@@ -71,11 +73,15 @@ class SpacedLines:
             has_text = not all(is_datum(word) for n in body for word in rows[n])
             self._texts_apart = has_text and not any(_has_narrow_gap(lines[n]) for n in body)
         elif len(columns) >= numbers and (
-            not title or len(columns) in named or _heads(title, columns)
+            not title or len(columns) in named or _is_header_of(title, columns)
         ):
-            self._columns, self._width, self.words_are_cells = columns, len(columns), False
+            self._columns = columns
+            self._width = len(columns)
+            self.words_are_cells = False
         elif len(wide := {len(wide_cells(lines[n])) for n in body}) == 1 and wide <= named - {1}:
-            self._width, self._by_wide_gaps, self.words_are_cells = min(wide), True, False
+            self._width = min(wide)
+            self._by_wide_gaps = True
+            self.words_are_cells = False
         elif title:
             self._width = len(names(title))
 
@@ -89,7 +95,8 @@ class SpacedLines:
 
     def cells(self, line: str, index: int) -> list[str]:
         """Return the cells of the line at this position in the file."""
-        line, row = line.rstrip().expandtabs(), words(line)
+        row = words(line)
+        line = line.rstrip().expandtabs()
         if index < self._start:
             return self._heading(line, row)
         if len(row) == self._width and self.is_plain(line):
@@ -98,26 +105,28 @@ class SpacedLines:
             return cells
         if self._columns and (placed := self._by_position(line)):
             return placed
-        if (self._texts_apart or not self.words_are_cells) and len(
-            cells := wide_cells(line)
-        ) == self._width:
-            return cells
+        if self._texts_apart or not self.words_are_cells:
+            cells = wide_cells(line)
+            if len(cells) == self._width:
+                return cells
         return Ambiguous(row) if len(row) < self._width else row
 
     def _heading(self, line: str, row: list[str]) -> list[str]:
-        mark = ["#"] * (row[:1] == ["#"])
+        mark = ["#"] if row[:1] == ["#"] else []
         line = line.replace("#", " ", len(mark))
         for split in (wide_cells, names, words):
             if len(cells := split(line)) == self._width:
                 return mark + cells
         placed = self._placed(line) if self._columns else []
         if placed and (
-            not self.words_are_cells or (_heads(line, self._columns) and max(map(len, placed)) == 1)
+            not self.words_are_cells
+            or (_is_header_of(line, self._columns) and max(map(len, placed)) == 1)
         ):
-            return [" ".join(word[0] for word in own) for own in placed]
+            return [" ".join(word[0] for word in cell) for cell in placed]
         return row
 
     def _placed(self, line: str) -> list[list[re.Match[str]]]:
+        """Return the words of a line that stand in each column."""
         borders = [(a.end + b.start) / 2 for a, b in zip(self._columns, self._columns[1:])]
         found: list[list[re.Match[str]]] = [[] for _ in self._columns]
         for word in _WORD.finditer(line):
@@ -125,16 +134,17 @@ class SpacedLines:
         return found
 
     def _by_position(self, line: str) -> list[str] | None:
+        """Return a line's cells, or None if a number does not line up with its column."""
         found = self._placed(line)
-        for column, own in zip(self._columns, found):
-            if own and column.anchors:
+        for column, cell in zip(self._columns, found):
+            if cell and column.anchors:
                 lined_up = any(
                     a == b
-                    for a, b in zip(_anchors(own[0].start(), own[-1].end(), line), column.anchors)
+                    for a, b in zip(_anchors(cell[0].start(), cell[-1].end(), line), column.anchors)
                 )
-                if not lined_up or sum(is_datum(word[0]) for word in own) > 1:
+                if not lined_up or sum(is_datum(word[0]) for word in cell) > 1:
                     return None
-        return [" ".join(word[0].strip('"') for word in own) for own in found]
+        return [" ".join(word[0].strip('"') for word in cell) for cell in found]
 
 
 def words(line: str) -> list[str]:
@@ -172,7 +182,10 @@ def _has_data(row: Sequence[str]) -> bool:
 
 
 def _columns(body: Sequence[str], title: str, named: set[int]) -> list[TextColumn]:
-    """Return the columns of these lines. The header joins and adds some, if it does not fit."""
+    """Return the columns of these lines.
+
+    If their number does not fit the header, the header decides which to join or add.
+    """
     spans = _spans(body)
     if title:
         joined: list[tuple[int, int]] = []
@@ -212,7 +225,7 @@ def _spans(lines: Sequence[str]) -> list[tuple[int, int]]:
     return [run.span() for run in re.finditer("x+", "".join(taken))]
 
 
-def _heads(title: str, columns: Sequence[TextColumn]) -> bool:
+def _is_header_of(title: str, columns: Sequence[TextColumn]) -> bool:
     """Tell whether a header stands over these columns, with no word over two of them."""
     inside = all(
         any(c.start <= w.start() and w.end() <= c.end for c in columns)
@@ -223,16 +236,15 @@ def _heads(title: str, columns: Sequence[TextColumn]) -> bool:
 
 def _usual_anchors(body: Sequence[str], start: int, end: int) -> tuple[int, ...] | None:
     """Return the anchors that nearly all of a column's numbers share, and −1 for the others."""
-    cells = [(line, own) for line in body if (own := line[start:end]).strip()]
-    if 2 * sum(is_datum(own.split()[0]) and len(own.split()) == 1 for _, own in cells) <= len(
-        cells
-    ):
+    cells = [(line, line[start:end]) for line in body if line[start:end].strip()]
+    numbers = sum(is_datum(cell.split()[0]) and len(cell.split()) == 1 for _, cell in cells)
+    if 2 * numbers <= len(cells):
         return None
     found = [
-        _anchors(start + len(own) - len(own.lstrip()), start + len(own.rstrip()), line)
-        for line, own in cells
+        _anchors(start + len(cell) - len(cell.lstrip()), start + len(cell.rstrip()), line)
+        for line, cell in cells
     ]
-    usual = (Counter(each).most_common(1)[0] for each in zip(*found))
+    usual = (Counter(positions).most_common(1)[0] for positions in zip(*found))
     return tuple(place if count >= 0.75 * len(found) else -1 for place, count in usual)
 
 

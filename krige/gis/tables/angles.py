@@ -16,7 +16,8 @@ _LETTER = "|".join(sorted(HEMISPHERES, key=len, reverse=True))
 _PART = r"\d+(?:[.,]\d+)?"
 # A degree sign from another code page may be any symbol.
 _DEGREES = r"(?: ?(?:DEG|[DO]|[^\w\s.,'\"+/()<>=%]|[^\x00-\x7f]) ?| )"
-_MINUTES, _SECONDS = r"(?: ?(?:MIN|[M':-]) ?| )", r" ?(?:SEC|''|\"|')"
+_MINUTES = r"(?: ?(?:MIN|[M':-]) ?| )"
+_SECONDS = r" ?(?:SEC|''|\"|')"
 _ANGLE = re.compile(
     rf"(?:(?P<before>{_LETTER}) ?)?(?P<sign>[+-])? ?(?P<degrees>{_PART})"
     rf"(?:(?P<mark>{_DEGREES}|-)(?:(?P<minutes>{_PART})(?:{_MINUTES}"
@@ -76,11 +77,11 @@ def angle(text: str, packed: bool = False) -> Angle | None:
         parts = list(divmod(parts[0], 100))
     if not (letter or found["mark"]) or not all(part.isdigit() for part in written[:-1]):
         return None
-    # 60.0 seconds come of rounding.
+    # Rounding can give 60.0 seconds.
     if parts[0] > (90 if letter in ("N", "S") else 360) or max(parts[1:], default=0) > 60:
         return None
-    negative = found["sign"] == "-" or letter in ("S", "W")
-    return Angle((-1) ** negative * sum(part / 60**n for n, part in enumerate(parts)), letter)
+    sign = -1 if found["sign"] == "-" or letter in ("S", "W") else 1
+    return Angle(sign * sum(part / 60**n for n, part in enumerate(parts)), letter)
 
 
 def bearing(text: str) -> float | None:

@@ -19,7 +19,7 @@ from .header import Rows, find_header, is_datum, usual_width
 from .rows import SAMPLE_ROWS, Block
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars"}
-_BLOCK_LETTERS = 1 << 18
+_BLOCK_LETTERS = 1 << 18  # characters that are read at once
 # A polygon's WKT can exceed the default. The limit is process-wide, so it is never lowered.
 csv.field_size_limit(max(csv.field_size_limit(), 1 << 24))
 
@@ -28,7 +28,8 @@ class Delimited:
     """The rows of an open file, numbered as a spreadsheet would show them."""
 
     def __init__(self, file: io.BufferedReader, name: str) -> None:
-        self._name, self._size = name, os.fstat(file.fileno()).st_size
+        self._name = name
+        self._size = os.fstat(file.fileno()).st_size
         start = file.peek(4096)[:4096]
         codec = unicode_form(start)
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"SQLite format")):
@@ -50,7 +51,8 @@ class Delimited:
         self.separator = declared[1] if declared else self._likely_separator(lines)
         self.sample = self._rows(lines, self.separator)
         if self.format.header:
-            index, self.sample[index] = self.format.header
+            index, names = self.format.header
+            self.sample[index] = names
         self.description = (
             self._spaced().description
             if self.separator == " "
@@ -60,7 +62,8 @@ class Delimited:
     def blocks(self, start: int, width: int) -> Iterator[Block]:
         """Yield the rows from position `start` on."""
         self._file.seek(0)
-        separator, number = self.separator, start + 1
+        separator = self.separator
+        number = start + 1
         for _ in itertools.islice(self._reader(self._file, separator, 0), start):
             pass
         while lines := self._file.readlines(_BLOCK_LETTERS):
@@ -80,10 +83,8 @@ class Delimited:
 
     def _quoted_rows(self, lines: list[str], number: int, width: int) -> list[list[str]]:
         # A quoted line break may carry the last row on beyond these lines.
-        reader, rows = (
-            self._reader(itertools.chain(lines, self._file), self.separator, number - 1),
-            [],
-        )
+        reader = self._reader(itertools.chain(lines, self._file), self.separator, number - 1)
+        rows = []
         for row in reader:
             rows.append(row)
             if reader.line_num >= len(lines):
@@ -93,7 +94,10 @@ class Delimited:
         return rows
 
     def _split(self, lines: list[str], width: int) -> list[list[str]] | None:
-        """Return the columns of lines that are regular and have no quotes, several times faster."""
+        """Return the columns of regular lines without quotes, or else None.
+
+        This is several times as fast as the csv module.
+        """
         separator = self.separator
         text = "".join(lines)
         self.is_ascii &= text.isascii()

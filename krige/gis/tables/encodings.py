@@ -36,8 +36,8 @@ def unicode_form(start: bytes) -> str:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for codec, own, other in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
-        if start[own::2].count(0) > len(start) / 4 > 10 * start[other::2].count(0):
+    for codec, high_byte, low_byte in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if start[high_byte::2].count(0) > len(start) / 4 > 10 * start[low_byte::2].count(0):
             return codec
     return "utf-8-sig"
 

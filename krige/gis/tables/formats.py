@@ -18,7 +18,8 @@ class TextFormat:
     """A plain table."""
 
     name = "a table"
-    header: tuple[int, list[str]] | None = None  # the last line before the data, and the names
+    # the index of the last line before the data, and the column names
+    header: tuple[int, list[str]] | None = None
 
     def lines(self, lines: Iterable[str], first: int) -> Iterator[str]:
         """Yield the lines from position `first` on. One that holds no data may be blanked."""
@@ -54,7 +55,7 @@ class GeoEas(TextFormat):
 
 
 class Geosoft(TextFormat):
-    """Comments start with a slash, one of them names the columns, and markers part the lines."""
+    """Comments start with a slash, and one names the columns. Markers separate survey lines."""
 
     name = "a Geosoft XYZ table"
 

@@ -103,10 +103,10 @@ def find_header(rows: Rows, wanted: Sequence[str] = ()) -> tuple[int | None, int
 
 
 def column_names(rows: Rows, header: int, start: int, names: Sequence[str]) -> list[list[str]]:
-    """Return each column's name, and then others that it answers to, from a header of two rows.
+    """Return for each column its name, and then other names by which it can be found.
 
-    A cell that is merged over both rows has its text in one of them. One that is merged over
-    several columns names a group.
+    A header may have two rows. A cell that is merged over both has its text in one of them. A cell
+    that is merged over several columns names a group.
     """
 
     def second_row(index: int) -> list[str]:
@@ -121,13 +121,12 @@ def column_names(rows: Rows, header: int, start: int, names: Sequence[str]) -> l
     for name, over, group, under in zip((name.strip() for name in names), above, groups, below):
         repeated = group and sum(other.strip() == name for other in names) > 1
         both = f"{group} {name}".strip()
-        first = (
-            over
-            if over and (not name or _UNIT.fullmatch(name))
-            else both
-            if name and repeated
-            else name
-        )
+        if over and (not name or _UNIT.fullmatch(name)):
+            first = over
+        elif name and repeated:
+            first = both
+        else:
+            first = name
         if not first and not _UNIT.fullmatch(under):
             first = under
         found.append([first, name, both, f"{name} {under}", over, under])

@@ -20,14 +20,15 @@ class Sections:
         rows = [[*row, *[""] * len(header)][: len(header)] for row in body]
         columns = [[cell.strip() for cell in column] for column in zip(*rows)]
         used = [bool(name.strip()) or any(column) for name, column in zip(header, columns)]
-        first, self._starts = used.index(True), list[int]()
+        first = used.index(True)
+        self._starts: list[int] = []
         for index in range(first + 1, len(header)):
-            # Each table has a key. One that is only repeated for the reader has the same cells.
+            # Each table starts with a key column. A key that is only repeated for the reader has
+            # the same cells as the first one.
             key = bool(header[first].strip()) and header[index].strip() == header[first].strip()
-            own, left = (set(columns[n]) - {""} for n in (index, first))
-            reordered = columns[index] != columns[first] and 2 * len(own & left) >= max(
-                min(len(own), len(left)), 1
-            )
+            here, left = (set(columns[n]) - {""} for n in (index, first))
+            overlapping = 2 * len(here & left) >= max(min(len(here), len(left)), 1)
+            reordered = columns[index] != columns[first] and overlapping
             other = key and reordered and index > first + 1
             if used[index] and not used[index - 1] and columns[index] != columns[first]:
                 end = next((n for n in range(index, len(used)) if not used[n]), len(used))
@@ -35,7 +36,7 @@ class Sections:
                 is_key = (
                     key
                     or reordered
-                    or not any(map(is_datum, own))
+                    or not any(map(is_datum, here))
                     or bool(_KEY.search(header[index]))
                 )
                 other |= end - index > 1 and is_key and (uneven or key)
@@ -64,7 +65,8 @@ def is_point_list(body: Rows, extension: str) -> bool:
         return False
     numbers = [int(key) for key in keys if key.isdecimal()]
     counting = sum(b - a == 1 for a, b in zip(numbers, numbers[1:])) >= 0.6 * (len(keys) - 1)
-    # The first of a grid's columns counts too, but the next is then the same all along a row.
+    # The first column of a grid also counts up, but its second column is then constant along each
+    # row of the grid.
     return counting and len({numeral(row[1]) for row in body}) > len(body) / 2
 
 

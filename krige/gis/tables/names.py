@@ -44,8 +44,10 @@ _OTHER_PROJECTED = (
     ("abscisse abscisa abscissa", "ordonnée ordenada"),
     ("х", "у"),
 )
-# In several languages, longitude and latitude are also length and width.
-_SMALL, _LENGTH = (re.compile(rf"[\W_](?:{units})\W*$") for units in ("[cm]m", "[cmk]?m|ft"))
+# A name that ends in one of these units is that of a size. In several languages, the words for
+# longitude and latitude also mean length and width, so more units rule those out.
+_SMALL_UNIT = re.compile(r"[\W_](?:[cm]m)\W*$")
+_LENGTH_UNIT = re.compile(r"[\W_](?:[cmk]?m|ft)\W*$")
 # Beside these words, an axis's name is that of a speed, an error or a size.
 _NO_PLACE = re.compile(
     r"err(?:or)?s?|sd|std|sig(?:ma)?|acc(?:uracy)?|unc\w*|rms|var|vel\w*|speed|wind|current|[uvd]|"
@@ -77,7 +79,8 @@ def position(names: Sequence[str], wanted: str) -> int | None:
 def unused(wanted: str, taken: Sequence[str]) -> str:
     """Return a name, numbered if it is taken in any letter case."""
     lower = {name.lower() for name in taken}
-    name, number = wanted, 1
+    name = wanted
+    number = 1
     while name.lower() in lower:
         number += 1
         name = f"{wanted}_{number}"
@@ -85,10 +88,12 @@ def unused(wanted: str, taken: Sequence[str]) -> str:
 
 
 def is_longitude(name: str) -> bool:
+    """Tell whether a column is named as a longitude."""
     return bool(_named([_bare(name)], _LONGITUDES) or _affixed([name], _DEGREES[0]))
 
 
 def is_latitude(name: str) -> bool:
+    """Tell whether a column is named as a latitude."""
     return bool(_named([_bare(name)], _LATITUDES) or _affixed([name], _DEGREES[1]))
 
 
@@ -125,20 +130,21 @@ def _affixed_axes(names: Sequence[str]) -> list[CoordinateColumns]:
 
 def _affixed(names: Sequence[str], words: str) -> list[tuple[int, tuple[str, ...]]]:
     """Return the columns that have one of the words in their name, and their other words."""
-    found, wanted = [], {word for own in words.split() for word in _words(own)}
+    wanted = {word for axis_name in words.split() for word in _words(axis_name)}
+    found = []
     for index, name in enumerate(names[:300]):
-        own = _words(name)
-        for at, word in enumerate(own):
-            # A long word is itself even where it is glued to another.
+        parts = _words(name)
+        for at, word in enumerate(parts):
+            # A long word is recognised even if it is joined to another.
             glued = [w for w in wanted if (len(w) >= 7 or ord(w[0]) > 0x2E00) and w in word]
             if word in wanted or glued:
                 left = "" if word in wanted else word.replace(max(glued, key=len), "")
                 rest = [
                     w
-                    for w in (*own[:at], left, *own[at + 1 :])
+                    for w in (*parts[:at], left, *parts[at + 1 :])
                     if w and w not in ("n", "s", "e", "w", "ns", "ew")
                 ]
-                length = (_LENGTH if words in _DEGREES else _SMALL).search(name)
+                length = (_LENGTH_UNIT if words in _DEGREES else _SMALL_UNIT).search(name)
                 if not (length or any(map(_NO_PLACE.fullmatch, rest))):
                     found.append((index, tuple(rest)))
     return found[:20]
@@ -152,7 +158,8 @@ def _words(name: str) -> list[str]:
 
 
 def _plain_axes(names: Sequence[str]) -> list[CoordinateColumns]:
-    bare, found = [_bare(name) for name in names], []
+    bare = [_bare(name) for name in names]
+    found = []
     for kinds, degrees in ((((_LONGITUDES, _LATITUDES),), True), (_PROJECTED, False)):
         # Best are two names that are built alike, and then those that stand side by side.
         pairs = [

@@ -38,7 +38,8 @@ def numeral(text: str) -> Numeral | None:
             return None  # 10² is not 102
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
     text = text.strip()
-    plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
+    plain = _PLAIN.fullmatch(text)
+    grouped = _GROUPED.fullmatch(text)
     if plain:
         return Numeral(float(text.replace(",", ".")), plain[1] or plain[2] or "", bool(grouped))
     if not grouped:
@@ -71,11 +72,13 @@ class NumberColumn:
         angles: str = "",
     ) -> None:
         """`angles` is 'degrees' for an axis that is named so, 'plane' for another, or 'bearing'."""
-        self._non_detects, self._angles = non_detects, angles
+        self._non_detects = non_detects
+        self._angles = angles
         self.hemispheres: set[str] = set()  # of the angles, with '' for one that names none
         self.below_rows: list[int] = []  # the non-detects, which are read as their limits
         self.unlimited_rows: list[int] = []  # those that state none
-        self._number_format, self._given = number_format, MARKS.get(decimal)
+        self._number_format = number_format
+        self._given = MARKS.get(decimal)
         self._marks: set[str] = set()
         self._ambiguous_rows: dict[str, list[IntArray]] = {".": [], ",": []}
         self._first_ambiguous: dict[str, tuple[str, int, float]] = {}
@@ -86,7 +89,7 @@ class NumberColumn:
 
     def read(self, cells: Sequence[str], ids: IntArray | range) -> FloatArray:
         """Return a batch's values, NaN where there is none. `settle` may yet correct them."""
-        values = self._quickly(cells)
+        values = self._all_at_once(cells)
         if values is None:
             values = self._one_by_one(cells, ids)
         for row in np.flatnonzero(~np.isfinite(values)).tolist():
@@ -100,7 +103,8 @@ class NumberColumn:
         self._count += len(cells)
         return values
 
-    def _quickly(self, cells: Sequence[str]) -> FloatArray | None:
+    def _all_at_once(self, cells: Sequence[str]) -> FloatArray | None:
+        """Convert plain numbers quickly. Return None if any cell needs a closer look."""
         joined = "".join(cells)
         if "_" in joined or ("." in joined and "." not in self._marks):
             return None
@@ -176,25 +180,26 @@ class NumberColumn:
                 )
             if decimal != mark:
                 rows = np.concatenate(self._ambiguous_rows[mark])
-                values[rows], plain = np.round(1000 * values[rows]), round(1000 * plain)
+                values[rows] = np.round(1000 * values[rows])
+                plain = round(1000 * plain)
             if guessed:
                 guesses.append(f"{message}. It was read as {plain:g}: if wrong, set DECIMAL_MARK.")
         return guesses
 
     def _decimal_mark(self, doubtful: str) -> tuple[str | None, bool]:
         """Return the decimal mark for numbers with an ambiguous one, and whether it is a guess."""
-        own, others = self._marks, self._number_format.marks
+        in_column, in_layer = self._marks, self._number_format.marks
         if self._number_format.firm_point and doubtful == ".":
             # Beside text with decimal commas, a stored 1.234 and a typed one look the same.
-            return (self._given if (own or others) == {","} else "."), False
+            return (self._given if (in_column or in_layer) == {","} else "."), False
         if self._number_format.firm_point:
-            own, others = own - {"."}, others - {"."}
-        if len(own) == 1:
-            return min(own), False
+            in_column, in_layer = in_column - {"."}, in_layer - {"."}
+        if len(in_column) == 1:
+            return min(in_column), False
         if self._given:
             return self._given, False
-        if not own and len(others) == 1:
-            return min(others), doubtful not in others
-        if doubtful == "." and (self._number_format.usual_point or own):
-            return ".", self._small_integers and not (own or others)
+        if not in_column and len(in_layer) == 1:
+            return min(in_layer), doubtful not in in_layer
+        if doubtful == "." and (self._number_format.usual_point or in_column):
+            return ".", self._small_integers and not (in_column or in_layer)
         return None, False

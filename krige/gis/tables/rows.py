@@ -34,7 +34,7 @@ class CellSource(Protocol):
     separator: str  # empty for a sheet
     description: str
     format: TextFormat
-    is_ascii: bool  # all the rows so far are known to be
+    is_ascii: bool  # whether all the rows so far are known to be ASCII
 
     def blocks(self, start: int, width: int) -> Iterator[Block]: ...
 
@@ -45,8 +45,12 @@ class RowReader:
     def __init__(
         self, cells: CellSource, start: int, width: int, layer: Layer, page: str | None
     ) -> None:
-        self._cells, self._start, self._width, self._page = cells, start, width, page
-        self._name, self._named = layer.name, len(layer.fields)
+        self._cells = cells
+        self._start = start
+        self._width = width
+        self._page = page
+        self._name = layer.name
+        self._named = len(layer.fields)
         body = [row for row in cells.sample[start:] if filled(row)]
         self._summaries = Summaries(body)
         numbers = (n for row in body for n, cell in enumerate(row) if is_datum(cell))
@@ -71,7 +75,9 @@ class RowReader:
             numbers = list(itertools.compress(block.numbers, kept))
             if set(map(len, rows)) - {self._width}:
                 known = [not self._is_ambiguous(row) for row in rows]
-                self._ambiguous += (number for number, own in zip(numbers, known) if not own)
+                self._ambiguous += (
+                    number for number, is_known in zip(numbers, known) if not is_known
+                )
                 numbers = list(itertools.compress(numbers, known))
                 rows = list(itertools.compress(rows, known))
                 self._short += (n for n, row in zip(numbers, rows) if len(row) < self._named)

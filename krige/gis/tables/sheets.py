@@ -32,10 +32,13 @@ def cells_as_text() -> AbstractContextManager[None]:
 class Sheet:
     """The rows of one sheet."""
 
-    separator, format, is_ascii = "", TextFormat(), False
+    separator = ""
+    format = TextFormat()
+    is_ascii = False
 
     def __init__(self, layer: Any, path: str) -> None:
-        self._layer, self._date_offset = layer, datetime.timedelta(_days_lost(path))
+        self._layer = layer
+        self._date_offset = datetime.timedelta(_days_lost(path))
         self.sample = [row for _, row in itertools.islice(self._rows(), SAMPLE_ROWS)]
         self.description = f"in the sheet '{layer.GetName()}'"
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from .header import Rows, is_bare_total, is_datum, is_summary, is_total
 
-_LAST_ROWS = 40
+_LAST_ROWS = 40  # rows at the table's end that may be summaries
 
 # Rows' numbers, their cells by column, and how much of the file has been read.
 Columns = tuple[Sequence[int], Rows, float]
@@ -69,7 +69,9 @@ class Summaries:
         ):
             found = {}
         self.skipped += [(number, label) for number, (label, _) in found.items()]
-        yield from _as_block([each for each in waiting if each[0] not in found], done)
+        yield from _as_block(
+            [(number, row) for number, row in waiting if number not in found], done
+        )
 
     def _label(self, row: Sequence[str]) -> str:
         label = is_summary(row)

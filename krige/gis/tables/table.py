@@ -32,10 +32,13 @@ class Table(Layer):
     typed = False
 
     def __init__(self, cells: CellSource, source: VectorSource, wanted: Sequence[str]) -> None:
-        self._cells, self.name, self.crs = cells, source.name, source.crs
+        self._cells = cells
+        self.name = source.name
+        self.crs = source.crs
         self._header, self._start = find_header(cells.sample, wanted)
         if cells.format.header:
-            self._header, self._start = cells.format.header[0], cells.format.header[0] + 1
+            self._header = cells.format.header[0]
+            self._start = cells.format.header[0] + 1
         body = [row for row in cells.sample[self._start :] if filled(row)]
         if not body:
             raise InputError(f"'{self.name}' has no rows of data. Check the file.")
@@ -53,7 +56,7 @@ class Table(Layer):
         self._aliases: list[list[str]] = []
         if self._header is not None:
             self._aliases = column_names(cells.sample, self._header, self._start, header)
-            header = [own[0] for own in self._aliases]
+            header = [aliases[0] for aliases in self._aliases]
         if cells.format.header:  # its names may go on with a unit or a description
             self._aliases = [[name, *re.findall(r"[^\W\d]\w*", name)[:1]] for name in header]
         self._sections = Sections(header, data)
@@ -82,7 +85,9 @@ class Table(Layer):
         if self._shapes is None and not (self.unnamed_axes or recognised_axes(names)):
             pairs = (n for n, cell in enumerate(data[0][: len(names)]) if angle_pair(decoded(cell)))
             if (found := next(pairs, None)) is not None:
-                self._shapes, self._shape, self.crs = found, _pair_wkb, self.crs or "EPSG:4326"
+                self._shapes = found
+                self._shape = _pair_wkb
+                self.crs = self.crs or "EPSG:4326"
         self.geometry_type = ogr.wkbNone if self._shapes is None else ogr.wkbUnknown
 
     def _header_cells(self, body: Rows, extension: str) -> list[str]:
@@ -118,13 +123,15 @@ class Table(Layer):
     def _by_alias(self, wanted: str) -> int | None:
         """Find the only column that has this name without its unit, or in another header row."""
         names = [
-            [decoded(name, self._page) for name in own] for own in self._aliases[: len(self.fields)]
+            [decoded(name, self._page) for name in aliases]
+            for aliases in self._aliases[: len(self.fields)]
         ]
-        for each in ([[without_unit(own[0])] for own in names], names):
+        without_units = [[without_unit(aliases[0])] for aliases in names]
+        for by_column in (without_units, names):
             found = [
                 n
-                for n, own in enumerate(each)
-                if wanted.strip() and position(own, wanted) is not None
+                for n, aliases in enumerate(by_column)
+                if wanted.strip() and position(aliases, wanted) is not None
             ]
             if len(found) == 1:
                 return found[0]
@@ -183,7 +190,8 @@ def _lettered_axes(row: Sequence[str]) -> list[CoordinateColumns]:
         for cell in row
     ]
     x, y = (
-        [n for n, letter in enumerate(letters) if letter and letter in own] for own in ("EWO", "NS")
+        [n for n, letter in enumerate(letters) if letter and letter in hemispheres]
+        for hemispheres in ("EWO", "NS")
     )
     return [CoordinateColumns(x[0], y[0], True)] if len(x) == len(y) == 1 else []
 

@@ -31,8 +31,8 @@ _LEAST_COAST = 0.5
 _MOST_PLACES = 2000
 # More corners than this are simplified away, as each becomes a node of the mesh.
 _MAX_CORNERS = 6000
-# As shares of the points' span: the least that is simplified, and that for barriers far away.
-_LEAST_TOLERANCE, _FAR_TOLERANCE = 2e-5, 0.02
+_LEAST_TOLERANCE = 2e-5  # of the simplification, as a share of the points' span
+_FAR_TOLERANCE = 0.02  # the same for barriers far from the points
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,13 @@ class BarrierShapes:
     span: float  # of the points
 
     def barriers(self) -> Barriers:
+        """Return the shores and faults as the segments that kriging takes."""
         shores = self._shores()
         lines = unary_union([*map(LineString, shores), *_parts(self.faults)])
         return Barriers(_segments(_parts(lines)), _segments(shores))
 
     def on_land(self, places: FloatArray) -> BoolArray:
+        """Tell which places lie on land."""
         shores = _segments(self._shores())
         return Barriers(shores, shores).on_land(places)
 
@@ -78,7 +80,8 @@ class BarrierShapes:
 
     def off_the_land(self, place: FloatArray) -> FloatArray:
         """Return the nearest place that is clear of the land."""
-        spot, step = Point(place), 2 * _LEAST_TOLERANCE * self.span
+        spot = Point(place)
+        step = 2 * _LEAST_TOLERANCE * self.span
         reach = self.land.boundary.distance(spot) + 50 * step
         water = box(*(place - reach), *(place + reach)).difference(self.land).buffer(-step)
         return (
@@ -96,7 +99,9 @@ def read_barriers(
     crs = features.crs or space.crs
     if crs and not features.crs:
         feedback.warn(f"'{source.name}' has no CRS, and was taken to be in {facts(crs).name}.")
-    polygons = [own for own in polygons_of(features, source.name, feedback) if own is not None]
+    polygons = [
+        shape for shape in polygons_of(features, source.name, feedback) if shape is not None
+    ]
     lines = [line for data in features.geometries or () if data for line in _lines(data)]
     if not polygons and not lines:
         raise InputError(f"'{source.name}' has no lines or polygons. Choose other BARRIERS.")
@@ -107,7 +112,7 @@ def read_barriers(
     with guarded(f"The barriers of '{source.name}' cannot be used. Run 'Fix geometries' on them."):
         land, faults = (
             unary_union(
-                [p for own in _near(shapes, xy, crs, space) for p in _placed(own, crs, space)]
+                [p for shape in _near(shapes, xy, crs, space) for p in _placed(shape, crs, space)]
             )
             for shapes in (polygons, lines)
         )
@@ -144,16 +149,20 @@ def _near(shapes: list[Any], xy: FloatArray, crs: str | None, space: Space) -> I
     """Yield the parts near the points. The far side of the globe would fold over the near one."""
     around = extent_of(xy, space.crs, crs)
     span = max(around.east - around.west, around.north - around.south) or 1.0
-    margin, shifts = 1.5 * REACH * span, [0.0]
+    margin = 1.5 * REACH * span
+    shifts = [0.0]
     if crs and facts(crs).geographic:
         turn = facts(crs).full_turn
-        margin, shifts = min(margin, turn / 9), [-turn, 0, turn]
+        margin = min(margin, turn / 9)
+        shifts = [-turn, 0, turn]
     for shift in shifts:
         west, east = around.west + shift - margin, around.east + shift + margin
         window = ogr.CreateGeometryFromWkb(
             box(west, around.south - margin, east, around.north + margin).wkb
         )
-        for shape in (own for own in shapes if own.Intersects(window)):
+        for shape in shapes:
+            if not shape.Intersects(window):
+                continue
             part = shape.Clone() if window.Contains(shape) else shape.Intersection(window)
             if not (space.planar and same(crs, space.crs)):  # straight edges bend
                 part.Segmentize(span / 16)
@@ -174,7 +183,7 @@ def _placed(shape: Any, crs: str | None, space: Space) -> Iterator[Any]:
 
 
 def _simplified(shapes: BarrierShapes, near: Any, unit: str, feedback: Feedback) -> BarrierShapes:
-    """Simplify as little as will do, and never so that a channel closes or land parts."""
+    """Simplify as little as is needed, and never so that a channel closes or land splits."""
     span, land, faults = shapes.span, shapes.land, shapes.faults
     if _corners(land) > _MAX_CORNERS:
         # The far part reaches a little into the near one, so that no crack opens between them.
@@ -182,10 +191,12 @@ def _simplified(shapes: BarrierShapes, near: Any, unit: str, feedback: Feedback)
         land = land.intersection(near).union(far.simplify(_FAR_TOLERANCE * span))
         land = unary_union([part for part in _parts(land) if part.geom_type == "Polygon"])
     for tolerance in _LEAST_TOLERANCE * span * 2.0 ** np.arange(10):
-        simple = land.simplify(tolerance).buffer(0), faults.simplify(tolerance)
-        if sum(map(_corners, simple)) <= _MAX_CORNERS:
+        simple_land = land.simplify(tolerance).buffer(0)
+        simple_faults = faults.simplify(tolerance)
+        count = _corners(simple_land) + _corners(simple_faults)
+        if count <= _MAX_CORNERS:
             break
-    if (count := sum(map(_corners, simple))) > 10 * _MAX_CORNERS:
+    if count > 10 * _MAX_CORNERS:
         raise InputError(
             f"The BARRIERS have {counted(count, 'corner')} near the points, even when simplified. "
             "Remove small islands and short lines, or map a smaller area."
@@ -194,21 +205,22 @@ def _simplified(shapes: BarrierShapes, near: Any, unit: str, feedback: Feedback)
         feedback.info(f"The barriers were simplified, by at most {number(tolerance)} {unit}s.")
     # Simplifying may have drawn a shore back from a fault that ended on it.
     if not (land.is_empty or faults.is_empty):
-        ends = (Point(line.coords[end]) for line in _parts(simple[1]) for end in (0, -1))
-        loose = (end for end in ends if 0 < simple[0].distance(end) <= 2 * tolerance)
-        links = [_through(end, nearest_points(simple[0], end)[0]) for end in loose]
-        return BarrierShapes(simple[0], MultiLineString([*_parts(simple[1]), *links]), span)
-    return BarrierShapes(*simple, span)
+        ends = (Point(line.coords[end]) for line in _parts(simple_faults) for end in (0, -1))
+        loose = (end for end in ends if 0 < simple_land.distance(end) <= 2 * tolerance)
+        links = [_through(end, nearest_points(simple_land, end)[0]) for end in loose]
+        simple_faults = MultiLineString([*_parts(simple_faults), *links])
+    return BarrierShapes(simple_land, simple_faults, span)
 
 
 def _through(start: Any, target: Any) -> Any:
+    """Return a line from `start` that goes a little beyond `target`."""
     return LineString([start, (1.5 * target.x - start.x / 2, 1.5 * target.y - start.y / 2)])
 
 
 def _parts(geometry: Any) -> list[Any]:
     if not hasattr(geometry, "geoms"):
         return [] if geometry.is_empty else [geometry]
-    return [part for own in geometry.geoms for part in _parts(own)]
+    return [part for member in geometry.geoms for part in _parts(member)]
 
 
 def _corners(geometry: Any) -> int:

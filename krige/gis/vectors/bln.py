@@ -29,7 +29,9 @@ class BlankingFile(Layer):
     geometry_type = ogr.wkbUnknown
 
     def __init__(self, source: VectorSource) -> None:
-        self.name, self.crs, self.fields = source.name, source.crs, []
+        self.name = source.name
+        self.crs = source.crs
+        self.fields = []
         data = Path(source.path).read_bytes()
         self._lines = (
             data.decode(unicode_form(data[:4096]), "replace").replace("\x1a", "").splitlines()
@@ -39,13 +41,13 @@ class BlankingFile(Layer):
         self, indices: Sequence[int], geometry: bool, feedback: Feedback
     ) -> Iterator[Batch]:
         outlines = list(self._outlines())
-        kept, blanked = (
-            [p for flag, p in outlines if p is not None and flag == own] for own in (0, 1)
-        )
+        kept = [polygon for flag, polygon in outlines if polygon is not None and flag == 0]
+        blanked = [polygon for flag, polygon in outlines if polygon is not None and flag == 1]
         if lines := sum(polygon is None for _, polygon in outlines):
             feedback.warn(f"'{self.name}' has {counted(lines, 'outline')} with no area, skipped.")
         if not kept:
-            kept, blanked = blanked, []
+            kept = blanked
+            blanked = []
             if kept:
                 feedback.warn(
                     f"'{self.name}' only has outlines with the flag 1, whose inside Surfer would "
@@ -55,8 +57,8 @@ class BlankingFile(Layer):
         with guarded(f"The outlines of '{self.name}' cross themselves. Correct them."):
             for hole in blanked:
                 kept = [
-                    own if own.Within(_valid(hole)) else own.Difference(_valid(hole))
-                    for own in map(_valid, kept)
+                    area if area.Within(_valid(hole)) else area.Difference(_valid(hole))
+                    for area in map(_valid, kept)
                 ]
         if kept:
             shapes = [bytes(polygon.ExportToIsoWkb(ogr.wkbNDR)) for polygon in kept]
@@ -67,7 +69,8 @@ class BlankingFile(Layer):
         for number, head in rows:
             if not head or head[0] < 1 or head[0] % 1 or head[1:2] not in ([], [0], [1]):
                 raise self._damaged(number, "the number of an outline's vertices, and then 0 or 1")
-            ring, last = ogr.Geometry(ogr.wkbLinearRing), number
+            ring = ogr.Geometry(ogr.wkbLinearRing)
+            last = number
             for last, vertex in itertools.islice(rows, int(min(head[0], len(self._lines)))):
                 if len(vertex) < 2:
                     raise self._damaged(last, "x and y")
@@ -85,7 +88,7 @@ class BlankingFile(Layer):
 
 
 def _numbers(line: str) -> list[float]:
-    """Return the numbers that a line starts with. Commas part them, unless something else does."""
+    """Return the numbers that a line starts with. A comma is a separator or a decimal mark."""
     cells = re.split(r"\s+,\s*|,\s+|[;\s]+", line.strip())
     if len(cells) < 2 or not all(map(numeral, cells[:2])) or '"' in line:
         cells = re.split(r"[,;\s]+", line.strip())

@@ -19,15 +19,18 @@ class Growing:
     """An array that grows in place: joining its parts at the end would double the memory."""
 
     def __init__(self, dtype: Any) -> None:
-        self._dtype, self._data = np.dtype(dtype), bytearray()
+        self._dtype = np.dtype(dtype)
+        self._data = bytearray()
 
     def __len__(self) -> int:
         return len(self._data) // self._dtype.itemsize
 
     def add(self, values: Array | list[int]) -> None:
+        """Append values."""
         self._data += np.asarray(values, self._dtype).tobytes()
 
     def array(self) -> Array:
+        """Return all the values, without a copy."""
         return np.frombuffer(self._data, self._dtype) if self._data else np.empty(0, self._dtype)
 
 
@@ -42,15 +45,17 @@ class Numbers:
         non_detects: bool = False,
         angles: str = "",
     ) -> None:
-        self.index, self._field, self._noun = index, layer.fields[index], layer.noun
-        self._values, self._text = (
-            Growing(float),
-            NumberColumn(layer.number_format, decimal, non_detects, angles),
-        )
-        self._typed, self.hemispheres = layer.typed, self._text.hemispheres
+        self.index = index
+        self._field = layer.fields[index]
+        self._noun = layer.noun
+        self._values = Growing(float)
+        self._text = NumberColumn(layer.number_format, decimal, non_detects, angles)
+        self._typed = layer.typed
+        self.hemispheres = self._text.hemispheres
         self.below: FloatArray | None = None  # as in Points, once the result has been taken
 
     def add(self, values: Any, ids: IntArray) -> None:
+        """Add one batch of the field, with its features' ids."""
         if self._field.type not in NUMERIC:
             cells = list(map(value_text, values)) if self._typed else values
             self._values.add(self._text.read(cells, ids))
@@ -66,7 +71,10 @@ class Numbers:
         self._values.add(numbers)
 
     def result(self, feedback: Feedback) -> FloatArray:
-        values, name, examples = self._values.array(), self._field.name, self._text.examples
+        """Return all the values, and log those that were guessed or could not be read."""
+        values = self._values.array()
+        name = self._field.name
+        examples = self._text.examples
         for guess in self._text.settle(values, name, self._noun):
             feedback.warn(guess)
         if self._text.below_rows or self._text.unlimited_rows:
@@ -91,16 +99,19 @@ class Texts:
     """A field's values as text. Each distinct one is held once, as classes and times repeat."""
 
     def __init__(self, layer: Layer, index: int) -> None:
-        self.index, self._field = index, layer.fields[index]
+        self.index = index
+        self._field = layer.fields[index]
         self._codes = Growing(np.int32)
         self._code_of: dict[str, int] = {}
 
     def add(self, values: Any, ids: IntArray) -> None:
+        """Add one batch of the field."""
         code_of = self._code_of
         texts = map(value_text, values.tolist() if np.ma.isMaskedArray(values) else values)
         self._codes.add([code_of.setdefault(text.strip(), len(code_of)) for text in texts])
 
     def result(self, feedback: Feedback) -> Array:
+        """Return all the texts, with dates in ISO form where their format is clear."""
         texts = list(self._code_of)
         readings = iso_readings(texts) if self._field.type == ogr.OFTString else []
         if len(readings) == 1:

@@ -28,28 +28,31 @@ _MINUTES = re.compile(r"(?:.*[\W_]|lat|long?)?(?:m|min|minutes?|minuten|minutos|
 _SECONDS = re.compile(r"(?:.*[\W_]|lat|long?)?(?:s|se[ckg]|seconds?|sekunden|segundos|\")[\W_\d]*")
 _LETTERS = re.compile(r"(?:.*[\W_])?(?:n[/_]?s|e[/_]?w|hem\w*)\W*|(?:gps)?(?:lat|lon).*(?:ref|dir)")
 _SOUTH_OR_WEST = re.compile(r"(?<![a-z'])(?:[sw]|south|west)\W*$")
-# Such a name only explains its signs.
+# A name with one of these only explains its signs, as in "longitude (east +, west -)".
 _BOTH_WAYS = re.compile(r"(?<![a-z])(?:[ne]|north|east|neg\w*)(?![a-z])|[+=]|\s-")
 
 
 class Axis:
-    """One coordinate, with as many `parts` in the next columns: minutes, and then seconds."""
+    """One coordinate column. It may be followed by `parts` columns: minutes, and seconds."""
 
     def __init__(self, layer: Layer, index: int, decimal: str, degrees: bool, parts: int) -> None:
-        self.name, self._degrees = layer.names[index], degrees
-        self._own = Numbers(layer, index, decimal, angles="degrees" if degrees else "plane")
+        self.name = layer.names[index]
+        self._degrees = degrees
+        self._main = Numbers(layer, index, decimal, angles="degrees" if degrees else "plane")
         self.collectors = [
-            self._own,
+            self._main,
             *(Numbers(layer, index + n + 1, decimal) for n in range(parts)),
         ]
 
     @property
     def hemispheres(self) -> set[str]:
-        """Those that its cells name, with '' for an angle without one."""
-        return self._own.hemispheres
+        """The hemispheres that its cells name, with '' for an angle without one."""
+        return self._main.hemispheres
 
     def result(self, feedback: Feedback) -> FloatArray:
-        values, name = self._own.result(feedback), folded(self.name)
+        """Return the coordinates, with any minutes and seconds added and with their sign."""
+        values = self._main.result(feedback)
+        name = folded(self.name)
         if "O" in self.hemispheres:
             raise InputError(
                 f"In '{self.name}', O could be east (Ost) or west (Oeste, Ouest). Replace it by E "
@@ -71,18 +74,22 @@ class Axis:
 
 
 class TableCoordinates:
-    """The places of a table's rows. `x` and `y` name their columns, where the user has."""
+    """The places of a table's rows. `x` and `y` name their columns, if the user gave them."""
 
     def __init__(self, layer: Layer, x: str | None, y: str | None, decimal: str) -> None:
-        self._layer, self._named = layer, bool(x and y)
+        self._layer = layer
+        self._named = bool(x and y)
         self._columns = _columns(layer, x, y)
-        names, (*indices, degrees) = [folded(name) for name in layer.names], self._columns
-        parts = min(_parts_after(names, index) for index in indices) * degrees
-        self._axes = [Axis(layer, index, decimal, bool(degrees), parts) for index in indices]
-        lettered = (
-            n for n, name in enumerate(names) if n not in indices and _LETTERS.fullmatch(name)
-        )
-        self._letters = [Texts(layer, index) for index in lettered] * degrees
+        names = [folded(name) for name in layer.names]
+        indices = self._columns.x, self._columns.y
+        degrees = self._columns.degrees
+        parts = min(_parts_after(names, index) for index in indices) if degrees else 0
+        self._axes = [Axis(layer, index, decimal, degrees, parts) for index in indices]
+        self._letters = [
+            Texts(layer, index)
+            for index, name in enumerate(names)
+            if degrees and index not in indices and _LETTERS.fullmatch(name)
+        ]
         self.collectors: list[Any] = [
             *self._axes[0].collectors,
             *self._axes[1].collectors,
@@ -126,7 +133,7 @@ class TableCoordinates:
                     feedback.info(f"'{self._layer.names[column.index]}' gives the hemisphere.")
 
     def _north_first(self, some: FloatArray) -> bool:
-        """Settle the order in a list of points by its CRS, or else ask."""
+        """Tell from the CRS whether a list of points has north first. Refuse it if in doubt."""
         crs = self._layer.crs
         if crs and len(some):
             east_first, north_first = (degrees_outside(xy, crs) for xy in (some, some[:, ::-1]))
@@ -143,11 +150,13 @@ class TableCoordinates:
 def _parts_after(names: list[str], index: int) -> int:
     """Count the columns of minutes and seconds that follow one of degrees."""
     minutes, seconds, *_ = [*names[index + 1 :], "", ""]
-    return bool(_MINUTES.fullmatch(minutes)) and 1 + bool(_SECONDS.fullmatch(seconds))
+    if not _MINUTES.fullmatch(minutes):
+        return 0
+    return 2 if _SECONDS.fullmatch(seconds) else 1
 
 
 def _could_be_degrees(xy: FloatArray) -> bool:
-    """Swapped axes count, as they get a message of their own."""
+    """Tell whether coordinates fit the globe. Swapped axes count: they get another message."""
     if not len(xy):
         return True
     return (
@@ -175,7 +184,7 @@ def _columns(layer: Layer, x_name: str | None, y_name: str | None) -> Coordinate
         )
     for pair in (*rivals, *pairs, *layer.unnamed_axes):
         if x in (None, pair.x) and y in (None, pair.y):
-            # Beside lat_d, lat_m has minutes and no metres.
+            # After a column lat_d, lat_m holds minutes and not metres.
             before = all(
                 n and folded(names[n - 1]) == folded(names[n])[:-1] + "d" for n in pair[:2]
             )

@@ -155,7 +155,8 @@ def _typed(name: str, cells: list[str], layer: Layer, decimal: str, feedback: Fe
     text = Column(name, [cell or None for cell in cells], ogr.OFTString)
     if not given or any(map(_CODE.fullmatch, given)):
         return text
-    reader, values = NumberColumn(layer.number_format, decimal), np.empty(len(cells))
+    reader = NumberColumn(layer.number_format, decimal)
+    values = np.empty(len(cells))
     for part in chunks(len(cells), 20_000):
         feedback.check()
         values[part] = reader.read(cells[part], range(len(cells))[part])

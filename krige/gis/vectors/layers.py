@@ -40,7 +40,8 @@ def open_layer(
     if source.held:
         yield source.held(source)
         return
-    path, extension = source.path, Path(source.path).suffix.lower()
+    path = source.path
+    extension = Path(source.path).suffix.lower()
     if not (os.path.exists(path) or path.startswith("/vsi")):
         raise InputError(f"There is no file '{path}'. Check its path.")
     if source.subset and extension in TEXT_TABLES + WORKBOOKS:
@@ -76,7 +77,8 @@ def _text_table(source: VectorSource, wanted: Sequence[str]) -> Iterator[Layer]:
 
 def _crs_beside(path: str) -> str | None:
     with suppress(InputError), guarded(""):
-        crs, text = osr.SpatialReference(), beside(path, ".prj")
+        crs = osr.SpatialReference()
+        text = beside(path, ".prj")
         if text and crs.ImportFromESRI(text.splitlines()) == 0:
             return as_text(crs)
     return None

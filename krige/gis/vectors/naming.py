@@ -38,14 +38,16 @@ def named(
     source: VectorSource | RasterSource | None, ids: IntArray, fields: Sequence[str] = ()
 ) -> list[str]:
     """Return "feature 7 (well 'B-12')" for each id. `fields` choose among a file's layers."""
-    noun, own = "feature", {}
+    noun = "feature"
+    labels = {}
     if isinstance(source, VectorSource):
         with contextlib.suppress(InputError), open_layer(source, SILENT, fields, POINTS) as layer:
-            noun, own = layer.noun, _own_names(layer, ids, fields)
-    return [f"{noun} {number}{own.get(number, '')}" for number in ids.tolist()]
+            noun = layer.noun
+            labels = _labels(layer, ids, fields)
+    return [f"{noun} {number}{labels.get(number, '')}" for number in ids.tolist()]
 
 
-def _own_names(layer: Layer, ids: IntArray, fields: Sequence[str]) -> dict[int, str]:
+def _labels(layer: Layer, ids: IntArray, fields: Sequence[str]) -> dict[int, str]:
     suitable = [
         index
         for pattern in _NAMES
@@ -56,7 +58,9 @@ def _own_names(layer: Layer, ids: IntArray, fields: Sequence[str]) -> dict[int, 
     found: dict[int, str] = {}
     if not suitable:
         return found
-    title, wanted, rows = shortened(layer.names[suitable[0]]), set(ids.tolist()), 0
+    title = shortened(layer.names[suitable[0]])
+    wanted = set(ids.tolist())
+    rows = 0
     batches: Any = layer.batches(suitable[:1], False, SILENT)
     with contextlib.closing(batches):
         for batch in batches:

@@ -21,26 +21,29 @@ from .records import Batch, Field, Layer
 NUMERIC = (ogr.OFTReal, ogr.OFTInteger, ogr.OFTInteger64)
 # The stream came with GDAL 3.6, whose first two releases misread some GeoPackages.
 _HAS_STREAM = GDAL_VERSION >= (3, 6, 2)
-_FID = -1
+_FID = -1  # the column index that stands for the feature id
 
 
 class OgrLayer(Layer):
     """A layer that OGR reads. It is valid only while its dataset is open."""
 
     def __init__(self, layer: Any, source: VectorSource) -> None:
-        self._layer, self.name = layer, source.name
+        self._layer = layer
+        self.name = source.name
         self.crs = source.crs or as_text(layer.GetSpatialRef())
         self.geometry_type = layer.GetGeomType()
         self._schema = [Field(f.GetName(), f.GetType(), f.GetSubType()) for f in layer.schema]
         stored = [field.name for field in self._schema]
-        self._columns, self.fields = list(range(len(stored))), list(self._schema)
+        self._columns = list(range(len(stored)))
+        self.fields = list(self._schema)
         key = layer.GetFIDColumn()
         if key and not key.startswith(OWN_KEY) and key not in stored:
             self._columns.insert(0, _FID)
             self.fields.insert(0, Field(key, ogr.OFTInteger64, key=True))
         self.fields = [field._replace(name=_text(field.name)) for field in self.fields]
         self._selected = None if source.selected is None else np.sort([*source.selected, -1])
-        self._total, self._filtered = layer.GetFeatureCount(force=0), bool(source.subset)
+        self._total = layer.GetFeatureCount(force=0)
+        self._filtered = bool(source.subset)
         if source.subset:
             with guarded(f"The filter of '{source.name}' is not valid. Correct it."):
                 present(layer.SetAttributeFilter(source.subset) == 0 or None)
@@ -179,7 +182,9 @@ def _iso(parts: Sequence[Any]) -> str:
     text = f"{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{seconds:06.3f}"
     text = text.removesuffix(".000")
     # OGR counts quarters of an hour from 100, and has 0 and 1 for unknown and local time.
-    if zone <= 1 or zone == 100:
-        return text + "Z" * (zone == 100)
+    if zone <= 1:
+        return text
+    if zone == 100:
+        return text + "Z"
     hours, quarters = divmod(abs(zone - 100), 4)
     return f"{text}{'+' if zone > 100 else '-'}{hours:02}:{15 * quarters:02}"

@@ -14,8 +14,10 @@ from ..crs import facts, reference, transform
 
 _REMEDY = "Give the layer its true CRS: in QGIS or, for the points to krige, with SOURCE_CRS."
 _SWAP = "Exchange X_FIELD and Y_FIELD for a table, or run 'Swap X and Y coordinates' on a layer."
-_FAR_DEGREES = 15
-_SUMMARY_ROWS, _FEWEST_SUMMED = 12, 5
+_FAR_DEGREES = 15  # points this far outside a CRS's area of use probably have another CRS
+_SUMMARY_ROWS = 12  # last rows that may hold totals or means
+_FEWEST_SUMMED = 5  # rows that must come before them
+# Common codes for a missing value, of either sign.
 _NINES = (99, 999, 9999, 99999, 999999, 9999999, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
 _CODES = np.array([*_NINES, 999.25, 888, 8888, 9998, 32767, 32768, 65535, 2**31 - 1, 2**31])
 
@@ -33,8 +35,10 @@ def check_crs(xy: FloatArray, crs: str | None, name: str, feedback: Feedback) ->
     """Refuse coordinates that are impossible in their CRS, and warn of unlikely ones."""
     if not len(xy) or not crs or not facts(crs).geodetic:
         return
-    xy, crs_facts = xy[evenly(len(xy), 500)], facts(crs)
-    (west, south), (east, north) = xy.min(axis=0), xy.max(axis=0)
+    xy = xy[evenly(len(xy), 500)]
+    crs_facts = facts(crs)
+    west, south = xy.min(axis=0)
+    east, north = xy.max(axis=0)
     seen = f"The coordinates of '{name}' (x {west:.7g} to {east:.7g}, y {south:.7g} to {north:.7g})"
     possible = on_earth(xy, crs).mean()
     if possible < 0.8 and on_earth(xy[:, ::-1], crs).mean() > 0.98:
@@ -44,7 +48,8 @@ def check_crs(xy: FloatArray, crs: str | None, name: str, feedback: Feedback) ->
             f"{seen} are not degrees, though its CRS is {crs_facts.name}: they are probably metres "
             f"or feet. {_REMEDY}"
         )
-    area, distance = _area_of_use(crs), degrees_outside(xy, crs)
+    area = _area_of_use(crs)
+    distance = degrees_outside(xy, crs)
     small = not crs_facts.geographic and on_earth(xy, "EPSG:4326").all()
     if small and (area is None or distance > 0 or _outside(xy, area) == 0):
         feedback.warn(
@@ -127,23 +132,18 @@ def first_summary(columns: Sequence[FloatArray]) -> int | None:
         else column[:start]
         for column in columns
     ]
-    sums, counts = np.array([[own.sum(), len(own)] for own in finite]).T
-    if count <= start or not all(len(own) and np.ptp(own[:1000]) for own in finite):
+    sums, counts = np.array([[values.sum(), len(values)] for values in finite]).T
+    if count <= start or not all(len(values) and np.ptp(values[:1000]) for values in finite):
         return None
     for first in range(count - start):
         for figures in (sums, sums / counts):
             rounded = np.array([np.round(figures, digits) for digits in range(9)])[..., None]
             # Rounding to whole numbers may only lose a little.
-            close = (
-                np.abs(rounded - figures[:, None])
-                <= 0.02 * np.array([own[:1000].std() for own in finite])[:, None]
-            )
-            if (
-                (np.isclose(rounded, tails[:, first:], 1e-9, 0) & close)
-                .any(axis=0)
-                .all(axis=0)
-                .any()
-            ):
+            spreads = np.array([values[:1000].std() for values in finite])
+            close = np.abs(rounded - figures[:, None]) <= 0.02 * spreads[:, None]
+            matches = np.isclose(rounded, tails[:, first:], rtol=1e-9, atol=0) & close
+            # In some row, every column must match at some number of digits.
+            if matches.any(axis=0).all(axis=0).any():
                 return start + first
         sums, counts = sums + np.nan_to_num(tails[:, first]), counts + np.isfinite(tails[:, first])
     return None
@@ -151,7 +151,9 @@ def first_summary(columns: Sequence[FloatArray]) -> int | None:
 
 def check_codes(values: FloatArray, name: str, feedback: Feedback) -> None:
     """Warn of values such as −9999 that stand well apart from all others."""
-    low, high, suspects = np.inf, -np.inf, []
+    low = np.inf
+    high = -np.inf
+    suspects = []
     for part in chunks(len(values), 1 << 16):
         some = values[part][np.isfinite(values[part])]
         size = np.abs(some)

@@ -97,10 +97,10 @@ def read_points(source: VectorSource, columns: Columns, feedback: Feedback) -> P
         )
         points = points.take(possible)
     check_origin(points.xy, source.name, feedback)
-    for name, values in {
-        **points.numbers,
-        **({"Z": points.values(None)} if columns.z else {}),
-    }.items():
+    fields = dict(points.numbers)
+    if columns.z:
+        fields["Z"] = points.values(None)
+    for name, values in fields.items():
         if columns.missing is not None:
             without_code(values, columns.missing, name, feedback)
         check_codes(values, name, feedback)
@@ -113,20 +113,23 @@ def _read(layer: Layer, columns: Columns, feedback: Feedback) -> Points:
             layer,
             layer.index(name),
             columns.decimal,
-            name in columns.measured,
-            "bearing" * (name == columns.bearing),
+            non_detects=name in columns.measured,
+            angles="bearing" if name == columns.bearing else "",
         )
         for name in columns.numbers
     }
     texts = {name: Texts(layer, layer.index(name)) for name in columns.texts}
-    table, heights, crs = None, [], layer.crs
+    table = None
+    heights = []
+    crs = layer.crs
     if layer.geometry_type == ogr.wkbNone or columns.x or columns.y:
         table = TableCoordinates(layer, columns.x, columns.y, columns.decimal)
         heights = [_height_column(layer, columns.decimal)] if columns.z else []
     collectors: list[Any] = [*numbers.values(), *texts.values(), *heights]
     collectors += table.collectors if table else []
     layer.check_together([collector.index for collector in collectors])
-    shapes, all_ids = _Shapes(columns.z), Growing(np.int64)
+    shapes = _Shapes(columns.z)
+    all_ids = Growing(np.int64)
     batches: Any = layer.batches([c.index for c in collectors], not table, feedback)
     with closing(batches):
         for batch in batches:
@@ -142,23 +145,24 @@ def _read(layer: Layer, columns: Columns, feedback: Feedback) -> Points:
     if table:
         xy, crs = table.result(feedback)
         rows = np.flatnonzero(np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))
-        xy, z = xy[rows], heights[0].result(feedback)[rows] if heights else None
+        xy = xy[rows]
+        z = heights[0].result(feedback)[rows] if heights else None
     else:
         xy, z, rows = shapes.result(layer.name, feedback)
     placed = np.zeros(len(ids), bool)
     placed[rows] = True
     _count_skipped(layer, ids, placed, bool(table), feedback)
     # Most layers have one point a feature, and then nothing needs copying.
-    own = slice(None) if len(rows) == len(ids) and placed.all() else rows
+    by_point = slice(None) if len(rows) == len(ids) and placed.all() else rows
     return Points(
         xy,
         crs,
-        ids[own],
+        ids[by_point],
         rows,
-        {name: collector.result(feedback)[own] for name, collector in numbers.items()},
-        {name: collector.result(feedback)[own] for name, collector in texts.items()},
+        {name: collector.result(feedback)[by_point] for name, collector in numbers.items()},
+        {name: collector.result(feedback)[by_point] for name, collector in texts.items()},
         z,
-        {name: c.below[own] for name, c in numbers.items() if c.below is not None},
+        {name: c.below[by_point] for name, c in numbers.items() if c.below is not None},
     )
 
 
@@ -166,7 +170,8 @@ class _Shapes:
     """Collects the points of geometries."""
 
     def __init__(self, with_z: bool) -> None:
-        self._xy, self._rows = Growing(float), Growing(np.int64)
+        self._xy = Growing(float)
+        self._rows = Growing(np.int64)
         self._z = Growing(float) if with_z else None
         self._others: Counter[str] = Counter()
 
@@ -183,7 +188,8 @@ class _Shapes:
     def result(
         self, name: str, feedback: Feedback
     ) -> tuple[FloatArray, FloatArray | None, IntArray]:
-        rows, z = self._rows.array(), None if self._z is None else self._z.array()
+        rows = self._rows.array()
+        z = None if self._z is None else self._z.array()
         if self._others:
             others = " and ".join(counted(count, kind) for kind, count in self._others.items())
             remedy = "Run 'Centroids' or 'Extract vertices' to make points of them."
@@ -234,5 +240,8 @@ def _count_skipped(
 
 
 def _some(ids: IntArray, layer: Layer) -> str:
-    listed = ", ".join(map(str, ids[:5].tolist())) + ", …" * (len(ids) > 5)
-    return f"{layer.noun}{'s' * (len(ids) > 1)} {listed}"
+    listed = ", ".join(map(str, ids[:5].tolist()))
+    if len(ids) > 5:
+        listed += ", …"
+    noun = f"{layer.noun}s" if len(ids) > 1 else layer.noun
+    return f"{noun} {listed}"

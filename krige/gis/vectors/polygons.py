@@ -23,7 +23,8 @@ from .layers import POLYGONS
 
 def polygons_of(features: Features, name: str, feedback: Feedback) -> list[Any]:
     """Return a valid OGR multipolygon for each feature, or None where it has no area."""
-    result, repaired = [], 0
+    result = []
+    repaired = 0
     with guarded(f"The polygons of '{name}' cannot be repaired. Run 'Fix geometries' on them."):
         for data in features.geometries or ():
             feedback.check()
@@ -33,7 +34,8 @@ def polygons_of(features: Features, name: str, feedback: Feedback) -> list[Any]:
                 geometry.FlattenTo2D()
                 geometry.CloseRings()
                 if geometry.GetDimension() == 2 and not geometry.IsValid():
-                    geometry, repaired = geometry.MakeValid(), repaired + 1
+                    geometry = geometry.MakeValid()
+                    repaired = repaired + 1
                 for part in _parts(geometry):
                     whole.AddGeometry(part)
             result.append(None if whole.IsEmpty() else whole)
@@ -84,10 +86,12 @@ class Mask:
         if len(found) < len(features):
             skipped = counted(len(features) - len(found), "feature")
             feedback.warn(f"'{source.name}' has {skipped} with no area, skipped.")
-        own = features.crs or assumed or crs
-        if own and not features.crs:
-            feedback.warn(f"'{source.name}' has no CRS, and was taken to be in {facts(own).name}.")
-        moved = [reprojected(polygon, own, crs) for polygon in found]
+        layer_crs = features.crs or assumed or crs
+        if layer_crs and not features.crs:
+            feedback.warn(
+                f"'{source.name}' has no CRS, and was taken to be in {facts(layer_crs).name}."
+            )
+        moved = [reprojected(polygon, layer_crs, crs) for polygon in found]
         self.polygons = [polygon for polygon in moved if polygon is not None]
         if len(self.polygons) < len(found):
             raise InputError(

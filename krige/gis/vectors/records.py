@@ -44,13 +44,15 @@ class Layer:
     typed = True  # False where every field is text, whatever it holds
     empty = False
     is_point_list = False  # a number, two coordinates in an unknown order, and a height
-    unnamed_axes: Sequence[CoordinateColumns] = ()  # coordinates that its format tells
+    # coordinate columns that are known from the format
+    unnamed_axes: Sequence[CoordinateColumns] = ()
 
     @property
     def names(self) -> list[str]:
         return [field.name for field in self.fields]
 
     def find(self, wanted: str) -> int | None:
+        """Return the position of a field, whatever its letter case, or None."""
         return position(self.names, wanted)
 
     def index(self, wanted: str) -> int:
@@ -65,7 +67,9 @@ class Layer:
 
     def choices(self) -> str:
         """Say which fields there are."""
-        names = [shortened(name) for name in self.names[:60]] + ["…"] * (len(self.fields) > 60)
+        names = [shortened(name) for name in self.names[:60]]
+        if len(self.fields) > 60:
+            names.append("…")
         return f"Use one of: {', '.join(names)}." if names else "It has no fields at all."
 
     def batches(
@@ -90,4 +94,5 @@ def value_text(value: Any) -> str:
 
 def shortened(text: str) -> str:
     """Shorten a user's text so that it can be quoted in one line of a message."""
-    return "".join(c if c.isprintable() else " " for c in text[:60]) + "…" * (len(text) > 60)
+    start = "".join(c if c.isprintable() else " " for c in text[:60])
+    return f"{start}…" if len(text) > 60 else start

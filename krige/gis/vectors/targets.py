@@ -21,8 +21,9 @@ from .polygons import burn, polygons_of
 
 # A polygon is represented by about this many nodes, each for a square of a finer grid's cells.
 MIN_NODES = 900
-# Each square is burnt as up to this many pixels across, in a raster of limited size.
-_FINER, _MAX_PIXELS, _MAX_ACROSS = 6, 40_000_000, 4000
+_FINER = 6  # each square is burnt as up to this many pixels across
+_MAX_PIXELS = 40_000_000  # in the raster of one part of a polygon
+_MAX_ACROSS = 4000  # squares along one side of it
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def read_targets(source: VectorSource, columns: Columns, feedback: Feedback) -> 
     features = read_features(source, feedback, decimal=columns.decimal)
     if not len(features):
         raise InputError(f"'{source.name}' has no features. Choose other TARGETS.")
-    xy, areas = np.full((len(features), 2), np.nan), False
+    xy = np.full((len(features), 2), np.nan)
+    areas = False
     if not any(features.geometries or ()):
         names = {column.name.lower() for column in features.columns}
         named = {(columns.x or "").lower(), (columns.y or "").lower()} <= names
@@ -114,7 +116,8 @@ def _part_nodes(part: Any, side: float) -> tuple[FloatArray, FloatArray]:
     rows, columns = np.nonzero(by_row.any(axis=1))
     if not len(rows):
         return np.array([part.PointOnSurface().GetPoint_2D()]), np.array([part.GetArea()])
-    by_row, by_column, within = by_row[rows, :, columns], by_column[rows, columns], np.arange(finer)
+    by_row, by_column = by_row[rows, :, columns], by_column[rows, columns]
+    within = np.arange(finer)
     counts = by_row.sum(axis=1)
     x = finer * columns + 0.5 + by_column @ within / counts
     y = finer * rows + 0.5 + by_row @ within / counts

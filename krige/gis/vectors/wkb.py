@@ -32,13 +32,15 @@ def points_in(geometries: Any, others: Counter[str]) -> tuple[FloatArray, IntArr
     Lines and polygons are counted in `others`.
     """
     count = len(geometries)
-    xyz, pending = np.full((count, 3), np.nan), np.ones(count, bool)
+    xyz = np.full((count, 3), np.nan)
+    pending = np.ones(count, bool)
     for rows, data in _by_length(geometries):
         for start, has_z in _LAYOUTS.get(data.shape[1], ()):
             fits = (data[:, : len(start)] == np.frombuffer(start, np.uint8)).all(axis=1)
             found, numbers = (rows, data) if fits.all() else (rows[fits], data[fits])
             coordinates = np.ascontiguousarray(numbers[:, len(start) :]).view("<f8")
-            xyz[found, : 2 + has_z] = coordinates[:, : 2 + has_z]
+            axes = 3 if has_z else 2
+            xyz[found, :axes] = coordinates[:, :axes]
             pending[found] = False
     owners = np.flatnonzero(~pending)
     if len(owners) == count:

@@ -31,7 +31,8 @@ DRIVERS = {
     ".xlsx": "XLSX",
     ".ods": "ODS",
 }
-_SHAPEFILE, _TABLES = DRIVERS[".shp"], ("CSV", "XLSX", "ODS")
+_SHAPEFILE = DRIVERS[".shp"]
+_TABLES = ("CSV", "XLSX", "ODS")  # formats without geometries
 _BASIC = (ogr.OFTInteger, ogr.OFTInteger64, ogr.OFTReal, ogr.OFTString, ogr.OFTDate)
 _LISTS = (ogr.OFTIntegerList, ogr.OFTInteger64List, ogr.OFTRealList, ogr.OFTStringList)
 # What each format holds beyond the basic types. Anything else is written as text.
@@ -41,9 +42,9 @@ _TYPES = {
     "XLSX": (ogr.OFTDateTime, ogr.OFTTime),
     "ODS": (ogr.OFTDateTime, ogr.OFTTime),
 }
-# Text that a spreadsheet would run. OGR stores other text in workbooks as text.
+# How text starts that a spreadsheet would run as a formula. OGR stores other text as text.
 _FORMULAS = {"CSV": ("=", "+", "-", "@", "\t", "\r"), "ODS": ("of:=",)}
-_SHEET_ROWS = 1_048_575
+_SHEET_ROWS = 1_048_575  # that a sheet holds below its header
 
 
 def driver_for(path: str) -> str:
@@ -58,7 +59,8 @@ def driver_for(path: str) -> str:
 
 def write_features(path: str, features: Features, feedback: Feedback = SILENT) -> None:
     """Write a layer, in the format that the path's extension names."""
-    driver, name = driver_for(path), Path(path).name
+    driver = driver_for(path)
+    name = Path(path).name
     if driver in ("XLSX", "ODS") and len(features) > _SHEET_ROWS:
         raise OutputError(f"A sheet cannot hold {len(features):,} rows. Write a .gpkg or a .csv.")
     if driver in _TABLES:
@@ -196,7 +198,8 @@ def _write_layer(path: str, driver: str, features: Features, feedback: Feedback)
         gdal.GetDriverByName(driver).Create(gdal_path(path), 0, 0, 0, gdal.GDT_Unknown)
     )
     try:
-        title, crs = _title(gdal_path(Path(path).stem), driver), reference(features.crs)
+        title = _title(gdal_path(Path(path).stem), driver)
+        crs = reference(features.crs)
         # GDAL would give UTM in feet the code of UTM in metres, unless it has a code already.
         in_feet = crs is not None and crs.GetUTMZone() and crs.GetLinearUnits() != 1
         if driver == "GPKG" and in_feet and not crs.GetAuthorityCode(None):
