@@ -27,7 +27,7 @@ from .blas_threads import single_threaded
 SMALL_PRODUCT = 3000
 # Below this many, handing the GIL to another thread and back costs more than the call.
 _SHORT_CALL = 20_000
-_MAX_SIZE = 2**31 - 1
+_MAX_SIZE = 2**31 - 1  # of a matrix's side, for a library with 32-bit integers
 _PREFIXES = {np.dtype(np.float32): "s", np.dtype(np.float64): "d"}
 _ARGUMENT_COUNTS = {"gemm": 13, "gemv": 11, "trmm": 11, "potrf": 5, "trtri": 6, "gesv": 8}
 
@@ -70,7 +70,8 @@ def lower_product(lower: FloatArray, b: FloatArray) -> FloatArray:
 
 def cholesky(stack: FloatArray) -> FloatArray:
     """Return the lower factors of symmetric matrices; NaN for one that is not positive definite."""
-    lower, n = _squares(np.tril(stack)), stack.shape[-1]
+    lower = _squares(np.tril(stack))
+    n = stack.shape[-1]
     if _usable(lower):
         failed = np.zeros((*stack.shape[:-2], 1, 1), np.int64)
         _call(library().routines, "potrf", n**3 // 2, lower, (b"U", n, lower, n, failed))
@@ -86,7 +87,8 @@ def cholesky(stack: FloatArray) -> FloatArray:
 
 def invert_lower(stack: FloatArray) -> FloatArray:
     """Invert lower-triangular matrices with no 0 on the diagonal. `stack` may be overwritten."""
-    lower, n = _squares(stack), stack.shape[-1]
+    lower = _squares(stack)
+    n = stack.shape[-1]
     if not _usable(lower):
         return np.tril(np.linalg.inv(lower))
     failed = np.zeros((*stack.shape[:-2], 1, 1), np.int64)
@@ -122,8 +124,9 @@ def library() -> Library:
     except (ImportError, AttributeError, KeyError, ValueError):
         routines = {}
 
-    # No library says whether it is optimised. One that is beats plain loops by 2.5 times even on a
-    # processor that it does not know, and the others are no faster than they.
+    # No library says whether it is optimised, so this is timed. An optimised one is 2.5 times as
+    # fast as plain loops, even on a processor that it does not know. The others are no faster than
+    # the loops.
     limit = min(timeit.repeat(plain_loops, number=1, repeat=3)) / 1.4
 
     def optimised(product: Callable[[], FloatArray]) -> bool:
@@ -142,14 +145,16 @@ def _scipy_routines() -> dict[str, tuple[Any, Any]]:
     # Integers are passed in 64 bits, whose first half is valid for a 32-bit library too.
     if sys.byteorder != "little":
         return {}
-    api, capsules = ctypes.pythonapi, {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}
+    api = ctypes.pythonapi
+    capsules = {**cython_blas.__pyx_capi__, **cython_lapack.__pyx_capi__}
     signature_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", api)
     )
     routines = {}
     for prefix, (name, count) in itertools.product("sd", _ARGUMENT_COUNTS.items()):
-        capsule, pointers = capsules[prefix + name], [ctypes.c_void_p] * count
+        capsule = capsules[prefix + name]
+        pointers = [ctypes.c_void_p] * count
         signature = signature_of(capsule)
         if not (signature.startswith(b"void (") and signature.count(b"*") == count):
             return {}
@@ -175,7 +180,9 @@ def _squares(stack: FloatArray) -> FloatArray:
 
 
 def _matmul(routines: dict[str, Any], a: FloatArray, b: FloatArray) -> FloatArray:
-    (m, k), n, dtype = a.shape[-2:], b.shape[-1], np.promote_types(a.dtype, b.dtype)
+    m, k = a.shape[-2:]
+    n = b.shape[-1]
+    dtype = np.promote_types(a.dtype, b.dtype)
     if b.shape[-2] != k:
         raise ValueError(f"Shapes {a.shape} and {b.shape} do not multiply.")
     stack = a.shape[:-2]
@@ -183,8 +190,11 @@ def _matmul(routines: dict[str, Any], a: FloatArray, b: FloatArray) -> FloatArra
         stack = np.broadcast_shapes(stack, b.shape[:-2])
     result = np.empty((*stack, m, n), dtype)
     if m == 1 and n > 1:
-        a, b, m, n = transposed(b), transposed(a), n, m
-    (a, a_order, a_step), (b, b_order, b_step) = _layout(a, dtype), _layout(b, dtype)
+        # A row times a matrix is computed as the transposed matrix times a column.
+        a, b = transposed(b), transposed(a)
+        m, n = n, m
+    a, a_order, a_step = _layout(a, dtype)
+    b, b_order, b_step = _layout(b, dtype)
     arguments: tuple[Any, ...]
     if n == 1:
         sizes = (b"T", k, m) if a_order == b"N" else (b"N", m, k)
@@ -200,7 +210,8 @@ def _matmul(routines: dict[str, Any], a: FloatArray, b: FloatArray) -> FloatArra
 def _layout(matrices: FloatArray, dtype: Any) -> tuple[FloatArray, bytes, int]:
     """Return matrices that BLAS can read, N if by rows or T if by columns, and their step."""
     if matrices.dtype == dtype and matrices.flags.aligned:
-        (rows, columns), (down, across) = matrices.shape[-2:], matrices.strides[-2:]
+        rows, columns = matrices.shape[-2:]
+        down, across = matrices.strides[-2:]
         for order, length, along, between in (
             (b"N", columns, across, down),
             (b"T", rows, down, across),
@@ -223,8 +234,9 @@ def _call(
         else itertools.repeat(ctypes.byref(scalars[type(argument)](argument)))
         for argument in arguments
     ]
-    routine = routines[_PREFIXES[result.dtype] + name][work >= _SHORT_CALL]
-    deque(map(routine, *columns), 0)
+    holding_gil, releasing_gil = routines[_PREFIXES[result.dtype] + name]
+    routine = releasing_gil if work >= _SHORT_CALL else holding_gil
+    deque(map(routine, *columns), maxlen=0)  # runs all the calls without a loop in Python
 
 
 def _addresses(matrices: FloatArray, stack: tuple[int, ...]) -> list[int]:

@@ -31,7 +31,8 @@ _REPEATED = (Kind.CHOICES, Kind.FIELDS, Kind.RASTERS)
 
 class _Terminal(Feedback):
     def __init__(self, quiet: bool) -> None:
-        self._quiet, self._stopped = quiet, False
+        self._quiet = quiet
+        self._stopped = False
         self._live = sys.stderr.isatty() and not quiet
 
     def info(self, message: str) -> None:
@@ -88,11 +89,15 @@ def _run(job: Any, request: Request, quiet: bool) -> dict[str, Any]:
         for number, handler in handlers.items():
             signal.signal(number, handler)
     written = {
-        o.parameter: renamed.get(v, v) for o, v in settings(request) if o.kind in OUTPUT_KINDS and v
+        option.parameter: renamed.get(value, value)
+        for option, value in settings(request)
+        if option.kind in OUTPUT_KINDS and value
     }
     outcomes = {
-        o.parameter: None if isinstance(v, float) and not math.isfinite(v) else renamed.get(v, v)
-        for o, v in settings(result)
+        option.parameter: None
+        if isinstance(value, float) and not math.isfinite(value)
+        else renamed.get(value, value)
+        for option, value in settings(result)
     }
     return {**written, **outcomes}
 
@@ -134,7 +139,7 @@ def _add(command: Any, option: Option) -> None:
     if option.name == "input":
         command.add_argument("input", nargs=None if option.required else "?", **details)
     else:
-        flags = ["-o"] * (option.name in ("output", "output_folder")) + [option.flag]
+        flags = ["-o", option.flag] if option.name in ("output", "output_folder") else [option.flag]
         command.add_argument(*flags, required=option.required, **details)
 
 

@@ -41,7 +41,9 @@ class RecordingFeedback(Feedback):
     """Passes everything on, and keeps the messages for a report."""
 
     def __init__(self, parent: Feedback, start: float = 0.0, end: float = 1.0) -> None:
-        self._parent, self._start, self._end = parent, start, end
+        self._parent = parent
+        self._start = start
+        self._end = end
         self.notes: list[str] = []
         self.warnings: list[str] = []
 

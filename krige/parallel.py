@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 # `run_tasks`, or its equivalent on a cluster.
 Runner = Callable[[Iterable[Any], Optional[int], Feedback], Generator[Any, None, None]]
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.1  # between checks for cancelling
 
 
 def all_cores() -> int:

@@ -16,8 +16,10 @@ from ..gis.ellipsoid import metres_per_unit
 from ..rounding import round_numbers
 from .scales import ColourScale
 
-BLUE, ORANGE, GREY = "#2f6f9f", "#d9731a", "#8a93a0"
-_WIDEST = 6e6  # metres
+BLUE = "#2f6f9f"
+ORANGE = "#d9731a"
+GREY = "#8a93a0"
+_WIDEST = 6e6  # metres: a wider map gets no scale bar
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ def draw_map(
     image = axes.imshow(values, extent=(0, grid.width, grid.height, 0), **style)
     image.set_transform(Affine2D.from_values(a, d, b, e, x, y) + axes.transData)
     corners = grid.position(np.array([0, grid.width]), np.array([[0], [grid.height]]))
-    (west, south), (east, north) = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    west, south = corners.min(axis=(0, 1))
+    east, north = corners.max(axis=(0, 1))
     axes.set(xlim=(west, east), ylim=(south, north))
     frame_map(axes, grid.crs)
     if label:
@@ -112,7 +115,7 @@ def _scale_bar(axes: Any, crs: str | None) -> None:
 
     width = abs(np.diff(axes.get_xlim())[0])
     metres = metres_per_unit(np.mean([axes.get_xlim(), axes.get_ylim()], axis=1), crs)
-    # No one scale holds across a continent.
+    # No single scale holds across a continent.
     if not 0 < width * metres < (_WIDEST if crs else np.inf):
         return
     length = round_numbers(0.4 * width * metres, 0.4 * width * metres)[0]

@@ -61,7 +61,8 @@ class Page:
     """A report, built from the top down."""
 
     def __init__(self, title: str, subtitle: str) -> None:
-        self._title, today = escape(title), datetime.date.today().isoformat()
+        self._title = escape(title)
+        today = datetime.date.today().isoformat()
         self.verdicts: list[str] = []
         self._parts: list[str | list[str]] = [f"<h1>{self._title}</h1>"]
         self._parts.append(f'<p class="subtitle">{escape(subtitle)} · {today}</p>')
@@ -83,7 +84,7 @@ class Page:
     @contextmanager
     def folded(self, title: str) -> Iterator[None]:
         """What is added in the block opens on a click, and is not printed."""
-        self._parts.append(f"<details>{_each('summary', [title])}")
+        self._parts.append(f"<details>{_elements('summary', [title])}")
         yield
         self._parts.append("</details>")
 
@@ -93,16 +94,20 @@ class Page:
         self._parts.append([headline, *details])
 
     def heading(self, text: str) -> None:
-        self._parts.append(_each("h2", [text]))
+        """Add the heading of a section."""
+        self._parts.append(_elements("h2", [text]))
 
     def paragraph(self, text: str) -> None:
-        self._parts.append(_each("p", [text]))
+        """Add a paragraph."""
+        self._parts.append(_elements("p", [text]))
 
     def bullets(self, items: Iterable[str]) -> None:
-        self._parts.append(f"<ul>{_each('li', items)}</ul>")
+        """Add a list with bullets."""
+        self._parts.append(f"<ul>{_elements('li', items)}</ul>")
 
     def code(self, text: str) -> None:
-        self._parts.append(_each("pre", [text]))
+        """Add text in a fixed-width font, such as a formula or a command."""
+        self._parts.append(_elements("pre", [text]))
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         """Add a table. Numbers are rounded for reading, and numeric columns aligned right."""
@@ -113,7 +118,8 @@ class Page:
             classes = (' class="number"' if flag else "" for flag in numeric)
             return "".join(f"<{tag}{c}>{escape(t)}</{tag}>" for c, t in zip(classes, texts))
 
-        lines = [line("th", header)] * bool(header) + [line("td", row) for row in rows]
+        lines = [line("th", header)] if header else []
+        lines += [line("td", row) for row in rows]
         body = "".join(f"<tr>{cells}</tr>" for cells in lines)
         self._parts.append(f'<div class="table"><table>{body}</table></div>')
 
@@ -138,7 +144,7 @@ class Page:
         )
         box = '<div class="verdict">{}</div>'
         parts = (
-            part if isinstance(part, str) else box.format(_each("p", map(reworded, part)))
+            part if isinstance(part, str) else box.format(_elements("p", map(reworded, part)))
             for part in self._parts
         )
         body = "\n".join([*parts, f"<footer>Made with Krige {VERSION}.</footer>"])
@@ -147,7 +153,7 @@ class Page:
         )
 
 
-def _each(tag: str, texts: Iterable[str]) -> str:
+def _elements(tag: str, texts: Iterable[str]) -> str:
     return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
 

@@ -16,7 +16,8 @@ from ..variography.empirical import Empirical
 from .figures import BLUE, GREY, ORANGE, Picture, draw_map, frame_map, picture, plain
 
 _COLOURS = (BLUE, ORANGE, "#3c9d5d", "#a04fb0", "#b8a125", "#c2453f", "#4fb3c0", "#6b6b6b")
-_MAX_DOTS, MAX_DOTS_ON_MAP = 5000, 1500
+_MAX_DOTS = 5000  # a scatter plot shows a sample of this many points
+MAX_DOTS_ON_MAP = 1500  # more points would hide the map
 
 
 def variogram_plot(
@@ -55,8 +56,8 @@ def scatter_plot(comparison: Comparison, variable: str, outliers: IntArray) -> P
     def draw(axes: Any) -> None:
         for index, colour in ((some, BLUE), (outliers, ORANGE)):
             size, alpha = (14, 0.7) if len(index) < 500 else (5, 0.35)
-            dots = comparison.estimate[index], comparison.observed[index]
-            axes.scatter(*dots, size, colour, alpha=alpha, linewidths=0)
+            estimate, observed = comparison.estimate[index], comparison.observed[index]
+            axes.scatter(estimate, observed, size, colour, alpha=alpha, linewidths=0)
         ends = [np.min(comparison.observed), np.max(comparison.observed)]
         axes.plot(ends, ends, color=GREY, linewidth=1)
         axes.set(xlabel=plain(f"Predicted {variable}"), ylabel=plain(f"Observed {variable}"))
@@ -112,8 +113,9 @@ def point_plot(
 
     def draw(axes: Any) -> None:
         size = float(np.clip(8000 / len(some), 2, 36))
+        outline = 0.3 if size > 8 else 0.0
         dots = axes.scatter(
-            *xy[some].T, size, values[some], edgecolors=GREY, linewidths=0.3 * (size > 8), **style
+            *xy[some].T, size, values[some], edgecolors=GREY, linewidths=outline, **style
         )
         frame_map(axes, crs)
         axes.figure.colorbar(dots, ax=axes, label=plain(label), shrink=0.85)
@@ -139,5 +141,7 @@ def histogram_plot(values: FloatArray, cells: FloatArray | None, label: str) -> 
             axes.legend(frameon=False)
         axes.set(xlabel=plain(label), ylabel="Share (%)")
 
-    smoother = " A map is smoother than the measurements, so it has fewer extreme values."
-    return picture(draw, f"How often each value occurs.{smoother * (cells is not None)}")
+    caption = "How often each value occurs."
+    if cells is not None:
+        caption += " A map is smoother than the measurements, so it has fewer extreme values."
+    return picture(draw, caption)

@@ -35,10 +35,11 @@ class ColourScale:
         return np.asarray(np.interp(values, self.ticks, shares))
 
     def label(self, value: float) -> str:
+        """Return a value as the legend shows it."""
         return self.form.format(value)
 
 
-PROBABILITIES = ColourScale(RISK, (0, 0.2, 0.4, 0.6, 0.8, 1), "{:.0%}", True)
+PROBABILITIES = ColourScale(RISK, (0, 0.2, 0.4, 0.6, 0.8, 1), "{:.0%}", listed=True)
 
 
 def spread(values: FloatArray, colours: Colours = VIRIDIS) -> ColourScale:
@@ -63,7 +64,7 @@ def signed(values: FloatArray) -> ColourScale:
 
 def errors(deviations: FloatArray) -> ColourScale:
     """Return a scale for standard errors. Zeros, such as a DEM's valid cells, do not count."""
-    return ColourScale(UNCERTAINTY, _steps(deviations[deviations > 0])[0], "± {:.12g}", True)
+    return ColourScale(UNCERTAINTY, _steps(deviations[deviations > 0])[0], "± {:.12g}", listed=True)
 
 
 def contour_levels(values: FloatArray) -> list[float]:
@@ -98,7 +99,7 @@ def _limits(values: FloatArray) -> tuple[float, float]:
 
 def _ticks(low: float, high: float, steps: int = 8) -> tuple[float, ...]:
     """Return round values that enclose the range, in at most about so many steps."""
-    # Less than this is rounding, which a ramp would blow up into a pattern.
+    # A smaller range is rounding noise, which a ramp would show as a pattern.
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         return (float(f"{low:.7g}"),)
     step = round_up((high - low) / steps, (1, 2, 2.5, 5))

@@ -23,12 +23,13 @@ from .root import Root
 
 # The orders to choose from, by the number of dimensions.
 ORDERS = {1: (4, 6, 8, 12, 16), 2: (3, 4, 5, 6, 7, 8, 10, 12, 14), 3: (3, 4, 5, 6, 7)}
-# Multiplications that one level may take: for each point, and in any case.
-_POINT_WORK, _FREE_WORK = {1: 3000, 2: 4000, 3: 50_000}, 3e7
+# One level may take this many multiplications for each point, by the number of dimensions.
+_POINT_WORK = {1: 3000, 2: 4000, 3: 50_000}
+_FREE_WORK = 3e7  # and this many more, however few the points are
 # Large boxes lie in gaps, where the surface is so smooth that a tiny step would show. They get this
 # order wherever it costs little.
 _SMOOTH_ORDER = 7
-_OFFSETS_AT_ONCE = 9
+_OFFSETS_AT_ONCE = 9  # offsets whose matrices are stacked for one product
 
 Offset = tuple[int, ...]
 # The boxes of targets and of points that lie at some offset from each other, by number.
@@ -64,17 +65,19 @@ class Fitter:
         """Return the order for the pairs' children, their couplings, and the offsets served."""
         order = self._order(pairs, depth, tolerance)
         tables = {offset: child_offsets(offset) for offset in pairs}
-        every = {own for table in tables.values() for row in table for own in row}
+        every = {child for table in tables.values() for row in table for child in row}
         # The matrix of the opposite offset is the transpose.
         apart = sorted({max(o, _opposite(o)) for o in every if tolerance and max(map(abs, o)) > 1})
-        served, matrices = set(), {}
+        served = set()
+        matrices = {}
         for some in chunks(len(apart), 16):
             feedback.check()
             for offset, matrix, error in zip(apart[some], *self._fit(order, apart[some], depth)):
                 if error <= tolerance:
                     served |= {offset, _opposite(offset)}
                     if np.abs(matrix).max() > 1e-3 * tolerance:
-                        matrices[offset], matrices[_opposite(offset)] = matrix.T, matrix
+                        matrices[offset] = matrix.T
+                        matrices[_opposite(offset)] = matrix
         zero = np.zeros((len(degrees(order, len(self.root.origin))),) * 2)
         used = [o for o in sorted(pairs) if any(matrices.keys() & set(row) for row in tables[o])]
         couplings = []
@@ -92,7 +95,7 @@ class Fitter:
     def _order(self, pairs: dict[Offset, Pairs], depth: int, tolerance: float) -> int:
         """Return the lowest order that serves the closest boxes, or the highest affordable one."""
         dimensions = len(self.root.origin)
-        work = (_FREE_WORK + _POINT_WORK[dimensions] * self.count) * bool(tolerance)
+        work = _FREE_WORK + _POINT_WORK[dimensions] * self.count if tolerance else 0
         count = 4**dimensions * sum(len(targets) for targets, _ in pairs.values())
         closest = [tuple(offset) for offset in 2 * np.eye(dimensions, dtype=int)]
         orders = ORDERS[dimensions]
@@ -110,12 +113,13 @@ class Fitter:
 
     def _fit(self, order: int, offsets: list[Offset], depth: int) -> tuple[FloatArray, FloatArray]:
         """Return M for each offset, and its root mean square error."""
-        own, side = basis(order, len(offsets[0])), 2.0**-depth
-        sources = self.root.lags(side * (own.nodes / 2 + np.array(offsets)[:, None]))
-        targets = np.broadcast_to(self.root.lags(side * own.nodes / 2), sources.shape)
+        chebyshev = basis(order, len(offsets[0]))
+        side = 2.0**-depth
+        sources = self.root.lags(side * (chebyshev.nodes / 2 + np.array(offsets)[:, None]))
+        targets = np.broadcast_to(self.root.lags(side * chebyshev.nodes / 2), sources.shape)
         exact = self.covariance.continuous(targets, sources)
-        matrices = matmul(matmul(own.fit, exact), own.fit.T)
-        misfit = matmul(matmul(own.at_nodes, matrices), own.at_nodes.T) - exact
+        matrices = matmul(matmul(chebyshev.fit, exact), chebyshev.fit.T)
+        misfit = matmul(matmul(chebyshev.at_nodes, matrices), chebyshev.at_nodes.T) - exact
         rounding = 1e-14 * np.abs(exact).max(axis=(1, 2))
         return matrices, np.sqrt(np.mean(misfit**2, axis=(1, 2))) - rounding
 

@@ -36,7 +36,9 @@ def degrees(order: int, dimensions: int) -> IntArray:
 def terms_at(order: int, places: FloatArray) -> FloatArray:
     """Return the terms at places of shape (d, ...), with shape (terms, ...)."""
     powers = np.empty((order, *places.shape), places.dtype)
-    powers[0], powers[1], twice = 1, places, 2 * places
+    powers[0] = 1
+    powers[1] = places
+    twice = 2 * places
     for degree in range(2, order):
         np.multiply(twice, powers[degree - 1], out=powers[degree])
         powers[degree] -= powers[degree - 2]
@@ -49,6 +51,7 @@ def terms_at(order: int, places: FloatArray) -> FloatArray:
 
 @functools.cache
 def basis(order: int, dimensions: int) -> Basis:
+    """Return the nodes and the least-squares fit for the terms below an order."""
     if dimensions < 3:
         turns = (np.indices((order + 1,) * dimensions).reshape(dimensions, -1).T + 0.5) / (
             order + 1

@@ -22,6 +22,7 @@ class Root:
 
     @classmethod
     def around(cls, points: FloatArray, projection: FloatArray) -> Root:
+        """Return the cube centred on the points. `points @ projection` is nearly isotropic."""
         flat = (points - points[0]) @ projection
         low, high = flat.min(axis=0), flat.max(axis=0)
         side = _ROOT_SIZE * (float((high - low).max()) or 1.0)
@@ -41,7 +42,8 @@ class Root:
 
 def z_keys(positions: FloatArray, depth: int) -> IntArray:
     """Return the number, in Z order, of the box at this depth that holds each position."""
-    dimensions, bits = len(positions), np.arange(10, dtype=np.int64)
+    dimensions = len(positions)
+    bits = np.arange(10, dtype=np.int64)
     spread = (((np.arange(1024)[:, None] >> bits) & 1) << (bits * dimensions)).sum(axis=1)
     keys = np.zeros(positions.shape[1], np.int64)
     for axis, position in enumerate(positions):

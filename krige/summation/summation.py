@@ -22,7 +22,7 @@ from .polynomials import basis, degrees, terms_at, to_children
 from .sums import LeafBatch, Leaves, Sum, in_boxes
 from .tree import TOP_LEVEL, Level, Tree
 
-# Up to this much of what does not depend on the weights is kept from one sum to the next.
+# Arrays that do not depend on the weights are kept between sums, up to this size.
 _KEPT_BYTES = 300_000_000
 
 
@@ -44,7 +44,9 @@ class Summation:
         """
         self._tree = Tree.of(points, covariance, projection, tolerance, feedback)
         self._leaves = interruptible(lambda: Leaves.of(self._tree, covariance), feedback)
-        self._threads, self._dimensions, self._direct = threads, points.shape[1], not tolerance
+        self._threads = threads
+        self._dimensions = points.shape[1]
+        self._direct = not tolerance
         self._kept: dict[tuple[int, bool], list[LeafBatch]] = {}
         self._kept_terms: dict[tuple[int, int], FloatArray] = {}
 
@@ -53,7 +55,8 @@ class Summation:
         tree = self._tree
         ordered = np.vstack([weights.take(tree.order, axis=0), 0 * weights[:1]])
         dtype = np.float32 if quick else np.float64
-        moments, coefficients = self._moments(ordered, dtype, feedback), []
+        moments = self._moments(ordered, dtype, feedback)
+        coefficients = []
         proxies = (tree.points, ordered[:-1]) if self._direct else self._proxies(moments[TOP_LEVEL])
         columns = weights.shape[1]
         inherited: FloatArray = np.zeros_like(moments.pop(0))
@@ -124,18 +127,18 @@ class Summation:
         found: list[FloatArray] = []
         for depth, level in reversed(list(enumerate(tree.levels))):
             count = len(degrees(level.order, self._dimensions))
-            own: FloatArray = np.zeros((weights.shape[1], len(level.children), count))
+            of_level: FloatArray = np.zeros((weights.shape[1], len(level.children), count))
             if found:
                 up = to_children(level.order, tree.levels[depth + 1].order, self._dimensions).T
-                own = _times(_by_parent(found[-1], level)[:, :-1], up)
+                of_level = _times(_by_parent(found[-1], level)[:, :-1], up)
                 found[-1] = found[-1].astype(dtype, copy=False)
             whole = np.flatnonzero((level.children < 0).all(axis=1))
             parts = [whole[some] for some in chunks(len(whole), 4000)]
             work = partial(self._of_boxes, weights, depth)
             threads = self._threads if len(parts) > 1 else 1
             for boxes, moments in zip(parts, threaded_map(work, parts, threads, feedback)):
-                own[:, boxes] = moments
-            found.append(own)
+                of_level[:, boxes] = moments
+            found.append(of_level)
         found[-1] = found[-1].astype(dtype, copy=False)
         return found[::-1]
 
@@ -143,7 +146,8 @@ class Summation:
         self, weights: FloatArray, depth: int, boxes: IntArray, _: Feedback
     ) -> list[FloatArray]:
         """Return each column's moments in boxes that have no children."""
-        tree, level = self._tree, self._tree.levels[depth]
+        tree = self._tree
+        level = self._tree.levels[depth]
         starts, stops = level.ranges[:, boxes]
         index = ranges_joined(starts, stops)
         terms = self._kept_terms.get((depth, int(boxes[0])))
@@ -152,17 +156,22 @@ class Summation:
             terms = np.ascontiguousarray(terms_at(level.order, places).T)
             if 8 * len(weights) * terms.shape[1] <= _KEPT_BYTES / 4:
                 self._kept_terms[depth, int(boxes[0])] = terms
-        layout = np.arange(len(index)), np.append(0, np.cumsum(stops - starts))
-        return [sparse.csr((a, *layout)) @ terms for a in weights.take(index, axis=0).T]
+        columns = np.arange(len(index))
+        row_starts = np.append(0, np.cumsum(stops - starts))
+        return [
+            sparse.csr((values, columns, row_starts)) @ terms
+            for values in weights.take(index, axis=0).T
+        ]
 
     def _proxies(self, moments: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return nodes in the largest boxes of points, with weights of the same moments."""
-        tree, side = self._tree, 2.0**-TOP_LEVEL
+        tree = self._tree
+        side = 2.0**-TOP_LEVEL
         level = tree.levels[TOP_LEVEL]
-        own = basis(level.order, self._dimensions)
+        chebyshev = basis(level.order, self._dimensions)
         low = tree.root.inside(tree.points[level.ranges[0]]).T // side
-        nodes = tree.root.lags(side * (low[:, None] + (own.nodes + 1) / 2)) + tree.root.origin
-        return np.vstack(list(nodes)), _times(moments, own.fit).reshape(len(moments), -1).T
+        nodes = tree.root.lags(side * (low[:, None] + (chebyshev.nodes + 1) / 2)) + tree.root.origin
+        return np.vstack(list(nodes)), _times(moments, chebyshev.fit).reshape(len(moments), -1).T
 
 
 def _by_parent(moments: FloatArray, parents: Level) -> FloatArray:

@@ -59,18 +59,31 @@ class Leaves:
 
     @classmethod
     def of(cls, tree: Tree, covariance: Covariance) -> Leaves:
-        dimensions, parts = tree.points.shape[1], []
+        """Collect the leaves from all levels of a tree."""
+        dimensions = tree.points.shape[1]
+        parts = []
         for depth, level in enumerate(tree.levels):
             keys = level.keys << (dimensions * (len(tree.levels) - 1 - depth))
-            own = keys[~level.split]
-            numbers = np.full(len(own), depth), np.arange(len(own))
-            parts.append((own, *numbers, keys[level.near[0]], level.ranges[:, level.near[1]]))
+            leaf_keys = keys[~level.split]
+            depths = np.full(len(leaf_keys), depth)
+            rows = np.arange(len(leaf_keys))
+            owners = keys[level.near[0]]
+            parts.append((leaf_keys, depths, rows, owners, level.ranges[:, level.near[1]]))
         keys, depths, rows, owners, ranges = (np.concatenate(p, axis=-1) for p in zip(*parts))
         order, by_owner = np.argsort(keys), np.argsort(owners, kind="stable")
         bounds = np.append(np.searchsorted(owners[by_owner], keys[order]), len(owners))
         orders = tuple(level.order for level in tree.levels)
-        found = keys[order], depths[order], rows[order], bounds, ranges[:, by_owner]
-        return cls(tree.root, covariance, tree.points, orders, *found)
+        return cls(
+            tree.root,
+            covariance,
+            tree.points,
+            orders,
+            keys=keys[order],
+            depths=depths[order],
+            rows=rows[order],
+            bounds=bounds,
+            ranges=ranges[:, by_owner],
+        )
 
     def locate(self, positions: FloatArray) -> IntArray:
         """Return the leaf of each position in the root."""
@@ -98,35 +111,40 @@ class Leaves:
         leaf = self.locate(positions)
         order = np.argsort(leaf, kind="stable")
         firsts = np.flatnonzero(np.diff(leaf[order], prepend=-1))
-        leaves, counts = leaf[order[firsts]], np.diff(firsts, append=len(leaf))
+        leaves = leaf[order[firsts]]
+        counts = np.diff(firsts, append=len(leaf))
         sources, sizes = self.sources(leaves)
-        starts, sources = np.cumsum(sizes) - sizes, np.append(sources, -1)
+        starts = np.cumsum(sizes) - sizes
+        sources = np.append(sources, -1)
         # A leaf with many targets is cut into pieces. Pieces of like size then share a block.
         pieces = -(-counts // np.maximum(_BLOCK // (sizes + 32), 32))
         owner = np.repeat(np.arange(len(leaves)), pieces)
-        each = -(-counts // pieces)[owner]
-        first = firsts[owner] + each * ranges_joined(0 * pieces, pieces)
+        piece_size = -(-counts // pieces)[owner]
+        first = firsts[owner] + piece_size * ranges_joined(0 * pieces, pieces)
         last = (firsts + counts - 1)[owner]
-        kind = self.depths[leaves[owner]] * 64 + np.ceil(2 * np.log2(each)).astype(np.int64)
+        kind = self.depths[leaves[owner]] * 64 + np.ceil(2 * np.log2(piece_size)).astype(np.int64)
         by_kind = np.lexsort((sizes[owner], kind))
         between = self.covariance.quickly_between if quick else self.covariance.continuous
         axes = np.ascontiguousarray(coords.T)
         for alike in np.split(by_kind, np.flatnonzero(np.diff(kind[by_kind])) + 1):
-            depth, width = int(kind[alike[0]]) // 64, int(each[alike].max())
+            depth = int(kind[alike[0]]) // 64
+            width = int(piece_size[alike].max())
             for some in chunks(len(alike), _BLOCK // (width * (sizes[owner[alike[-1]]] + 16))):
-                chosen, own = alike[some], owner[alike[some]]
+                chosen, owners = alike[some], owner[alike[some]]
                 targets = order[
                     np.minimum(first[chosen, None] + np.arange(width), last[chosen, None])
                 ]
-                steps = np.arange(max(sizes[own[-1]], 1))
-                near = sources[np.where(steps < sizes[own, None], starts[own, None] + steps, -1)]
+                steps = np.arange(max(sizes[owners[-1]], 1))
+                near = sources[
+                    np.where(steps < sizes[owners, None], starts[owners, None] + steps, -1)
+                ]
                 places = axes.take(targets, axis=1).transpose(1, 2, 0)
                 # Padding repeats a point, as one far away would cost float32 its digits.
                 points = self.points.take(np.where(near < 0, near[:, :1], near), axis=0)
                 c = between(points, places)
                 within = in_boxes(positions.take(targets, axis=1), depth).astype(c.dtype)
                 terms = terms_at(self.orders[depth], within).swapaxes(0, 1)
-                yield LeafBatch(depth, self.rows[leaves[own]], targets, near, c, terms)
+                yield LeafBatch(depth, self.rows[leaves[owners]], targets, near, c, terms)
 
 
 def _products(rows: FloatArray, matrices: FloatArray) -> FloatArray:
@@ -159,27 +177,31 @@ class Sum:
         """Return the sums, with shape (columns, places). `quick` allows float32."""
         result = np.empty((self.weights.shape[1], len(coords)), np.float32 if quick else float)
         for some in chunks(len(coords), 1 << 17):
-            own, places = result[:, some], coords[some]
+            sums, places = result[:, some], coords[some]
             positions = self.leaves.root.inside(places)
             if positions.min() < 0 or positions.max() >= 1:
                 inside = ((positions >= 0) & (positions < 1)).all(axis=0)
-                own[:, ~inside] = direct_sum(
+                sums[:, ~inside] = direct_sum(
                     self.leaves.covariance,
                     self.proxies,
                     self.proxy_weights,
                     places[~inside],
                     feedback,
                 )
-                own[:, inside] = self.at(places[inside], feedback, quick)
+                sums[:, inside] = self.at(places[inside], feedback, quick)
                 continue
             for block in self.leaves.blocks(places, positions, quick):
                 feedback.check()
-                own[:, block.targets] = block.values(self.weights, self.coefficients).swapaxes(0, 1)
+                sums[:, block.targets] = block.values(self.weights, self.coefficients).swapaxes(
+                    0, 1
+                )
         return result
 
     def combined(self, matrix: FloatArray) -> Sum:
         """Return the sum whose columns are those of this one, times a matrix."""
-        coefficients = [np.einsum("lct,cd->ldt", own, matrix) for own in self.coefficients]
+        coefficients = [
+            np.einsum("lct,cd->ldt", of_level, matrix) for of_level in self.coefficients
+        ]
         weights, proxy_weights = matmul(self.weights, matrix), matmul(self.proxy_weights, matrix)
         return Sum(self.leaves, weights, coefficients, self.proxies, proxy_weights)
 
@@ -191,9 +213,11 @@ class Sum:
         first, last = leaves.bounds[kept], leaves.bounds[kept + 1]
         ranges = leaves.ranges[:, ranges_joined(first, last)]
         used = np.union1d(ranges_joined(*np.unique(ranges, axis=1)), [0])
-        depths, rows, coefficients = leaves.depths[kept], np.empty(len(kept), int), []
-        for depth, own in enumerate(self.coefficients):
-            coefficients.append(own[leaves.rows[kept[depths == depth]]])
+        depths = leaves.depths[kept]
+        rows = np.empty(len(kept), int)
+        coefficients = []
+        for depth, of_level in enumerate(self.coefficients):
+            coefficients.append(of_level[leaves.rows[kept[depths == depth]]])
             rows[depths == depth] = np.arange(len(coefficients[-1]))
         part = dataclasses.replace(
             leaves,

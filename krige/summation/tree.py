@@ -20,16 +20,18 @@ from ..parallel import interruptible
 from .couplings import ORDERS, Coupling, Fitter, Offset, Pairs, child_offsets
 from .root import Root, z_keys
 
-# By the number of dimensions: the points that a directly summed box may hold on average, and the
-# most halvings that a 64-bit key has room for.
-_BOX_POINTS, MAX_DEPTH = {1: 12, 2: 9, 3: 20}, {1: 40, 2: 30, 3: 20}
+# By the number of dimensions: the points that a directly summed box may hold on average.
+_BOX_POINTS = {1: 12, 2: 9, 3: 20}
+# By the number of dimensions: the most halvings that a 64-bit key has room for.
+MAX_DEPTH = {1: 40, 2: 30, 3: 20}
 # Beyond this many points, boxes hold twice as many, to save memory.
 _MANY_POINTS = 2_000_000
 # The root is always halved this often.
 TOP_LEVEL = 2
-# Boxes are not halved once pairs are left at this many offsets. Then a target may sum this many
-# points directly, on average.
-_MAX_OFFSETS, _MAX_DIRECT = 1200, 6000
+# Boxes are no longer halved once pairs are left at more offsets than this.
+_MAX_OFFSETS = 1200
+# The sum is too costly if a box of targets must sum more points directly, on average.
+_MAX_DIRECT = 6000
 
 
 class TooCostlyError(ModelError):
@@ -67,16 +69,23 @@ class Tree:
         tolerance: float,
         feedback: Feedback,
     ) -> Tree:
-        """`tolerance` is the root mean square error allowed in a covariance at short lags."""
-        root, (count, dimensions) = Root.around(points, projection), points.shape
-        deepest, fitter = MAX_DEPTH[dimensions], Fitter(covariance, root, count)
+        """Build the tree.
+
+        `tolerance` is the root mean square error allowed in a covariance at short lags.
+        """
+        count, dimensions = points.shape
+        root = Root.around(points, projection)
+        deepest = MAX_DEPTH[dimensions]
+        fitter = Fitter(covariance, root, count)
         box_points = _BOX_POINTS[dimensions] * (2 if count > _MANY_POINTS else 1)
         order, point_keys = interruptible(lambda: _in_z_order(points, root), feedback)
         first = np.zeros(1, np.int32)
         pairs: dict[Offset, Pairs] = {(0,) * dimensions: (first, first)}
         ranges: IntArray = np.array([[0], [count]], np.int32)
-        keys, levels = np.zeros(1, np.int64), []
-        degree, couplings = ORDERS[dimensions][0], list[Coupling]()
+        keys = np.zeros(1, np.int64)
+        levels = []
+        degree = ORDERS[dimensions][0]
+        couplings: list[Coupling] = []
         for depth in range(deepest + 1):
             load = np.zeros(len(keys), np.int64)
             for targets, sources in pairs.values():
@@ -97,15 +106,19 @@ class Tree:
                 break
             # The errors of a box's points add up as noise does.
             sizes = np.diff(next_ranges, axis=0)[0].astype(float)
-            own = tolerance * np.sqrt((sizes.sum() + 1) / ((sizes**2).sum() + 1))
-            degree, couplings, served = fitter.couple(pairs, depth + 1, own, feedback)
-            pairs, ranges = _handed_down(pairs, served, children, feedback), next_ranges
+            allowed_error = tolerance * np.sqrt((sizes.sum() + 1) / ((sizes**2).sum() + 1))
+            degree, couplings, served = fitter.couple(pairs, depth + 1, allowed_error, feedback)
+            pairs = _handed_down(pairs, served, children, feedback)
+            ranges = next_ranges
             keys = ((keys[split, None] << dimensions) + np.arange(2**dimensions)).ravel()
         return cls(root, order, points[order], levels)
 
 
 def _parted(pairs: dict[Offset, Pairs], split: BoolArray) -> tuple[IntArray, dict[Offset, Pairs]]:
-    """Return the leaves' pairs, and the others, with their targets counted among the split."""
+    """Return the pairs whose targets are leaves, and the other pairs.
+
+    The targets of the other pairs are numbered among the boxes that are split.
+    """
     near = [np.zeros((2, 0), np.int32)]
     others: dict[Offset, Pairs] = {}
     numbers = (np.cumsum(split) - 1).astype(np.int32)
@@ -150,9 +163,10 @@ def _handed_down(
     for offset, (targets, sources) in pairs.items():
         feedback.check()
         for column, offsets in zip(children[sources].T, child_offsets(offset)):
-            firsts, own = targets[column >= 0] * children.shape[1], column[column >= 0]
+            firsts = targets[column >= 0] * children.shape[1]
+            child_sources = column[column >= 0]
             for child, step in enumerate(offsets):
-                if len(own) and step not in served:
-                    found[step].append((firsts + child, own))
+                if len(child_sources) and step not in served:
+                    found[step].append((firsts + child, child_sources))
     joined = ((offset, np.hstack(found.pop(offset))) for offset in sorted(found))
     return {offset: (both[0], both[1]) for offset, both in joined}
