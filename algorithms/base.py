@@ -141,7 +141,8 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         return self._run.execute(self, context, feedback)
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        run, self._run = self._run, None
+        run = self._run
+        self._run = None
         if run is not None:
             run.finish(context)
         return {}
@@ -151,6 +152,7 @@ class KrigeAlgorithm(QgsProcessingAlgorithm):
         return self.section in ("start", "interpolate")
 
     def styles_for(self, request: Any) -> Mapping[str, Style]:
+        """Return the style of each output, for a tool whose styles depend on the request."""
         return self.styles
 
     def present(

@@ -29,7 +29,7 @@ class Call:
         return bool(self.context.expressionContext().indexOfScope("algorithm_inputs") >= 0)
 
     def where(self, name: str) -> tuple[dict[str, Any], str, Any]:
-        """Return the arguments of Processing's `parameterAs…` methods."""
+        """Return the three arguments that Processing's `parameterAs…` methods take."""
         return self.parameters, name, self.context
 
     def scratch(self, name: str) -> str:

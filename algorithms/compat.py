@@ -65,15 +65,16 @@ def crs_text(crs: Any) -> str | None:
 
 def max_threads(context: Any) -> int | None:
     """Return how many threads a run may use; None for all cores."""
-    own = hasattr(context, "maximumThreads")  # from 3.32 on
-    threads = int(context.maximumThreads() if own else QgsApplication.maxThreads())
+    per_context = hasattr(context, "maximumThreads")  # from 3.32 on
+    threads = int(context.maximumThreads() if per_context else QgsApplication.maxThreads())
     return threads if threads > 0 else None
 
 
 def temporary_folder(context: Any) -> str:
     """Return the folder for a run's temporary files, which a context can set from 3.32 on."""
-    own = [context] if hasattr(context, "temporaryFolder") else []
-    return str(QgsProcessingUtils.tempFolder(*own))
+    if hasattr(context, "temporaryFolder"):
+        return str(QgsProcessingUtils.tempFolder(context))
+    return str(QgsProcessingUtils.tempFolder())
 
 
 def field_names(algorithm: Any, *where: Any) -> list[str]:

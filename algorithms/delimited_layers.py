@@ -34,16 +34,21 @@ class TextFile(NamedTuple):
 
 
 def coordinate_columns(layer: Any) -> tuple[str, str] | None:
-    """Return those of a layer of delimited text that has no filter, join, edit or other field."""
+    """Return the coordinate columns of a layer of delimited text.
+
+    Return None for any other layer, and for one with a filter, a join, an edit or an added field.
+    """
     if layer.providerType() != "delimitedtext" or layer.subsetString() or layer.isEditable():
         return None
-    given, own = _settings(layer), layer.fields().names() == layer.dataProvider().fields().names()
-    return (given["xField"], given.get("yField", "")) if own and "xField" in given else None
+    given = _settings(layer)
+    same_fields = layer.fields().names() == layer.dataProvider().fields().names()
+    return (given["xField"], given.get("yField", "")) if same_fields and "xField" in given else None
 
 
 def text_file_of(layer: Any, path: str | None) -> TextFile | None:
     """Return the file of such a layer, if it is large and its points have only x and y."""
-    axes, given = coordinate_columns(layer), _settings(layer)
+    axes = coordinate_columns(layer)
+    given = _settings(layer)
     if axes and path and layer.featureCount() >= _MANY and not {"zField", "mField"} & given.keys():
         return TextFile(path, axes, given.get("decimalPoint", "."))
     return None
@@ -54,7 +59,10 @@ def _settings(layer: Any) -> dict[str, str]:
 
 
 class DelimitedLayer(HeldLayer):
-    """Its numbers come from the file if each line is a feature and the first features agree."""
+    """A layer of delimited text, whose numbers are read straight from the file.
+
+    That is done only if each line is a feature, and the first features are as QGIS shows them.
+    """
 
     def __init__(self, features: FeatureSnapshot, file: TextFile, source: VectorSource) -> None:
         super().__init__(features, source)
@@ -76,17 +84,20 @@ class DelimitedLayer(HeldLayer):
                 return
         for ids, shapes, fields in super().batches(indices, geometry, feedback, size):
             if done < len(ids):
-                yield Batch(ids[done:], shapes and shapes[done:], [own[done:] for own in fields])
+                yield Batch(
+                    ids[done:], shapes and shapes[done:], [values[done:] for values in fields]
+                )
             done = max(done - len(ids), 0)
 
     def _agrees(self, indices: Sequence[int], feedback: Feedback) -> bool:
+        """Tell whether the file has the same first features as QGIS, and as many."""
         readers: Any = super().batches(indices, True, SILENT, 200), self._from_file(indices, SILENT)
         with closing(readers[0]), closing(readers[1]):
             shown, stored = map(next, readers)
         count = len(shown.ids)
         same = stored.ids[:count].tolist() == shown.ids.tolist() and all(
-            own[:count].tolist() == list(other)
-            for own, other in zip(
+            values[:count].tolist() == list(other)
+            for values, other in zip(
                 [stored.geometries, *stored.fields], [shown.geometries, *shown.fields]
             )
         )
@@ -104,8 +115,8 @@ class DelimitedLayer(HeldLayer):
                 points["x"], points["y"] = (self._numbers(columns[i]).filled(np.nan) for i in axes)
                 fields = [self._numbers(columns[index]) for index in indices]
                 fields = [
-                    own if self.fields[index].type == ogr.OFTReal else own.astype(np.int64)
-                    for index, own in zip(indices, fields)
+                    values if self.fields[index].type == ogr.OFTReal else values.astype(np.int64)
+                    for index, values in zip(indices, fields)
                 ]
                 yield Batch(np.array(block.numbers), points.view(f"V{_POINT.itemsize}"), fields)
                 feedback.progress(min(block.done, 1))
@@ -125,5 +136,6 @@ def _lines_in(path: str, feedback: Feedback) -> int:
     with open(path, "rb") as file:
         while data := file.read(1 << 22):
             feedback.check()
-            count, last = count + data.count(b"\n"), data[-1:]
+            count = count + data.count(b"\n")
+            last = data[-1:]
     return count + (last != b"\n")

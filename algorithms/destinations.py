@@ -179,7 +179,8 @@ def _is_file(text: str) -> bool:
 
 def _plain_file(option: Option, call: Call) -> str | None:
     """Return the sink's path, unless it is something that QGIS writes and the job cannot."""
-    given, text = call.parameters[option.parameter], _sink_text(option, call)
+    given = call.parameters[option.parameter]
+    text = _sink_text(option, call)
     appended = isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping()
     if appended or not _is_file(text) or "|" in text:
         return None

@@ -55,6 +55,7 @@ class DialogHelper(QObject):
         return self.wrappers[name].parameterValue() if name in self.wrappers else None
 
     def set_value(self, name: str, value: Any) -> None:
+        """Set a parameter's widget to a value."""
         self.wrappers[name].setParameterValue(value, panel_context(self.parent().mainWidget()))
 
     @convenience
@@ -96,7 +97,8 @@ class _Hints(DialogHelper):
 
     @convenience
     def _suggest_a_field(self, *_: Any) -> None:
-        field, from_z = self.wrappers["FIELD"], bool(self.value("USE_Z"))
+        field = self.wrappers["FIELD"]
+        from_z = bool(self.value("USE_Z"))
         definition = field.parameterDefinition()
         # Without "[optional]": it is so only because the points' Z may stand in for it.
         field.wrappedLabel().setText(definition.description())
@@ -117,22 +119,25 @@ class _Hints(DialogHelper):
 
     @convenience
     def _tick_the_only_field(self, *_: Any) -> None:
-        """The dialog hides which fields are ticked, so none is where there is a choice."""
+        """Tick a field only if there is no choice, as the dialog hides which ones are ticked."""
         names = self._fields(value_fields)
         if len(names) == 1 and not self.value("FIELDS"):
             self.set_value("FIELDS", names)
 
     @convenience
     def _show_the_cells_unit(self, *_: Any) -> None:
-        cell, layer = self.wrappers["CELL_SIZE"], self._layer()
+        cell = self.wrappers["CELL_SIZE"]
+        layer = self._layer()
         given = (self.value(name) or "" for name in ("TARGET_CRS", "SOURCE_CRS"))
         systems = [QgsCoordinateReferenceSystem(crs) for crs in given]
         if layer is not None:
             systems.append(layer.crs())
-        label, suffix = cell.parameterDefinition().description(), ""
+        label = cell.parameterDefinition().description()
+        suffix = ""
         if valid := [crs for crs in systems if crs.isValid()]:
             unit = QgsUnitTypes.toString(valid[0].mapUnits())
-            label, suffix = tr("Cell size ({})").format(unit), f" {unit}"
+            label = tr("Cell size ({})").format(unit)
+            suffix = f" {unit}"
         cell.wrappedLabel().setText(f"{label} {tr('[optional]')}")
         if isinstance(cell.wrappedWidget(), QDoubleSpinBox):
             cell.wrappedWidget().setSuffix(suffix)

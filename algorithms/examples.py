@@ -38,6 +38,7 @@ class Example(QgsProcessingModelAlgorithm):
 
     @classmethod
     def path(cls) -> Path:
+        """Return the model's file."""
         return MODELS / f"{cls.file}.model3"
 
     def initAlgorithm(self, config: Any = None) -> None:

@@ -78,15 +78,17 @@ class HeldLayer(Layer):
     """Reads a snapshot in its order. Only the wanted fields are fetched."""
 
     def __init__(self, features: FeatureSnapshot, source: VectorSource) -> None:
-        self._features, self.name, self.crs = features, source.name, source.crs
+        self._features = features
+        self.name = source.name
+        self.crs = source.crs
         kind = features.geometry_type
         self.geometry_type = ogr.GT_SetModifier(
             type_number(QgsWkbTypes.flatType(kind)), QgsWkbTypes.hasZ(kind), QgsWkbTypes.hasM(kind)
         )
         self.fields = []
-        for own in features.fields:
-            types = _TYPES.get(type_number(own.type()), ())
-            self.fields.append(Field(unused(own.name(), self.names), *types))
+        for qgis_field in features.fields:
+            types = _TYPES.get(type_number(qgis_field.type()), ())
+            self.fields.append(Field(unused(qgis_field.name(), self.names), *types))
         texts = [index for index, field in enumerate(self.fields) if field.type == ogr.OFTString]
         sample = next(self._columns(texts, False, 100), [])[2:] if texts else []
         marks = marks_in(cell for column in sample for cell in column if isinstance(cell, str))
@@ -96,11 +98,12 @@ class HeldLayer(Layer):
         self, indices: Sequence[int], geometry: bool, feedback: Feedback, size: int = BATCH
     ) -> Iterator[Batch]:
         geometry = geometry and self.geometry_type != ogr.wkbNone
-        done, total = 0, self._features.count
+        done = 0
+        total = self._features.count
         for ids, shapes, *columns in self._columns(indices, geometry, size):
             feedback.check()
             fields = [
-                _plain_values(own, self.fields[index]) for index, own in zip(indices, columns)
+                _plain_values(values, self.fields[index]) for index, values in zip(indices, columns)
             ]
             yield Batch(
                 np.array(ids, np.int64), [s or None for s in shapes] if geometry else None, fields
@@ -111,15 +114,17 @@ class HeldLayer(Layer):
 
     def _columns(self, indices: Sequence[int], geometry: bool, size: int) -> Iterator[list[Any]]:
         """Yield the ids, the geometries and each field, for `size` features at a time."""
-        found, feature = self._features.features(indices, geometry), QgsFeature()
+        found = self._features.features(indices, geometry)
+        feature = QgsFeature()
         # Each call into QGIS costs a microsecond, so this loop makes as few as it can.
-        own_id, shape, value = feature.id, feature.geometry, feature.__getitem__
-        fetched, step = iter(functools.partial(found.nextFeature, feature), False), len(indices) + 2
+        feature_id, shape, value = feature.id, feature.geometry, feature.__getitem__
+        fetched = iter(functools.partial(found.nextFeature, feature), False)
+        step = len(indices) + 2
         try:
             while True:
                 cells: list[Any] = []
                 for _ in itertools.islice(fetched, size):
-                    cells += own_id(), geometry and shape().asWkb().data()
+                    cells += feature_id(), geometry and shape().asWkb().data()
                     for index in indices:
                         cells.append(value(index))
                 if not cells:

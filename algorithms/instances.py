@@ -14,6 +14,7 @@ _alive: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def remember(algorithm: Any) -> None:
+    """Keep a weak reference to an algorithm, for `hand_over`."""
     _alive.add(algorithm)
 
 

@@ -36,19 +36,35 @@ class MakeMap(KrigeAlgorithm):
         project = call.context.project()
         if project is None or call.in_model:
             return
-        hint, plans, styles = QgsProcessingUtils.LayerHint, [], {}
-        for own in (own for own in result.maps if own.files):
-            estimate, error, contours = (renamed.get(path, path) for path in own.files)
+        hint = QgsProcessingUtils.LayerHint
+        plans = []
+        styles = {}
+        for field_map in result.maps:
+            if not field_map.files:
+                continue
+            estimate, error, contours = (renamed.get(path, path) for path in field_map.files)
             for path, name, style, kind in (
-                (contours, tr("{}: contours").format(own.field), features.contours, hint.Vector),
-                (error, tr("{}: standard error").format(own.field), rasters.one_error, hint.Raster),
-                (estimate, own.label, rasters.estimates, hint.Raster),
+                (
+                    contours,
+                    tr("{}: contours").format(field_map.field),
+                    features.contours,
+                    hint.Vector,
+                ),
+                (
+                    error,
+                    tr("{}: standard error").format(field_map.field),
+                    rasters.one_error,
+                    hint.Raster,
+                ),
+                (estimate, field_map.label, rasters.estimates, hint.Raster),
             ):
                 details = QgsProcessingContext.LayerDetails(name, project, "", kind)
                 details.forceName = True
                 call.context.addLayerToLoadOnCompletion(path, details)
                 styles[path] = style
-            plans.append(GroupPlan(own.field, [(contours, True), (error, False), (estimate, True)]))
+            plans.append(
+                GroupPlan(field_map.field, [(contours, True), (error, False), (estimate, True)])
+            )
         place = partial(in_groups, plans, points)
         for path, style in styles.items():
             style_on_loading(path, path, style, call.context, place)

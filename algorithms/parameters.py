@@ -44,10 +44,15 @@ def parameter(option: Option) -> Any:
 
 
 def _definition(option: Option, optional: bool) -> Any:
-    kind, name, parent = option.kind, (option.parameter, tr(option.label)), option.parent.upper()
+    kind = option.kind
+    name = option.parameter
+    label = tr(option.label)
+    parent = option.parent.upper()
     if kind in (Kind.NUMBER, Kind.INTEGER):
         number_type = compat.DOUBLE if kind is Kind.NUMBER else compat.INTEGER
-        number = core.QgsProcessingParameterNumber(*name, number_type, option.default, optional)
+        number = core.QgsProcessingParameterNumber(
+            name, label, number_type, option.default, optional
+        )
         if math.isfinite(option.minimum):
             number.setMinimum(0 if option.minimum == POSITIVE else option.minimum)
         if math.isfinite(option.maximum):
@@ -57,16 +62,21 @@ def _definition(option: Option, optional: bool) -> Any:
             number.setMetadata({"widget_wrapper": {"decimals": 10}})
         return number
     if kind in (Kind.CHOICE, Kind.CHOICES):
-        keys, several = list(option.choices), kind is Kind.CHOICES
-        default = [keys.index(key) for key in option.default or ()] if several else None
-        if not several and option.default is not None:
-            default = keys.index(option.default)  # type: ignore[assignment]
-        labels = [tr(label) for label in option.choices.values()]
+        keys = list(option.choices)
+        several = kind is Kind.CHOICES
+        default: list[int] | int | None
+        if several:
+            default = [keys.index(key) for key in option.default or ()] or None
+        else:
+            default = None if option.default is None else keys.index(option.default)
+        titles = [tr(title) for title in option.choices.values()]
         return core.QgsProcessingParameterEnum(
-            *name, labels, several, None if default == [] else default, optional or several
+            name, label, titles, several, default, optional or several
         )
     if kind in _GEOMETRIES:
-        return core.QgsProcessingParameterFeatureSource(*name, _GEOMETRIES[kind], optional=optional)
+        return core.QgsProcessingParameterFeatureSource(
+            name, label, _GEOMETRIES[kind], optional=optional
+        )
     details: dict[Kind, tuple[Any, dict[str, Any]]] = {
         Kind.FLAG: (core.QgsProcessingParameterBoolean, {"defaultValue": bool(option.default)}),
         Kind.TEXT: (core.QgsProcessingParameterString, {"defaultValue": option.default}),
@@ -101,7 +111,7 @@ def _definition(option: Option, optional: bool) -> Any:
     }
     definition, arguments = details[kind]
     return definition(
-        *name, optional=optional and (kind is not Kind.FLAG or option.added), **arguments
+        name, label, optional=optional and (kind is not Kind.FLAG or option.added), **arguments
     )
 
 
@@ -122,10 +132,12 @@ def value(option: Option, call: Call) -> Any:
         layers = algorithm.parameterAsLayerList(*where)
         return tuple(raster_source(layer, option.parameter) for layer in layers)
     if kind is Kind.EXTENT:
-        box, crs = algorithm.parameterAsExtent(*where), algorithm.parameterAsExtentCrs(*where)
+        box = algorithm.parameterAsExtent(*where)
+        crs = algorithm.parameterAsExtentCrs(*where)
         return Extent(box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum(), crs_text(crs))
     if kind is Kind.PLACE:
-        point, crs = algorithm.parameterAsPoint(*where), algorithm.parameterAsPointCrs(*where)
+        point = algorithm.parameterAsPoint(*where)
+        crs = algorithm.parameterAsPointCrs(*where)
         return Place(point.x(), point.y(), crs_text(crs))
     if kind is Kind.CRS:
         # Text that QGIS cannot read goes on to the job, which reads it or says why not.

@@ -44,7 +44,7 @@ from .styles import features, style_on_loading
 from .styles.placing import arrange
 from .verdicts import VERDICTS, Verdict
 
-# Reports and saved models.
+# The extensions of outputs that are not layers: reports and saved models.
 _NO_LAYERS = (".html", ".json")
 _CANCELLED_LATE = "The run was cancelled. Its files had been written already, and are not loaded."
 
@@ -58,7 +58,7 @@ class _Loaded(NamedTuple):
 
 
 class Run:
-    """Is made and finished on the main thread, and executed on any.
+    """One run. It is made and finished on the main thread, and executed on any thread.
 
     It keeps neither the algorithm nor a context, as QGIS deletes those when it pleases.
     """
@@ -118,7 +118,8 @@ class Run:
 
     def _request(self, call: Call) -> Request:
         # The inputs hold files open, and a dialog keeps its algorithm after the run.
-        values, self._inputs = self._inputs, {}
+        values = self._inputs
+        self._inputs = {}
         if self._refusal is not None:
             raise self._refusal
         declared = call.algorithm.job.request
@@ -153,7 +154,8 @@ class Run:
     def _delivered(self, request: Request, renamed: dict[str, str], call: Call) -> dict[str, str]:
         """Hand the written files to Processing, and return them by parameter."""
         load_renamed(renamed, call.context)
-        outputs, loaded = {}, []
+        outputs = {}
+        loaded = []
         for option, given in settings(request):
             if option.kind in OUTPUT_KINDS and given:
                 path = renamed.get(given, given)

@@ -46,7 +46,10 @@ def is_path(given: Any) -> bool:
 
 
 def with_layers_found(parameters: dict[str, Any], context: Any) -> dict[str, Any]:
-    """For a layer that was preselected, the model designer stores the list's text: name [CRS]."""
+    """Replace any text of the form 'name [CRS]' by the id of that layer.
+
+    The model designer stores such a text for a layer that was preselected.
+    """
     layers = context.project().mapLayers().values() if context.project() is not None else ()
     listed = {f"{layer.name()} [{layer.crs().authid()}]": layer.id() for layer in layers}
     return {k: listed.get(v, v) if isinstance(v, str) else v for k, v in parameters.items()}
@@ -98,7 +101,8 @@ def held_source(layer: Any, features: FeatureSnapshot, name: str) -> VectorSourc
     """Describe some or all of a layer's features. `name` stands in for a layer that has none."""
     joined = (join.joinLayer() for join in layer.vectorJoins())
     files = (file_of(part) for part in (layer, *joined) if part is not None)
-    title, origins = layer.name() or name, tuple(file for file in files if file)
+    title = layer.name() or name
+    origins = tuple(file for file in files if file)
     held: Any = functools.partial(HeldLayer, features)
     whole = not (features.selection or features.restricted)
     if whole and (file := text_file_of(layer, file_of(layer))):
@@ -131,7 +135,7 @@ class ChosenFeatures(NamedTuple):
 
 
 def unwrapped(given: Any) -> ChosenFeatures:
-    """Take the value of a parameter of features apart."""
+    """Split the value of a parameter of features into its layer and its restrictions."""
     if not isinstance(given, QgsProcessingFeatureSourceDefinition):
         return ChosenFeatures(given)
     return ChosenFeatures(
@@ -144,7 +148,8 @@ def unwrapped(given: Any) -> ChosenFeatures:
 
 def id_in_project(name: str, call: Call) -> str | None:
     """Return the id of the loaded vector layer that a parameter stands for, if only by its path."""
-    project, layer = call.context.project(), unwrapped(call.parameters.get(name)).layer
+    project = call.context.project()
+    layer = unwrapped(call.parameters.get(name)).layer
     if isinstance(layer, str) and project is not None:
         layer = QgsProcessingUtils.mapLayerFromString(layer, call.context, False)
     loaded = project is not None and isinstance(layer, QgsVectorLayer)
@@ -152,7 +157,8 @@ def id_in_project(name: str, call: Call) -> str | None:
 
 
 def _is_plain(layer: Any) -> bool:
-    provider, text = layer.dataProvider(), layer.source()
+    provider = layer.dataProvider()
+    text = layer.source()
     source = VectorSource.parse(text)
     return bool(
         layer.providerType() == "ogr"
@@ -179,7 +185,8 @@ def raster_source(layer: Any, name: str) -> RasterSource:
     """Describe a raster layer's file, with the CRS and the nodata settings from QGIS."""
     if layer is None or layer.providerType() != "gdal":
         raise InputError(f"{name} is no raster file that QGIS can open. Export it as a GeoTIFF.")
-    provider, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
+    provider = layer.dataProvider()
+    bands = range(1, layer.bandCount() + 1)
     return dataclasses.replace(
         RasterSource.parse(layer.source()),
         crs=crs_text(layer.crs()),

@@ -14,13 +14,14 @@ from ..algorithms.convenience import convenience
 
 
 class BatchReports:
-    """Makes the time optional from `mend` until `restore`."""
+    """Makes the viewer's time argument optional, from `mend` until `restore`."""
 
     def __init__(self) -> None:
         self._viewer: Any = None
 
     @convenience
     def mend(self) -> None:
+        """Replace the viewer's method by one that supplies the time."""
         from processing.core.ProcessingResults import resultsList
 
         # Any other form of the method is left alone.
@@ -29,9 +30,10 @@ class BatchReports:
             resultsList.addResult = self._add_result
 
     def restore(self) -> None:
+        """Give the viewer its own method back."""
         if self._viewer is not None and self._viewer.addResult == self._add_result:
             del self._viewer.addResult
 
     def _add_result(self, icon: Any, name: str, timestamp: Any = None, result: Any = None) -> None:
-        own_method = type(self._viewer).addResult
-        own_method(self._viewer, icon, name, timestamp or time.localtime(), result)
+        original = type(self._viewer).addResult
+        original(self._viewer, icon, name, timestamp or time.localtime(), result)

@@ -64,7 +64,8 @@ class ExampleData(QObject):
 
     @pyqtSlot()
     def _zoom(self) -> None:
-        canvas, layer = self._iface.mapCanvas(), _loaded(self._in_view)
+        canvas = self._iface.mapCanvas()
+        layer = _loaded(self._in_view)
         if layer is not None:
             box = canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
             canvas.zoomToFeatureExtent(box)
@@ -101,6 +102,8 @@ def _layer(file: str, name: str) -> Any:
     layer.setReadOnly(True)
     dots = {"color": "white", "outline_color": "black", "size": "1.6"}
     outline = {"style": "no", "outline_color": "#606060", "outline_width": "0.3"}
-    symbols = QgsMarkerSymbol.createSimple(dots), QgsFillSymbol.createSimple(outline)
-    layer.renderer().setSymbol(symbols[file == _OUTLINE])
+    if file == _OUTLINE:
+        layer.renderer().setSymbol(QgsFillSymbol.createSimple(outline))
+    else:
+        layer.renderer().setSymbol(QgsMarkerSymbol.createSimple(dots))
     return layer

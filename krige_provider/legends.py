@@ -13,7 +13,7 @@ from qgis.PyQt.QtCore import QObject, QTimer
 
 from ..algorithms.styles.loading import legend_heading
 
-_HEADED = "krige/heading"
+_HEADED = "krige/heading"  # a node's property: the heading that Krige last gave it
 
 
 class LegendHeadings(QObject):

@@ -19,7 +19,7 @@ _VERDICT = "krigeVerdict"
 _OFFER = "krigeOffer"
 # QGIS's own message of a finished task comes after the layers, and would cover the verdict.
 _PAUSE_MS = 300
-_UNTIL_CLOSED = 0
+_UNTIL_CLOSED = 0  # the duration of a message that stays
 
 
 class Messages(QObject):
@@ -40,10 +40,12 @@ class Messages(QObject):
         self._push(_OFFER, text, Qgis.MessageLevel.Info, buttons)
 
     def warn(self, text: str) -> None:
+        """Show a warning."""
         self._bar.pushWarning("Krige", text)
 
     @pyqtSlot()
     def clear(self) -> None:
+        """Remove the verdict and the offer."""
         self._soon.stop()
         self._drop(_VERDICT)
         self._drop(_OFFER)

@@ -1,16 +1,19 @@
-"""The plugin: adds the provider and the menu to QGIS, and takes them away again."""
+"""The plugin: adds its translation, provider and menu to QGIS, and takes them away again."""
 
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis, QgsApplication, QgsMessageLog
+from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsSettings
 from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QCoreApplication, QLocale, QTranslator
 
 from . import dependencies
 from .provider import KrigeProvider
-from .translation import load_translation
+
+_TRANSLATIONS = Path(__file__).parent.parent / "resources" / "i18n"
 
 
 class KrigePlugin:
@@ -24,6 +27,7 @@ class KrigePlugin:
         self._problem = dependencies.problem()
 
     def initProcessing(self) -> None:
+        """Add the provider, once. If a package is missing, log that."""
         if self._provider is not None:
             return
         if self._problem:
@@ -34,6 +38,7 @@ class KrigePlugin:
         QgsApplication.processingRegistry().addProvider(self._provider)
 
     def initGui(self) -> None:
+        """Add the provider and the menu, or show what keeps Krige from running."""
         self.initProcessing()
         if self._problem:
             self._iface.messageBar().pushCritical("Krige", self._problem)
@@ -43,6 +48,7 @@ class KrigePlugin:
         self.desktop = Desktop(self._iface)
 
     def unload(self) -> None:
+        """Remove all that the plugin has added."""
         if self.desktop is not None:
             self.desktop.remove()
             self.desktop = None
@@ -52,6 +58,20 @@ class KrigePlugin:
             # By id, as QGIS may have deleted the provider already when it shuts down.
             QgsApplication.processingRegistry().removeProvider("krige")
             self._provider = None
+
+
+def load_translation(folder: Path = _TRANSLATIONS) -> QTranslator | None:
+    """Install krige_<locale>.qm. It stays active while the caller keeps the translator."""
+    settings = QgsSettings()
+    locale = QLocale.system().name()
+    if settings.value("locale/overrideFlag", False, type=bool):
+        locale = settings.value("locale/userLocale", locale, type=str)
+    translator = QTranslator()
+    # Qt falls back from krige_pt_BR to krige_pt by itself.
+    if not translator.load(f"krige_{locale}", str(folder)):
+        return None
+    QCoreApplication.installTranslator(translator)
+    return translator
 
 
 def _outlive_the_provider() -> None:

@@ -11,12 +11,14 @@ from ...krige.report.scales import ColourScale
 
 
 def ramp_of(scale: ColourScale) -> Any:
+    """Return a scale's colours as a ramp of QGIS."""
     first, *inner, last = map(QColor, scale.colours)
     stops = [QgsGradientStop(n / (len(inner) + 1), c) for n, c in enumerate(inner, 1)]
     return QgsGradientColorRamp(first, last, False, stops)
 
 
 def colour_at(scale: ColourScale, value: float) -> Any:
+    """Return the colour of a value."""
     return ramp_of(scale).color(float(scale.share(value)))
 
 

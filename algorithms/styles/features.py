@@ -35,8 +35,8 @@ from .columns import Columns
 from .loading import Style, Views
 from .names import Role, describe
 
-_MAX_VIEWS = 12
-_OPEN = 1e30
+_MAX_VIEWS = 12  # a longer menu of styles helps nobody
+_OPEN = 1e30  # the bound of an outer class, so that it takes any value
 _RED = "#e31a1c"
 _BLUE = "#1f78b4"
 _ORANGE = "#ff7f00"
@@ -44,7 +44,7 @@ _GREY = "#808080"
 _MARKER_MM = 2.8
 # Markers shrink where there are more than this many, so that they leave the map open.
 _FEW_MARKERS = 300
-_SMALLEST_SHARE = 0.25
+_SMALLEST_SHARE = 0.25  # of their full size
 _FIRST_RESULT = re.compile(
     r"(estimate|mean)(_\d+)? variance|class(_\d+)? probabilit|(?!p_above|variance)\S* p_above"
 )
@@ -91,7 +91,8 @@ def over_a_map(style: Style, path: str) -> Views:
 
 def _rounded(columns: Columns, field: str) -> str:
     """Return an expression for a field, with enough decimals to tell its numbers apart."""
-    column, numbers = QgsExpression.quotedColumnRef(field), columns.numbers(field)
+    column = QgsExpression.quotedColumnRef(field)
+    numbers = columns.numbers(field)
     if not numbers.any():
         return str(column)
     size = np.ptp(numbers) or np.abs(numbers).max()
@@ -107,6 +108,7 @@ def residuals(path: str) -> Views:
 
 
 def weights(path: str) -> Views:
+    """Red for a positive weight and blue for a negative one; sized by the weight."""
     return {tr("Weight"): _signed(path, "weight")}
 
 
@@ -117,12 +119,14 @@ def misses(path: str) -> Views:
 
 
 def found_holes(path: str) -> Views:
+    """Outlines that tell enclosed holes from those at the edge."""
     kinds = {"inside": (tr("Hole"), _RED), "edge": (tr("Touches the edge"), _GREY)}
     shown = """if("edge", 'edge', 'inside')"""
     return {tr("Holes"): partial(_outlines, shown=shown, kinds=kinds)}
 
 
 def filled_holes(path: str) -> Views:
+    """Views of each hole's status, its special fill and its largest standard error."""
     kinds = {
         "filled": (tr("Filled"), _BLUE),
         "large": (tr("Left: too large"), _RED),
@@ -157,6 +161,8 @@ def ranks(path: str) -> Views:
 
 
 def contours(path: str) -> Views:
+    """Thin lines, labelled with their level."""
+
     def view(layer: Any) -> None:
         symbol = _symbol(layer, QColor(20, 20, 20, 190))
         symbol.setWidth(0.2)
@@ -182,7 +188,9 @@ def _results(names: list[str]) -> list[str]:
     for index in reversed(range(len(names))):
         before = re.sub(r"\s", "_", names[index - 1]) if index else ""
         if found := _FIRST_RESULT.match(f"{before} {names[index]}"):
-            return names[index - (not found[0].endswith("p_above")) :]
+            # The first result is the field before this one, unless it is a probability.
+            first = index if found[0].endswith("p_above") else index - 1
+            return names[first:]
     return []
 
 
@@ -196,7 +204,7 @@ def _class_names(columns: Columns, field: str) -> list[Any]:
 def _signed(path: str, name: str) -> Any:
     columns = Columns(path)
     # A shapefile keeps ten letters of a name.
-    field = [own for own in columns.names if own.startswith(name[:10])][-1]
+    field = [column for column in columns.names if column.startswith(name[:10])][-1]
     return partial(_graduated, shown=field, scale=scales.signed(columns.numbers(field)), sized=True)
 
 
@@ -204,7 +212,8 @@ def _graduated(
     layer: Any, shown: str, scale: ColourScale, sized: bool = False, whole: bool = False
 ) -> None:
     """Apply a graduated renderer. Its outer classes are open, so every feature is drawn."""
-    ticks, ranges = scale.ticks, []
+    ticks = scale.ticks
+    ranges = []
     steps = list(zip(ticks, ticks[1:])) or [(ticks[0], ticks[0])]
     for low, high in steps:
         symbol = _symbol(layer, colour_at(scale, (low + high) / 2))
@@ -213,8 +222,9 @@ def _graduated(
             weight = abs(2 * share - 1) if ticks[0] < 0 else share
             symbol.setSize(symbol.size() * (1 + 4 * weight) / _MARKER_MM)
         label = _class_label(scale, low, high, whole)
-        bounds = (-_OPEN if low == ticks[0] else low, _OPEN if high == ticks[-1] else high)
-        ranges.append(QgsRendererRange(*bounds, symbol, label))
+        lower = -_OPEN if low == ticks[0] else low
+        upper = _OPEN if high == ticks[-1] else high
+        ranges.append(QgsRendererRange(lower, upper, symbol, label))
     renderer = QgsGraduatedSymbolRenderer(shown, ranges)
     renderer.setSourceColorRamp(ramp_of(scale))
     layer.setRenderer(renderer)
@@ -267,11 +277,13 @@ def _symbol(layer: Any, colour: Any) -> Any:
 
 
 def _label(layer: Any, expression: str, placement: Any = None) -> None:
-    halo, text, labels = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
+    halo = QgsTextBufferSettings()
     halo.setEnabled(True)
     halo.setSize(0.6)
+    text = QgsTextFormat()
     text.setSize(8)
     text.setBuffer(halo)
+    labels = QgsPalLayerSettings()
     labels.setFormat(text)
     labels.fieldName = expression
     labels.isExpression = expression not in layer.fields().names()

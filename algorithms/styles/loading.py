@@ -33,8 +33,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             _log_failure(layer.name(), error)
 
 
-# A run's context deletes its post-processors, so each serves one layer of one run. It does not
-# keep their Python halves alive: this does, until they are deleted.
+# A run's context deletes its post-processors, so each serves one layer of one run. The context does
+# not keep their Python objects alive, so this set does, until they are deleted.
 _stylers: set[_Styler] = set()
 
 
@@ -56,7 +56,8 @@ def style_on_loading(
 
 
 def _apply_views(layer: Any, views: Views, feedback: Any) -> None:
-    manager, (first, *others) = layer.styleManager(), views
+    manager = layer.styleManager()
+    first, *others = views
     # After a run onto a file that is loaded, the layer still has the last run's views.
     for name in set(views) & set(manager.styles()) - {manager.currentStyle()}:
         manager.removeStyle(name)

@@ -35,8 +35,8 @@ def arrange(outputs: Sequence[str], points: str | None, context: Any) -> None:
     The first raster among the `outputs` ends up on top of the others, and features above all.
     """
     root = context.project().layerTreeRoot()
-    own = _layers(outputs, context)
-    rasters = [layer for layer in own if isinstance(layer, QgsRasterLayer)]
+    results = _layers(outputs, context)
+    rasters = [layer for layer in results if isinstance(layer, QgsRasterLayer)]
     # In a model, other steps load layers too.
     every = _layers(list(context.layersToLoadOnCompletion()), context)
     features = [layer for layer in every if not isinstance(layer, QgsRasterLayer)]
@@ -50,8 +50,8 @@ def arrange(outputs: Sequence[str], points: str | None, context: Any) -> None:
     for layer in features:
         if _is_hidden(node := root.findLayer(layer), root, apart_from=features):
             _move(node, root, 0)
-    if own:
-        bring_into_view([*rasters, *own][0])
+    if results:
+        bring_into_view([*rasters, *results][0])
 
 
 def in_groups(plans: Sequence[GroupPlan], points: str | None, context: Any) -> None:
@@ -60,10 +60,10 @@ def in_groups(plans: Sequence[GroupPlan], points: str | None, context: Any) -> N
     nodes = [_node(path, context) for plan in plans for path, _ in plan.layers]
     if any(node is None for node in nodes):
         return
-    own = [node.layer() for node in nodes]
+    results = [node.layer() for node in nodes]
     first_map = _node(plans[0].map, context).layer()
     _show_only(None, points or "", root)
-    parent, index = _place_for(first_map, points, root, apart_from=own)
+    parent, index = _place_for(first_map, points, root, apart_from=results)
     groups: list[Any] = []
     for plan in reversed(plans):
         group = _group_of(plan.map, root)
@@ -76,16 +76,16 @@ def in_groups(plans: Sequence[GroupPlan], points: str | None, context: Any) -> N
     for plan, group in zip(plans, groups):
         _fill(group, plan, context)
     _show_only(groups[0], points or "", root)
-    if _is_hidden(root.findLayer(first_map), root, apart_from=own):
+    if _is_hidden(root.findLayer(first_map), root, apart_from=results):
         root.findLayer(first_map).setItemVisibilityChecked(True)
-        _move(groups[0], *_place_for(first_map, points, root, apart_from=own))
+        _move(groups[0], *_place_for(first_map, points, root, apart_from=results))
     bring_into_view(first_map)
 
 
 def free_name(name: str, taken: Sequence[str]) -> str:
     """Return the name, with a number if it is taken."""
     numbered = (f"{name} ({number})" for number in range(2, len(taken) + 2))
-    return next(own for own in (name, *numbered) if own not in taken)
+    return next(candidate for candidate in (name, *numbered) if candidate not in taken)
 
 
 def _fill(group: Any, plan: GroupPlan, context: Any) -> None:

@@ -43,14 +43,15 @@ def first_that_hides(result: Any, above: Sequence[Any]) -> int | None:
     if not above:
         return None
     settings = _picture_of(result)
-    own = _opacity(result, settings)
-    around, clear = uniform_filter(own, _SQUARE), own.copy()
+    opacity = _opacity(result, settings)
+    around = uniform_filter(opacity, _SQUARE)
+    clear = opacity.copy()
     for index, layer in enumerate(above):
         if not _is_quick_to_draw(layer):
             return index
         clear *= 1 - _opacity(layer, settings)
         buried = uniform_filter(clear, _SQUARE) < around / 2
-        if own[buried].sum() > _MOST_BURIED * own.sum():
+        if opacity[buried].sum() > _MOST_BURIED * opacity.sum():
             return index
     return None
 

@@ -22,18 +22,22 @@ class PlotAxes:
 
     @classmethod
     def within(cls, widget: PaintedWidget, widest: float, highest: float) -> PlotAxes:
+        """Return the axes that fill a widget, with room for their labels."""
         em = widget.em
         labels = max(widget.text_width(number(tick)) for tick in ticks(highest, 8))
-        margins = (2.4 * em + max(labels, 2 * em), 2.1 * em, -1.4 * em, -2.9 * em)
-        return cls(QRectF(widget.rect()).adjusted(*margins), widest, highest)
+        left = 2.4 * em + max(labels, 2 * em)
+        box = QRectF(widget.rect()).adjusted(left, 2.1 * em, -1.4 * em, -2.9 * em)
+        return cls(box, widest, highest)
 
     def point(self, lag: float, semivariance: float) -> QPointF:
+        """Return the pixel of a lag and a semivariance."""
         # Qt draws a line to a point far outside slowly, or not at all.
         across, up = min(lag / self.widest, 10), min(semivariance / self.highest, 10)
         box = self.box
         return QPointF(box.left() + across * box.width(), box.bottom() - up * box.height())
 
     def draw(self, widget: PaintedWidget, painter: QPainter, unit: str, quantity: str) -> None:
+        """Draw the grid, its labels and the titles of both axes."""
         box, em = self.box, widget.em
         large = unit == "metre" and self.widest >= 20_000
         names = {"metre": tr("km") if large else tr("m"), "degree": tr("degrees")}

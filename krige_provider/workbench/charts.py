@@ -13,7 +13,8 @@ from .fields import tip
 from .painting import Align, PaintedWidget, pen
 from .session import Session
 
-_MAX_DOTS, _MAX_VALUES = 1500, 50_000
+_MAX_DOTS = 1500  # the scatter plot shows a sample of this many points
+_MAX_VALUES = 50_000  # and the histogram a sample of this many
 
 
 class Chart(PaintedWidget):

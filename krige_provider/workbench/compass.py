@@ -52,7 +52,7 @@ class Compass(Draggable):
     def position(self, part: str) -> QPointF:
         """Return the end of the ellipse's axis `along` or `across`."""
         azimuth, ratio = self.session.direction
-        angle = math.radians(azimuth + 90 * (part == "across"))
+        angle = math.radians(azimuth + 90 if part == "across" else azimuth)
         length = self._radius * (ratio if part == "across" else 1)
         return self._centre + QPointF(math.sin(angle), -math.cos(angle)) * length
 
@@ -67,7 +67,8 @@ class Compass(Draggable):
 
     def drag(self, shift: QPointF) -> None:
         pressed, model, azimuth = self._start
-        at, angle = pressed + shift - self._centre, math.radians(azimuth)
+        at = pressed + shift - self._centre
+        angle = math.radians(azimuth)
         if self.held == "along":
             turn = round(math.degrees(math.atan2(at.x(), -at.y()))) - azimuth
             self.session.edit(lambda _: rotated(model, turn))

@@ -30,6 +30,7 @@ class TextEdit(QLineEdit):
             self.revert()
 
     def revert(self) -> None:
+        """Discard what the user has typed, and show the value again."""
         self.setText(self._shown)
         self.setCursorPosition(0)
 
@@ -59,6 +60,7 @@ class NumberEdit(TextEdit):
     minimumSizeHint = sizeHint
 
     def display_number(self, value: float | None) -> None:
+        """Show a number, or nothing for None."""
         self.display("" if value is None else f"{value:.8g}")
 
     def number(self) -> float | None:
@@ -67,7 +69,8 @@ class NumberEdit(TextEdit):
         if not text:
             return None
         local, understood = QLocale().toDouble(text)
-        # No thousands begin with 0, so such a comma is a decimal one in any locale.
+        # A number with thousands never begins with 0, so such a comma is a decimal mark in any
+        # locale.
         local = local if understood and not text.startswith("0,") else text.replace(",", ".")
         for candidate in (text, local):
             try:

@@ -13,7 +13,7 @@ from ...krige.jobs.variography.job import LagOptions
 from .fields import NumberEdit, label, tip
 from .session import Session
 
-_MAX_CLASSES = 100
+_MAX_CLASSES = 100  # that the spin box offers
 
 
 class LagBar(QWidget):
@@ -22,7 +22,8 @@ class LagBar(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.largest, self.classes = NumberEdit(), QSpinBox()
+        self.largest = NumberEdit()
+        self.classes = QSpinBox()
         self.largest.setToolTip(
             tip(tr("In the unit of the range. Left blank: a third of the points' extent."))
         )
@@ -32,7 +33,8 @@ class LagBar(QWidget):
         self.classes.setToolTip(
             tip(tr("A dot is a class of pairs: larger with more of them, hollow with under 30."))
         )
-        self.robust, self.directional = QCheckBox(tr("Ro&bust")), QCheckBox(tr("B&y direction"))
+        self.robust = QCheckBox(tr("Ro&bust"))
+        self.directional = QCheckBox(tr("B&y direction"))
         self.robust.setToolTip(tip(tr("Cressie's estimator, which outliers sway less.")))
         self.directional.setToolTip(
             tip(tr("Show the pairs within 22.5° of the model's azimuth, and those across it."))
@@ -62,6 +64,7 @@ class LagBar(QWidget):
         self._session.set_lags(LagOptions(largest, self.classes.value(), estimator=estimator))
 
     def refresh(self) -> None:
+        """Show the session's state."""
         session = self._session
         self.setEnabled(session.data is not None)
         metres = session.point_data is not None and session.point_data.space.unit == "metre"

@@ -55,16 +55,19 @@ class ModelPanel(QWidget):
         self._lay_out()
 
     def _lay_out(self) -> None:
-        buttons, formula, left = QHBoxLayout(), QHBoxLayout(), QVBoxLayout()
+        buttons = QHBoxLayout()
         buttons.addWidget(self.add)
         buttons.addStretch()
         for button in (self.undo, self.refit, self.automatic):
             buttons.addWidget(button)
+        formula = QHBoxLayout()
         formula.addWidget(label(tr("For&mula"), self.formula))
         formula.addWidget(self.formula)
+        left = QVBoxLayout()
         left.addWidget(self.table, 1)
         left.addLayout(buttons)
-        upper, whole = QHBoxLayout(), QVBoxLayout(self)
+        upper = QHBoxLayout()
+        whole = QVBoxLayout(self)
         upper.addLayout(left, 1)
         upper.addWidget(self.compass)
         whole.setContentsMargins(0, 0, 0, 0)
@@ -93,6 +96,7 @@ class ModelPanel(QWidget):
             self.formula.revert()
 
     def refresh(self) -> None:
+        """Show the session's state."""
         session = self._session
         self.table.refresh()
         self.compass.update()

@@ -42,13 +42,16 @@ class PaintedWidget(QWidget):
         return colour
 
     def background(self) -> QColor:
+        """Return the colour of text fields, or a plain one if the text would not show on it."""
         base = self.palette().color(QPalette.ColorGroup.Active, QPalette.ColorRole.Base)
         if base.alpha() == 255 and abs(base.lightness() - self.ink().lightness()) > 100:
             return base
         return QColor("#2b2b2b" if self.ink().lightness() > 127 else "#ffffff")
 
     def accent(self, name: str) -> QColor:
-        return QColor(_ACCENTS[name][self.background().lightness() < 128])
+        """Return the colour of 'along' or 'across' that suits the background."""
+        on_light, on_dark = _ACCENTS[name]
+        return QColor(on_dark if self.background().lightness() < 128 else on_light)
 
     def paintEvent(self, _: Any) -> None:
         painter = QPainter(self)
@@ -63,6 +66,7 @@ class PaintedWidget(QWidget):
             painter.end()
 
     def draw(self, painter: QPainter) -> None:
+        """Paint the content. Each subclass does this."""
         raise NotImplementedError
 
     def write(
@@ -76,6 +80,7 @@ class PaintedWidget(QWidget):
         painter.drawText(QPointF(at.x() - left, at.y() - top + self.fontMetrics().ascent()), text)
 
     def text_width(self, text: str) -> float:
+        """Return the width of a text in pixels."""
         return float(self.fontMetrics().horizontalAdvance(text))
 
     def announce(self, painter: QPainter, text: str) -> None:
@@ -116,6 +121,7 @@ class Draggable(PaintedWidget):
         raise NotImplementedError
 
     def cursor_for(self, part: Any) -> Any:
+        """Return the cursor that is shown over a part."""
         return Qt.CursorShape.SizeAllCursor
 
     def mousePressEvent(self, event: Any) -> None:
@@ -149,10 +155,12 @@ class Draggable(PaintedWidget):
 
 
 def pen(colour: QColor, width: float = 1.0, style: Any = Qt.PenStyle.SolidLine) -> QPen:
+    """Return a pen, by default a thin and solid one."""
     return QPen(colour, width, style)
 
 
 def distance(first: QPointF, second: QPointF) -> float:
+    """Return the distance between two points, in pixels."""
     return math.hypot(first.x() - second.x(), first.y() - second.y())
 
 

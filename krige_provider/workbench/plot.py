@@ -20,7 +20,7 @@ from .session import Session
 
 # A class with fewer pairs is drawn hollow.
 _FEW_PAIRS = 30
-# How far beyond the binned variogram the axes go to take in a range or a sill.
+# To show a range or a sill, the axes extend to this many times the binned variogram.
 _ROOM = 1.6
 
 
@@ -60,6 +60,7 @@ class VariogramPlot(Draggable):
         return PlotAxes.within(self, 1.1 * widest, 1.15 * highest or 1.0)
 
     def handles(self) -> list[Handle]:
+        """Return the handles that are shown."""
         if self.session.variograms is None or not self.session.ready:
             return []
         axes = self.axes()
@@ -70,6 +71,7 @@ class VariogramPlot(Draggable):
         return [h for h in all_handles if h.kind != "across" or azimuths[h.index] == toward]
 
     def position(self, handle: Handle) -> QPointF:
+        """Return the pixel of a handle."""
         return self.axes().point(handle.lag, handle.semivariance)
 
     def _classes(self) -> tuple[Empirical, ...]:
@@ -103,7 +105,8 @@ class VariogramPlot(Draggable):
     def drag(self, shift: QPointF) -> None:
         if self._start is None:
             return
-        (model, all_handles, axes), (handle, sideways, upward) = self._start, self.held
+        model, all_handles, axes = self._start
+        handle, sideways, upward = self.held
         lag, height = handle.lag, handle.semivariance
         if sideways and shift.x():
             lag += shift.x() / axes.box.width() * axes.widest
@@ -128,7 +131,8 @@ class VariogramPlot(Draggable):
                 "curve": tr("This structure does not level off on the plot. Drag to stretch it."),
                 "across": tr("The range across the direction. Drag to change the ratio."),
             }[grip.handle.kind]  # fmt: skip
-        axes, text = self.axes(), tr("{} pairs, {} apart on average: semivariance {}")
+        axes = self.axes()
+        text = tr("{} pairs, {} apart on average: semivariance {}")
         if self.session.variograms.sampled:
             text = tr("A sample of {} pairs, {} apart on average: semivariance {}")
         for found in self._classes():
@@ -145,7 +149,8 @@ class VariogramPlot(Draggable):
                 idle = session.problem or tr("No pairs to show. Give a larger lag below.")
             self.announce(painter, f"{session.activity}…" if session.activity else idle)
             return
-        axes, classes = self.axes(), self._classes()
+        axes = self.axes()
+        classes = self._classes()
         quantity = (
             tr("Semivariance") if session.transform == "none" else tr("Semivariance (transformed)")
         )
@@ -173,7 +178,8 @@ class VariogramPlot(Draggable):
             self._draw_handle(painter, axes, handle)
 
     def _draw_models(self, painter: QPainter, axes: PlotAxes, colours: list[QColor]) -> None:
-        session, azimuth = self.session, self.session.direction[0]
+        session = self.session
+        azimuth = self.session.direction[0]
         lags = axes.widest * np.linspace(0, 1, 240) ** 1.5
 
         def curve(model: Model, toward: float | None, stroke: Any) -> None:
@@ -251,11 +257,13 @@ class VariogramPlot(Draggable):
             self.write(painter, corner, hint, Align.AlignLeft | Align.AlignTop, self.ink(0.6))
 
     def _draw_handle(self, painter: QPainter, axes: PlotAxes, handle: Handle) -> None:
-        at, em = axes.point(handle.lag, handle.semivariance), self.em
+        at = axes.point(handle.lag, handle.semivariance)
+        em = self.em
         grip = self.held or self.hovered
-        active = grip is not None and (grip.handle.index, grip.handle.kind == "across") == (
-            handle.index,
-            handle.kind == "across",
+        active = (
+            grip is not None
+            and grip.handle.index == handle.index
+            and (grip.handle.kind == "across") == (handle.kind == "across")
         )
         if handle.kind == "corner":
             painter.setPen(pen(self.ink(0.8 if active else 0.35), 1, Qt.PenStyle.DashLine))

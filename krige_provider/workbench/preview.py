@@ -22,13 +22,15 @@ class PreviewMap(PaintedWidget):
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._errors = session, False
+        self._session = session
+        self._errors = False
         self.setAccessibleName(tr("Preview map"))
 
     def minimumSizeHint(self) -> QSize:
         return QSize(int(14 * self.em), int(9 * self.em))
 
     def show_errors(self, errors: bool) -> None:
+        """Switch between the standard error and the estimate."""
         self._errors = errors
         self.update()
 

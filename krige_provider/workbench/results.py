@@ -49,20 +49,22 @@ class Results(QWidget):
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self.map = session, PreviewMap(session)
+        self._session = session
+        self.map = PreviewMap(session)
         self.charts = Histogram(session), PredictionPlot(session)
         self.estimate = QRadioButton(tr("&Estimate"))
         self.errors = QRadioButton(tr("Sta&ndard error"))
         self.estimate.setChecked(True)
         self.errors.toggled.connect(self.map.show_errors)
-        self.own: dict[str, Any] = {name: label() for name in _figures()}
+        self.current: dict[str, Any] = {name: label() for name in _figures()}
         self.automatic: dict[str, Any] = {name: label() for name in _figures()}
         self.notes = QPlainTextEdit()
         self.notes.setReadOnly(True)
         self.notes.setTabChangesFocus(True)
         self.notes.setAccessibleName(tr("Verdict and advice"))
         self.notes.setMinimumHeight(4 * self.fontMetrics().height())
-        bands, whole = QHBoxLayout(), QVBoxLayout(self)
+        bands = QHBoxLayout()
+        whole = QVBoxLayout(self)
         bands.addWidget(self.estimate)
         bands.addWidget(self.errors)
         bands.addStretch()
@@ -78,7 +80,8 @@ class Results(QWidget):
         whole.addWidget(self.notes, 2)
 
     def _table(self) -> QGridLayout:
-        table, right = QGridLayout(), Qt.AlignmentFlag.AlignRight
+        table = QGridLayout()
+        right = Qt.AlignmentFlag.AlignRight
         table.setVerticalSpacing(2)
         for column, text in enumerate((tr("Cross-validation"), tr("This model"), tr("Automatic"))):
             heading = label(text)
@@ -88,20 +91,21 @@ class Results(QWidget):
             )
             table.addWidget(heading, 0, column, right if column else Qt.AlignmentFlag.AlignLeft)
         for row, (name, (title, meaning)) in enumerate(_figures().items(), 1):
-            for column, cell in enumerate((label(title), self.own[name], self.automatic[name])):
+            for column, cell in enumerate((label(title), self.current[name], self.automatic[name])):
                 cell.setToolTip(tip(meaning))
                 table.addWidget(cell, row, column, right if column else Qt.AlignmentFlag.AlignLeft)
         return table
 
     def refresh(self) -> None:
+        """Show the session's state."""
         session = self._session
         for cells, validation in (
-            (self.own, session.validation),
+            (self.current, session.validation),
             (self.automatic, session.baseline),
         ):
             for name, cell in cells.items():
                 cell.setText(_written(validation, name))
-        for cell in self.own.values():
+        for cell in self.current.values():
             cell.setEnabled(session.current)  # grey while it is that of an earlier model
         text = "\n\n".join(filter(None, [self._verdict(), *session.warnings]))
         if text != self.notes.toPlainText():

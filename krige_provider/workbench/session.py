@@ -48,7 +48,9 @@ class Session(QObject):
             name: LatestTaskRunner(title, self.fail, self.changed.emit, self)
             for name, title in titles.items()
         }
-        self.transform, self.lag, self.directional = "none", LagOptions(), False
+        self.transform = "none"
+        self.lag = LagOptions()
+        self.directional = False
         self.point_data: PointData | None = None
         self.saved: SavedModel | None = None  # the opened model, whose transform is in use
         self.model: Model | None = None
@@ -297,7 +299,8 @@ class Session(QObject):
         self._warnings["fit"] = warnings
 
     def _adopt(self, model: Model, remember: bool = True) -> None:
-        data, model, before = self.data, editing.with_nugget(model), self.direction
+        data, before = self.data, self.direction
+        model = editing.with_nugget(model)
         self._runners["fit"].drop()
         if data is None or (model == self.model and (self.current or self._dragging)):
             return

@@ -25,10 +25,9 @@ class Snapshot:
                     layer.name()
                 )
             )
-        plain = plain_source(layer, selection)
-        self._source = source = plain or held_source(
-            layer, FeatureSnapshot(layer, selection), "INPUT"
-        )
+        source = plain_source(layer, selection)
+        source = source or held_source(layer, FeatureSnapshot(layer, selection), "INPUT")
+        self._source = source
         self.files = [path for path in (source.path, *source.origins) if path]
 
     def point_data(self, field: str | None, feedback: Feedback) -> PointData:

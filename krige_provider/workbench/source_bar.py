@@ -37,7 +37,9 @@ class SourceBar(QWidget):
         super().__init__()
         self._session = session
         self._watched: list[tuple[Any, Any]] = []
-        self.layers, self.field, self.transform = QgsMapLayerComboBox(), QComboBox(), QComboBox()
+        self.layers = QgsMapLayerComboBox()
+        self.field = QComboBox()
+        self.transform = QComboBox()
         self.selected = QCheckBox(tr("Se&lected only"))
         self.layers.setFilters(points_and_tables())
         if layer is not None and layer in map(self.layers.layer, range(self.layers.count())):

@@ -15,6 +15,7 @@ from ...krige.models.model import Model, Structure
 from .fields import NumberEdit, label, tip
 from .session import Session
 
+# By column: the step of the arrow keys. 0 stands for a twentieth of the value.
 _STEPS = {"sill": 0.0, "range": 0.0, "azimuth": 5.0, "ratio": 0.05, "shape": 0.1}
 
 
@@ -45,9 +46,11 @@ class Row(QObject):
 
     def __init__(self, session: Session, index: int) -> None:
         super().__init__()
-        self._session, self._index = session, index
+        self._session = session
+        self._index = index
         self._keys: dict[str, str] = {}  # each column's name in the structure
-        self.family, self.remove = QComboBox(), QToolButton()
+        self.family = QComboBox()
+        self.remove = QToolButton()
         self.family.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.family.setMaxVisibleItems(20)
         self.family.setAccessibleName(tr("Family"))
@@ -68,7 +71,8 @@ class Row(QObject):
         return [self.family, *self.numbers.values(), self.remove]
 
     def _change_family(self, _: int) -> None:
-        name, session = self.family.currentData(), self._session
+        name = self.family.currentData()
+        session = self._session
         if session.model and name != list(session.model.structures())[self._index].name:
             session.edit(lambda m: editing.with_family(m, self._index, name))
 
@@ -93,7 +97,8 @@ class Row(QObject):
         self.family.setVisible(part is not None)
         # The nugget keeps its row and its handle: 0 takes it out of the model.
         self.remove.setVisible(part is not None and part.name != "nugget")
-        self._keys, defaults = {}, {"azimuth": 0.0, "ratio": 1.0}
+        self._keys = {}
+        defaults = {"azimuth": 0.0, "ratio": 1.0}
         if part is not None:
             self._offer_families(part)
             shape = part.family.shape.name if part.family.shape else ""
@@ -146,6 +151,7 @@ class StructureTable(QScrollArea):
             self._grid.addWidget(title, 0, number)
 
     def refresh(self) -> None:
+        """Show the session's model."""
         session = self._session
         parts = list(session.model.structures()) if session.model else []
         while len(self.rows) < len(parts):

@@ -32,8 +32,10 @@ from .results import Results
 from .session import Session
 from .source_bar import SourceBar
 
-_GEOMETRY, _FOLDER = "krige/workbench/geometry", "krige/workbench/folder"
-_PROGRESS_MS = 400
+# Keys in QGIS's settings.
+_GEOMETRY = "krige/workbench/geometry"  # the window's size and place
+_FOLDER = "krige/workbench/folder"  # where a model was last opened or saved
+_PROGRESS_MS = 400  # between updates of the progress
 # A translucent red suits a light theme and a dark one.
 _PROBLEM = "QLabel { background: rgba(220, 50, 47, 55); border-radius: 3px; padding: 3px 6px }"
 
@@ -48,8 +50,11 @@ class Workbench(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(tr("Variogram Workbench"))
         self.session = session = Session(self)
-        self.source, self.plot = SourceBar(session, layer), VariogramPlot(session)
-        self.lags, self.model, self.results = LagBar(session), ModelPanel(session), Results(session)
+        self.source = SourceBar(session, layer)
+        self.plot = VariogramPlot(session)
+        self.lags = LagBar(session)
+        self.model = ModelPanel(session)
+        self.results = Results(session)
         self.status = label(wrap=True)
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._saved: tuple[Any, str] = (None, "")
@@ -73,7 +78,7 @@ class Workbench(QDialog):
         return QSize(64 * em, 46 * em).boundedTo(self.screen().availableSize() * 0.9)
 
     def keyPressEvent(self, event: Any) -> None:
-        """Escape and Enter end a dialog, and here they only end typing in a field."""
+        """Ignore keys: Escape and Enter would close the dialog, and should only end typing."""
         event.ignore()
 
     def _add_buttons(self) -> None:
@@ -93,7 +98,8 @@ class Workbench(QDialog):
         self.save.clicked.connect(self._save)
 
     def _lay_out(self) -> None:
-        left, columns = QWidget(), QSplitter()
+        left = QWidget()
+        columns = QSplitter()
         stack = QVBoxLayout(left)
         stack.setContentsMargins(0, 0, 0, 0)
         stack.addWidget(self.plot, 1)
@@ -106,7 +112,8 @@ class Workbench(QDialog):
         columns.setChildrenCollapsible(False)
         columns.setHandleWidth(self.fontMetrics().height() * 2 // 3)
         columns.setSizes([6800, 3200])
-        foot, whole = QHBoxLayout(), QVBoxLayout(self)
+        foot = QHBoxLayout()
+        whole = QVBoxLayout(self)
         # With room for two lines, a message does not move the plot under the pointer.
         self.status.setMinimumHeight(2 * self.fontMetrics().lineSpacing() + 8)
         foot.addWidget(self.status, 1)
@@ -120,6 +127,7 @@ class Workbench(QDialog):
         self._soon.start(0)
 
     def refresh(self) -> None:
+        """Show the session's state in all parts of the window."""
         session = self.session
         for part in (self.source, self.lags, self.model, self.results):
             part.refresh()
@@ -136,11 +144,12 @@ class Workbench(QDialog):
     def _state(self) -> str:
         session = self.session
         if session.activity:
-            return f"{session.activity}…" + f" {session.progress:.0%}" * (0 < session.progress < 1)
+            progress = f" {session.progress:.0%}" if 0 < session.progress < 1 else ""
+            return f"{session.activity}…{progress}"
         if session.point_data is None:
-            return tr("Add a layer of points to the project to begin.") * (
-                not self.source.layers.count()
-            )
+            if self.source.layers.count():
+                return ""
+            return tr("Add a layer of points to the project to begin.")
         if session.ready and self._saved[0] is session.model:
             return tr("The model was saved as {}.").format(self._saved[1])
         count = number(len(session.point_data.observations))

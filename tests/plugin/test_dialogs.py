@@ -126,7 +126,7 @@ def test_a_translation_is_written_kept_and_loaded(algorithms, tmp_path):
     assert {"Standard error {}", "Old"} <= texts
 
     subprocess.run(["lrelease", "-silent", file], check=True)
-    load = importlib.import_module("krige_qgis.krige_provider.translation").load_translation
+    load = importlib.import_module("krige_qgis.krige_provider.plugin").load_translation
     settings = QgsSettings()
     settings.setValue("locale/overrideFlag", True)
     settings.setValue("locale/userLocale", "fr")

@@ -133,8 +133,8 @@ def test_it_opens_on_the_automatic_model_that_kriging_would_use(qgis, processing
         {"INPUT": layer, "FIELD": "zinc", "CELL_SIZE": 500, "OUTPUT": "TEMPORARY_OUTPUT"},
     )
     assert window.model.formula.text() == run["FORMULA"]
-    assert float(window.results.own["rmse"].text()) == pytest.approx(run["CV_RMSE"], rel=1e-3)
-    assert window.results.automatic["rmse"].text() == window.results.own["rmse"].text()
+    assert float(window.results.current["rmse"].text()) == pytest.approx(run["CV_RMSE"], rel=1e-3)
+    assert window.results.automatic["rmse"].text() == window.results.current["rmse"].text()
     assert "155 points" in window.status.text()
     assert qgis.launch() is window
 
@@ -152,10 +152,10 @@ def test_the_classes_are_those_of_gstat(window):
 
 def test_dragging_shapes_the_model_and_the_results_follow_before_the_release(window):
     plot, before = window.plot, window.results.map.grab().toImage()
-    rmse, axes = window.results.own["rmse"].text(), plot.axes()
+    rmse, axes = window.results.current["rmse"].text(), plot.axes()
     drag(plot, axes.point(897, 0.64), axes.point(300, 0.5), release=False)
     assert values(window) == pytest.approx({"sill": 0.45, "range": 300}, rel=0.015)
-    assert float(window.results.own["rmse"].text()) > float(rmse)
+    assert float(window.results.current["rmse"].text()) > float(rmse)
     assert "above the automatic" in window.results.notes.toPlainText()
     assert window.results.map.grab().toImage() != before
     QTest.mouseRelease(plot, LEFT)
