@@ -43,28 +43,17 @@ class MakeMap(KrigeAlgorithm):
             if not field_map.files:
                 continue
             estimate, error, contours = (renamed.get(path, path) for path in field_map.files)
+            field = field_map.field
             for path, name, style, kind in (
-                (
-                    contours,
-                    tr("{}: contours").format(field_map.field),
-                    features.contours,
-                    hint.Vector,
-                ),
-                (
-                    error,
-                    tr("{}: standard error").format(field_map.field),
-                    rasters.one_error,
-                    hint.Raster,
-                ),
+                (contours, tr("{}: contours").format(field), features.contours, hint.Vector),
+                (error, tr("{}: standard error").format(field), rasters.one_error, hint.Raster),
                 (estimate, field_map.label, rasters.estimates, hint.Raster),
             ):
                 details = QgsProcessingContext.LayerDetails(name, project, "", kind)
                 details.forceName = True
                 call.context.addLayerToLoadOnCompletion(path, details)
                 styles[path] = style
-            plans.append(
-                GroupPlan(field_map.field, [(contours, True), (error, False), (estimate, True)])
-            )
+            plans.append(GroupPlan(field, [(contours, True), (error, False), (estimate, True)]))
         place = partial(in_groups, plans, points)
         for path, style in styles.items():
             style_on_loading(path, path, style, call.context, place)
