@@ -20,30 +20,25 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import FloatArray, diagonals
-from ..dual.automatic import FIRST_TREND_POINTS, AnyPredictor, from_all_points
 from ..estimation.blocks import Areas, area_mean, cell_means, in_units
-from ..estimation.estimator import Estimator, Sites, trend_sample
+from ..estimation.estimator import Estimator, Sites
 from ..estimation.mean import Mean
+from ..estimation.solver import SolverAndTrend, solver_with_trend
 from ..estimation.surface import Evaluated, LinearSurface
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback
 from ..fitting.automatic import Fixed
 from ..fitting.choice import check_model
 from ..fitting.parameters import Scales
-from ..kriging.covariance import Covariance
-from ..kriging.predictor import Predictor, factored
 from ..kriging.samples import Frame, Prediction, Samples
 from ..kriging.trend import Trend
 from ..models.model import Model
-from ..neighbourhoods.plan import AllPoints, Neighbourhood
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
 from .coregionalisation import Coregionalisation
-from .covariance import CrossCovariance, own_columns, stacked
+from .covariance import CrossCovariance, StackedCovariance, own_columns, stacked
 from .fitting import fit_coregionalisation, rounded
 from .neighbourhoods import joint_neighbourhood
-
-_TREND_SAMPLES = 2400
 
 
 @dataclass(frozen=True)
@@ -106,6 +101,22 @@ class Cokriger(Estimator):
     centres: FloatArray = field(default_factory=lambda: np.zeros(0))
     factors: FloatArray = field(default_factory=lambda: np.zeros(0))
 
+    @classmethod
+    def of_combination(
+        cls,
+        combination: FloatArray,
+        mean: Mean,
+        covariance: StackedCovariance,
+        solved: SolverAndTrend,
+        feedback: Feedback,
+    ) -> Cokriger:
+        """Return the estimator of a weighted sum of the variables. `mean` is the primary's."""
+        trend = JointTrend(**vars(mean.trend), combination=combination)
+        mean = dataclasses.replace(mean, trend=trend, constant=combination[0] * mean.constant)
+        covariance = dataclasses.replace(covariance, combination=combination)
+        solver = solved.solver.with_covariance(covariance, feedback)
+        return cls(mean, solver, solved.coefficients, solved.uncertainty)
+
     def kriged(self, sites: Sites, feedback: Feedback = SILENT, quick: bool = False) -> Prediction:
         if not self.probes:
             return super().kriged(sites, feedback, quick)
@@ -153,68 +164,32 @@ def build_cokriger(
     variables: Variables, model: Coregionalisation, search: Search, feedback: Feedback = SILENT
 ) -> Cokriger:
     """Set cokriging up."""
-    factors, frame, mean = variables.factors(), variables.frame, variables.mean
-    axes, samples = np.eye(len(factors)), stacked(variables.scaled(factors))
+    factors = variables.factors()
+    frame, mean = variables.frame, variables.mean
+    axes = np.eye(len(factors))
     covariance = CrossCovariance(model.rescaled(factors), frame.tolerance, axes[0])
-    places = [own.coords for own in variables.samples]
+    places = [samples.coords for samples in variables.samples]
     neighbourhood = interruptible(
         lambda: joint_neighbourhood(search, places, frame.axes, model), feedback
     )
-    scaled, needed = (
-        variables.scaled(factors),
-        len(axes) * sum(len(powers) <= model.order for powers in mean.trend.monomials),
+    samples = stacked(variables.scaled(factors))
+    solved = solver_with_trend(
+        samples, mean.trend, covariance, frame, search, feedback, neighbourhood=neighbourhood
     )
-    start = stacked([trend_sample(own, FIRST_TREND_POINTS // 2) for own in scaled])
-    setup = covariance, frame, neighbourhood, search
-    solved = from_all_points(samples, *setup, needed, start, False, feedback)
-    predictor, coefficients, uncertainty = solved or by_neighbourhood(scaled, *setup, feedback)
-
-    def parts(
-        combination: FloatArray, transform: Transform
-    ) -> tuple[Mean, AnyPredictor, FloatArray, FloatArray]:
-        trend = JointTrend(**vars(mean.trend), combination=combination)
-        own = dataclasses.replace(covariance, combination=combination)
-        return (
-            dataclasses.replace(
-                mean, trend=trend, transform=transform, constant=combination[0] * mean.constant
-            ),
-            predictor.with_covariance(own, feedback),
-            coefficients,
-            uncertainty,
-        )
-
     first = len(axes) - len(variables.everywhere)
     wanted = [axes[0], *axes[first:]] if variables.everywhere else []
     sums = [a + b for a, b in itertools.combinations(wanted, 2)]
-    probes = tuple(Cokriger(*parts(combination, Transform())) for combination in wanted + sums)
-    centres = np.array(variables.everywhere)
-    return Cokriger(*parts(axes[0], mean.transform), probes, centres, factors[first:])
-
-
-def by_neighbourhood(
-    variables: Sequence[Samples],
-    covariance: Covariance,
-    frame: Frame,
-    neighbourhood: Neighbourhood,
-    search: Search,
-    feedback: Feedback,
-) -> tuple[Predictor, FloatArray, FloatArray]:
-    """Return the predictor, β and its covariance. Patches fit only the intercepts again."""
-    samples, count = stacked(variables), len(variables)
-    terms, exact = samples.drift.shape[1], isinstance(neighbourhood, AllPoints)
-    local = terms if exact or search.kind == "nearest" else min(terms, count)
-    coefficients: FloatArray = np.zeros(terms)
-    uncertainty: FloatArray = np.zeros((terms, terms))
-    if not exact and terms > count:
-        some = stacked([trend_sample(own, _TREND_SAMPLES // count) for own in variables])
-        found = factored(some, covariance, feedback).coefficients(some.values[None, :, None])
-        coefficients, uncertainty = found[0][0, :, 0], found[1][0]
-    values = np.column_stack(
-        [samples.values - samples.drift @ coefficients, samples.drift[:, local:]]
+    untransformed = dataclasses.replace(mean, transform=Transform())
+    probes = [
+        Cokriger.of_combination(combination, untransformed, covariance, solved, feedback)
+        for combination in wanted + sums
+    ]
+    return dataclasses.replace(
+        Cokriger.of_combination(axes[0], mean, covariance, solved, feedback),
+        probes=tuple(probes),
+        centres=np.array(variables.everywhere),
+        factors=factors[first:],
     )
-    kriged = samples.replace(values=values, drift=samples.drift[:, :local])
-    predictor = Predictor.of(kriged, covariance, neighbourhood, feedback, frame)
-    return predictor, coefficients, uncertainty
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,6 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray, diagonals, transposed
 from ..blas import matmul
-from ..dual.predictor import DualPredictor
 from ..estimation.estimator import Estimator
 from ..feedback import SILENT, Feedback
 from ..kriging.predictor import Predictor
@@ -45,11 +44,10 @@ def companions(variables: Variables) -> IntArray:
 
 def leaving_out(estimator: Estimator, groups: IntArray) -> Estimator:
     """Return the estimator whose `left_out` drops, with each primary sample, its row of groups."""
-    own = estimator.predictor
-    if isinstance(own, DualPredictor):
-        # A group's errors need its block of the inverse, which only the patches have.
-        own = own.local.with_values(own.samples, SILENT)
-    predictor = GroupPredictor(**vars(own), groups=groups)
+    solver = estimator.predictor
+    # A group's errors need its block of the inverse, which only the local systems have.
+    local = solver.local.with_values(solver.samples, SILENT)
+    predictor = GroupPredictor(**vars(local), groups=groups)
     return dataclasses.replace(estimator, predictor=predictor)
 
 

@@ -53,9 +53,9 @@ class NearestOfEach:
         self._parts, self._offsets = parts, _offsets(variables)
 
     def plan(
-        self, targets: FloatArray, clump: int, feedback: Feedback, at_samples: bool = False
+        self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
-        plans = [part.plan(targets, clump, feedback, at_samples) for part in self._parts]
+        plans = [part.plan(targets, run_length, feedback, at_samples) for part in self._parts]
         systems = np.full((len(targets), len(plans)), -1)
         for column, plan in zip(systems.T, plans):
             column[plan.targets] = np.repeat(np.arange(len(plan.members)), plan.counts)

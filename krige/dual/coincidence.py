@@ -34,6 +34,13 @@ class Coincidence:
         same = np.abs(coords[targets] - self.places[samples]).max(axis=1) <= self.tolerance
         return targets[same], samples[same]
 
+    def within(self, low: FloatArray, high: FloatArray) -> tuple[IntArray, Coincidence]:
+        """Return the samples that targets in a box can coincide with, and a search among those."""
+        margin = 2 * self.tolerance
+        inside = (self.places >= low - margin) & (self.places <= high + margin)
+        used = np.flatnonzero(inside.all(axis=1))
+        return used, Coincidence(self.places[used], self.tolerance, self.depth)
+
     def around(self, coords: FloatArray) -> IntArray:
         """Return the samples in the box around some places, in order."""
         if self.tree is None:

@@ -18,8 +18,8 @@ from ..arrays import FloatArray, IntArray, chunks, transposed
 from ..blas import matmul
 from ..feedback import Feedback
 from ..kriging.covariance import Covariance
+from ..kriging.lattice import HALO, STRIDE, quintics
 from ..neighbourhoods.pyramid import search_tree
-from .lattice import HALO, STRIDE, quintics
 
 # A point is mended in its own square and in HALO squares on every side.
 _CELLS = (2 * HALO + 1) * STRIDE

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import FloatArray
+from ..kriging.lattice import HALO, STRIDE, NodeLattice
 from ..kriging.samples import Prediction
-from .lattice import HALO, STRIDE, NodeLattice
 
 _TOLERANCE = 4e-3
 # A quintic's error is 0.005 of the sixth difference on a smooth surface, and more at a crease.

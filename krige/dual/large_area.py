@@ -19,7 +19,7 @@ from .conjugate_gradients import steps
 from .matrix import CovarianceMatrix, summations
 from .plane import Plane
 from .preconditioner import Preconditioner
-from .solver import TOLERANCES
+from .weights import TOLERANCES
 
 _MAX_ROUNDS = 6
 # The rounds end when one lowers the variance by less than this share.
@@ -41,7 +41,10 @@ def large_area_mean(
 
     `shares` are the nodes' weights, and `drift` is f.
     """
-    plane, target, model = Plane.under(nodes, frame), covariance.target(), covariance.model
+    if not covariance.sums_over_areas:
+        return None
+    plane = Plane.under(nodes, frame)
+    target, model = covariance.target(), covariance.model
     samples, nodes = samples.replace(coords=plane.flat(samples.coords)), plane.flat(nodes)
     places = covariance.places(samples.coords)
     count, dimensions = places.shape

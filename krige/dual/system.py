@@ -18,13 +18,11 @@ from ..neighbourhoods.plan import Neighbourhood
 from ..neighbourhoods.search import Search, isotropic
 from ..parallel import interruptible
 from .coincidence import Coincidence
-from .conjugate_gradients import Solution
 from .groups import group_points
 from .plane import Plane
-from .predictor import DualPredictor
-from .solver import NotSolvedError, Solver
 from .two_level import preconditioner_for
 from .variance import probes_among, variance_predictor
+from .weights import DualWeights, NotSolvedError
 
 # With this tolerance no target coincides with a point: a group's centroid is no measurement.
 _NEVER = -1e-300
@@ -34,7 +32,7 @@ _NEVER = -1e-300
 class DualSystem:
     """All that dual kriging needs apart from the values."""
 
-    solver: Solver
+    solver: DualWeights
     plane: Plane
     local: Predictor  # of variances
     places: FloatArray  # the samples' coordinates that targets have too
@@ -75,7 +73,7 @@ class DualSystem:
         targets = Targets(probes, _drift_at(probes, samples, places, covariance))
         local, variance = variance_predictor(own, own_covariance, frame, patches, targets, feedback)
         errors = np.sqrt(np.maximum(variance, 1e-6 * preconditioner.low_variance))
-        solver = Solver(flat, covariance, preconditioner, plane.flat(probes), errors, search)
+        solver = DualWeights(flat, covariance, preconditioner, plane.flat(probes), errors, search)
         return cls(solver, plane, local, places, groups.labels if groups else None)
 
     @cached_property
@@ -83,36 +81,6 @@ class DualSystem:
         """Built only after the first solve, which is when memory is scarcest."""
         covariance = self.solver.covariance
         return Coincidence(self.places, covariance.tolerance, len(covariance.target()))
-
-    def predictor(
-        self, samples: Samples, solution: Solution, scales: FloatArray, feedback: Feedback
-    ) -> DualPredictor:
-        """Return the predictor of a solution for the samples' values."""
-        solver = self.solver
-        field = solver.last_matrix.field(solution.weights, feedback)
-        quick = solver.allows_float32(field, scales, feedback)
-        return DualPredictor(
-            samples,
-            solver.covariance,
-            self.local,
-            self.plane,
-            interruptible(lambda: self.coincidence, feedback),
-            solution,
-            field,
-            quick,
-            self.labels is not None,
-            self,
-        )
-
-    def kriging(
-        self, samples: Samples, feedback: Feedback, scales: FloatArray | None = None
-    ) -> DualPredictor:
-        """Return the predictor of the samples' columns, each with its own drift coefficients."""
-        right = samples.values.reshape(len(samples), -1)
-        constraints = np.zeros((samples.drift.shape[1], right.shape[1]))
-        scales = np.ones(right.shape[1]) if scales is None else scales
-        solution = self.solver.solve(samples.drift, right, constraints, scales, feedback)
-        return self.predictor(samples, solution, scales, feedback)
 
 
 def _drift_at(

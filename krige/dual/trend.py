@@ -9,6 +9,8 @@ Kriging F from A gives the r of an Estimator, so the trend's share of the varian
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
@@ -16,22 +18,35 @@ from ..arrays import FloatArray
 from ..blas import matmul
 from ..feedback import Feedback
 from ..kriging.samples import Samples
-from .predictor import DualPredictor
-from .system import DualSystem
+from .conjugate_gradients import Solution
+from .weights import DualWeights
 
 
-def with_exact_trend(
-    system: DualSystem,
+class TrendSolution(NamedTuple):
+    """The solved system of the residuals from a trend, and that trend."""
+
+    residuals: Samples  # with the terms that the model does not need as further columns
+    solution: Solution
+    scales: FloatArray  # see DualWeights.solve
+    coefficients: FloatArray
+    uncertainty: FloatArray  # the coefficients' covariance
+
+
+def solve_with_trend(
+    solver: DualWeights,
     samples: Samples,
     rough: tuple[FloatArray, FloatArray],
     multiplier: bool,
     feedback: Feedback,
-) -> tuple[DualPredictor, FloatArray, FloatArray]:
-    """Return the predictor of the residuals and of the other terms, β, and its covariance.
+) -> TrendSolution:
+    """Solve for the residuals and for the trend together.
 
-    `rough` is a first β with its covariance. With `multiplier`, μ of the constant is solved too.
+    `rough` is a first β with its covariance. With `multiplier`, μ is solved for too, if the
+    model needs a constant and no more.
     """
-    needed, (coefficients, uncertainty) = system.solver.samples.drift.shape[1], rough
+    coefficients, uncertainty = rough
+    needed = solver.samples.drift.shape[1]
+    multiplier = multiplier and needed == 1
     drift, others = samples.drift[:, :needed], samples.drift[:, needed:]
     values = np.column_stack([samples.values - matmul(samples.drift, coefficients), others])
     count = values.shape[1]
@@ -41,8 +56,8 @@ def with_exact_trend(
     # A column counts for as much as its coefficient is uncertain.
     scales = np.sqrt(np.abs(np.append(1, np.diagonal(uncertainty)[needed:])))
     if multiplier:
-        scales = np.append(scales, 1 / np.median(system.solver.errors))
-    solution = system.solver.solve(drift, right, constraints, scales, feedback, slice(1, count))
+        scales = np.append(scales, 1 / np.median(solver.errors))
+    solution = solver.solve(drift, right, constraints, scales, feedback, slice(1, count))
     coefficients, uncertainty = coefficients.copy(), uncertainty.copy()
     if count > 1:
         weights, residuals = solution.weights[:, :count], solution.residuals[:, :count]
@@ -59,4 +74,4 @@ def with_exact_trend(
     values[:, 0] -= matmul(drift, solution.coefficients[:, 0])
     solution.coefficients[:, 0] = 0
     kriged = samples.replace(values=values, drift=drift)
-    return system.predictor(kriged, solution, scales, feedback), coefficients, uncertainty
+    return TrendSolution(kriged, solution, scales, coefficients, uncertainty)

@@ -16,9 +16,7 @@ import numpy as np
 
 from .. import sparse
 from ..arrays import FloatArray, IntArray, chunks, evenly
-from ..barriers.predictor import BarrierPredictor
 from ..dual.large_area import large_area_mean
-from ..dual.predictor import DualPredictor
 from ..feedback import Feedback
 from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor
@@ -38,7 +36,8 @@ from .quadrature import (
 
 # The most nodes and points of a dense system. Where fast sums cannot serve a larger area, its
 # variance comes from an even sample of both, and is too high.
-_DENSE_NODES, _DENSE_POINTS = 48**2, 2000
+_DENSE_NODES = 48**2
+_DENSE_POINTS = 2000
 _NODES_AT_ONCE = 1 << 20
 
 
@@ -80,10 +79,10 @@ def cell_means(estimator: Estimator, cells: Sites, feedback: Feedback, quick: bo
     for alike in np.split(by_kind, np.flatnonzero(np.diff(kinds[by_kind], axis=0).any(axis=1)) + 1):
         order, crowded = int(orders[alike[0]]), points[alike[0]] > FEW_POINTS
         for some in chunks(len(alike), _NODES_AT_ONCE // order**2 // (16 if crowded else 1)):
-            own = cells.take(alike[some])
-            areas = coarse = Areas.of_cells(own)
+            batch = cells.take(alike[some])
+            areas = coarse = Areas.of_cells(batch)
             if order > GAUSS_ORDER:
-                areas = Areas.of_cells(own, order)
+                areas = Areas.of_cells(batch, order)
             trend = _mean_trend(estimator, coarse)
             kriged = _kriged(estimator, areas, *trend, crowded, feedback, quick)
             parts.append(in_units(estimator, areas, kriged, feedback, quick))
@@ -125,25 +124,22 @@ def _kriged(
     quick: bool,
 ) -> Prediction:
     """Return the areas' means in transformed units."""
-    predictor, own = estimator.predictor, drift[:, : estimator.local_terms]
-    if isinstance(predictor, BarrierPredictor):
-        means = [
-            predictor.mean(nodes, areas.weights, f[None]) for nodes, f in zip(areas.nodes, own)
-        ]
-        return estimator.with_trend(Prediction.joined(means), drift, offset)
-    local = predictor.local if isinstance(predictor, DualPredictor) else predictor
-    if len(areas.weights) > _DENSE_NODES:
-        each = [_large(estimator, local, areas, n, f, feedback) for n, f in enumerate(own)]
-        residuals = Prediction.joined(each)
-    else:
+
+    def block_kriging(local: Predictor, terms: FloatArray) -> Prediction:
+        if len(areas.weights) > _DENSE_NODES:
+            return Prediction.joined(
+                [_large(estimator, local, areas, n, f, feedback) for n, f in enumerate(terms)]
+            )
         around = local.neighbourhood
         if crowded:
             around = _joint_systems(around, _members(around, areas.nodes, feedback))
-        residuals = _dense(local, areas.nodes, areas.weights, own, around, feedback, quick)
-        residuals = _without_lattice_noise(residuals, local.covariance, areas)
-    if isinstance(predictor, DualPredictor):
-        estimate = predictor.means(areas.nodes, areas.weights, own, feedback, quick)
-        residuals = dataclasses.replace(residuals, estimate=estimate)
+        kriged = _dense(local, areas.nodes, areas.weights, terms, around, feedback, quick)
+        return _without_lattice_noise(kriged, local.covariance, areas)
+
+    local_drift = drift[:, : estimator.local_terms]
+    residuals = estimator.predictor.area_means(
+        areas.nodes, areas.weights, local_drift, block_kriging, feedback, quick
+    )
     return estimator.with_trend(residuals, drift, offset)
 
 
@@ -164,9 +160,9 @@ def _dense(
     feedback: Feedback,
     quick: bool = False,
 ) -> Prediction:
-    own = None if type(points.covariance) is Covariance else points.covariance
+    of_points = None if type(points.covariance) is Covariance else points.covariance
     covariance = BlockCovariance(
-        points.covariance.model, abs(points.covariance.tolerance), weights, own
+        points.covariance.model, abs(points.covariance.tolerance), weights, of_points
     )
     support = nodes.reshape(len(nodes), nodes.shape[1] * nodes.shape[2])
     targets = Targets(weights @ nodes, drift, 1, support)
@@ -186,16 +182,18 @@ def _large(
     nodes, around = areas.nodes[number], local.neighbourhood
     members = _members(around, nodes[None], feedback)
     if local.frame and len(members[0]):
-        setup = local.samples.take(members[0]), local.covariance, local.frame
-        if kriged := large_area_mean(*setup, nodes, areas.weights, drift, feedback):
+        samples = local.samples.take(members[0])
+        kriged = large_area_mean(
+            samples, local.covariance, local.frame, nodes, areas.weights, drift, feedback
+        )
+        if kriged:
             return _without_lattice_noise(kriged, local.covariance, areas)
     some = np.random.default_rng(0).permutation(len(nodes))[:_DENSE_NODES]
-    weights, around = (
-        areas.weights[some] / areas.weights[some].sum(),
-        _joint_systems(around, members),
-    )
+    weights = areas.weights[some] / areas.weights[some].sum()
+    around = _joint_systems(around, members)
     kriged = _dense(local, nodes[None, some], weights, drift[None], around, feedback)
-    if local is not estimator.predictor or not len(members[0]):
+    variances_only = not local.samples.values.size
+    if variances_only or not len(members[0]):
         return kriged
     terms = estimator.mean.trend.matrix(nodes, areas.covariates[number])[:, : len(drift)]
     at_nodes = local.predict(Targets(nodes, terms), feedback).estimate

@@ -8,14 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
-from ..dual.automatic import AnyPredictor
-from ..dual.predictor import DualPredictor
+from ..arrays import IntArray
 from ..feedback import Feedback
-from ..kriging.predictor import Predictor
-from ..neighbourhoods.nearest import Nearest
-from ..neighbourhoods.patches import Patches
 from .estimator import Sites
+from .solver import Solver
 from .surface import AtDepth
 
 
@@ -28,7 +24,7 @@ class Blank:
 
 def subset_near(part: Any, sites: Sites, feedback: Feedback) -> Any:
     """Return a reduced surface, or part of one, that gives the same results at these sites."""
-    if isinstance(part, (Predictor, DualPredictor)):
+    if hasattr(part, "restricted_to"):
         return predictor_near(part, sites, feedback)[1]
     if hasattr(part, "subset_near"):
         return part.subset_near(sites, feedback)
@@ -44,30 +40,8 @@ def subset_near(part: Any, sites: Sites, feedback: Feedback) -> Any:
 
 
 def predictor_near(
-    predictor: AnyPredictor, sites: Sites, feedback: Feedback
-) -> tuple[IntArray | slice, AnyPredictor]:
+    predictor: Solver, sites: Sites, feedback: Feedback
+) -> tuple[IntArray | slice, Solver]:
     """Return the samples that these sites need, and a predictor that holds only those."""
     reach = 0.0 if sites.halves is None else np.linalg.norm(sites.halves, axis=2).sum(axis=1).max()
-    if not isinstance(predictor, DualPredictor):
-        return _local_near(predictor, sites.coords, reach, feedback)
-    coords, margin = sites.coords, reach
-    if sites.lattice:
-        nodes = sites.lattice.places
-        coords = np.vstack([coords, nodes[np.isfinite(nodes[:, 0])]])
-        margin = 2 * sites.lattice.step
-    local = _local_near(predictor.local, coords, reach, feedback)[1]
-    return predictor.within(coords.min(axis=0) - margin, coords.max(axis=0) + margin, local)
-
-
-def _local_near(
-    predictor: Predictor, coords: FloatArray, reach: float, feedback: Feedback
-) -> tuple[IntArray | slice, Predictor]:
-    used: IntArray | slice = slice(None)
-    samples, neighbourhood = predictor.samples, predictor.neighbourhood
-    if isinstance(neighbourhood, (Nearest, Patches)) and samples.coords.shape[1] == coords.shape[1]:
-        used, neighbourhood = neighbourhood.near(coords, reach, feedback)
-        samples = samples.take(used)
-    # Factoring again costs a worker less than receiving the factors.
-    return used, dataclasses.replace(
-        predictor, samples=samples, neighbourhood=neighbourhood, whole=None
-    )
+    return predictor.restricted_to(sites.coords, reach, sites.lattice, feedback)

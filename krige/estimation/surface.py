@@ -143,4 +143,6 @@ class AtDepth:
         else:
             depth, covariates = self.depth, sites.covariates
         halves = None if sites.halves is None else np.insert(sites.halves, 2, 0, axis=-1)
-        return Sites(np.insert(sites.coords, 2, depth, axis=1), covariates, sites.clump, halves)
+        return Sites(
+            np.insert(sites.coords, 2, depth, axis=1), covariates, sites.run_length, halves
+        )

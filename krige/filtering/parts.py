@@ -16,12 +16,10 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
 from ..arrays import FloatArray
-from ..dual.predictor import DualPredictor
 from ..errors import ModelError
 from ..estimation.estimator import Estimator
 from ..feedback import SILENT, Feedback, number
@@ -32,6 +30,7 @@ from ..kriging.samples import Samples
 from ..kriging.trend import Trend
 from ..models.families import NUGGET
 from ..models.model import Model, Term
+from ..neighbourhoods.nearest import Nearest
 from ..neighbourhoods.patches import MEDIUM, Patches
 from ..neighbourhoods.plan import AllPoints, Neighbourhood
 from ..neighbourhoods.search import isotropic
@@ -61,6 +60,8 @@ class Part(Covariance):
     whole: Model = Model(())
     with_mean: bool = True
     shift: float = 0.0
+
+    sums_over_areas = False
 
     def among(self, samples: Samples) -> FloatArray:
         return Covariance(self.whole, self.tolerance).among(samples)
@@ -146,35 +147,25 @@ class _NoTrend(Trend):
         return np.zeros((len(coords), len(self)))
 
 
-def _unbarred(whole: Estimator) -> Predictor | DualPredictor:
-    """Filtering takes no barriers."""
-    return cast("Predictor | DualPredictor", whole.predictor)
-
-
 def estimator_of(part: Part, whole: Estimator, feedback: Feedback = SILENT) -> Estimator:
     """Return the estimator of a part, which shares its systems with that of the whole."""
     mean = whole.mean
     if not part.with_mean:
         mean = dataclasses.replace(mean, trend=_NoTrend(**vars(mean.trend)))
-    predictor = _unbarred(whole).with_covariance(part, feedback)
-    if isinstance(predictor, Predictor):
-        # Fast sums over an area take the data and the targets to be of one kind.
-        predictor = dataclasses.replace(predictor, frame=None)
+    predictor = whole.predictor.with_covariance(part, feedback)
     return dataclasses.replace(whole, mean=mean, predictor=predictor)
 
 
 def widened(whole: Estimator, axes: int, feedback: Feedback) -> Estimator:
     """Give an estimator larger patches: near points alone cannot tell short from long."""
-    own = _unbarred(whole)
-    if isinstance(own, Predictor) and not isinstance(own.neighbourhood, Patches):
+    solver = whole.predictor
+    if isinstance(solver.neighbourhood, (AllPoints, Nearest)):
         return whole
-    samples = own.samples
+    samples = solver.samples
     wider: Neighbourhood = AllPoints(len(samples))
     if len(samples) > _MAX_FOR_ALL_POINTS:
         projection = isotropic(samples.coords, axes, whole.model)
         size = 256 if len(samples) <= _MAX_FOR_LARGE_PATCHES else 128
         wider = interruptible(lambda: Patches(samples.coords, projection, size, MEDIUM), feedback)
-    local = Predictor.of(samples, own.covariance, wider, feedback)
-    if isinstance(own, Predictor):
-        return dataclasses.replace(whole, predictor=local)
-    return dataclasses.replace(whole, predictor=dataclasses.replace(own, local=local, merged=False))
+    local = Predictor.of(samples, solver.covariance, wider, feedback)
+    return dataclasses.replace(whole, predictor=solver.with_local(local))

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..cokriging.covariance import stacked
-from ..cokriging.estimator import Cokriger, JointTrend, by_neighbourhood
+from ..cokriging.estimator import Cokriger
 from ..cokriging.leave_out import leaving_out
 from ..cokriging.neighbourhoods import joint_neighbourhood
-from ..dual.automatic import FIRST_TREND_POINTS, from_all_points
-from ..estimation.estimator import Estimator, trend_sample
+from ..estimation.estimator import Estimator
 from ..estimation.method import ORDINARY, mean_of
 from ..estimation.observations import Observations
+from ..estimation.solver import solver_with_trend
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback
 from ..kriging.predictor import Predictor
@@ -51,23 +51,19 @@ class Flow:
         search: Search,
         log: Feedback,
     ) -> Flow:
-        frame, each = components[0].frame, [own.samples for own in components]
-        mean, samples = mean_of(components[0], ORDINARY, Transform(), SILENT), stacked(each)
+        """Set up the kriging of both components together, so that the flow obeys a law."""
+        frame = components[0].frame
+        mean = mean_of(components[0], ORDINARY, Transform(), SILENT)
+        samples = stacked([component.samples for component in components])
         covariance = FlowCovariance(model, frame.tolerance, law=law)
-        places = [own.coords for own in each]
+        places = [component.samples.coords for component in components]
         neighbourhood = joint_neighbourhood(search, places, 2, model, 2 * _ALL_IS_CHEAP)
-        setup = covariance, frame, neighbourhood, search
-        start = stacked([trend_sample(own, FIRST_TREND_POINTS // 2) for own in each])
-        solved = from_all_points(samples, *setup, 0, start, False, log)
-        predictor, coefficients, uncertainty = solved or by_neighbourhood(each, *setup, log)
+        solved = solver_with_trend(
+            samples, mean.trend, covariance, frame, search, log, neighbourhood=neighbourhood
+        )
         estimators = (
-            Cokriger(
-                dataclasses.replace(mean, trend=JointTrend(**vars(mean.trend), combination=own)),
-                predictor.with_covariance(dataclasses.replace(covariance, combination=own), log),
-                coefficients,
-                uncertainty,
-            )
-            for own in _COMBINATIONS
+            Cokriger.of_combination(combination, mean, covariance, solved, log)
+            for combination in _COMBINATIONS
         )
         return cls(law, tuple(estimators), components)
 

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, Callable
+from typing import Any, Callable, ClassVar
 
 import numpy as np
 
@@ -40,6 +40,9 @@ class Covariance:
 
     model: Model
     tolerance: float = 0.0
+
+    # Whether `kernels` describe both data and targets, as the fast sums over an area assume.
+    sums_over_areas: ClassVar[bool] = True
 
     def continuous(self, a: FloatArray, b: FloatArray) -> FloatArray:
         """Return the covariances between locations, without the nugget and the error."""

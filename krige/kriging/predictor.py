@@ -5,14 +5,19 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Callable
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, chunks, transposed
 from ..feedback import SILENT, Feedback
+from ..neighbourhoods.nearest import Nearest
+from ..neighbourhoods.patches import Patches
 from ..neighbourhoods.plan import AllPoints, Neighbourhood, Plan
+from ..neighbourhoods.pyramid import search_tree
 from ..parallel import interruptible
 from .covariance import Covariance
+from .lattice import NodeLattice
 from .samples import Frame, Prediction, Samples, Targets
 from .system import Operator, System
 
@@ -25,18 +30,24 @@ _FLOAT32_CONDITION = 2000
 # Points whose cloud is narrower than this fraction of its length count as collinear.
 _THINNEST = 0.05
 
+# Kriges some areas with a predictor's systems, given each area's drift terms.
+BlockKriging = Callable[["Predictor", FloatArray], Prediction]
+
 
 @dataclass(frozen=True)
 class Predictor:
-    """Kriges `samples` at any targets. It is safe to use from several threads at once."""
+    """The Solver that factors each system of a neighbourhood's plan. Threads may share it."""
 
     samples: Samples
     covariance: Covariance
     neighbourhood: Neighbourhood
     whole: System | None = None  # the one system of all points, factored beforehand
     # If given, only this many leading drift terms are fitted to too few or collinear points.
-    sturdy_terms: int | None = None
+    always_fitted: int | None = None
     frame: Frame | None = None  # if given, large areas may be kriged by fast sums
+
+    mesh = None
+    mesh_data = None
 
     @classmethod
     def of(
@@ -52,6 +63,18 @@ class Predictor:
         whole = factored(samples, covariance, feedback) if exact else None
         return cls(samples, covariance, neighbourhood, whole, frame=frame)
 
+    @property
+    def tree(self) -> Any:
+        return search_tree(self.covariance.places(self.samples.coords))
+
+    @property
+    def local(self) -> Predictor:
+        return self
+
+    def with_local(self, local: Predictor) -> Predictor:
+        """Return `local`, as the local systems give the estimates too."""
+        return local
+
     def with_values(self, samples: Samples, feedback: Feedback) -> Predictor:
         """Return the predictor of samples that differ only in their values."""
         return dataclasses.replace(self, samples=samples)
@@ -59,6 +82,33 @@ class Predictor:
     def with_covariance(self, covariance: Covariance, feedback: Feedback = SILENT) -> Predictor:
         """Return the predictor of other targets, such as another variable, from the same data."""
         return dataclasses.replace(self, covariance=covariance)
+
+    def restricted_to(
+        self, coords: FloatArray, reach: float, lattice: NodeLattice | None, feedback: Feedback
+    ) -> tuple[IntArray | slice, Predictor]:
+        """Return the samples needed within `reach` of some places, and a predictor of those."""
+        used: IntArray | slice = slice(None)
+        samples, neighbourhood = self.samples, self.neighbourhood
+        stacked = samples.coords.shape[1] != coords.shape[1]
+        if isinstance(neighbourhood, (Nearest, Patches)) and not stacked:
+            used, neighbourhood = neighbourhood.near(coords, reach, feedback)
+            samples = samples.take(used)
+        # Factoring again costs a worker less than receiving the factors.
+        return used, dataclasses.replace(
+            self, samples=samples, neighbourhood=neighbourhood, whole=None
+        )
+
+    def area_means(
+        self,
+        nodes: FloatArray,
+        weights: FloatArray,
+        drift: FloatArray,
+        block_kriging: BlockKriging,
+        feedback: Feedback,
+        quick: bool,
+    ) -> Prediction:
+        """Return the areas' means by block kriging."""
+        return block_kriging(self, drift)
 
     def estimate(
         self, targets: Targets, feedback: Feedback = SILENT, quick: bool = False
@@ -70,7 +120,7 @@ class Predictor:
         self, targets: Targets, feedback: Feedback = SILENT, quick: bool = False
     ) -> Prediction:
         """Return estimates and variances. `quick` allows float32 in well-conditioned systems."""
-        plan = self.neighbourhood.plan(targets.coords, targets.clump, feedback)
+        plan = self.neighbourhood.plan(targets.coords, targets.run_length, feedback)
         # One row per axis, so that gathering a system's targets gives contiguous rows.
         coords, drift = (np.ascontiguousarray(a.T) for a in (targets.coords, targets.drift))
         if targets.support is not None:
@@ -124,12 +174,13 @@ class Predictor:
         return Prediction(*self._blended(plan, results, len(points)))
 
     def weights(self, target: Targets) -> tuple[FloatArray, FloatArray]:
-        """Return every sample's weight for one target, and the Lagrange multipliers."""
+        """Return every sample's weight for one target, and the local terms' multipliers."""
+        drift = target.drift[:, : self.samples.drift.shape[1]]
         plan = self.neighbourhood.plan(target.coords, 1, SILENT)
-        weights, multipliers = np.zeros(len(self.samples)), np.zeros(target.drift.shape[1])
+        weights, multipliers = np.zeros(len(self.samples)), np.zeros(drift.shape[1])
         for batch, stack, system in self._systems(plan, SILENT):
             c = self.covariance.between(stack.coords, np.tile(target.coords, (len(batch), 1, 1)))
-            w, mu = system.weights(c, target.drift.T[None])
+            w, mu = system.weights(c, drift.T[None])
             shares = plan.shares()[batch, None]
             np.add.at(weights, plan.members[batch, : w.shape[1]], shares * w[..., 0])
             multipliers += (shares * mu[..., 0]).sum(axis=0)
@@ -168,12 +219,12 @@ class Predictor:
     def _drift(self, stack: Samples) -> FloatArray:
         """Return F, without the terms that too few or collinear points cannot determine."""
         _, n, terms = stack.drift.shape
-        if self.sturdy_terms is None:
+        if self.always_fitted is None:
             return stack.drift
         centred = stack.coords[..., :2] - stack.coords[..., :2].mean(axis=1, keepdims=True)
         spreads = np.linalg.eigvalsh(transposed(centred) @ centred)
         weak = (n <= terms) | (spreads[:, 0] <= _THINNEST**2 * spreads[:, -1])
-        return stack.drift * ~(weak[:, None, None] & (np.arange(terms) >= self.sturdy_terms))
+        return stack.drift * ~(weak[:, None, None] & (np.arange(terms) >= self.always_fitted))
 
     def _among(self, members: IntArray, stack: Samples) -> FloatArray:
         """Return C; from one matrix for the whole batch, where its systems share most points."""

@@ -5,10 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray, rows_of
+from .lattice import NodeLattice
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,22 @@ class Frame:
 
 
 @dataclass(frozen=True)
+class GridHint:
+    """Tells a solver that the targets are cells of a grid, so that it may interpolate."""
+
+    lattice: NodeLattice
+    drift_at: Callable[[FloatArray], FloatArray]  # gives other places the trend's monomials
+
+
+@dataclass(frozen=True)
 class Targets:
     """Where to predict."""
 
     coords: FloatArray  # (m, d)
     drift: FloatArray  # (m, p): f for each target
-    clump: int = 1  # a hint for speed: runs of this many targets lie close together
+    run_length: int = 1  # a hint for speed: runs of this many targets lie close together
     support: FloatArray | None = None  # (m, q): passed to the covariance as further coordinates
+    grid: GridHint | None = None
 
     def __len__(self) -> int:
         return len(self.coords)

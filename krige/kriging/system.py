@@ -76,6 +76,11 @@ class System:
         back = transposed(self.T)
         return back @ (transposed(a) @ values), back @ m @ self.T
 
+    def fitted_drift(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the same as `coefficients`, for a single system and values of shape (n,)."""
+        coefficients, covariance = self.coefficients(values[None, :, None])
+        return coefficients[0, :, 0], covariance[0]
+
     def weights(self, c: FloatArray, f: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return w and μ for c of shape (systems, n, targets) and f of (systems, p, targets)."""
         a, m = self._trend

@@ -65,6 +65,10 @@ class Trend:
     def __len__(self) -> int:
         return len(self.monomials) + len(self.features)
 
+    def terms_up_to(self, degree: int) -> int:
+        """Count the leading terms that are monomials of at most this degree."""
+        return sum(len(axes) <= degree for axes in self.monomials)
+
     def matrix(self, coords: FloatArray, covariates: FloatArray) -> FloatArray:
         """Return F, or f: a row for each place."""
         if len(self) == 1:

@@ -53,7 +53,7 @@ class Nearest:
         self._keys = rng.integers(0, 2**64, len(coords) + 1, np.uint64)
 
     def plan(
-        self, targets: FloatArray, clump: int, feedback: Feedback, at_samples: bool = False
+        self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
         missing, own, targets = self._tree.n, int(at_samples), self._project(targets)
         searched = self._searched

@@ -69,21 +69,23 @@ class Patches:
         return Patches(coords, self._projection, self.size, self._overlap)
 
     def plan(
-        self, targets: FloatArray, clump: int, feedback: Feedback, at_samples: bool = False
+        self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
         count = len(targets)
         if not count:
             return Plan(np.empty((0, 1), int), np.zeros(1, int), np.empty(0, int))
         flat = self._within(self._project(targets).T)
-        clumps = np.pad(flat, ((0, 0), (0, -count % clump)), "edge").reshape(len(flat), -1, clump)
+        in_runs = np.pad(flat, ((0, 0), (0, -count % run_length)), "edge").reshape(
+            len(flat), -1, run_length
+        )
         centres, radii, counts, served, weights = [], [], [], [], []
         for leaves, half, leaf, under in self._leaves(
-            clumps.min(axis=2), clumps.max(axis=2), feedback
+            in_runs.min(axis=2), in_runs.max(axis=2), feedback
         ):
             weight = _window(
-                clumps.take(under, axis=1) - leaves.T[:, leaf, None], half, self._overlap.margin
+                in_runs.take(under, axis=1) - leaves.T[:, leaf, None], half, self._overlap.margin
             )
-            index = under[:, None] * clump + np.arange(clump)
+            index = under[:, None] * run_length + np.arange(run_length)
             inside = (weight > 0) & (index < count)
             per_leaf = np.bincount(leaf, inside.sum(axis=1), len(leaves)).astype(np.intp)
             centres.append(leaves[per_leaf > 0])

@@ -54,7 +54,7 @@ class Neighbourhood(Protocol):
     """Chooses points for targets, from the data alone. `str()` describes it for the log."""
 
     def plan(
-        self, targets: FloatArray, clump: int, feedback: Feedback, at_samples: bool = False
+        self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
         """Plan for coordinates of shape (m, d).
 
@@ -71,7 +71,7 @@ class AllPoints:
     count: int
 
     def plan(
-        self, targets: FloatArray, clump: int, feedback: Feedback, at_samples: bool = False
+        self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
         systems = min(1, len(targets))
         members = np.tile(np.arange(self.count), (systems, 1))
@@ -88,6 +88,6 @@ class Given:
     planned: Plan
 
     def plan(
-        self, targets: FloatArray, clump: int, feedback: Feedback, at_samples: bool = False
+        self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
         return self.planned

@@ -20,11 +20,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, diagonals
-from ..dual.automatic import AnyPredictor, column_predictor
 from ..errors import ModelError
 from ..estimation.blocks import area_mean, served_mean
 from ..estimation.estimator import Estimator, Sites
 from ..estimation.mean import Mean
+from ..estimation.solver import Solver, solver_of_columns
 from ..estimation.surface import Evaluated, problems_of
 from ..estimation.transforms import Transform
 from ..feedback import SILENT, Feedback, WarnOnceFeedback
@@ -169,9 +169,7 @@ class DisjunctiveSurface:
     """The estimate, its variance, and the probability above each threshold."""
 
     thresholds: Thresholds
-    predictors: tuple[
-        AnyPredictor, ...
-    ]  # one for each group, with columns for z and each indicator
+    predictors: tuple[Solver, ...]  # one for each group, with columns for z and each indicator
     means: FloatArray  # f₀ of the same columns
     variances: FloatArray  # each group's share of Var Z
     bounds: tuple[float, float]
@@ -182,7 +180,7 @@ class DisjunctiveSurface:
 
     def kriged(self, sites: Sites, feedback: Feedback, quick: bool = False) -> Prediction:
         """Return z and then the probabilities as the estimate's columns, with z's variance."""
-        targets = Targets(sites.coords, np.empty((len(sites), 0)), sites.clump)
+        targets = Targets(sites.coords, np.empty((len(sites), 0)), sites.run_length)
         return self._summed([p.predict(targets, feedback, quick) for p in self.predictors])
 
     def left_out(self, points: IntArray, feedback: Feedback = SILENT) -> Prediction:
@@ -231,13 +229,15 @@ def disjunctive_surface(
     model, once = covariance.model, WarnOnceFeedback(feedback)
     neighbourhood = interruptible(lambda: search.build(scores.coords, frame.axes, model), feedback)
 
-    def predictor(power: int, part: FloatArray) -> AnyPredictor:
+    def predictor(power: int, part: FloatArray) -> Solver:
         raised = HermiteCovariance(model, covariance.tolerance, power)
         samples = scores.replace(values=part[anamorphosis.steps])
         # A group counts by its share of each column's spread.
         spreads = np.sqrt(shares @ functions**2)
         scales = 1 / np.where(spreads > 0, spreads, 1)
-        return column_predictor(samples, raised, frame, neighbourhood, search, once, scales)
+        return solver_of_columns(
+            samples, raised, frame, search, once, neighbourhood=neighbourhood, scales=scales
+        )
 
     functions = np.column_stack([values, thresholds.indicators(values)])
     means = shares @ functions

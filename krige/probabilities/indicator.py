@@ -16,9 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, evenly
-from ..dual.automatic import AnyPredictor, column_predictor
 from ..estimation.blocks import served_mean
 from ..estimation.estimator import Sites
+from ..estimation.solver import Solver, solver_of_columns
 from ..estimation.surface import Evaluated, problems_of
 from ..feedback import SILENT, CancelOnlyFeedback, Feedback, WarnOnceFeedback
 from ..fitting.automatic import Fixed
@@ -28,7 +28,6 @@ from ..kriging.samples import Frame, Prediction, Samples, Targets
 from ..models.formula import structure
 from ..models.model import Model
 from ..neighbourhoods.search import Search
-from ..parallel import interruptible
 from .events import Events, Thresholds
 
 # An event with fewer points than this on one side borrows another's model.
@@ -90,7 +89,7 @@ class IndicatorSurface:
     """The events' probabilities. Events with the same model share their weights."""
 
     events: Events
-    predictors: tuple[AnyPredictor, ...]
+    predictors: tuple[Solver, ...]
     order: IntArray  # from the predictors' columns, side by side, to the events
 
     @classmethod
@@ -106,12 +105,10 @@ class IndicatorSurface:
         """Set up kriging of the samples' indicator columns, given a model for each."""
         groups = np.unique([str(model) for model in models], return_inverse=True)[1]
 
-        def predictor(columns: IntArray) -> AnyPredictor:
-            model, own = models[columns[0]], samples.replace(values=samples.values[:, columns])
-            around = interruptible(lambda: search.build(own.coords, frame.axes, model), feedback)
-            return column_predictor(
-                own, Covariance(model, frame.tolerance), frame, around, search, feedback
-            )
+        def predictor(columns: IntArray) -> Solver:
+            covariance = Covariance(models[columns[0]], frame.tolerance)
+            indicators = samples.replace(values=samples.values[:, columns])
+            return solver_of_columns(indicators, covariance, frame, search, feedback)
 
         columns = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
         return cls(events, tuple(map(predictor, columns)), np.argsort(np.concatenate(columns)))
@@ -122,7 +119,7 @@ class IndicatorSurface:
 
     def probabilities(self, sites: Sites, feedback: Feedback, quick: bool = False) -> Prediction:
         """Return the corrected probabilities as the estimate, with a column for each event."""
-        targets = Targets(sites.coords, np.broadcast_to(1.0, (len(sites), 1)), sites.clump)
+        targets = Targets(sites.coords, np.broadcast_to(1.0, (len(sites), 1)), sites.run_length)
         return self._joined([p.estimate(targets, feedback, quick) for p in self.predictors])
 
     def left_out(self, points: IntArray, feedback: Feedback = SILENT) -> Prediction:

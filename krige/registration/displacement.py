@@ -55,10 +55,10 @@ class Displacement:
     def model(self) -> Model:
         return self.predictor.covariance.model
 
-    def at(self, coords: FloatArray, feedback: Feedback, clump: int = 1) -> Prediction:
+    def at(self, coords: FloatArray, feedback: Feedback, run_length: int = 1) -> Prediction:
         """Return the displacement at these map positions, with a column for each component."""
         drift = self.trend.matrix(coords, coords[:, :0])
-        kriged = self.predictor.predict(Targets(coords, drift, clump), feedback)
+        kriged = self.predictor.predict(Targets(coords, drift, run_length), feedback)
         return dataclasses.replace(kriged, estimate=kriged.estimate + drift @ self.affine)
 
     def left_out(self, feedback: Feedback) -> Prediction:
@@ -68,7 +68,7 @@ class Displacement:
         return dataclasses.replace(kriged, estimate=kriged.estimate + samples.drift @ self.affine)
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
-        kriged = self.at(sites.coords, feedback, sites.clump)
+        kriged = self.at(sites.coords, feedback, sites.run_length)
         return [*kriged.estimate.T, kriged.variance], problems_of(kriged)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:

@@ -14,17 +14,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, chunks
-from ..barriers.predictor import BarrierPredictor
 from ..barriers.simulation import BarrierField
-from ..dual.automatic import AnyPredictor
 from ..estimation.estimator import Estimator, Sites, build_estimator
 from ..estimation.method import KrigingMethod, mean_of
 from ..estimation.observations import Observations
+from ..estimation.solver import Solver
 from ..estimation.subset import predictor_near, subset_near
 from ..estimation.surface import Evaluated, problems_of
 from ..estimation.transforms import Transform
@@ -77,8 +76,8 @@ class Simulation:
         origin = samples.coords.mean(axis=0) * (self.conditional or self.model.order >= 0)
         field: GaussianField | BarrierField
         seed = (*self.seed, _WAVES)
-        if isinstance(predictor, BarrierPredictor):
-            field = BarrierField.draw(predictor.system.data, self.model, seed, numbers, feedback)
+        if predictor.mesh_data:
+            field = BarrierField.draw(predictor.mesh_data, self.model, seed, numbers, feedback)
         else:
             field = GaussianField.draw(self.model, origin, self.finest, seed, numbers, self.waves)
         parts = [samples.coords[part] for part in chunks(len(samples), 10_000)]
@@ -102,7 +101,7 @@ class Realisations:
     simulation: Simulation
     numbers: range
     field: GaussianField | BarrierField
-    predictor: AnyPredictor | BarrierPredictor  # of z − U, with a column for each realisation
+    predictor: Solver  # of z − U, with a column for each realisation
     at_data: FloatArray  # U at the data, with its nugget
 
     @property
@@ -137,9 +136,6 @@ class Realisations:
     def subset_near(self, sites: Sites, feedback: Feedback) -> Realisations:
         """Return the same realisations with only the data that these sites need."""
         simulation = subset_near(self.simulation, sites, feedback)
-        if isinstance(self.predictor, BarrierPredictor):
-            own = self.predictor.subset_near(sites, feedback)
-            return replace(self, simulation=simulation, predictor=own)
         used, predictor = predictor_near(self.predictor, sites, feedback)
         return Realisations(simulation, self.numbers, self.field, predictor, self.at_data[:, used])
 
@@ -161,7 +157,7 @@ class Realisations:
             coords, covariates = sites.coords[part], sites.covariates[part]
             drift = estimator.mean.trend.matrix(coords, covariates)
             targets = Targets(
-                coords, drift[:, : self.predictor.samples.drift.shape[1]], sites.clump
+                coords, drift[:, : self.predictor.samples.drift.shape[1]], sites.run_length
             )
             kriged = self.predictor.estimate(targets, feedback, quick)
             trend = estimator.mean.offset(covariates) + drift @ estimator.coefficients

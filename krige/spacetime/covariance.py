@@ -33,6 +33,8 @@ class SpaceTimeCovariance(Covariance):
 
     model: SpaceTimeModel
 
+    sums_over_areas = False
+
     def continuous(self, a: FloatArray, b: FloatArray) -> FloatArray:
         """Leave out the nuggets that average away over an area. A nugget in time stays."""
         return self._combined(a, b, Covariance.continuous)

@@ -5,15 +5,18 @@ A trend is fitted once to all records, and each neighbourhood fits its own level
 
 from __future__ import annotations
 
+import dataclasses
+
 from ..arrays import evenly
 from ..errors import ModelError
-from ..estimation.estimator import Estimator, by_neighbourhoods
+from ..estimation.estimator import Estimator
 from ..estimation.mean import Mean
 from ..estimation.observations import Observations
+from ..estimation.solver import solver_with_trend
 from ..feedback import Feedback
 from ..kriging.predictor import Predictor
 from ..kriging.samples import Targets
-from ..neighbourhoods.plan import AllPoints, Given
+from ..neighbourhoods.plan import Given
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
 from ..validation.leave_out import HeldOut
@@ -44,8 +47,19 @@ def space_time_estimator(
         lambda: neighbourhood_for(samples.coords, frame.oriented, network, model, search), feedback
     )
     covariance = SpaceTimeCovariance(model, frame.tolerance)
-    local = len(mean.trend) if isinstance(neighbourhood, AllPoints) else 1
-    return by_neighbourhoods(samples, mean, covariance, neighbourhood, local, None, feedback), pace
+    if search.kind == "automatic":
+        search = dataclasses.replace(search, kind="patches")
+    solved = solver_with_trend(
+        samples,
+        mean.trend,
+        covariance,
+        frame,
+        search,
+        feedback,
+        neighbourhood=neighbourhood,
+        trend_fit="constant",
+    )
+    return Estimator(mean, *solved), pace
 
 
 def leave_station_out(

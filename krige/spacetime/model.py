@@ -67,6 +67,10 @@ class SpaceTimeModel(Model):
         return tuple(term for part in self.parts.values() for term in part.spatial_terms)
 
     @property
+    def order(self) -> int:
+        return -1  # every part has a sill
+
+    @property
     def anisotropic(self) -> bool:
         return any(part.anisotropic for part in self.parts.values())
 

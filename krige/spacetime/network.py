@@ -117,11 +117,11 @@ class Stations(Patches):
         self._trees = [search_tree(coords @ metric) for metric in self._metrics]
 
     def plan(
-        self, targets: FloatArray, clump: int, feedback: Feedback, at_samples: bool = False
+        self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
         distances = nearest(self._places, places(targets), 1, self._tolerance)[0][:, 0]
         at, between = np.flatnonzero(distances < np.inf), np.flatnonzero(distances == np.inf)
-        patches = super().plan(targets[between], clump, feedback)
+        patches = super().plan(targets[between], run_length, feedback)
         if not len(at):
             return patches
         own = [self._history(targets[at[part]], feedback) for part in chunks(len(at), 1000)]

@@ -195,7 +195,7 @@ def test_a_singular_system_is_solved_directly_or_else_falls_back_with_a_warning(
     np.testing.assert_allclose(
         krige.fit(points, values, model).predict(TARGETS)[0], truth, atol=1e-3
     )
-    monkeypatch.setattr("krige.dual.solver.MAX_DIRECT", 500)
+    monkeypatch.setattr("krige.dual.weights.MAX_DIRECT", 500)
     with pytest.warns(UserWarning, match="only approximate those from all points.*nugget"):
         kriging = krige.fit(points, values, model)
     np.testing.assert_allclose(kriging.predict(TARGETS)[0], truth, atol=1e-2)
@@ -203,8 +203,9 @@ def test_a_singular_system_is_solved_directly_or_else_falls_back_with_a_warning(
 
 @pytest.mark.parametrize("layout", ["even", "clusters", "gap"])
 def test_the_savings_for_very_many_points_lose_nothing(monkeypatch, layout):
-    for module in ("dual.solver", "dual.preconditioner", "summation.tree", "estimation.estimator"):
+    for module in ("dual.weights", "dual.preconditioner", "summation.tree"):
         monkeypatch.setattr(f"krige.{module}._MANY_POINTS", 0)
+    monkeypatch.setattr("krige.estimation.solver._CONSTRAINED_MEAN_POINTS", 0)
     points = surveyed(layout)
     values = gaussian_field(points, COVARIANCE)
     kriging = krige.fit(points, values, MODEL)

@@ -26,8 +26,8 @@ def patched(points, values, model=MODEL):
     return Predictor(Samples.of(points, values), Covariance(parse(model), 1e-7), patches)
 
 
-def at(coords, clump=1):
-    return Targets(coords, np.ones((len(coords), 1)), clump)
+def at(coords, run_length=1):
+    return Targets(coords, np.ones((len(coords), 1)), run_length)
 
 
 def test_exact_at_the_data(survey):
@@ -70,7 +70,7 @@ def test_the_variance_bounds_the_blends_true_error(survey):
         "nugget(0.01) + matern(sill=1, range=200, smoothness=1)",
     ],
 )
-def test_single_precision_and_clumps_change_only_the_last_digits(model):
+def test_single_precision_and_runs_of_targets_change_only_the_last_digits(model):
     points = scattered(900) + np.array([500_000, 6_000_000])
     predictor = patched(points, gaussian_field(points, exponential(1, 300)), model)
     cells = np.stack(np.meshgrid(np.arange(70), np.arange(64)), -1).reshape(-1, 2) * 3.1 + points[0]

@@ -17,10 +17,10 @@ from ...cokriging.estimator import (
     settle_coregionalisation,
 )
 from ...cokriging.leave_out import companions, leaving_out
-from ...dual.automatic import FIRST_TREND_POINTS
 from ...errors import InputError
 from ...estimation.estimator import Estimator, Sites, build_estimator
 from ...estimation.method import KNOWN_MEAN, KrigingMethod, fit_estimator
+from ...estimation.solver import FIRST_TREND_POINTS
 from ...estimation.surface import LinearSurface
 from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback, WarnOnceFeedback, counted
 from ...gis.sampling import Layers

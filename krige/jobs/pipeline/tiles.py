@@ -14,7 +14,6 @@ import numpy as np
 
 from ...arrays import BoolArray, FloatArray, IntArray
 from ...cells.grid import TILE, Grid, Window
-from ...dual.lattice import HALO, STRIDE, NodeLattice
 from ...errors import InputError
 from ...estimation.estimator import Sites
 from ...estimation.quadrature import GAUSS_ORDER, gauss_nodes
@@ -25,6 +24,7 @@ from ...feedback import Feedback, counted
 from ...gis.geotiff import provenance, storable
 from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.space import Space
+from ...kriging.lattice import HALO, STRIDE, NodeLattice
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
 from .output_grid import EMPTY_MASK, OutputGrid

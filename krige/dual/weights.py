@@ -53,7 +53,7 @@ class NotSolvedError(ModelError):
 
 
 @dataclass
-class Solver:
+class DualWeights:
     """Solves the system of all `samples`, whose coordinates lie on a plane or in a volume."""
 
     samples: Samples
