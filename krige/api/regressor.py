@@ -6,6 +6,7 @@ scikit-learn's checks look for certain words in some errors, and for its own cla
 from __future__ import annotations
 
 import inspect
+import math
 import sys
 from typing import Any
 
@@ -18,6 +19,9 @@ from .arguments import numbers
 from .fitting import fit
 from .messages import warn_caller
 from .model import VariogramModel
+
+# scikit-learn's own marker for a request that is to stay as it is.
+_UNCHANGED = "$UNCHANGED$"
 
 
 class KrigingRegressor:
@@ -57,8 +61,14 @@ class KrigingRegressor:
 
     def fit(self, X: Any, y: Any) -> KrigingRegressor:
         """Fit the model's open values to points X of shape (n, d) and values y, and keep them."""
-        points, settings = _features(X), self.get_params()
-        values = _values(y)
+        points, values = _features(X), _values(y)
+        if _is_column(values):
+            warn_caller(
+                "A column-vector y was passed when a 1d array was expected, and it was flattened.",
+                _of_sklearn("DataConversionWarning", UserWarning),
+            )
+            values = values[:, 0]
+        settings = self.get_params()
         settings["transform"] = settings.pop("value_transform")
         try:
             self.kriging_ = fit(points, values, **settings)
@@ -90,20 +100,78 @@ class KrigingRegressor:
         return (estimate, np.sqrt(variance)) if return_std else estimate
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return R²: the share of the variation of y that the estimates at X explain."""
-        estimate = self.predict(X)
-        values = numbers(_values(y), "values of y", estimate.shape)
-        weights = None if sample_weight is None else numbers(sample_weight, "weights", values.shape)
-        missed, spread = (
-            np.average((values - guess) ** 2, weights=weights)
-            for guess in (estimate, np.average(values, weights=weights))
-        )
-        return float(1 - missed / spread if spread else not missed)
+        """Return R²: the share of the variation of y that the estimates at X explain.
+
+        As in scikit-learn, one sample gives NaN and a warning. A constant y gives 1 if it is
+        predicted exactly, and otherwise 0.
+        """
+        estimate, values = self.predict(X), _values(y)
+        if _is_column(values):
+            values = values[:, 0]
+        values = numbers(values, "values of y", estimate.shape)
+        weights = _weights(sample_weight, len(values))
+        if len(values) < 2:
+            warn_caller(
+                "R^2 score is not well-defined with less than two samples. To leave out one "
+                "sample at a time, give scoring='neg_mean_squared_error'.",
+                _of_sklearn("UndefinedMetricWarning", UserWarning),
+            )
+            return math.nan
+        residual = np.sum(weights * (values - estimate) ** 2)
+        total = np.sum(weights * (values - np.average(values, weights=weights)) ** 2)
+        if not total:
+            return 0.0 if residual else 1.0
+        return float(1 - residual / total)
+
+    def set_score_request(
+        self, *, sample_weight: bool | str | None = _UNCHANGED
+    ) -> KrigingRegressor:
+        """Say whether scikit-learn's metadata routing passes `sample_weight` on to `score`.
+
+        True passes it, False does not, and None makes it an error. Text is another name for it.
+        """
+        return self._with_request("score", "sample_weight", sample_weight)
+
+    def set_predict_request(
+        self, *, return_std: bool | str | None = _UNCHANGED
+    ) -> KrigingRegressor:
+        """Say whether `return_std` is passed on to `predict`, as in `set_score_request`."""
+        return self._with_request("predict", "return_std", return_std)
+
+    def get_metadata_routing(self) -> Any:
+        """Return a copy of scikit-learn's `MetadataRequest` for this estimator."""
+        routing = sys.modules.get("sklearn.utils.metadata_routing")
+        if routing is None:
+            raise RuntimeError("Metadata routing needs scikit-learn 1.3 or later. Import it first.")
+        if hasattr(self, "_metadata_request"):
+            return routing.get_routing_for_object(self._metadata_request)
+        request = routing.MetadataRequest(owner=type(self).__name__)
+        request.predict.add_request(param="return_std", alias=None)
+        request.score.add_request(param="sample_weight", alias=None)
+        return request
+
+    def _with_request(
+        self, method: str, parameter: str, alias: bool | str | None
+    ) -> KrigingRegressor:
+        sklearn = sys.modules.get("sklearn")
+        if not (sklearn and sklearn.get_config().get("enable_metadata_routing")):
+            raise RuntimeError(
+                f"set_{method}_request is only available when metadata routing is enabled. Call "
+                "sklearn.set_config(enable_metadata_routing=True) first."
+            )
+        request = self.get_metadata_routing()
+        if alias != _UNCHANGED:
+            getattr(request, method).add_request(param=parameter, alias=alias)
+        # scikit-learn's `clone` copies the attribute of this name.
+        self._metadata_request: Any = request
+        return self
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters by name. None of them is an estimator, so `deep` has no effect."""
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **params: Any) -> KrigingRegressor:
+        """Change some parameters. They take effect at the next `fit`."""
         known = self.get_params()
         if unknown := [name for name in params if name not in known]:
             raise InputError(f"There is no parameter {unknown[0]!r}. Use {', '.join(known)}.")
@@ -167,14 +235,20 @@ def _features(given: Any) -> FloatArray:
 def _values(given: Any) -> FloatArray:
     if given is None:
         raise InputError("Kriging requires y to be passed, but the target y is None.")
-    values = _real(given, "y")
-    if values.ndim == 2 and values.shape[1] == 1:
-        warn_caller(
-            "A column-vector y was passed when a 1d array was expected, and it was flattened.",
-            _of_sklearn("DataConversionWarning", UserWarning),
-        )
-        return values[:, 0]
-    return values
+    return _real(given, "y")
+
+
+def _is_column(values: FloatArray) -> bool:
+    return values.ndim == 2 and values.shape[1] == 1
+
+
+def _weights(given: Any, count: int) -> FloatArray:
+    if given is None:
+        return np.ones(count)
+    weights = numbers(given, "sample weights", (count,))
+    if not weights.sum():
+        raise InputError("The sample weights add up to zero. Give at least one a positive weight.")
+    return weights
 
 
 def _feature_names(given: Any) -> Any:
