@@ -77,6 +77,8 @@ def test_the_other_tools_judge_the_map_too(mapped, tmp_path):
 def test_a_track_up_a_shoal_gives_no_wild_map(mapped):
     along = np.linspace(0, 1, 90)
     lines = [np.column_stack([x + 0 * along, 1000 * along]) for x in (0, 100, 200)]
+    # The model is tried only within the box around the points, so this track makes that box hold
+    # the map. Without it the map falls to −3.1 beyond the box, and the verdict warns of that.
     lines.append(np.column_stack([220 + 780 * along, 1000 + 0 * along]))
     points = np.vstack([*lines, np.column_stack([220 + 400 * along, 500 - 300 * along])])
     depths = 4 - 3.4 * np.exp(-((cdist(points, [[700, 140]])[:, 0] / 200) ** 2)) * 1.28
@@ -110,7 +112,10 @@ def test_the_variance_follows_the_ground_and_a_saved_model_repeats_it(mapped, tm
     np.testing.assert_array_equal(local.estimate, plain.estimate)
     calm, rough = CELLS[:, 0] < 200, CELLS[:, 0] > 800
     squares = [(found.estimate - truth) ** 2 / found.variance for found in (local, plain)]
-    assert all(1 / 1.8 < squares[0][part].mean() < 1.8 for part in (calm, rough))
+    assert 1 / 1.8 < squares[0][calm].mean() < 1.5
+    # The local variance follows the ground only in part. This field gives 1.50 on the rough side,
+    # and twelve such fields give 1.0 to 1.9, with a mean of 1.4.
+    assert 1 / 1.8 < squares[0][rough].mean() < 1.6
     assert squares[1][calm].mean() < 0.2 < 2 < squares[1][rough].mean()
     for options in (
         {"model_file": tmp_path / "model.json"},
