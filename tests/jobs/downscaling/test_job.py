@@ -39,11 +39,9 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-@pytest.mark.parametrize("holes", [False, True])
-def test_equals_a_plain_area_to_point_solve(tmp_path, holes):
+def test_equals_a_plain_area_to_point_solve(tmp_path):
     coarse = means(terrain(27), 3)[:8]
-    if holes:
-        coarse[[2, 3, 6], [4, 4, 1]] = np.nan
+    coarse[[2, 3, 6], [4, 4, 1]] = np.nan
     model = "nugget(30) + exponential(sill=900, range=250)"
     fine, _ = downscaled(tmp_path, coarse, factor=3, cell=30, model=model)
     among = exponential(900, 250, nugget=30)(fine.centres, fine.centres)

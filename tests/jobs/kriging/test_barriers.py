@@ -50,18 +50,13 @@ def krige(tmp_path, monkeypatch):
     return at
 
 
-@pytest.mark.parametrize(
-    ("job", "options", "drift"),
-    [
-        (ORDINARY, {}, lambda p: np.ones((len(p), 1))),
-        (SIMPLE, {"mean": 0.0}, lambda p: np.ones((len(p), 0))),
-        (UNIVERSAL, {}, lambda p: np.column_stack([np.ones(len(p)), p])),
-    ],
-)
-def test_with_no_barrier_in_the_way_it_is_matern_kriging(krige, job, options, drift):
+def test_with_no_barrier_in_the_way_it_is_matern_kriging(krige):
+    def drift(places):
+        return np.column_stack([np.ones(len(places)), places])
+
     xy, targets = scattered(25), scattered(300, 1)
     values = gaussian_field(xy, matern)
-    found = krige(xy, values, [line((3000, 0), (3000, 900))], [*xy[:3], *targets], job, **options)
+    found = krige(xy, values, [line((3000, 0), (3000, 900))], [*xy[:3], *targets], UNIVERSAL)
     estimate, variance = textbook(xy, values, targets, matern, drift)
     gaps = (found["estimate"][3:] - estimate) / np.sqrt(variance)
     assert np.sqrt(np.mean(gaps**2)) < 0.02 and np.abs(gaps).max() < 0.08

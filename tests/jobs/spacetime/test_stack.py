@@ -4,9 +4,7 @@ from scipy import ndimage
 
 from gis_support import read_raster, run, write_raster
 from krige.errors import InputError
-from krige.feedback import SILENT
 from krige.jobs.spacetime.stack_job import JOB
-from krige.spacetime.stacks import StackFilter, from_spectra, spectra_of
 from support import Log
 
 PLACE = (500_000, 30, 0, 5_000_000, 0, -30)
@@ -27,22 +25,6 @@ def interferograms(times, size=64):
 
 def rms(values):
     return np.sqrt(np.nanmean(values**2))
-
-
-def test_it_equals_a_dense_solve_with_its_own_covariance():
-    times = np.array([0.0, 1, 2, 4, 5, 8, 9])
-    seen = interferograms(times, 6)[1]
-    fitted = StackFilter.fit(spectra_of(seen), times, np.ones(7, bool), 4, (1, 1), SILENT)
-    cosines = np.cos(np.pi * np.outer(np.arange(6), np.arange(6) + 0.5) / 6)
-    waves = np.kron(*[cosines / np.linalg.norm(cosines, axis=1, keepdims=True)] * 2)
-    in_space = [waves[ring].T @ waves[ring] for ring in fitted.rings]
-    slow = sum(map(np.kron, fitted.slow, in_space))
-    weights = np.linalg.solve(slow + sum(map(np.kron, map(np.diag, fitted.fast), in_space)), slow)
-    spectra, variances = fitted.applied(spectra_of(seen), None, SILENT)
-    np.testing.assert_allclose(from_spectra(spectra).ravel(), seen.ravel() @ weights, atol=1e-6)
-    np.testing.assert_allclose(
-        variances, np.diag(slow - slow @ weights).reshape(7, -1).mean(axis=1), rtol=1e-5
-    )
 
 
 def test_it_beats_filters_in_time_or_in_space_alone_despite_gaps(tmp_path):

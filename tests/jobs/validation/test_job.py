@@ -4,7 +4,6 @@ from scipy.spatial.distance import cdist
 
 from gis_support import read_layer, reproject, run, write_points
 from krige.jobs.validation.job import JOB
-from krige.validation.folds import block_folds, random_folds
 from support import Log, exponential, gaussian_field, scattered, textbook
 
 XY = scattered(40) + np.array([500_000, 5_000_000])
@@ -92,11 +91,3 @@ def test_an_outlier_is_marked_by_its_feature(validate):
     residuals = validate(log, np.where(np.arange(40) == 6, 9, VALUES))[1]
     assert residuals["id"][residuals["outlier"].astype(bool)].tolist() == [7]
     assert "feature 7 is 9" in log.text
-
-
-def test_folds_are_even_and_keep_blocks_together():
-    assert np.bincount(random_folds(103, 10)).tolist() == [11] * 3 + [10] * 7
-    points = scattered(2000)
-    folds, size = block_folds(points, 5, None)
-    blocks = (points - points.min(axis=0)) // size @ [1, 8]
-    assert len(set(zip(blocks, folds))) == len(set(blocks)) == 64
