@@ -79,13 +79,16 @@ class DownscaleResult:
 
 
 def downscale(request: Downscale, stage: Stage, log: RecordingFeedback) -> DownscaleResult:
-    given, limits = _given_model(request.model), request.limits.limits()
+    """Fit a model to each band, and write the estimates and variances of its fine cells."""
+    given = _given_model(request.model)
+    limits = request.limits.limits()
     with ExitStack() as files:
         bands = _measured_bands(files, request.input)
         covariates = [
             band for raster in request.covariates for band in _measured_bands(files, raster)
         ]
-        fine, count = Refinement.of(bands[0], request.factor, covariates, log), len(bands)
+        fine = Refinement.of(bands[0], request.factor, covariates, log)
+        count = len(bands)
         fits = [
             _fit(band, fine, given, log.part(0.1 * n / count, 0.1 * (n + 1) / count))
             for n, band in enumerate(bands)
@@ -99,8 +102,10 @@ def downscale(request: Downscale, stage: Stage, log: RecordingFeedback) -> Downs
 
         steps = (
             TileStep(tile, functools.partial(finish, number))
-            for number, (band, fit) in enumerate(zip(bands, fits), 1)
-            for tile in fine.tiles(band, Downscaler.of(fine.cells, *fit, adaptive=not given))
+            for number, (band, (model, regression)) in enumerate(zip(bands, fits), 1)
+            for tile in fine.tiles(
+                band, Downscaler.of(fine.cells, model, regression, adaptive=not given)
+            )
         )
         names, units = estimates_and_variances(bands)
         tags = kept_tags(bands[0].metadata, same_cells=False)
@@ -113,7 +118,8 @@ def downscale(request: Downscale, stage: Stage, log: RecordingFeedback) -> Downs
             band_metadata=[{"KRIGE_MODEL": formula} for formula in formulas],
             units=units,
         )
-        path, total = stage.path(request.output), count * fine.grid.tile_count(fine.tile)
+        path = stage.path(request.output)
+        total = count * fine.grid.tile_count(fine.tile)
         tally = write_tiles(path, layout, steps, total, request.compute, log.part(0.1, 1))
     _report_counts(tally, request, log)
     return DownscaleResult(about["MODEL"])
@@ -146,7 +152,8 @@ def _fit(
     band: Raster, fine: Refinement, given: Model | None, log: Feedback
 ) -> tuple[Model, Regression]:
     squares = fine.squares(band, log)
-    cells, covariates = int(np.isfinite(squares).all(axis=-1).sum()), fine.layers.rasters
+    cells = int(np.isfinite(squares).all(axis=-1).sum())
+    covariates = fine.layers.rasters
     min_cells = MIN_CELLS + len(covariates)
     if not cells:
         log.warn(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -24,9 +25,12 @@ from ...gis.raster import Raster
 from ...gis.sampling import Layers
 from ..base.tile_writer import TileBands
 
-USUAL_FACTOR, MAX_FACTOR = 4, 100
-# A model is fitted to at most this many squares, and to covariates in about this many fine cells.
-_SQUARES, _SAMPLED_CELLS = 400, 10_000_000
+USUAL_FACTOR = 4  # where neither the user nor a covariate sets one
+MAX_FACTOR = 100  # a window's weights grow with the square of the factor
+# A model is fitted to at most this many squares.
+_SQUARES = 400
+# With covariates there may be fewer squares, so that only about this many fine cells are read.
+_SAMPLED_CELLS = 10_000_000
 _REGION = 16  # squares along each side of one read
 
 
@@ -47,7 +51,7 @@ class DownscaleTile:
         def cut(fine: FloatArray, rim: int = REACH * f) -> FloatArray:
             return fine[..., rim + top :, rim + left :][..., : window.height, : window.width]
 
-        both = cut(np.array(self.downscaler.refine(self.coarse, self.covariates, feedback)), 0)
+        both = cut(np.array(self.downscaler.refine(self.coarse, self.covariates, feedback)), rim=0)
         valid = int(cut(np.isfinite(self.coarse).repeat(f, 0).repeat(f, 1)).sum())
         kriged = np.isfinite(both[0])
         patched = int((np.isnan(cut(self.covariates)).any(axis=0) & kriged).sum())
@@ -68,6 +72,7 @@ class Refinement:
     def of(
         cls, coarse: Raster, factor: int | None, covariates: list[Raster], log: Feedback
     ) -> Refinement:
+        """Lay the fine grid over a raster. Without a `factor`, it matches the finest covariate."""
         grid = coarse.grid
         factor = factor or _matching_factor(grid, covariates)
         x, a, b, y, d, e = grid.geotransform
@@ -88,14 +93,15 @@ class Refinement:
     @property
     def tile(self) -> int:
         """A tile's side in fine cells: larger for a high factor, whose margin is wide."""
-        return TILE * (1 if self.cells.factor < 8 else 2)
+        return TILE if self.cells.factor < 8 else 2 * TILE
 
     def tiles(self, band: Raster, downscaler: Downscaler) -> Iterator[DownscaleTile]:
+        """Yield the task of each fine tile, with the data that it needs."""
         f = self.cells.factor
         for window in self.grid.tiles(self.tile):
             column, row = window.column // f, window.row // f
-            width = -(-(window.column + window.width) // f) - column
-            height = -(-(window.row + window.height) // f) - row
+            width = math.ceil((window.column + window.width) / f) - column
+            height = math.ceil((window.row + window.height) / f) - row
             under = Window(column, row, width, height).grown(REACH)
             yield DownscaleTile(downscaler, window, band.read(under), self._covariates(under))
 
@@ -109,7 +115,7 @@ class Refinement:
         for index in rng.permutation(len(regions)):
             feedback.check()
             within = self._squares_in(band, regions[index], feedback)
-            found += itertools.islice(within, max(4, -(-count // len(regions))))
+            found += itertools.islice(within, max(4, math.ceil(count / len(regions))))
             if len(found) >= count:
                 break
         return np.array(found).reshape(-1, SIDE**2, 1 + len(self.layers.rasters))
@@ -141,6 +147,7 @@ class Refinement:
 
 
 def _matching_factor(grid: Grid, covariates: list[Raster]) -> int:
+    """Return how many cells of the finest covariate lie along a side of the middle coarse cell."""
     if not covariates:
         return USUAL_FACTOR
     corners = grid.position(grid.width // 2 + np.r_[0, 1, 0], grid.height // 2 + np.r_[0, 0, 1])

@@ -47,9 +47,20 @@ from ..pipeline.tiles import GeoSurface
 from . import pages
 from .rasters import ground_in, write_filtered
 
+# The options that have a meaning for a raster, beside those of the model and of computing.
 _FOR_RASTERS = (
-    *("input", "band", "source_crs", "distance", "keep", "scale", "mask"),
-    *("output", "output_estimate", "output_error", "output_model", "report"),
+    "input",
+    "band",
+    "source_crs",
+    "distance",
+    "keep",
+    "scale",
+    "mask",
+    "output",
+    "output_estimate",
+    "output_error",
+    "output_model",
+    "report",
 )
 
 
@@ -113,10 +124,12 @@ class _FilterRun:
     split: Split
     page: Page
     pictures: list[Picture]
-    errors: tuple[float, float] = (math.nan, math.nan)
+    cv_rmse: float = math.nan
+    cv_coverage: float = math.nan
 
 
 def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> FilterResult:
+    """Fit a model to the points or the raster, and write the part that is to be kept."""
     check_outputs(request, log)
     spec = model_spec(request.model)
     if spec.saved and spec.saved.transform != "none":
@@ -128,7 +141,8 @@ def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> Filt
         log.warn("SCALE was not used: it parts the short structure from the long one.")
     filter_input = _of_raster if isinstance(request.points.input, RasterSource) else _of_points
     run = filter_input(request, spec, stage, log)
-    model, lines = run.whole.model, pages.verdict(run.split, request.keep, run.point_data)
+    model = run.whole.model
+    lines = pages.verdict(run.split, request.keep, run.point_data)
     for line in lines:
         log.info(line)
     if request.output_model:
@@ -139,7 +153,8 @@ def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> Filt
         run.page.verdict(*lines)
         page = pages.filter_page(run.page, run.pictures, run.point_data, run.whole, log)
         write_report(stage.path(request.report), page, request, log)
-    return FilterResult(str(model), *run.errors, math.sqrt(model.nugget + model.error))
+    noise = math.sqrt(model.nugget + model.error)
+    return FilterResult(str(model), run.cv_rmse, run.cv_coverage, noise)
 
 
 def _fitted(spec: ModelSpec, point_data: PointData, search: Search, log: Feedback) -> Estimator:
@@ -173,8 +188,9 @@ def _of_points(
         chosen_search(request.search, request.compute.threads, log),
         log.part(0.1, 0.25),
     )
-    split, observations = _split(request, spec, whole.model, point_data), point_data.observations
-    checked, threads = routine_points(len(observations)), request.compute.threads
+    split = _split(request, spec, whole.model, point_data)
+    observations, threads = point_data.observations, request.compute.threads
+    checked = routine_points(len(observations))
     scores = leave_one_out(whole, observations, checked, log.part(0.25, 0.3), threads).scores()
     whole = widened(whole, observations.frame.axes, log)
     log.info(f"Neighbourhood: {whole.predictor.neighbourhood}.")
@@ -189,7 +205,7 @@ def _of_points(
     raster = writer.write(geo_surface, metadata, log.part(0.3, 0.97))
     pictures = map_pictures(raster, point_data) if raster and request.report else []
     page = titled("Filtered map", point_data)
-    return _FilterRun(point_data, whole, split, page, pictures, (scores.rmse, scores.coverage))
+    return _FilterRun(point_data, whole, split, page, pictures, scores.rmse, scores.coverage)
 
 
 def _of_raster(

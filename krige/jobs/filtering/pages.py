@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...arrays import FloatArray
 from ...cells.grid import Grid
 from ...estimation.estimator import Estimator
 from ...feedback import Feedback, number
@@ -68,17 +69,22 @@ def example_pictures(
     example: ExampleTile, grid: Grid, label: str, with_mean: bool
 ) -> list[Picture]:
     """Plot a tile before and after filtering, and the difference."""
-    part, before, after = grid.cropped(example.window), example.before, example.after
+    part = grid.cropped(example.window)
+    before, after = example.before, example.after
     where = "The raster" if example.window == grid.whole else "A part of the raster"
     low, high = np.nanpercentile(before, [0.5, 99.5])
-    maps = [(before, f"{where}.", True), (after, "What was kept.", with_mean)]
-    pictures = []
-    for values, caption, has_mean in (
-        *maps,
-        (before - after, "What was taken out.", not with_mean),
-    ):
-        limit = np.nanpercentile(np.abs(values), 99.5) or 1.0
-        style = {"vmin": low, "vmax": high} if has_mean else {"vmin": -limit, "vmax": limit}
-        colours = "viridis" if has_mean else "RdBu_r"
-        pictures.append(plots.map_plot(values, part, label, caption, None, cmap=colours, **style))
-    return pictures
+
+    def plot(values: FloatArray, caption: str, has_mean: bool) -> Picture:
+        """A part that holds the mean has the raster's colours, and any other is centred on 0."""
+        if has_mean:
+            style = {"cmap": "viridis", "vmin": low, "vmax": high}
+        else:
+            limit = np.nanpercentile(np.abs(values), 99.5) or 1.0
+            style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        return plots.map_plot(values, part, label, caption, None, **style)
+
+    return [
+        plot(before, f"{where}.", has_mean=True),
+        plot(after, "What was kept.", has_mean=with_mean),
+        plot(before - after, "What was taken out.", has_mean=not with_mean),
+    ]

@@ -23,6 +23,7 @@ from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
 from ..pipeline.output_grid import OutputGrid
 
+# Twice the usual side, because each tile is read with a wide halo.
 _TILE = 512
 # Tiles whose cells differ by less than this fraction of their side share one stencil.
 _SAME_CELLS = 0.01
@@ -111,5 +112,6 @@ def ground_in(space: Space, grid: Grid) -> Ground:
     """Return the cells' sizes in the space in which the model's distances are measured."""
     if not space.planar:
         return ground_of(grid)
-    corner, below, beside = space.place(grid.position(*np.eye(3)[[2, 1]]), grid.crs)
+    corners = grid.position(columns=np.array([0.0, 0, 1]), rows=np.array([0.0, 1, 0]))
+    corner, below, beside = space.place(corners, grid.crs)
     return Ground(np.array([[[below - corner, beside - corner]]]), grid.height, grid.width)

@@ -17,8 +17,11 @@ from ...gis.library import ogr
 from ...gis.sources import VectorSource
 from ...gis.vectors.features import read_features
 
-# What GDAL gives for a raster without georeferencing, and where QGIS then draws it.
-_UNREFERENCED, _AS_DRAWN = (0, 1, 0, 0, 0, 1), (0, 1, 0, 0, 0, -1)
+# The geotransform that GDAL gives for a raster without georeferencing.
+_UNREFERENCED = (0, 1, 0, 0, 0, 1)
+# The geotransform with which QGIS draws such a raster.
+_AS_DRAWN = (0, 1, 0, 0, 0, -1)
+# The columns of a .points file. The last may be missing.
 _COLUMNS = ["mapx", "mapy", "sourcex", "sourcey", "enable"]
 
 
@@ -40,7 +43,8 @@ def georeferenced(image: Grid) -> bool:
 def read_links(source: VectorSource, image: Grid, feedback: Feedback) -> ControlPoints:
     """Read lines that each run from a place in the image, as QGIS draws it, to the true place."""
     features = read_features(source, feedback)
-    ends, bent = np.full((len(features), 2, 2), np.nan), 0
+    ends = np.full((len(features), 2, 2), np.nan)
+    bent = 0
     for row, wkb in enumerate(features.geometries or ()):
         line = ogr.ForceToLineString(ogr.CreateGeometryFromWkb(wkb)) if wkb else None
         if line and line.GetGeometryName() == "LINESTRING" and line.GetPointCount() > 1:
@@ -61,7 +65,7 @@ def read_links(source: VectorSource, image: Grid, feedback: Feedback) -> Control
             f"{np.count_nonzero(~usable):,} of {len(xy):,} features are no single line with a "
             "place in the image's CRS, and were skipped."
         )
-    pixels = _pixels(starts[usable], image, False, feedback)
+    pixels = _pixels(starts[usable], image, from_file=False, feedback=feedback)
     return ControlPoints(pixels, xy[usable], crs, np.flatnonzero(usable) + 1)
 
 
@@ -69,12 +73,13 @@ def read_points_file(
     path: str, image: Grid, assumed_crs: str | None, feedback: Feedback
 ) -> ControlPoints:
     """Read the enabled rows of a file that QGIS's Georeferencer saved."""
-    name, crs, rows = Path(path).name, None, []
+    name = Path(path).name
     try:
         with open(path, encoding="utf-8-sig", errors="replace") as file:
             lines = [(n, line.strip()) for n, line in enumerate(file, 1) if line.strip()]
     except OSError as error:
         raise InputError(f"'{path}' cannot be opened: {error.strerror}. Check its path.") from error
+    crs = None
     while lines and lines[0][1].startswith("#"):
         label, _, text = lines.pop(0)[1].partition(":")
         if label == "#CRS" and text.strip():
@@ -85,16 +90,19 @@ def read_points_file(
             f"'{name}' is no file of control points: its columns should start with mapX, mapY, "
             "sourceX and sourceY. Save one with 'Save GCP Points as' in the Georeferencer."
         )
+    column_count = 5 if header[:5] == _COLUMNS else 4
+    rows = []
     for number, line in lines[1:]:
         feedback.check()
-        cells = _cells(line)[: 5 if header[:5] == _COLUMNS else 4]
+        cells = _cells(line)[:column_count]
         try:
             row = [float(cell) for cell in cells]
         except ValueError:
             row = []
         if len(row) < 4 or not np.isfinite(row).all():
             raise InputError(f"Line {number:,} of '{name}' lacks a number. Correct or remove it.")
-        rows.append([*row, 1.0][:5])
+        # A row that does not say whether it is enabled counts as enabled.
+        rows.append(row if len(row) == 5 else [*row, 1.0])
     table = np.array(rows).reshape(-1, 5)
     enabled = table[:, 4] != 0
     if not enabled.all():
@@ -103,7 +111,7 @@ def read_points_file(
         crs = assumed_crs or image.crs
         taken = f"were taken to be in {facts(crs).name}" if crs else "the result has none either"
         feedback.warn(f"The control points have no CRS, and {taken}. TARGET_CRS sets it.")
-    pixels = _pixels(table[enabled, 2:4], image, True, feedback)
+    pixels = _pixels(table[enabled, 2:4], image, from_file=True, feedback=feedback)
     return ControlPoints(pixels, table[enabled, :2], crs, np.flatnonzero(enabled) + 1)
 
 
@@ -119,7 +127,8 @@ def _pixels(places: FloatArray, image: Grid, from_file: bool, feedback: Feedback
         frames["pixels, with negative rows"] = _AS_DRAWN
     if from_file:
         frames["pixels, with positive rows"] = _UNREFERENCED
-    pixels = [np.column_stack(Grid(f, *size, None).locate(places)) for f in frames.values()]
+    grids = (Grid(frame, image.width, image.height, crs=None) for frame in frames.values())
+    pixels = [np.column_stack(grid.locate(places)) for grid in grids]
     outside = [int(((p < -1) | (p > np.add(size, 1))).any(axis=1).sum()) for p in pixels]
     best = int(np.argmin(outside))
     if best:

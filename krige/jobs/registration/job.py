@@ -33,8 +33,15 @@ from .pages import registration_page
 from .registered import RegisteredImage
 from .warping import WarpLattice, check_gdal_can_warp, warp
 
-# Quantiles of an error's squared standardised length: χ² with 2 degrees of freedom.
-_CHI2_95, _CHI2_999 = 5.991, 13.82
+# An error's squared length over its variance follows χ² with 2 degrees of freedom. These are its
+# quantiles at 50%, 95% and 99.9%.
+_CHI2_MEDIAN = 2 * np.log(2)
+_CHI2_95 = 5.991
+_CHI2_999 = 13.82
+# The image's footprint on the map is found at a mesh with this many steps along each side.
+_FOOTPRINT_STEPS = 32
+# An image keeps its cell size if the warp changes that by less than this share.
+_SAME_SIZE = 0.05
 
 
 @dataclass(frozen=True)
@@ -123,6 +130,7 @@ class RegistrationResult:
 
 
 def register(request: Register, stage: Stage, log: RecordingFeedback) -> RegistrationResult:
+    """Krige the displacement from the control points, check it, and write the outputs."""
     rasters = request.output or request.output_displacement
     if not (rasters or request.output_features or request.report):
         raise InputError("There is nothing to write. Give OUTPUT, or another output.")
@@ -140,15 +148,22 @@ def register(request: Register, stage: Stage, log: RecordingFeedback) -> Registr
     result, verdict = _score_errors(registered, squared, squared / variance, log)
 
     if request.output_features:
-        columns = {"point": points.ids, "column": points.pixels[:, 0], "row": points.pixels[:, 1]}
-        columns.update(zip(("dx", "dy", "error_x", "error_y"), (*registered.shifts.T, *errors.T)))
-        columns.update(error=np.sqrt(squared), variance=variance)
+        columns = {
+            "point": points.ids,
+            "column": points.pixels[:, 0],
+            "row": points.pixels[:, 1],
+            "dx": registered.shifts[:, 0],
+            "dy": registered.shifts[:, 1],
+            "error_x": errors[:, 0],
+            "error_y": errors[:, 1],
+            "error": np.sqrt(squared),
+            "variance": variance,
+        }
         features = Features.points(points.xy, points.crs).with_columns(columns)
         write_features(stage.path(request.output_features), features, log)
     if rasters:
-        _write_rasters(
-            request, registered, _output_grid(request, registered, image, log), stage, log
-        )
+        output_grid = _output_grid(request, registered, image, log)
+        _write_rasters(request, registered, output_grid, stage, log)
     if request.report:
         page = registration_page(request.input.name, points, registered.shifts, errors, verdict)
         write_report(stage.path(request.report), page, request, log)
@@ -170,12 +185,13 @@ def _score_errors(
     registered: RegisteredImage, squared: FloatArray, standardised: FloatArray, log: Feedback
 ) -> tuple[RegistrationResult, list[str]]:
     """Score the leave-one-out errors from their squared lengths, and return a verdict too."""
-    formula, checked = str(registered.field.model), np.isfinite(squared)
+    formula = str(registered.field.model)
+    checked = np.isfinite(squared)
     if not checked.any():
-        return RegistrationResult(formula, np.nan, np.nan), [
-            "No control point can be checked by others."
-        ]
-    rmse, coverage = np.sqrt(squared[checked].mean()), np.mean(standardised[checked] <= _CHI2_95)
+        verdict = ["No control point can be checked by others."]
+        return RegistrationResult(formula, cv_rmse=np.nan, cv_coverage=np.nan), verdict
+    rmse = np.sqrt(squared[checked].mean())
+    coverage = np.mean(standardised[checked] <= _CHI2_95)
     unit = f" ({facts(registered.points.crs).unit_name})" if registered.points.crs else ""
     verdict = [
         f"Control points left out one at a time are missed by {number(rmse / registered.pixel)} "
@@ -186,7 +202,7 @@ def _score_errors(
         log.info(sentence)
     worst = int(np.nanargmax(standardised))
     # A blunder inflates the fitted error, so it is compared with the median point's.
-    scale = np.nanmedian(standardised) / (2 * np.log(2))
+    scale = np.nanmedian(standardised) / _CHI2_MEDIAN
     if standardised[worst] > _CHI2_999 * scale and squared[worst] > registered.pixel**2:
         verdict.append(
             f"Check control point {registered.points.ids[worst]}: the others miss it by "
@@ -200,7 +216,8 @@ def _output_grid(
     request: Register, registered: RegisteredImage, image: Grid, log: Feedback
 ) -> OutputGrid:
     """Return a grid over the warped image, by default with cells as large as its pixels."""
-    crs, steps = registered.points.crs, np.linspace(0, 1, 33)
+    crs = registered.points.crs
+    steps = np.linspace(0, 1, _FOOTPRINT_STEPS + 1)
     mesh = np.stack(np.meshgrid(steps * image.width, steps * image.height), axis=-1)
     footprint = registered.places_of(mesh.reshape(-1, 2), log)
     options = GridOptions(
@@ -213,10 +230,13 @@ def _output_grid(
         target = request.target_crs or crs
         moved = transform(footprint, crs, target).reshape(mesh.shape)
         sides = np.stack([np.diff(moved, axis=0)[:, 1:], np.diff(moved, axis=1)[1:]], axis=-1)
-        areas = np.abs(np.linalg.det(np.nan_to_num(sides))) * 32**2 / image.cells
-        size, own = float(np.sqrt(np.median(areas))), min(image.cell_size)
-        kept = georeferenced(image) and same(image.crs, target) and abs(size / own - 1) < 0.05
-        options = dataclasses.replace(options, cell_size=own if kept else float(f"{size:.3g}"))
+        areas = np.abs(np.linalg.det(np.nan_to_num(sides))) * _FOOTPRINT_STEPS**2 / image.cells
+        warped_size = float(np.sqrt(np.median(areas)))
+        cell_size = min(image.cell_size)
+        same_crs = georeferenced(image) and same(image.crs, target)
+        if not (same_crs and abs(warped_size / cell_size - 1) < _SAME_SIZE):
+            cell_size = float(f"{warped_size:.3g}")
+        options = dataclasses.replace(options, cell_size=cell_size)
     return output_grid_for(options, footprint, crs, log)
 
 
@@ -240,17 +260,22 @@ def _write_rasters(
             "points that are swapped or misplaced."
         )
     metadata = {"ALGORITHM": request.algorithm, "MODEL": str(registered.field.model)}
-    middle = 0.2 if not request.output else 0.6 if request.output_displacement else 0.97
+    progress = 0.2
     if request.output:
-        how = (
-            request.resampling,
-            provenance(metadata),
-            threads or all_cores(),
-            log.part(0.2, middle),
+        progress = 0.6 if request.output_displacement else 0.97
+        warp(
+            request.input,
+            stage.path(request.output),
+            lattice,
+            pixels,
+            resampling=request.resampling,
+            metadata=provenance(metadata),
+            threads=threads or all_cores(),
+            feedback=log.part(0.2, progress),
         )
-        warp(request.input, stage.path(request.output), lattice, pixels, *how)
     if request.output_displacement:
-        geo_surface, share = GeoSurface(registered.field, registered.space), log.part(middle, 0.97)
+        geo_surface = GeoSurface(registered.field, registered.space)
+        share = log.part(progress, 0.97)
         path = stage.path(request.output_displacement)
         write_map(path, geo_surface, output_grid, metadata, request.compute, share)
 

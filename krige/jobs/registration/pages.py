@@ -13,7 +13,7 @@ from ...report.figures import BLUE, ORANGE, Picture, frame_map, picture
 from ...report.page import Page
 from .control_points import ControlPoints
 
-_LISTED = 10
+_LISTED = 10  # the control points in the table of the largest errors
 
 
 def registration_page(

@@ -32,6 +32,7 @@ class RegisteredImage:
     def of(
         cls, points: ControlPoints, image: Grid, model: Model | None, log: Feedback
     ) -> RegisteredImage:
+        """Krige the image's displacement. Without a `model`, one is chosen and fitted."""
         check_spread(points.xy, "on the map")
         check_spread(points.pixels, "in the image")
         if georeferenced(image) and same(image.crs, points.crs):
@@ -75,7 +76,8 @@ class RegisteredImage:
         """Return the image's column and row at true places of shape (..., 2)."""
         flat = transform(xy.reshape(-1, 2), crs, self.points.crs, log)
         placed = np.flatnonzero(np.isfinite(flat[:, 0]))
-        coords, pixels = self.space.place(flat, self.points.crs), np.full(flat.shape, np.nan)
+        coords = self.space.place(flat, self.points.crs)
+        pixels = np.full(flat.shape, np.nan)
 
         def apparent_places(part: slice, muted: Feedback) -> tuple[slice, FloatArray]:
             at = placed[part]
@@ -90,7 +92,8 @@ class RegisteredImage:
 
     def places_of(self, pixels: FloatArray, feedback: Feedback) -> FloatArray:
         """Return the true places of columns and rows: the field's inverse, by iteration."""
-        affine, silent = _best_affine(self.points, self.apparent), feedback.part(0, 0)
+        affine = _best_affine(self.points, self.apparent)
+        silent = feedback.part(0, 0)
         guess = best = pixels
         best_error = np.full(len(pixels), np.inf)
         for _ in range(25):
@@ -112,6 +115,7 @@ class RegisteredImage:
 
 
 def _best_affine(points: ControlPoints, image: Grid) -> Grid:
+    """Return the image's grid under the least-squares affine transform of the control points."""
     design = np.column_stack([np.ones(len(points.xy)), points.pixels])
     terms = np.linalg.lstsq(design, points.xy, rcond=None)[0]
     return Grid(tuple(terms.T.ravel().tolist()), image.width, image.height, points.crs)

@@ -24,15 +24,29 @@ from ...gis.library import GDAL_VERSION, gdal, gdal_path, guarded, present
 from ...gis.raster import kept_tags, open_dataset
 from ...gis.sources import RasterSource
 
+# The lattice has at most about this many nodes along a side.
 _NODES_ACROSS = 512
+# The nodata value of the geolocation arrays.
 _NOWHERE = -1e10
 # The memory limit for each of GDAL's chunks, and for its cache of the source.
 _BYTES = 24 << 20
-_CREATION = ["TILED=YES", f"BLOCKXSIZE={TILE}", f"BLOCKYSIZE={TILE}", "COMPRESS=DEFLATE"]
-_CREATION += ["ZLEVEL=1", "BIGTIFF=IF_SAFER"]
-# A bent field may reach further into the source than a chunk's edges show.
-_WARPING = ["SAMPLE_GRID=YES", "SAMPLE_STEPS=65", "SOURCE_EXTRA=8"]
-_WARPING += ["WRITE_FLUSH=YES", "OPTIMIZE_SIZE=YES"]
+_CREATION = [
+    "TILED=YES",
+    f"BLOCKXSIZE={TILE}",
+    f"BLOCKYSIZE={TILE}",
+    "COMPRESS=DEFLATE",
+    "ZLEVEL=1",
+    "BIGTIFF=IF_SAFER",
+]
+_WARPING = [
+    # A bent field may reach further into the source than a chunk's edges show.
+    "SAMPLE_GRID=YES",
+    "SAMPLE_STEPS=65",
+    "SOURCE_EXTRA=8",
+    # Each compressed tile is written once, and whole.
+    "WRITE_FLUSH=YES",
+    "OPTIMIZE_SIZE=YES",
+]
 
 
 @dataclass(frozen=True)
@@ -44,6 +58,7 @@ class WarpLattice:
 
     @classmethod
     def on(cls, grid: Grid) -> WarpLattice:
+        """Return the lattice for a grid. A small grid gets a node at every corner."""
         return cls(grid, max(1, math.ceil(max(grid.width, grid.height) / _NODES_ACROSS)))
 
     def nodes(self) -> FloatArray:
@@ -79,7 +94,8 @@ def warp(
     failed = f"'{source.name}' could not be warped. Check the file, and that the disk has room."
     with guarded(failed, OutputError), _geolocation(lattice, pixels) as geolocation:
         image = open_dataset(source)
-        first, cached = image.GetRasterBand(1), gdal.GetCacheUsed()
+        first = image.GetRasterBand(1)
+        cached = gdal.GetCacheUsed()
         if resampling == "automatic":
             resampling = "nearest" if first.GetColorTable() else "cubic"
         feedback.info(f"Resampling: {resampling}.")
@@ -126,7 +142,9 @@ def warp(
 
 @contextmanager
 def _geolocation(lattice: WarpLattice, pixels: FloatArray) -> Iterator[dict[str, str]]:
-    name, (height, width, _) = f"/vsimem/krige-{uuid.uuid4().hex}.tif", pixels.shape
+    """Hold the geolocation arrays in memory, and yield the metadata that point GDAL to them."""
+    name = f"/vsimem/krige-{uuid.uuid4().hex}.tif"
+    height, width, _ = pixels.shape
     arrays = present(gdal.GetDriverByName("GTiff").Create(name, width, height, 2, gdal.GDT_Float64))
     try:
         data = np.moveaxis(np.nan_to_num(pixels, nan=_NOWHERE), -1, 0).tobytes()
@@ -143,12 +161,14 @@ def _geolocation(lattice: WarpLattice, pixels: FloatArray) -> Iterator[dict[str,
 
 def _nodata(source: RasterSource, band: Any, feedback: Feedback) -> float | None:
     """Return the one nodata value that a warp can have: the file's, or else that set in QGIS."""
-    own = None if source.ignores_nodata else band.GetNoDataValue()
-    ranges: list[Any] = [(own, own)] * (own is not None) + [
-        (low, high) for _, low, high in source.missing
-    ]
+    in_file = None if source.ignores_nodata else band.GetNoDataValue()
+    ranges: list[Any] = [(low, high) for _, low, high in source.missing]
+    if in_file is not None:
+        ranges.insert(0, (in_file, in_file))
+    # A range whose ends are equal, or are NaN, is a single value.
     values = [low for low, high in ranges if not low < high]
-    if len(set(ranges)) > len(values[:1]):
+    used = 1 if values else 0
+    if len(set(ranges)) > used:
         feedback.warn(
             f"A warp takes one nodata value, so the others that QGIS has for '{source.name}' were "
             "resampled as values. To keep them out, export the layer with one nodata value first."
@@ -165,13 +185,15 @@ def _create(path: str, image: Any, grid: Grid, nodata: float | None) -> Any:
     bands = [image.GetRasterBand(n + 1) for n in range(image.RasterCount)]
     if nodata is None and _is_float(bands[0]):
         nodata = math.nan
-    added = nodata is None and bands[-1].GetColorInterpretation() != gdal.GCI_AlphaBand
-    size = grid.width, grid.height, len(bands) + added
+    add_alpha = nodata is None and bands[-1].GetColorInterpretation() != gdal.GCI_AlphaBand
+    count = len(bands) + 1 if add_alpha else len(bands)
     # Left to itself, GDAL would take any fourth band of bytes for alpha.
     colour = bands[0].GetColorInterpretation() == gdal.GCI_RedBand and len(bands) >= 3
     options = [*_CREATION, f"PHOTOMETRIC={'RGB' if colour else 'MINISBLACK'}"]
     create = gdal.GetDriverByName("GTiff").Create
-    output = present(create(gdal_path(path), *size, bands[0].DataType, options))
+    output = present(
+        create(gdal_path(path), grid.width, grid.height, count, bands[0].DataType, options)
+    )
     for number, band in enumerate(bands, 1):
         copy = output.GetRasterBand(number)
         copy.SetDescription(band.GetDescription())
@@ -185,6 +207,6 @@ def _create(path: str, image: Any, grid: Grid, nodata: float | None) -> Any:
             copy.SetColorInterpretation(gdal.GCI_AlphaBand)
         if nodata is not None:
             copy.SetNoDataValue(nodata)
-    if added:
-        output.GetRasterBand(size[2]).SetColorInterpretation(gdal.GCI_AlphaBand)
+    if add_alpha:
+        output.GetRasterBand(count).SetColorInterpretation(gdal.GCI_AlphaBand)
     return output

@@ -18,7 +18,8 @@ from ...spacetime.covariance import TIME, places
 from ...spacetime.network import Network, paced
 from .time_axis import TimeAxis
 
-_CLASSES, _SERIES_STEPS = 10, 90
+_CLASSES = 10  # the distance classes of the variogram
+_SERIES_STEPS = 90  # the time steps that a station's series shows
 
 
 def variogram_in_time_plot(
@@ -31,9 +32,11 @@ def variogram_in_time_plot(
     first = evenly(len(coords), 2000)
     # Time is weighted so heavily that a search returns records of one time, the nearest first.
     metric = paced(coords.shape[1], network.extent / step)
-    tree, width = search_tree(coords @ metric), network.extent / 2 / _CLASSES
+    tree = search_tree(coords @ metric)
+    width = network.extent / 2 / _CLASSES
 
     def classes(lag: float) -> tuple[FloatArray, ...]:
+        """Return each class's mean distance, and its observed and modelled semivariance."""
         later = coords[first] + lag * np.eye(coords.shape[1])[TIME]
         second = nearest(tree, later @ metric, 100)[1]
         lags = coords[second] - coords[first, None]
@@ -85,13 +88,13 @@ def series_plot(
     sites[:, TIME] = times
     surface = LinearSurface(estimator, ("lower", "upper"))
     estimate, _, lower, upper = surface.evaluate(Sites.at(sites), feedback, False)[0]
-    own = network.station == network.station[before]
-    own &= (coords[:, TIME] >= times[0]) & (coords[:, TIME] <= times[-1])
+    shown = network.station == network.station[before]
+    shown &= (coords[:, TIME] >= times[0]) & (coords[:, TIME] <= times[-1])
 
     def draw(axes: Any) -> None:
         axes.fill_between(times, lower, upper, color=ORANGE, alpha=0.25, linewidth=0)
         axes.plot(times, estimate, color=ORANGE, linewidth=1)
-        axes.scatter(coords[own, TIME], values[own], 10, BLUE, zorder=3)
+        axes.scatter(coords[shown, TIME], values[shown], 10, BLUE, zorder=3)
         ticks = times[[len(times) // 8, len(times) // 2, len(times) * 7 // 8]]
         axes.set_xticks(ticks)
         axes.set_xticklabels([time_axis.label(tick).replace("T", "\n") for tick in ticks.tolist()])

@@ -1,4 +1,4 @@
-"""Filters a stack of rasters: the slow change apart from each date's own disturbance."""
+"""Filters a stack of rasters: separates the slow change from the disturbance of each date."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...gis.geotiff import create_geotiff, provenance, units_of
 from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...report import plots, scales
-from ...report.figures import BLUE, GREY, picture, plain
+from ...report.figures import BLUE, GREY, Picture, picture, plain
 from ...report.page import Page
 from ...spacetime.stacks import SLOW_STEPS, StackFilter, fill_gaps, from_spectra, spectra_of
 from ..base.common_options import report_option
@@ -76,41 +76,49 @@ class StackResult:
 
 
 def filter_stack(request: FilterStack, stage: Stage, log: RecordingFeedback) -> StackResult:
+    """Read the stack whole, and write its slow change and its disturbance."""
     stack = read_stack(request.rasters, request.times, log.part(0, 0.2))
     values, labels = stack.values, stack.labels
     observed, reference = _usable_dates(stack, log)
     shortest = request.shortest or SLOW_STEPS * float(np.median(np.diff(np.sort(stack.times))))
     log.info(f"Changes over {number(shortest)} {stack.time_axis.unit}s or more count as slow.")
-    used, empty = values[observed], ~np.isfinite(values).any(axis=0)
+    used = values[observed]
+    empty = ~np.isfinite(values).any(axis=0)
     if gaps := int(np.count_nonzero(np.isnan(used) & ~empty)):
         log.info(f"{counted(gaps, 'value')} missing at single dates were estimated.")
     fill_gaps(used, log)
     times = stack.times
     if reference is None and stack.origin is not None:
-        times, reference = np.append(times, stack.origin), len(times)
+        reference = len(times)
+        times = np.append(times, stack.origin)
         log.info(
             f"All names start from {stack.time_axis.label(stack.origin)}, so the results are "
             "changes since then."
         )
-    level = float(used.mean()) * (reference is None)
+    level = float(used.mean()) if reference is None else 0.0
     spectra = spectra_of(used - level)
     del used
     seen = np.pad(observed, (0, len(times) - len(observed)))
     fitted = StackFilter.fit(spectra, times, seen, shortest, _cell(stack), log)
     log.progress(0.6)
     spectra, variances = fitted.applied(spectra, reference, log)
-    slow, variances = from_spectra(spectra[: len(values)]), variances[: len(values)]
+    slow = from_spectra(spectra[: len(values)])
+    variances = variances[: len(values)]
     slow += level
     slow[:, empty] = np.nan
     _write(stage.path(request.output), stack, slow, variances, "slow", log)
+    # The disturbance takes the place of the values, to save memory.
     values -= slow
     if request.output_disturbance:
         _write(stage.path(request.output_disturbance), stack, values, variances, "noise", log)
     sizes = [
-        np.sqrt(np.nanmean(own.astype(float) ** 2)) for own, kept in zip(values, observed) if kept
+        np.sqrt(np.nanmean(layer.astype(float) ** 2))
+        for layer, kept in zip(values, observed)
+        if kept
     ]
     result = StackResult(
-        float(np.sqrt(np.mean(np.square(sizes)))), float(np.sqrt(variances.mean()))
+        disturbance=float(np.sqrt(np.mean(np.square(sizes)))),
+        standard_error=float(np.sqrt(variances.mean())),
     )
     worst = np.array(labels)[observed][np.argmax(sizes)]
     verdict = [
@@ -150,13 +158,12 @@ def _usable_dates(stack: DatedStack, log: Feedback) -> tuple[BoolArray, int | No
 
 def _cell(stack: DatedStack) -> tuple[float, float]:
     """Return numbers in the ratio of a cell's height to its width on the ground."""
-    grid, (width, height) = stack.grid, stack.grid.cell_size
+    grid = stack.grid
+    width, height = grid.cell_size
     if grid.crs and facts(grid.crs).geographic:
         middle = grid.position(grid.width / 2, grid.height / 2)
-        width *= np.nan_to_num(
-            metres_per_unit(middle, grid.crs) / (facts(grid.crs).unit * facts(grid.crs).semi_major),
-            nan=1,
-        )
+        at_equator = facts(grid.crs).unit * facts(grid.crs).semi_major
+        width *= np.nan_to_num(metres_per_unit(middle, grid.crs) / at_equator, nan=1)
     return height, width
 
 
@@ -174,9 +181,10 @@ def _write(
         file.set_units(units_of(bands, stack.unit))
         for band, (layer, variance, label) in enumerate(zip(values, variances, stack.labels), 1):
             log.check()
-            for own, content in ((band, layer), (band + len(values), 0 * layer + variance)):
-                file.write(stack.grid.whole, [content], own)
-                file.describe({"TIME": label}, own)
+            variance_layer = 0 * layer + variance  # NaN where the layer is
+            for index, content in ((band, layer), (band + len(values), variance_layer)):
+                file.write(stack.grid.whole, [content], index)
+                file.describe({"TIME": label}, index)
 
 
 def _page(
@@ -184,28 +192,28 @@ def _page(
 ) -> Page:
     page = Page(f"Filtered stack of {name}", counted(len(slow), "layer"))
     page.verdict(*verdict)
-    order, step = np.argsort(stack.times), 1 + max(slow.shape[1:]) // 700
+    order = np.argsort(stack.times)
+    step = 1 + max(slow.shape[1:]) // 700  # a figure shows no more cells than that along a side
     change = (slow[order[-1]] - slow[order[0]])[::step, ::step]
     last = rest[order[-1], ::step, ::step]
     row, column = (step * at for at in np.unravel_index(np.nanargmax(np.abs(change)), change.shape))
     label = stack.unit or "Value"
 
     def draw(axes: Any) -> None:
-        own = slow[order, row, column]
-        axes.plot(stack.times[order], own + rest[order, row, column], "o", color=GREY, markersize=4)
-        axes.plot(stack.times[order], own, color=BLUE)
+        series = slow[order, row, column]
+        measured = series + rest[order, row, column]
+        axes.plot(stack.times[order], measured, "o", color=GREY, markersize=4)
+        axes.plot(stack.times[order], series, color=BLUE)
         axes.set(xlabel=f"Time ({stack.time_axis.unit}s)", ylabel=plain(label))
 
+    def map_of(cells: FloatArray, caption: str) -> Picture:
+        scale = scales.centred(cells.ravel())
+        return plots.map_plot(cells, stack.grid, label, caption, scale=scale)
+
     page.heading("The two parts")
-    maps = (
-        ("The slow change from the first date to the last.", change),
-        ("The disturbance at the last date.", last),
-    )
     page.pictures(
-        *(
-            plots.map_plot(own, stack.grid, label, text, scale=scales.centred(own.ravel()))
-            for text, own in maps
-        ),
+        map_of(change, "The slow change from the first date to the last."),
+        map_of(last, "The disturbance at the last date."),
         picture(draw, "The cell that changes most: as measured (dots), and its slow change."),
     )
     return page

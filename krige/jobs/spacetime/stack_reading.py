@@ -17,7 +17,10 @@ from ...gis.raster import open_raster
 from ...gis.sources import RasterSource
 from .time_axis import TimeAxis, read_times
 
-_FEWEST_DATES, _MOST_DATES, _MOST_VALUES = 5, 500, 150_000_000
+_FEWEST_DATES = 5  # with fewer, a slow change cannot be told from a disturbance
+_MOST_DATES = 500  # the time of a fit grows with the cube of their number
+_MOST_VALUES = 150_000_000  # the whole stack is held in memory
+# A date within a name, such as 20210305 or 2021-03-05.
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_]?(0[1-9]|1[0-2])[-_]?([0-3]\d)(?!\d)")
 
 
@@ -44,9 +47,11 @@ def read_stack(sources: Sequence[RasterSource], listed: str | None, log: Feedbac
         grid, unit = first.grid, first.unit
     for source in sources:
         with open_raster(source) as raster:
-            own, bands = raster.grid, [1, *raster.other_bands]
-        aligned = np.allclose(own.geotransform, grid.geotransform, 0, 1e-3 * grid.cell_size[0])
-        if not (aligned and own.whole == grid.whole and same(own.crs, grid.crs)):
+            other_grid = raster.grid
+            bands = [1, *raster.other_bands]
+        tolerance = 1e-3 * grid.cell_size[0]
+        aligned = np.allclose(other_grid.geotransform, grid.geotransform, rtol=0, atol=tolerance)
+        if not (aligned and other_grid.whole == grid.whole and same(other_grid.crs, grid.crs)):
             raise InputError(
                 f"'{source.name}' has another grid than '{sources[0].name}'. Run 'Align rasters' "
                 "on them first."
@@ -69,12 +74,17 @@ def read_stack(sources: Sequence[RasterSource], listed: str | None, log: Feedbac
             values[number] = raster.read(grid.whole)
             names.append((raster.description, source.name))
         log.progress(number / len(layers))
-    return DatedStack(values, grid, unit, *_times(names, listed, log))
+    time_axis, times, origin = _times(names, listed, log)
+    return DatedStack(values, grid, unit, time_axis, times, origin)
 
 
 def _times(
     names: Sequence[tuple[str, str]], listed: str | None, log: Feedback
 ) -> tuple[TimeAxis, FloatArray, float | None]:
+    """Return the time axis, the layers' times, and any date that all layers are measured from.
+
+    `names` holds the name of each layer's band and file. They count only if no times are `listed`.
+    """
     texts = [text.strip() for text in re.split("[,;]", listed or "") if text.strip()]
     if texts and len(texts) != len(names):
         raise InputError(
@@ -82,15 +92,15 @@ def _times(
         )
     origins = []
     for place, where in enumerate(("bands", "files")):
-        found = [["-".join(date) for date in _DATE.findall(own[place])] for own in names]
-        # In the name of an interferogram, the last date is its own.
-        dates = [own[-1] for own in found if own]
+        found = [["-".join(date) for date in _DATE.findall(name[place])] for name in names]
+        # An interferogram's name has two dates: the one that it is measured from, and its own.
+        dates = [in_name[-1] for in_name in found if in_name]
         if not texts and len(set(dates)) == len(names):
             texts = dates
             log.info(
                 f"The dates were taken from the names of the {where}: {min(dates)} to {max(dates)}."
             )
-            origins = sorted({own[0] for own in found if len(own) == 2})
+            origins = sorted({in_name[0] for in_name in found if len(in_name) == 2})
     if len(origins) > 1:
         log.warn(
             "The names hold pairs of dates with different first dates. The layers were taken as "

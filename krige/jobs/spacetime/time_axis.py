@@ -18,18 +18,19 @@ from ...gis.tables.numerals import ABSENT
 from ...gis.vectors.records import shortened
 from ...parallel import interruptible
 
-MAX_TIMES = 5000
-_DAY = 86_400
+MAX_TIMES = 5000  # in one run
+_DAY = 86_400  # in seconds
 _EPOCH = datetime.datetime(1970, 1, 1)
+# A date without separators, such as 200501, 20050131 or 20050131T1430.
 _PACKED = re.compile(r"((?:18|19|20)\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:T?(\d\d)(\d\d)?(\d\d)?)?)?")
 # Time formats that `iso_readings` does not accept, each with a replacement that it does.
 _SPELLINGS = (
-    (r"^(\d{4})[-/](\d\d?)$", r"\1-\2-01"),
-    (r"^(\d\d?)[-/.](\d{4})$", r"\2-\1-01"),
-    (r"^([a-z]{3,9})\.?[ -](\d{4})$", r"1 \1 \2"),
-    (r"(\d)(st|nd|rd|th)\b", r"\1"),
+    (r"^(\d{4})[-/](\d\d?)$", r"\1-\2-01"),  # 2005-01
+    (r"^(\d\d?)[-/.](\d{4})$", r"\2-\1-01"),  # 01/2005
+    (r"^([a-z]{3,9})\.?[ -](\d{4})$", r"1 \1 \2"),  # Jan 2005
+    (r"(\d)(st|nd|rd|th)\b", r"\1"),  # 31st
     (r" ?(UTC|GMT)$", "Z"),
-    (r"(\d[T ]\d\d?) ?([ap]m)$|(-\d\dT\d\d)$", r"\1\3:00\2"),
+    (r"(\d[T ]\d\d?) ?([ap]m)$|(-\d\dT\d\d)$", r"\1\3:00\2"),  # an hour without minutes
 )
 _ISO = "Write times as year-month-day, such as 2005-01-31 or 2005-01-31 14:30"
 # A larger fraction of unreadable times points to a wrong format, not to typing errors.
@@ -86,6 +87,7 @@ class TimeAxis:
 
     def listed(self, text: str, recorded: FloatArray, log: Feedback) -> list[float]:
         """Read TIMES: single ones, 'A to B' for those `recorded` between, or 'A to B by 7'."""
+        # The comma in "Jan 31, 2005" does not separate two times, nor does one before "14:30".
         text = re.sub(r"([a-z]\.? \d\d?(?:st|nd|rd|th)?), ?(\d{4})", r"\1 \2", text, flags=re.I)
         items = [item.strip() for item in re.split(r"[;\n]|,(?!\s*\d\d?:)", text) if item.strip()]
         spans = [re.split(r"\s+(?:to|by)\s+", item, maxsplit=2, flags=re.I) for item in items]
@@ -143,7 +145,9 @@ def read_times(texts: Array, field: str, log: Feedback) -> tuple[TimeAxis, Float
     daily = not (seconds[np.isfinite(seconds)] % _DAY).any()
     offsets = np.unique(zones[np.isfinite(zones)])
     seconds -= np.nan_to_num(zones)
-    time_axis = TimeAxis(True, float(np.nanmin(seconds)), tuple(offsets.tolist()), daily)
+    time_axis = TimeAxis(
+        dated=True, origin=float(np.nanmin(seconds)), zones=tuple(offsets.tolist()), daily=daily
+    )
     return time_axis, (seconds - time_axis.origin) / _DAY
 
 
@@ -188,8 +192,7 @@ def _in_iso_form(texts: list[str], where: str) -> dict[str, str]:
     spelled = {text: text for text in texts}
     if not (readings := iso_readings(texts)):
         spelled = {text: _respelled(text) for text in texts}
-        each = {text: iso_readings([spelling]) for text, spelling in spelled.items()}
-        spelled = {text: spelled[text] for text, own in each.items() if own}
+        spelled = {text: spelling for text, spelling in spelled.items() if iso_readings([spelling])}
         if spelled and not (readings := iso_readings(spelled.values())):
             raise InputError(
                 f"The dates in {where} are ambiguous: some have the day first, and others the "
@@ -214,8 +217,12 @@ def _respelled(text: str) -> str:
 
 
 def _seconds(iso: str) -> tuple[float, float]:
+    """Return the seconds since 1970 as written, and the offset from UTC; NaN if there is none."""
     # Python before 3.11 reads neither a Z nor most fractions of a second.
     whole = (datetime.datetime.fromisoformat(iso[:19]) - _EPOCH).total_seconds()
     fraction, sign, zone = (*re.split(r"([-+Z])", iso[19:]), "", "")[:3]
     offset = sum(int(part or 0) * unit for part, unit in zip(zone.split(":"), (3600, 60)))
-    return whole + float(fraction or 0), {"": math.nan, "-": -offset}.get(sign, offset)
+    seconds = whole + float(fraction or 0)
+    if not sign:
+        return seconds, math.nan
+    return seconds, -offset if sign == "-" else offset
