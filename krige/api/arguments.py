@@ -50,13 +50,13 @@ def one_number(given: object, name: str, low: float = -math.inf, high: float = m
         limits = [
             f"{word} {end:g}" for word, end in (("above", low), ("below", high)) if np.isfinite(end)
         ]
-        raise InputError(
-            f"{name} is {given!r}: give one number {' and '.join(limits)}".strip() + "."
-        )
+        wanted = f"one number {' and '.join(limits)}" if limits else "one number"
+        raise InputError(f"{name} is {given!r}: give {wanted}.")
     return value
 
 
 def whole_number(given: Any, name: str, low: int, high: float = math.inf) -> int:
+    """Return a whole number from `low` to `high`. A float such as 3.0 counts as one."""
     if (
         not isinstance(given, (int, float, np.integer))
         or given % 1
@@ -68,11 +68,13 @@ def whole_number(given: Any, name: str, low: int, high: float = math.inf) -> int
 
 
 def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    """Refuse a value that is not one of the choices."""
     if np.ndim(value) or value not in choices:  # type: ignore[arg-type]
         raise InputError(f"The {name} is {value!r}: give one of {', '.join(map(repr, choices))}.")
 
 
 def limits_of(minimum: float | None, maximum: float | None) -> Limits:
+    """Return the checked limits. None or infinity means that there is no limit on that side."""
     limits = Limits.between(_limit(minimum, "minimum"), _limit(maximum, "maximum"))
     if limits.minimum >= limits.maximum:
         raise InputError(f"The minimum, {minimum}, must lie below the maximum, {maximum}.")
@@ -133,7 +135,10 @@ def _is_meshgrid(given: object, dimensions: int) -> bool:
 
 
 def _may_be_columns(given: object, dimensions: int) -> bool:
-    """A list of lists is taken for rows. A tuple, or a list of arrays, may be either."""
+    """Tell whether the targets could be (xs, ys) as well as rows of coordinates.
+
+    A list of lists is always taken for rows. A tuple, or a list of arrays, may be either.
+    """
     if not isinstance(given, (list, tuple)) or len(given) != dimensions:
         return False
     if not all(numbers(part, "targets").shape[-1:] == (dimensions,) for part in given):

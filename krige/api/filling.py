@@ -45,7 +45,7 @@ def fill(
     minimum, maximum: limits at which the fill is cut off. Values that pile up at 0 get that floor.
     water, steps, shadows: 'automatic', 'on' or 'off'. They say whether holes are filled level, from
         the ground at the foot of a wall, and below a sensor's line of sight. 'automatic' does each
-        as far as the array itself speaks for it.
+        only where the array shows evidence for it.
     """
     with reporting() as feedback:
         switches = Switches(water, steps, shadows)
@@ -68,7 +68,7 @@ def fill(
             limits = replace(limits, minimum=0.0)
         ground = Ground(np.array([[[[0, -height], [width, 0]]]]), *heights.shape)
         filling = Filling.of(scan, ground, (FillMethod(),), feedback, switches, limits=limits)
-        result = Estimates(heights.copy(), heights * 0 + 0.0)
+        result = Estimates(heights.copy(), variance=np.where(np.isnan(heights), np.nan, 0.0))
         for filled in filling.tiles(None, feedback):
             (fills,) = filled.fills
             for band, values in zip(result, (fills.estimate, fills.variance)):
@@ -105,6 +105,8 @@ def _warn_of_leftovers(scan: HoleScan, estimate: FloatArray, feedback: Feedback)
             f"marks holes, give nodata={value!r}."
         )
     if empty := int(np.isnan(estimate).sum()):
-        reason = "outside the data. Give fill_edges=True to fill those too"
-        reason = "too far from any valid one" if scan.dem.fill_edges else reason
+        if scan.dem.fill_edges:
+            reason = "too far from any valid one"
+        else:
+            reason = "outside the data. Give fill_edges=True to fill those too"
         feedback.warn(f"Left as NaN: {counted(empty, 'cell')} {reason}.")

@@ -46,6 +46,6 @@ def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def _reworded(message: str) -> str:
-    for phrase, own in _PHRASES.items():
-        message = message.replace(phrase, own)
+    for in_plugin, in_api in _PHRASES.items():
+        message = message.replace(in_plugin, in_api)
     return _PARAMETERS.sub(lambda name: name[0].lower(), message)

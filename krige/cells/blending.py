@@ -35,6 +35,7 @@ class Blend:
     def add(
         self, cells: Any, weights: FloatArray, estimate: FloatArray, variance: FloatArray
     ) -> None:
+        """Add one window's results. `cells` is an index in which no cell occurs twice."""
         self._weight[cells] += weights
         self._estimate[cells] += weights * estimate
         self._variance[cells] += weights * variance

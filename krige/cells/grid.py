@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, BoolArray, FloatArray, on_raster
 
-TILE = 256
+TILE = 256  # the side of a tile, in cells
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Window:
         return cls(left, top, right - left + 1, bottom - top + 1)
 
     def part(self, box: tuple[slice, ...]) -> Window:
-        """Return the window of a box of its own rows and columns."""
+        """Return a part of this window. The slices of `box` count from this window's corner."""
         (top, bottom), (left, right) = ((int(side.start), int(side.stop)) for side in box)
         return Window(self.column + left, self.row + top, right - left, bottom - top)
 
@@ -107,16 +107,16 @@ class Grid:
     def coarsened(self, step: int) -> Grid:
         """Return the grid whose cells are `step` of these a side."""
         x, a, b, y, d, e = self.geotransform
-        size = (math.ceil(length / step) for length in (self.width, self.height))
-        return Grid(
-            (x, a * step, b * step, y, d * step, e * step), next(size), next(size), self.crs
-        )
+        geotransform = (x, a * step, b * step, y, d * step, e * step)
+        width, height = math.ceil(self.width / step), math.ceil(self.height / step)
+        return Grid(geotransform, width, height, self.crs)
 
     def clipped(self, window: Window) -> Window:
         """Return the part of a window that lies on the grid. Off it, a side is 0 or less."""
         column, row = max(window.column, 0), max(window.row, 0)
         width = min(window.column + window.width, self.width) - column
-        return Window(column, row, width, min(window.row + window.height, self.height) - row)
+        height = min(window.row + window.height, self.height) - row
+        return Window(column, row, width, height)
 
     def holds(self, window: Window) -> BoolArray:
         """Tell which of a window's cells lie on the grid."""
@@ -131,4 +131,5 @@ class Grid:
                 )
 
     def tile_count(self, size: int = TILE) -> int:
+        """Return how many windows `tiles` yields."""
         return math.ceil(self.width / size) * math.ceil(self.height / size)

@@ -23,8 +23,8 @@ from ..models.model import Model
 from .downscaler import Regression
 from .supports import NestedCells, lag_index, square
 
-SIDE = 12
-MIN_CELLS = 9
+SIDE = 12  # of a square, in coarse cells
+MIN_CELLS = 9  # the fewest coarse cells that a model is fitted to
 # A nugget is left out: coarse cells cannot tell it from roughness.
 _AUTOMATIC = ("matern", "matern(azimuth, ratio)")
 # Each square with cells missing costs a system of its own, so it is used only below this count.
@@ -77,7 +77,7 @@ def _fitted(
     if variance < 1e-60:
         return _flat(cells)
     sides = np.linalg.norm(cells.steps, axis=1)
-    scales = Scales(variance, sides.min() / 2, 2.5 * SIDE * sides.max())
+    scales = Scales(variance, spacing=sides.min() / 2, extent=2.5 * SIDE * sides.max())
     templates = [spec] if spec else map(parse, _AUTOMATIC)
     candidates = [Parameters(template, scales) for template in templates]
     return likeliest(_likelihood(patterns, residuals, cells), candidates, feedback).rounded
@@ -92,7 +92,7 @@ def _flat(cells: NestedCells) -> Model:
 def _likelihood(
     patterns: BoolArray, residuals: list[FloatArray], cells: NestedCells
 ) -> LagLikelihood:
-    """Squares with the same cells present are columns of one system."""
+    """Return the squares' likelihood. Those with the same cells present share one system."""
     blocks = []
     for kept, values in zip(patterns, residuals):
         samples = Samples.of(square(SIDE)[kept], values.T).take(np.arange(kept.sum())[None])
@@ -110,7 +110,8 @@ def _regression(groups: list[FloatArray], weighted: list[FloatArray]) -> Regress
     products = (np.einsum("sni,snj->ij", a, b) for a, b in zip(groups, weighted))
     gram = cast(FloatArray, sum(products))
     sizes = np.sqrt(np.abs(np.diagonal(gram)[1:]))
-    units = np.outer(*[np.where(sizes > 0, sizes, np.inf)] * 2)
+    divisors = np.where(sizes > 0, sizes, np.inf)
+    units = np.outer(divisors, divisors)
     if not len(sizes):
         return Regression(sizes, units)
     uncertainty = np.linalg.pinv(gram[1:, 1:] / units, 1e-9) / units

@@ -33,10 +33,11 @@ REACH = 3
 _SIDE = 2 * REACH + 1
 _MIDDLE = _SIDE**2 // 2
 # Ridges, valleys and field edges turn, so the model is also tried stretched in each direction.
-_DIRECTIONS, _STRETCH = 8, 2.0
+_DIRECTIONS = 8
+_STRETCH = 2.0  # the longest range over the shortest, in a stretched model
 # A window's likelihood overstates the evidence about its middle, so it is raised to this power.
 _LIKELIHOOD_POWER = 0.5
-# In a window's variance factor, the whole raster's counts as this many cells.
+# A window's variance is drawn towards that of the whole raster, which counts as this many cells.
 _PRIOR_CELLS = 4
 
 
@@ -65,23 +66,17 @@ class Downscaler:
     regression: Regression
     adaptive: bool  # whether direction and variance follow each window's own cells
     system: tuple[FloatArray, FloatArray, float]  # C, c and C(0) of a whole window
-    whole: Stencils  # of a whole window: the model's own, then the stretched ones
+    whole: Stencils  # of a whole window: under the model as it is, then under the stretched ones
 
     @classmethod
     def of(
         cls, cells: NestedCells, model: Model, regression: Regression, adaptive: bool
     ) -> Downscaler:
         """Solve a complete window under the model and, if `adaptive`, its stretched versions."""
-        systems = [
-            (
-                turned.among_coarse(model, _SIDE - 1).take(lag_index(_SIDE))
-                + turned.nugget(model) * np.eye(_SIDE**2),
-                turned.to_fine(model, REACH),
-                model.partial_sill + model.nugget,
-            )
-            for turned in [cells, *(_stretched(cells) if adaptive else ())]
-        ]
-        solved = [_solve(*system, np.ones((1, _SIDE**2), bool)) for system in systems]
+        shapes = [cells, *_stretched(cells)] if adaptive else [cells]
+        systems = [_window_system(shape, model) for shape in shapes]
+        all_present = np.ones((1, _SIDE**2), bool)
+        solved = [_solve(among, c, sill, all_present) for among, c, sill in systems]
         whole = Stencils(*map(np.concatenate, zip(*solved)))
         return cls(cells.factor, regression, adaptive, systems[0], whole)
 
@@ -92,13 +87,15 @@ class Downscaler:
 
         `covariates` has the shape (q, rows, columns), in fine cells, and covers the rim too.
         """
-        f, (height, width) = self.factor, np.subtract(coarse.shape, 2 * REACH)
+        f = self.factor
+        height, width = np.subtract(coarse.shape, 2 * REACH)
         means = coarsened(covariates, f)
         residuals = coarse - np.einsum("q,qij->ij", self.regression.coefficients, means)
         windows = sliding_window_view(np.vstack([residuals[None], means]), (_SIDE, _SIDE), (1, 2))
         windows = windows.reshape(len(windows), height * width, _SIDE**2)
         middle, present = windows[..., _MIDDLE, None], np.isfinite(windows[0])
-        # Weights sum to 1, so differences from the middle will do, and they keep their digits.
+        # The weights sum to 1, so differences from the middle cell can be kriged in place of the
+        # values. That loses fewer digits.
         windows = np.where(present, windows - middle, 0)
 
         kriged = np.full((len(windows), height * width, f * f), np.nan)
@@ -154,11 +151,16 @@ class Downscaler:
 
     def _scale(self, squares: FloatArray, contrasts: IntArray | int) -> FloatArray:
         """Return the ratio of a window's variance to the model's."""
-        return (
-            (squares + _PRIOR_CELLS) / (contrasts + _PRIOR_CELLS)
-            if self.adaptive
-            else np.ones_like(squares)
-        )
+        if not self.adaptive:
+            return np.ones_like(squares)
+        return (squares + _PRIOR_CELLS) / (contrasts + _PRIOR_CELLS)
+
+
+def _window_system(cells: NestedCells, model: Model) -> tuple[FloatArray, FloatArray, float]:
+    """Return C, c and C(0) of a window in which no cell is missing."""
+    among = cells.among_coarse(model, _SIDE - 1).take(lag_index(_SIDE))
+    among = among + cells.nugget(model) * np.eye(_SIDE**2)
+    return among, cells.to_fine(model, REACH), model.partial_sill + model.nugget
 
 
 def _solve(among: FloatArray, c: FloatArray, sill: float, present: BoolArray) -> Stencils:
@@ -175,6 +177,7 @@ def _solve(among: FloatArray, c: FloatArray, sill: float, present: BoolArray) ->
 
 
 def _stretched(cells: NestedCells) -> Iterator[NestedCells]:
+    """Yield the cells stretched in each direction, which acts as an anisotropy of the model."""
     for angle in np.arange(_DIRECTIONS) * math.pi / _DIRECTIONS:
         along = np.array([math.sin(angle), math.cos(angle)])
         stretch = (np.eye(2) + (_STRETCH - 1) * np.outer(along, along)) / math.sqrt(_STRETCH)

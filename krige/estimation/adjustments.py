@@ -15,10 +15,13 @@ from ..dual.coincidence import Coincidence
 from ..feedback import Feedback
 from ..kriging.samples import Prediction
 
+# Its multiples spread evenly between 0 and 1, so they serve as random numbers that never change.
+_GOLDEN_RATIO = 0.6180339887498949
+
 
 @dataclass(frozen=True)
 class Adjustments:
-    """A row for each such observation. Scores are transformed, and include any known mean."""
+    """A row for each adjusted observation. Scores are transformed, and include any known mean."""
 
     rows: IntArray  # as in Observations, ascending
     scores: FloatArray
@@ -36,9 +39,11 @@ class Adjustments:
         return found, self.take(at[found])
 
     def outliers_among(self, rows: IntArray) -> BoolArray:
+        """Tell which of these input rows are outliers."""
         return np.isin(rows, self.rows[self.outlier])
 
     def take(self, index: IntArray | BoolArray) -> Adjustments:
+        """Select some of the adjustments."""
         return Adjustments(*(getattr(self, f.name)[index] for f in dataclasses.fields(self)))
 
     def observed(self, kriged: Prediction) -> FloatArray:
@@ -48,14 +53,14 @@ class Adjustments:
         """
         deviation = np.sqrt(np.maximum(kriged.variance, 1e-300))
         low, high = ((b - kriged.estimate) / deviation for b in (self.lower, self.upper))
-        share = (self.rows * 0.6180339887498949 + 0.3) % 1
+        share = (self.rows * _GOLDEN_RATIO + 0.3) % 1
         drawn = special.ndtri((1 - share) * special.ndtr(low) + share * special.ndtr(high))
         nearest = np.clip(0, low, high)
         drawn = np.clip(np.where(np.isfinite(drawn), drawn, nearest), low, high)
         return np.where(self.lower < self.upper, kriged.estimate + deviation * drawn, self.lower)
 
     def subset_near(self, sites: Any, feedback: Feedback) -> None:
-        """A worker only predicts, and needs none of these."""
+        """Return None: a cluster's worker only predicts, and needs no adjustments."""
 
 
 @dataclass(frozen=True)
@@ -72,9 +77,10 @@ class ExactValues:
 
     def at(self, coords: FloatArray) -> tuple[IntArray, FloatArray]:
         """Return the indices of the places that were measured, and the values there."""
-        sites, own = self._coincidence.pairs(coords)
-        return sites, self.values[own]
+        sites, measured = self._coincidence.pairs(coords)
+        return sites, self.values[measured]
 
     def subset_near(self, sites: Any, feedback: Feedback) -> ExactValues:
-        own = self._coincidence.pairs(sites.coords)[1]
-        return ExactValues(self.places[own], self.values[own], self.tolerance)
+        """Return only the measurements that lie at these sites, for a cluster's worker."""
+        measured = self._coincidence.pairs(sites.coords)[1]
+        return ExactValues(self.places[measured], self.values[measured], self.tolerance)

@@ -17,12 +17,14 @@ from ..feedback import Feedback
 
 # An estimate is far outside the data if it passes their range by this share of it.
 _FAR = 0.4
-# Equal values pile up if there are this many, and they are this share of all.
-_PILE_COUNT, _PILE_SHARE = 2, 0.02
+# Equal values form a pile, as the zeros of rainfall do, if there are at least this many.
+_PILE_COUNT = 2
+# They must also be at least this share of all values.
+_PILE_SHARE = 0.02
 
 
 def pile_size(count: int) -> float:
-    """Return how many equal values, among `count`, are more than rounding explains."""
+    """Return how many of `count` values must be equal to form a pile. Fewer may be rounding."""
     return max(_PILE_COUNT, _PILE_SHARE * count)
 
 
@@ -41,8 +43,10 @@ class Limits:
 
     @classmethod
     def between(cls, minimum: float | None, maximum: float | None) -> Limits:
+        """Return the limits. None means that there is no limit on that side."""
         return cls(
-            -math.inf if minimum is None else minimum, math.inf if maximum is None else maximum
+            minimum=-math.inf if minimum is None else minimum,
+            maximum=math.inf if maximum is None else maximum,
         )
 
     @property
@@ -50,9 +54,11 @@ class Limits:
         return (self.minimum, self.maximum) == (-math.inf, math.inf)
 
     def clip(self, values: FloatArray) -> FloatArray:
+        """Return the values, cut off at the limits."""
         return values if self.unbounded else np.clip(values, self.minimum, self.maximum)
 
     def warn_beyond(self, values: FloatArray, feedback: Feedback) -> None:
+        """Warn if any measured values lie beyond the limits."""
         if beyond := np.count_nonzero(self.clip(values) != values):
             feedback.warn(
                 f"{beyond:,} of {len(values):,} values lie beyond MINIMUM or MAXIMUM. They were "
@@ -68,12 +74,10 @@ class Limits:
             return Counter()
         # Rounding may take an estimate of 0 a little across it.
         zero = 1e-6 * margin
-        return Counter(
-            far=int(np.count_nonzero((estimates < low - margin) | (estimates > high + margin))),
-            negative=int(
-                low >= 0 and self.minimum == -math.inf and np.count_nonzero(estimates < -zero)
-            ),
-            positive=int(
-                high <= 0 and self.maximum == math.inf and np.count_nonzero(estimates > zero)
-            ),
-        )
+        far = np.count_nonzero((estimates < low - margin) | (estimates > high + margin))
+        counts = Counter(far=int(far), negative=0, positive=0)
+        if low >= 0 and self.minimum == -math.inf:
+            counts["negative"] = int(np.count_nonzero(estimates < -zero))
+        if high <= 0 and self.maximum == math.inf:
+            counts["positive"] = int(np.count_nonzero(estimates > zero))
+        return counts

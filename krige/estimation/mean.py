@@ -39,9 +39,9 @@ class Mean:
         scores = self.transform.forward(raw.values)
         noise = self.transform.noise(raw.values, raw.noise) if raw.noise.any() else raw.noise
         if self.adjustments:
-            at, own = self.adjustments.find(observations.rows)
+            at, adjusted = self.adjustments.find(observations.rows)
             scores, noise = np.array(scores), np.array(noise)
-            scores[at], noise[at] = own.scores, own.noise
+            scores[at], noise[at] = adjusted.scores, adjusted.noise
         offset = self.offset(observations.covariates)
         return raw.replace(
             values=scores - offset if np.any(offset) else scores,
@@ -52,8 +52,7 @@ class Mean:
     def to_show(self, observations: Observations) -> Samples:
         """Return the samples for a variogram: without outliers, and otherwise as measured."""
         if self.adjustments:
-            at, own = self.adjustments.find(observations.rows)
-            observations = observations.take(
-                np.delete(np.arange(len(observations)), at[own.outlier])
-            )
+            at, adjusted = self.adjustments.find(observations.rows)
+            kept = np.delete(np.arange(len(observations)), at[adjusted.outlier])
+            observations = observations.take(kept)
         return dataclasses.replace(self, adjustments=None).samples(observations)

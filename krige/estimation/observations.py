@@ -35,11 +35,18 @@ class Observations:
         return len(self.samples)
 
     def take(self, index: IntArray | BoolArray | slice) -> Observations:
-        below, scatter = (None if a is None else a[index] for a in (self.below, self.scatter))
-        rows, covariates = self.rows[index], self.covariates[index]
-        return Observations(self.samples.take(index), self.frame, rows, covariates, below, scatter)
+        """Select some of the observations."""
+        return Observations(
+            samples=self.samples.take(index),
+            frame=self.frame,
+            rows=self.rows[index],
+            covariates=self.covariates[index],
+            below=None if self.below is None else self.below[index],
+            scatter=None if self.scatter is None else self.scatter[index],
+        )
 
     def replace(self, **changes: object) -> Observations:
+        """Return a copy with some fields changed."""
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
 
@@ -56,22 +63,21 @@ def observe(
     The result is ordered along a space-filling curve: it does not depend on the input's order,
     and every k-th point of it is an even sample. A place is a non-detect if all its values are.
     """
-    spans = np.ptp(coords, axis=0)
-    span = spans[spans > 0].min() if frame.unrelated and spans.any() else spans.max()
-    tolerance = max(1e-9 * span, 8 * np.spacing(np.abs(coords).max()))
-    if frame.unit == "metre":
-        tolerance = max(tolerance, 2e-8)  # the rounding of geocentric coordinates
+    tolerance = _tolerance(coords, frame)
     order, first = interruptible(lambda: _in_order(coords, tolerance), feedback)
     samples = Samples.of(rows_of(coords, order), rows_of(values, order))
     feedback.check()
     if noise is not None:
         samples = samples.replace(noise=noise[order])
-    below, scatter = None if below is None else below[order], None
+    if below is not None:
+        below = below[order]
+    scatter = None
     if not first.all():
         starts = np.flatnonzero(first)
         if noise is None and values.ndim == 1:
             scatter = _scatter(samples.values, starts)
-        samples, order = _merged(samples, starts), np.minimum.reduceat(order, starts)
+        samples = _merged(samples, starts)
+        order = np.minimum.reduceat(order, starts)
         if below is not None:
             below = np.add.reduceat(below, starts) / samples.repeats
             scatter = None if scatter is None else scatter * np.isnan(below)
@@ -81,15 +87,24 @@ def observe(
             f"{counted(len(shared), 'place')}, which leaves {counted(len(samples), 'point')} "
             f"({len(coords) - len(samples):,} fewer)."
         )
-    frame = dataclasses.replace(frame, tolerance=float(tolerance))
     return Observations(
-        samples,
-        frame,
-        order,
-        np.empty((len(samples), 0)),
-        below,
-        scatter if scatter is not None and scatter.any() else None,
+        samples=samples,
+        frame=dataclasses.replace(frame, tolerance=tolerance),
+        rows=order,
+        covariates=np.empty((len(samples), 0)),
+        below=below,
+        scatter=scatter if scatter is not None and scatter.any() else None,
     )
+
+
+def _tolerance(coords: FloatArray, frame: Frame) -> float:
+    """Return the distance within which two points count as coincident."""
+    spans = np.ptp(coords, axis=0)
+    span = spans[spans > 0].min() if frame.unrelated and spans.any() else spans.max()
+    tolerance = max(1e-9 * span, 8 * np.spacing(np.abs(coords).max()))
+    if frame.unit == "metre":
+        tolerance = max(tolerance, 2e-8)  # the rounding of geocentric coordinates
+    return float(tolerance)
 
 
 def _in_order(coords: FloatArray, tolerance: float) -> tuple[IntArray, BoolArray]:
@@ -111,6 +126,7 @@ def _in_order(coords: FloatArray, tolerance: float) -> tuple[IntArray, BoolArray
 
 
 def _scatter(values: FloatArray, starts: IntArray) -> FloatArray:
+    """Return the variance among the values of each place; 0 where it has only one."""
     repeats = np.diff(starts, append=len(values))
     steps = values - np.repeat(values[starts], repeats)
     squares = np.add.reduceat(steps**2, starts) - np.add.reduceat(steps, starts) ** 2 / repeats

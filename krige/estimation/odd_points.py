@@ -1,9 +1,13 @@
 """Finds mistyped coordinates and gross outliers, with no model, so that none can hide them.
 
-A value is a gross outlier if it lies far beyond nearly all its neighbours. The same must hold of
-its logarithm, or else it is only the high tail of skewed data, and it must stand apart from the
-other values' tail, which on rough ground is long. A true hot spot that a single point
-has hit cannot be told from a mistake.
+A value is a gross outlier if it passes three tests:
+
+1. It lies far beyond nearly all its neighbours.
+2. So does its logarithm. Otherwise it is only the high tail of skewed data.
+3. It differs from its neighbours much more than other values do from theirs. On rough ground,
+   many values differ a lot.
+
+A true hot spot that a single point has hit cannot be told from a mistake.
 """
 
 from __future__ import annotations
@@ -16,19 +20,34 @@ from ..feedback import Feedback
 from ..neighbourhoods.pyramid import nearest, search_tree
 from ..parallel import interruptible, threaded_map
 
-# Strays are at most this many places, this many times as far from the rest as those are wide.
-_MAX_STRAYS, _STRAY_SHARE, _STRAY_GAP, _POINTS_FOR_STRAYS = 10, 0.02, 2.0, 10
-_NEIGHBOURS, _POINTS_FOR_OUTLIERS = 10, 20
-# How far an outlier must pass its neighbours, and how far off its logarithm must be, as shares of
-# the distance from their median that it needs.
-_BEYOND_SHARE, _IN_LOGARITHMS = 0.7, 0.75
-# The share of clean Gaussian surveys in which a value may be taken for an outlier, at the most.
-_FALSE_ALARMS = 0.01
-# In robust standard deviations of a value from its neighbours' median.
+# Far points at more places than this are a second survey, and not mistakes.
+_MAX_STRAYS = 10
+# In a large survey, at most this share of the points are strays.
+_STRAY_SHARE = 0.02
+# The gap between a stray and the other points is at least this many times their width.
+_STRAY_GAP = 2.0
+# Fewer points than this do not show where the survey lies.
+_POINTS_FOR_STRAYS = 10
+
+# A value is compared with this many neighbours.
+_NEIGHBOURS = 10
+# Fewer points than this do not show how much neighbours usually differ.
+_POINTS_FOR_OUTLIERS = 20
+# The limit is how far an outlier must lie from its neighbours' median, in robust standard
+# deviations. It is at least this.
 _LEAST_LIMIT = 5.0
-# An outlier's distance from that median, over that of the others' tail: for each standard deviation
-# of that tail, and at the least and the most.
-_GAP_SLOPE, _GAPS = 0.75, (2.2, 8.0)
+# The limit rises so that at most this share of clean Gaussian surveys get a false outlier.
+_FALSE_ALARMS = 0.01
+# An outlier must also lie beyond all but one of its neighbours, by this share of the limit.
+_BEYOND_SHARE = 0.7
+# Its logarithm is held to this share of the limit.
+_IN_LOGARITHMS = 0.75
+# The tail is nearly the largest distance of any other value from its neighbours' median. An outlier
+# must lie some factor further. That factor is this much for each standard deviation of the tail.
+_GAP_SLOPE = 0.75
+# The factor is kept between these two.
+_SMALLEST_GAP = 2.2
+_LARGEST_GAP = 8.0
 
 
 def strays(xy: FloatArray) -> BoolArray:
@@ -38,11 +57,12 @@ def strays(xy: FloatArray) -> BoolArray:
         return found
     offsets = xy - np.median(xy[evenly(len(xy), 10_000)], axis=0)
     distances = np.hypot(*offsets.T)
-    most = max(1 + len(xy) // 25 if len(xy) < 50 else 3, int(_STRAY_SHARE * len(xy)))
+    # One stray is allowed below 25 points, two below 50, and then at least three.
+    most = max(min(1 + len(xy) // 25, 3), int(_STRAY_SHARE * len(xy)))
     # A GPS receiver writes 0, 0 whenever it has no fix.
     most += min(int(np.count_nonzero(~xy.any(axis=1))), len(xy) // 4)
     furthest = np.sort(np.partition(distances, -most - 1)[-most - 1 :])
-    # The rest are at most twice as wide as the distance of their furthest.
+    # The width of the other points is at most twice the distance of the furthest of them.
     gaps = np.flatnonzero(
         (furthest[1:] > (1 + 2 * _STRAY_GAP) * furthest[:-1]) & (furthest[:-1] > 0)
     )
@@ -66,12 +86,14 @@ def gross_outliers(
         distances, neighbours = nearest(tree, coords[index], _NEIGHBOURS + 1)
         return distances.mean(axis=1), neighbours[:, 1:]
 
-    some, versions = evenly(count, 5000), [values]
+    some = evenly(count, 5000)
     reaches, usual = around(some)
+    # The values, and their logarithms if they have any.
+    versions = [values]
     if values.min() >= 0 and (values > 0).any():
         versions.append(np.log(np.maximum(values, np.quantile(values[values > 0], 0.02))))
-    misses = [np.abs(own[some] - np.median(own[usual], axis=1)) for own in versions]
-    spreads = [np.quantile(own, 0.75) / special.ndtri(0.875) for own in misses]
+    misses = [np.abs(version[some] - np.median(version[usual], axis=1)) for version in versions]
+    spreads = [np.quantile(miss, 0.75) / special.ndtri(0.875) for miss in misses]
     if not all(spreads):
         return none  # where most values are equal, the others are the signal
     limit = max(_LEAST_LIMIT, float(special.stdtrit(count / 2, 1 - _FALSE_ALARMS / 2 / count)))
@@ -80,9 +102,8 @@ def gross_outliers(
         index = np.arange(part.start, part.stop)
         # Most values are close to those beside them in Z order, which saves a search.
         beside = (values[(index + step) % count] for step in (-2, -1, 1, 2))
-        index = index[
-            np.sort([np.abs(values[part] - v) for v in beside], axis=0)[2] > 2 * spreads[0]
-        ]
+        differences = np.sort([np.abs(values[part] - other) for other in beside], axis=0)
+        index = index[differences[2] > 2 * spreads[0]]
         reach, neighbours = around(index)
         # A lonely point may differ more.
         limits = limit * np.sqrt(np.maximum(reach / np.median(reaches), 1))
@@ -97,21 +118,23 @@ def gross_outliers(
     found = np.concatenate(
         list(threaded_map(outliers_in, chunks(count, 100_000), threads, feedback))
     )
-    expected, rest = np.median(values[around(found)[1]], axis=1), misses[0][~np.isin(some, found)]
+    expected = np.median(values[around(found)[1]], axis=1)
+    rest = misses[0][~np.isin(some, found)]
     # The heavier the tail of the other values, the further an outlier must lie beyond it.
     tail = np.sort(rest)[-2 - len(rest) // 400]
-    apart = np.abs(values[found] - expected) > tail * np.clip(
-        _GAP_SLOPE * tail / spreads[0], *_GAPS
-    )
+    gap = np.clip(_GAP_SLOPE * tail / spreads[0], _SMALLEST_GAP, _LARGEST_GAP)
+    apart = np.abs(values[found] - expected) > tail * gap
     return found[apart], expected[apart]
 
 
 def _stands_out(
-    own: FloatArray, others: FloatArray, spread: float, limits: FloatArray
+    values: FloatArray, neighbours: FloatArray, spread: float, limits: FloatArray
 ) -> BoolArray:
-    """One neighbour may be an outlier too. On rough ground, the neighbours' own spread counts."""
-    low, high = np.sort(others, axis=1)[:, [1, -2]].T
+    """Tell which values lie far beyond their row of neighbours."""
+    # The highest and the lowest neighbour are skipped, as one of them may be an outlier too.
+    low, high = np.sort(neighbours, axis=1)[:, [1, -2]].T
+    # On rough ground, the spread among the neighbours takes the place of the usual one.
     limits = limits * np.maximum(spread, (high - low) / 3)
-    beyond = np.maximum(low - own, own - high) > _BEYOND_SHARE * limits
-    stands: BoolArray = beyond & (np.abs(own - np.median(others, axis=1)) > limits)
+    beyond = np.maximum(low - values, values - high) > _BEYOND_SHARE * limits
+    stands: BoolArray = beyond & (np.abs(values - np.median(neighbours, axis=1)) > limits)
     return stands

@@ -15,6 +15,8 @@ from .transforms import BoxCox, Logarithm, NormalScore, Transform
 _LOWEST_POWER_WITH_ZEROS = 0.1
 # With few points, a pair of equal values is a matter of rounding.
 _SMALLEST_PILE = 4
+# The table of normal scores has at most this many rows.
+_TABLE_ROWS = 2000
 
 
 def fit_transform(
@@ -33,13 +35,14 @@ def fit_transform(
     if name == "boxcox" and saved:
         return BoxCox(limits, **saved)
     if name == "boxcox":
-        return BoxCox(limits, *_power_and_shift(values, below))
+        power, shift = _power_and_shift(values, below)
+        return BoxCox(limits, power, shift)
     if name != "normal_score":
         return Transform(limits)
     n = len(values)
     ranks = np.arange(n)
-    if n > 2000:
-        ranks = np.unique((special.ndtr(np.linspace(-6, 6, 2000)) * n).astype(int))
+    if n > _TABLE_ROWS:
+        ranks = np.unique((special.ndtr(np.linspace(-6, 6, _TABLE_ROWS)) * n).astype(int))
     scores = special.ndtri((ranks + 0.5) / n)
     return NormalScore(limits, np.sort(values)[ranks], scores, _piles(values))
 
@@ -52,6 +55,7 @@ def transform_values(transform: Transform) -> dict[str, float]:
 
 
 def _piles(values: FloatArray) -> tuple[float, ...]:
+    """Return the values that occur too often for rounding to explain."""
     distinct, counts = np.unique(values, return_counts=True)
     many = counts >= max(2 * pile_size(len(values)), _SMALLEST_PILE)
     return tuple(distinct[many & (counts < len(values))].tolist())
@@ -59,23 +63,24 @@ def _piles(values: FloatArray) -> tuple[float, ...]:
 
 def _power_and_shift(values: FloatArray, below: FloatArray | None) -> tuple[float, float]:
     """Choose the likeliest power from 0 to 2: below 0, the back-transform has no finite mean."""
-    lowest, some = float(values.min()), evenly(len(values), 100_000)
+    lowest = float(values.min())
     piled = piles_at_lowest(values) if lowest <= 0 else below is None and lowest in _piles(values)
+    some = evenly(len(values), 100_000)
     values = values[some]
-    shift = 0.0 if lowest > 0 else 0.01 * float(values.std() or 1) - lowest
     if piled:
-        shift = 0.0 - lowest  # which makes the pile all scores below 0
+        shift = 0.0 - lowest  # the pile then stands for all scores below 0
+    elif lowest > 0:
+        shift = 0.0
+    else:
+        shift = 0.01 * float(values.std() or 1) - lowest
     if not np.ptp(values):
         return 1.0, shift
     shifted = values + shift
-    bounds = (
-        np.where(shifted > 0, np.nan, 0)
-        if below is None
-        else np.where(shifted > 0, below[some] + shift, 0)
-    )
+    # Of non-detects and of the pile only an upper bound is known. Exact values have NaN here.
+    bounds = np.where(shifted > 0, np.nan if below is None else below[some] + shift, 0)
     exact = np.isnan(bounds)
     if len(np.unique(shifted[exact])) < 3 and not exact.all():
-        return float(piled), shift
+        return (1.0 if piled else 0.0), shift
     # Relative to their geometric mean, the values need no Jacobian.
     unit = np.exp(np.log(shifted[exact]).mean())
     limits, counts = np.unique(bounds[~exact] / unit, return_counts=True)
@@ -86,10 +91,9 @@ def _power_and_shift(values: FloatArray, below: FloatArray | None) -> tuple[floa
             return float(scores.std())
         return _censored_misfit(scores, special.boxcox(limits, power), counts)
 
-    powers = (_LOWEST_POWER_WITH_ZEROS * piled, 2)
-    return round(
-        float(optimize.minimize_scalar(misfit, bounds=powers, method="bounded").x), 2
-    ), shift
+    lowest_power = _LOWEST_POWER_WITH_ZEROS if piled else 0.0
+    best = optimize.minimize_scalar(misfit, bounds=(lowest_power, 2), method="bounded")
+    return round(float(best.x), 2), shift
 
 
 def _censored_misfit(scores: FloatArray, limits: FloatArray, counts: IntArray) -> float:
@@ -99,9 +103,8 @@ def _censored_misfit(scores: FloatArray, limits: FloatArray, counts: IntArray) -
     def misfit(guess: FloatArray) -> float:
         centre, spread = guess[0], np.exp(guess[1])
         seen = len(scores) * (guess[1] + (1 + centre**2) / (2 * spread**2))
-        return float(
-            seen - counts @ special.log_ndtr(((limits - mean) / deviation - centre) / spread)
-        )
+        censored = counts @ special.log_ndtr(((limits - mean) / deviation - centre) / spread)
+        return float(seen - censored)
 
     best = optimize.minimize(misfit, np.zeros(2), method="Nelder-Mead")
     return float(best.fun + len(scores) * np.log(deviation))

@@ -30,7 +30,10 @@ from .limits import Limits
 _NODES = np.linspace(-6, 6, 49)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 # A trend or a variance can grow without bound beyond the points, and φ would magnify that.
+# So an estimate lies at most this many times as far above the floor as the highest measurement.
 _HIGHEST_ESTIMATE = 2
+# Exponents are cut off here, so that a product of several exponentials stays finite.
+_LARGEST_EXPONENT = 170
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ class Transform:
     def quantile(self, kriged: Prediction, level: float, scale: FloatArray | float) -> FloatArray:
         """Return the value that a point lies below with a probability of `level`."""
         error = np.sqrt(kriged.variance * scale)
-        return self.within_limits(self._held(kriged.estimate) + special.ndtri(level) * error)
+        return self.within_limits(self._capped(kriged.estimate) + special.ndtri(level) * error)
 
     def exceedance(
         self, kriged: Prediction, threshold: float, scale: FloatArray | float
@@ -101,7 +104,8 @@ class Transform:
         if threshold >= highest or threshold < lowest:
             return np.full(len(kriged.estimate), float(threshold < lowest))
         score = self._highest_score(threshold)
-        above, error = self._held(kriged.estimate) - score, np.sqrt(kriged.variance * scale)
+        above = self._capped(kriged.estimate) - score
+        error = np.sqrt(kriged.variance * scale)
         # At a measurement that equals the threshold, rounding must not decide.
         ends = self.forward(np.array(self.limits.measured))
         rounding = 1e-7 * (np.ptp(ends) or abs(ends[0])) + 1e-300
@@ -116,7 +120,8 @@ class Transform:
         """Return the highest score that φ takes to no more than this value."""
         return value
 
-    def _held(self, scores: FloatArray) -> FloatArray:
+    def _capped(self, scores: FloatArray) -> FloatArray:
+        """Return the scores, cut off at that of the ceiling."""
         if self.ceiling == math.inf:
             return scores
         return np.minimum(scores, self.forward(np.array([self.ceiling])))
@@ -142,7 +147,8 @@ class _Nonlinear(Transform):
             return self.forward(means)
         low, high = self.forward(means.min(keepdims=True)), self.forward(means.max(keepdims=True))
         centres = np.linspace(low[0] - 4 * variance**0.5, high[0] + 4 * variance**0.5, 4000)
-        return np.interp(means, self._moments(centres, 0 * centres + variance)[0], centres)
+        expected = self._moments(centres, np.full(len(centres), variance))[0]
+        return np.interp(means, expected, centres)
 
     def back(
         self, kriged: Prediction, scale: FloatArray | float = 1.0
@@ -159,11 +165,11 @@ class _Nonlinear(Transform):
         median = self.inverse(kriged.estimate[wider]) - self.floor
         estimate[wider] = self.floor + median * (median / (estimate[wider] - self.floor + 1e-300))
         estimate = self.limits.clip(np.minimum(estimate, self.ceiling))
-        mean, variance = self._moments(self._held(kriged.estimate), kriged.variance * scale)
+        mean, variance = self._moments(self._capped(kriged.estimate), kriged.variance * scale)
         return estimate, variance + (self.limits.clip(mean) - estimate) ** 2
 
     def quantile_of_mean(self, means: Prediction, level: float) -> FloatArray:
-        """Take the mean to be lognormal above the floor, which a normal one would pass."""
+        """Take the mean to be lognormal, as a normal quantile could fall below the floor."""
         height = np.maximum(means.estimate - self.floor, 1e-150)
         spread = np.log1p(np.minimum(means.variance, 1e100 * height**2) / height**2)
         factor = np.exp(special.ndtri(level) * np.sqrt(spread) - spread / 2)
@@ -197,7 +203,8 @@ class BoxCox(_Nonlinear):
 
     def forward(self, values: FloatArray) -> FloatArray:
         shifted = values + self.shift
-        if (shifted < 0 if self.power else shifted <= 0).any():
+        invalid = shifted < 0 if self.power else shifted <= 0
+        if invalid.any():
             raise InputError(self._refusal(values))
         return shifted**self.power / self.power if self.power else np.log(shifted)
 
@@ -209,7 +216,7 @@ class BoxCox(_Nonlinear):
 
     def inverse(self, scores: FloatArray) -> FloatArray:
         if not self.power:
-            return np.exp(np.minimum(scores, 170)) - self.shift
+            return np.exp(np.minimum(scores, _LARGEST_EXPONENT)) - self.shift
         return np.maximum(self.power * scores, 0) ** (1 / self.power) - self.shift
 
     def _highest_score(self, value: float) -> float:
@@ -231,8 +238,8 @@ class BoxCox(_Nonlinear):
     def _moments(self, centres: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
         if self.power:
             return super()._moments(centres, variances)
-        mean = np.exp(np.minimum(centres + variances / 2, 170))
-        return mean - self.shift, mean**2 * np.expm1(np.minimum(variances, 170))
+        mean = np.exp(np.minimum(centres + variances / 2, _LARGEST_EXPONENT))
+        return mean - self.shift, mean**2 * np.expm1(np.minimum(variances, _LARGEST_EXPONENT))
 
     def __str__(self) -> str:
         shift = f" and a shift of {self.shift:g}" if self.shift else ""
@@ -288,8 +295,8 @@ class NormalScore(_Nonlinear):
         lower, upper = self.forward(values), self.forward(values)
         edges = np.concatenate([[-np.inf], (self.scores[1:] + self.scores[:-1]) / 2, [np.inf]])
         for pile in self.piles:
-            for bounds, side in ((lower, "left"), (upper, "right")):
-                bounds[values == pile] = edges[np.searchsorted(self.values, pile, side)]  # type: ignore[call-overload]
+            lower[values == pile] = edges[np.searchsorted(self.values, pile, side="left")]
+            upper[values == pile] = edges[np.searchsorted(self.values, pile, side="right")]
         return lower, upper
 
     def __str__(self) -> str:

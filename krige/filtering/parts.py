@@ -47,7 +47,10 @@ PARTS = {
 _SHIFTS_IN_A_SCALE = 4
 # Fitted ranges whose ratio is less than this count as one scale.
 _DISTINCT_RANGES = 2.0
-_MAX_FOR_ALL_POINTS, _MAX_FOR_LARGE_PATCHES = 1200, 50_000
+# Up to this many points, one system holds them all.
+_MAX_FOR_ALL_POINTS = 1200
+# Beyond this many points, patches are half as large, to save time.
+_MAX_FOR_LARGE_PATCHES = 50_000
 
 
 @dataclass(frozen=True)
@@ -98,19 +101,20 @@ class Split:
     def of(cls, model: Model, scale: float | None, sizes: Scales, fitted: bool) -> Split:
         """Split at `scale`, or else at the widest gap between the structures' ranges.
 
-        One structure alone is cut halfway, by ratio, between the data's spacing and its reach. So
-        is an automatically `fitted` model whose structures are not a short and a long one.
+        A model with one structure is cut at a wavelength: twice the geometric mean of the data's
+        spacing and the range. So is an automatically `fitted` model whose ranges are alike, or
+        are all long.
         """
         terms = sorted((t for t in model.spatial_terms if t[0].amplitude), key=_reach)
         if scale or not terms:
-            return cls(model, (), scale or 0.0)
+            return cls(model, scale=scale or 0.0)
         reaches = [_reach(term) for term in terms]
         longest_short = sizes.extent / 3 if fitted else math.inf
         gaps = [far / near for near, far in zip(reaches, reaches[1:]) if near < longest_short]
         if gaps and max(gaps) > (_DISTINCT_RANGES if fitted else 1):
-            return cls(model, tuple(terms[: gaps.index(max(gaps)) + 1]))
+            return cls(model, short=tuple(terms[: gaps.index(max(gaps)) + 1]))
         middle = 2 * math.sqrt(sizes.spacing * min(reaches[-1], sizes.extent))
-        return cls(model, (), float(f"{middle:.2g}"))
+        return cls(model, scale=float(f"{middle:.2g}"))
 
     def __str__(self) -> str:
         if self.scale:
@@ -129,9 +133,12 @@ class Split:
                     "it, such as spherical, and leave SCALE blank."
                 )
             shift = self.scale / _SHIFTS_IN_A_SCALE
-        elif name != "signal":
-            terms = tuple(term for term in terms if (term in self.short) == (name == "short"))
-        return Part(Model(terms), tolerance, self.model, name in ("signal", "long"), shift)
+        elif name == "short":
+            terms = tuple(term for term in terms if term in self.short)
+        elif name == "long":
+            terms = tuple(term for term in terms if term not in self.short)
+        with_mean = name in ("signal", "long")
+        return Part(Model(terms), tolerance, whole=self.model, with_mean=with_mean, shift=shift)
 
 
 def _reach(term: Term) -> float:
@@ -142,6 +149,8 @@ def _reach(term: Term) -> float:
 
 
 class _NoTrend(Trend):
+    """Gives f = 0, for the parts that do not hold the mean."""
+
     def matrix(self, coords: FloatArray, covariates: FloatArray) -> FloatArray:
         return np.zeros((len(coords), len(self)))
 
@@ -165,16 +174,17 @@ def estimator_of(part: Part, whole: Estimator, feedback: Feedback = SILENT) -> E
 
 def widened(whole: Estimator, axes: int, feedback: Feedback) -> Estimator:
     """Give an estimator larger patches: near points alone cannot tell short from long."""
-    own = _unbarred(whole)
-    if isinstance(own, Predictor) and not isinstance(own.neighbourhood, Patches):
+    predictor = _unbarred(whole)
+    if isinstance(predictor, Predictor) and not isinstance(predictor.neighbourhood, Patches):
         return whole
-    samples = own.samples
+    samples = predictor.samples
     wider: Neighbourhood = AllPoints(len(samples))
     if len(samples) > _MAX_FOR_ALL_POINTS:
         projection = isotropic(samples.coords, axes, whole.model)
         size = 256 if len(samples) <= _MAX_FOR_LARGE_PATCHES else 128
         wider = interruptible(lambda: Patches(samples.coords, projection, size, MEDIUM), feedback)
-    local = Predictor.of(samples, own.covariance, wider, feedback)
-    if isinstance(own, Predictor):
+    local = Predictor.of(samples, predictor.covariance, wider, feedback)
+    if isinstance(predictor, Predictor):
         return dataclasses.replace(whole, predictor=local)
-    return dataclasses.replace(whole, predictor=dataclasses.replace(own, local=local, merged=False))
+    dual = dataclasses.replace(predictor, local=local, merged=False)
+    return dataclasses.replace(whole, predictor=dual)

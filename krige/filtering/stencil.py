@@ -24,7 +24,8 @@ from ..kriging.covariance import Covariance
 from ..kriging.system import System
 from .parts import Part
 
-_SQUARE, _OVERLAP = 8, 2
+_SQUARE = 8  # the side of a square, in cells
+_OVERLAP = 2  # the cells beyond each of its sides that are kriged too, for blending
 # The side of each ring's blocks, and how far from the square's centre it ends, in cells.
 _RINGS = ((1, 8), (2, 12), (4, 16), (8, 24), (16, 40), (40, 80), (80, 160))
 REACH = _RINGS[-1][1]
@@ -34,7 +35,7 @@ _NEGLIGIBLE = 20
 HALO = REACH + 2 * _SQUARE  # cells needed around those to be filtered
 
 
-def _blocks() -> tuple[IntArray, IntArray]:
+def _blocks() -> IntArray:
     """Return each datum's first row and column, from the square's centre, and its side."""
     found, inner = [], 0
     for side, reach in _RINGS:
@@ -42,10 +43,13 @@ def _blocks() -> tuple[IntArray, IntArray]:
             if not all(-inner <= first < inner for first in corner):
                 found.append((*corner, side))
         inner = reach
-    return np.array(found)[:, :2], np.array(found)[:, 2]
+    return np.array(found)
 
 
-_CORNERS, _SIDES = _blocks()
+_BLOCKS = _blocks()
+_CORNERS = _BLOCKS[:, :2]
+_SIDES = _BLOCKS[:, 2]
+# The rows and columns of the cells that are kriged, from the square's centre, and their weights.
 _TARGETS = np.argwhere(np.ones((_SQUARE + 2 * _OVERLAP,) * 2)) - _SQUARE // 2 - _OVERLAP
 _TAPER = taper(_TARGETS + _SQUARE // 2, _SQUARE, _OVERLAP).prod(axis=1)
 
@@ -63,17 +67,20 @@ class Stencil:
     @classmethod
     def of(cls, part: Part, cell: FloatArray) -> Stencil:
         """Solve the system. `(rows, columns) @ cell` is east and north; noise must be a nugget."""
-        whole, ones = _lag_table(Covariance(part.whole), cell), np.ones(len(_TARGETS), int)
-        own = _lag_table(part, cell)
-        matrix = _block_means(whole, _CORNERS, _SIDES)
-        dispersion = np.abs(whole[2 * REACH, 2 * REACH] - diagonals(matrix))
+        whole_table = _lag_table(Covariance(part.whole), cell)
+        part_table = _lag_table(part, cell)
+        matrix = _block_means(whole_table, _CORNERS, _SIDES)
+        dispersion = np.abs(whole_table[2 * REACH, 2 * REACH] - diagonals(matrix))
         degree = max(part.whole.order, 0)
         system = System(matrix[None], _mean_monomials(_CORNERS, _SIDES, degree)[None])
-        c, f = _block_means(own, _TARGETS, ones), _mean_monomials(_TARGETS, ones, degree).T
-        f = f * part.with_mean
+        target_sides = np.ones(len(_TARGETS), int)
+        c = _block_means(part_table, _TARGETS, target_sides)
+        f = _mean_monomials(_TARGETS, target_sides, degree).T
+        if not part.with_mean:
+            f = np.zeros_like(f)
         (weights,), (multipliers,) = system.weights(c[None], f[None])
         explained = (weights * c).sum(axis=0) + (multipliers * f).sum(axis=0)
-        variance = own[2 * REACH, 2 * REACH] - explained
+        variance = part_table[2 * REACH, 2 * REACH] - explained
         return cls(weights, variance, system.precision()[0], dispersion, part.with_mean)
 
     def filter(self, values: FloatArray, feedback: Feedback) -> tuple[FloatArray, FloatArray]:
@@ -94,7 +101,7 @@ class Stencil:
         centres, cells = centres[used], cells[used]
         level = np.median(values[wanted])
         centred = np.where(missing, 0, squarable(values - level))
-        counts = _block_sums(~missing * 1.0, centres)
+        counts = _block_sums((~missing).astype(float), centres)
         data = _block_sums(centred, centres) / np.maximum(counts, 1)
         estimate, variance = self._solved(data, counts, feedback)
         blend = Blend((values.size,))
@@ -103,13 +110,18 @@ class Stencil:
         for same in (colours == colour for colour in range(4)):
             blend.add(cells[same], _TAPER, estimate[same], variance[same])
         estimate, variance = (field.reshape(values.shape)[inside] for field in blend.result())
+        if self.with_mean:
+            estimate = estimate + level
         blank = np.where(missing[inside], np.nan, 0)
-        return estimate + level * self.with_mean + blank, np.maximum(variance, 0) + blank
+        return estimate + blank, np.maximum(variance, 0) + blank
 
     def _solved(
         self, data: FloatArray, counts: FloatArray, feedback: Feedback
     ) -> tuple[FloatArray, FloatArray]:
-        estimate, variance = matmul(data, self.weights), np.tile(self.variance, (len(data), 1))
+        """Krige each square from its blocks' means. `counts` are the valid cells of each block."""
+        estimate = matmul(data, self.weights)
+        variance = np.tile(self.variance, (len(data), 1))
+        # Squares that lack the same cells share one update.
         alike: dict[bytes, list[int]] = {}
         for square in np.flatnonzero((counts < _SIDES**2).any(axis=1)).tolist():
             alike.setdefault(counts[square].tobytes(), []).append(square)
@@ -117,8 +129,8 @@ class Stencil:
             feedback.check()
             lacking = np.flatnonzero(counts[squares[0]] < _SIDES**2)
             count = counts[squares[0], lacking]
-            # The mean of some of a block's cells is its mean with an error: one of sampling, and
-            # one for the gap lying to one side. An empty block's is infinite.
+            # The mean of a block's valid cells misses that of the whole block, by chance and as the
+            # gap may lie to one side. For an empty block, that error variance is infinite.
             lost = 1 - count / _SIDES[lacking] ** 2
             inverse_error = count / (
                 (self.dispersion[lacking] + 1e-100) * lost * (1 + lost * count)
@@ -164,7 +176,8 @@ def _mean_monomials(corners: IntArray, sides: IntArray, degree: int) -> FloatArr
     middle = (corners + (sides[:, None] - 1) / 2) / REACH
     spread = ((sides**2 - 1) / 12 / REACH**2)[:, None]
     columns = [np.ones((len(sides), 1)), middle, middle**2 + spread, middle[:, :1] * middle[:, 1:]]
-    return np.hstack(columns[: (1, 2, 4)[degree]])
+    needed = {0: 1, 1: 2, 2: 4}[degree]
+    return np.hstack(columns[:needed])
 
 
 def _block_sums(values: FloatArray, centres: IntArray) -> FloatArray:

@@ -30,6 +30,7 @@ _LIMITS = {
 
 def parse(formula: str) -> Model:
     """Return the model that a formula describes. Values left out are None."""
+    # Pasted text may hold a typographic minus, or an accent as in Matérn.
     text = unicodedata.normalize("NFKD", formula).lower().replace("\u2212", "-")
     text = "".join(c for c in text if not unicodedata.combining(c))
     terms: list[list[Structure]] = []
@@ -66,6 +67,7 @@ def structure(name: str, /, **given: float | None) -> Structure:
 
 
 def _required(family: Family) -> list[str]:
+    """Return the names of the values that every structure of this family has."""
     names = [family.amplitude]
     if family.bounded and not Structure(family.name, {}).white:
         names.append("range")
@@ -79,7 +81,8 @@ def _axis_names(family: Family, given: Mapping[str, float | None]) -> list[str]:
     if "range" not in _required(family):
         return []
     names = [key for key in given if axis_of(key) and key != "vertical_ratio"]
-    names += ["ranges"] * ("ranges" in given and given["ranges"] is None)
+    if "ranges" in given and given["ranges"] is None:
+        names.append("ranges")
     numbered = any(name.startswith("range") for name in names)
     if numbered and given.keys() & {"azimuth", "ratio", "vertical_range"}:
         raise ModelError(

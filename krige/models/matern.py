@@ -21,10 +21,14 @@ from ..arrays import FloatArray
 
 # For half-integer ν it is exp(−x) times these polynomials, highest power first.
 CLOSED_FORMS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1 / 3, 1.0, 1.0)}
+# The correlation is practically 0 beyond this, and subnormal numbers would slow matrix products.
 _LARGEST_X = 40.0
 
-# Otherwise it is read from a cubic table in log h, good to 1e-11.
-_LOG_FIRST, _LOG_LAST, _STEPS_PER_UNIT = -12, 4, 256
+# For any other ν it is read from a cubic table in log h. These are the table's ends.
+_LOG_FIRST = -12
+_LOG_LAST = 4
+# So many steps in each unit of log h make the table good to 1e-11.
+_STEPS_PER_UNIT = 256
 
 
 def matern(h: FloatArray, smoothness: float) -> FloatArray:

@@ -99,6 +99,7 @@ class Structure:
         return self.family.function(h, self.shape)
 
     def replace(self, **values: float | None) -> Structure:
+        """Return the structure with some values changed or added. They are not checked."""
         return Structure(self.name, {**self.values, **values})
 
     def __str__(self) -> str:
@@ -137,6 +138,7 @@ class Model:
         return Model(self.terms + other.terms)
 
     def structures(self) -> Iterator[Structure]:
+        """Yield every structure of every term, in the order of the formula."""
         for term in self.terms:
             yield from term
 
@@ -182,9 +184,11 @@ class Model:
         def spelt_out(structure: Structure) -> Structure:
             if "ranges" not in structure.values:
                 return structure
-            axes = dict.fromkeys(f"range{axis}" for axis in range(2, dimensions + 1))
+            axes = [f"range{axis}" for axis in range(2, dimensions + 1)]
             given = {name: value for name, value in structure.values.items() if name != "ranges"}
-            return Structure(structure.name, {**given, **axes, **given})
+            # The given values come first in the formula, and a given range keeps its value.
+            open_axes = {name: None for name in axes if name not in given}
+            return Structure(structure.name, {**given, **open_axes})
 
         return self.map(spelt_out)
 

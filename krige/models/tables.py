@@ -18,8 +18,11 @@ from .model import Model, Structure
 
 # A coarser table stays in the cache, and is accurate enough for a rough model.
 _DROPPED_BITS = {"matern": 8, "exponential": 10}
-# Squared distances in ranges. Below the first, every correlation rounds to 1.
-_SMALLEST, _LARGEST = 2.0**-50, 2.0**10
+# Below this squared distance in ranges, every correlation rounds to 1.
+_SMALLEST = 2.0**-50
+# Beyond this one, every correlation is practically 0.
+_LARGEST = 2.0**10
+# A smooth model is looked up only if its nugget and error are at least this share of its sill.
 _TABULATED_WITH_NUGGET = 0.01
 
 
@@ -45,7 +48,8 @@ def look_up(structure: Structure, squared: FloatArray) -> FloatArray:
 def _table(family: str, shape: float) -> FloatArray:
     dropped = _DROPPED_BITS[family]
     first, last = np.array([_SMALLEST, _LARGEST], np.float32).view(np.int32) >> dropped
-    table, octave = np.ones(last, np.float32), 1 << (23 - dropped)
+    table = np.ones(last, np.float32)
+    octave = 1 << (23 - dropped)  # a float32 has 23 bits after its leading one
     for start in range(first, last, octave):
         steps = np.arange(start, start + octave, dtype=np.int32)
         middles = ((steps << dropped) + (1 << (dropped - 1))).view(np.float32)

@@ -34,8 +34,10 @@ from ..models.formula import parse, structure
 from ..models.model import Model
 from ..neighbourhoods.search import Search
 
-# The affine alone is no candidate: few points would choose it, and understate the variance.
+# The affine transform alone is no candidate. With few points it would often be chosen, and its
+# variance would be too small.
 _AUTOMATIC = ("error + spline", "error + matern(smoothness=2.5)", "error + matern")
+# Up to this many control points, one system holds them all.
 _MAX_FOR_ALL = 1000
 # Points count as collinear if their spread across a line is under this share of that along it.
 _THINNEST = 1e-3
@@ -55,10 +57,13 @@ class Displacement:
     def model(self) -> Model:
         return self.predictor.covariance.model
 
-    def at(self, coords: FloatArray, feedback: Feedback, clump: int = 1) -> Prediction:
-        """Return the displacement at these map positions, with a column for each component."""
+    def at(self, coords: FloatArray, feedback: Feedback, run_length: int = 1) -> Prediction:
+        """Return the displacement at these map positions, with a column for each component.
+
+        `run_length` is a hint for speed: runs of this many positions lie close together.
+        """
         drift = self.trend.matrix(coords, coords[:, :0])
-        kriged = self.predictor.predict(Targets(coords, drift, clump), feedback)
+        kriged = self.predictor.predict(Targets(coords, drift, run_length), feedback)
         return dataclasses.replace(kriged, estimate=kriged.estimate + drift @ self.affine)
 
     def left_out(self, feedback: Feedback) -> Prediction:
@@ -68,10 +73,12 @@ class Displacement:
         return dataclasses.replace(kriged, estimate=kriged.estimate + samples.drift @ self.affine)
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return the bands at the sites, as a `Surface` does."""
         kriged = self.at(sites.coords, feedback, sites.clump)
         return [*kriged.estimate.T, kriged.variance], problems_of(kriged)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
+        """Refuse the mean over an area, which a `Surface` may be asked for."""
         raise InputError("A displacement is kriged at points, not over areas. Give points.")
 
 
@@ -129,4 +136,8 @@ def _fitted(samples: Samples, spec: Model | None, pixel: float, feedback: Feedba
 
 def _likelihood(samples: Samples) -> LagLikelihood:
     stacks, lags = listed_blocks(samples, blocks(len(samples), 0.5))
-    return LagLikelihood(stacks, lambda m: m.covariance(lags), lambda m, s: Covariance(m).white(s))
+    return LagLikelihood(
+        stacks,
+        lambda model: model.covariance(lags),
+        lambda model, stack: Covariance(model).white(stack),
+    )

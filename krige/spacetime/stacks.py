@@ -1,4 +1,4 @@
-"""Parts a stack of rasters into what changes slowly and what is new at each date.
+"""Splits a stack of rasters into what changes slowly and what is new at each date.
 
 In radar interferograms those are the ground's motion and the atmosphere. This is factorial kriging,
 solved in the basis of cosines, where each spatial frequency stands alone. Its values over the dates
@@ -24,9 +24,14 @@ from ..blas import matmul, solve
 from ..feedback import Feedback
 from ..models.matern import matern
 
-# Each ring holds this many times the frequencies of the one before, from a first of so many.
-_GROWTH, _FIRST_RING = 1.7, 6
-_ROUNDS, _STEPS = 4, 15
+# The first ring holds this many of the lowest frequencies.
+_FIRST_RING = 6
+# Each later ring holds this many times as many as the one before.
+_GROWTH = 1.7
+# The sills and D are fitted in turn, this many times.
+_ROUNDS = 4
+# In each round, a ring's sills take this many steps.
+_STEPS = 15
 # The shortest slow change spans this many of the usual steps between dates.
 SLOW_STEPS = 8
 # D is drawn towards 1, as if by this many further frequencies.
@@ -52,28 +57,30 @@ class StackFilter:
         feedback: Feedback,
     ) -> StackFilter:
         """`spectra` are those of the `observed` dates, and `cell` is a cell's height and width."""
-        rings, flat = _rings(spectra.shape[1:], cell), spectra.reshape(len(spectra), -1)
+        rings = _rings(spectra.shape[1:], cell)
+        flat = spectra.reshape(len(spectra), -1)
         counts = np.array([len(ring) for ring in rings])
         scatters = np.array([_scatter(flat, ring) for ring in rings])
         every = _slow_covariances(times, shortest)
-        shapes, dates = every[:, observed][:, :, observed], np.ones(len(spectra))
+        shapes = every[:, observed][:, :, observed]
+        disturbance = np.ones(len(spectra))  # the diagonal of D
         power = np.einsum("rii->r", scatters)[:, None] / len(spectra) + 1e-30
         sills = np.repeat(power / 4, len(shapes) + 1, axis=1)
         for _ in range(_ROUNDS):
-            seen, expected = np.zeros((2, len(dates)))
+            seen, expected = np.zeros((2, len(disturbance)))
             for ring, scatter in enumerate(scatters):
                 feedback.check()
-                parts = np.concatenate([shapes, np.diag(dates)[None]])
+                parts = np.concatenate([shapes, np.diag(disturbance)[None]])
                 sills[ring], inverse, squared = _likeliest(sills[ring], parts, scatter)
-                # The longest waves hold most of the disturbance, so each ring counts alike.
-                weight = min(counts[ring], 20 * _FIRST_RING) * sills[ring, -1] * dates
-                seen, expected = (
-                    seen + weight * squared.diagonal(),
-                    expected + weight * inverse.diagonal(),
-                )
-            dates *= (seen + _PRIOR_FREQUENCIES / dates) / (expected + _PRIOR_FREQUENCIES)
+                # The longest waves hold most of the disturbance, so the large rings of short waves
+                # must not outweigh them.
+                weight = min(counts[ring], 20 * _FIRST_RING) * sills[ring, -1] * disturbance
+                seen += weight * squared.diagonal()
+                expected += weight * inverse.diagonal()
+            prior = _PRIOR_FREQUENCIES / disturbance
+            disturbance *= (seen + prior) / (expected + _PRIOR_FREQUENCIES)
         fast = np.full((len(rings), len(times)), np.inf)
-        fast[:, observed] = sills[:, -1:] * dates
+        fast[:, observed] = sills[:, -1:] * disturbance
         return cls(rings, np.einsum("rj,jab->rab", sills[:, :-1], every), fast)
 
     def applied(
@@ -101,17 +108,19 @@ class StackFilter:
 
 
 def spectra_of(stack: FloatArray) -> FloatArray:
+    """Return the cosine transform of each layer of a stack of shape (dates, rows, columns)."""
     result: FloatArray = fft.dctn(stack, axes=(1, 2), norm="ortho")
     return result
 
 
 def from_spectra(spectra: FloatArray) -> FloatArray:
+    """Return the stack that has these spectra. May overwrite them."""
     result: FloatArray = fft.idctn(spectra, axes=(1, 2), norm="ortho", overwrite_x=True)
     return result
 
 
 def fill_gaps(stack: FloatArray, feedback: Feedback) -> None:
-    """Fill nodata in place, with the cell's own mean and the date's departure nearby."""
+    """Fill nodata in place: a cell's mean over time, plus how that date departs from it nearby."""
     known = np.isfinite(stack)
     if known.all():
         return
@@ -137,6 +146,7 @@ def _spread(values: FloatArray) -> FloatArray:
 
 
 def _rings(shape: tuple[int, ...], cell: tuple[float, float]) -> list[IntArray]:
+    """Group a layer's frequencies into rings, from the lowest to the highest."""
     down, across = (np.arange(count) / (count * side) for count, side in zip(shape, cell))
     order = np.argsort(np.hypot(down[:, None], across).ravel(), kind="stable")
     ends = np.cumsum(np.round(_FIRST_RING * _GROWTH ** np.arange(60))).astype(np.int64)
@@ -144,11 +154,13 @@ def _rings(shape: tuple[int, ...], cell: tuple[float, float]) -> list[IntArray]:
 
 
 def _scatter(flat: FloatArray, ring: IntArray) -> FloatArray:
+    """Return the empirical covariance between the dates, over a sample of a ring's frequencies."""
     values = flat[:, ring[:: 1 + len(ring) // 20_000]].astype(float)
     return matmul(values, values.T) / values.shape[1]
 
 
 def _slow_covariances(times: FloatArray, shortest: float) -> FloatArray:
+    """Return the matrices Tⱼ, with the shape (6, dates, dates)."""
     span = float(np.ptp(times))
     elapsed, lags = (times - times.min()) / span, np.abs(times[:, None] - times)
     lengths = np.geomspace(shortest, max(2 * span, 4 * shortest), 3)
@@ -174,6 +186,7 @@ def _likeliest(
         sills = np.maximum(sills, 1e-9 * sills.max())
         inverse = solve(np.einsum("j,jab->ab", sills, parts), np.eye(len(scatter)))
         squared = matmul(matmul(inverse, scatter), inverse)
-        seen, expected = (np.einsum("jab,ab->j", parts, own) for own in (squared, inverse))
+        seen = np.einsum("jab,ab->j", parts, squared)
+        expected = np.einsum("jab,ab->j", parts, inverse)
         sills = np.maximum(sills * (np.maximum(seen, 0) / expected) ** 0.75, 1e-30)
     return np.maximum(sills, 1e-9 * sills.max()), inverse, squared

@@ -27,7 +27,10 @@ def random_folds(count: int, folds: int) -> IntArray:
 
 def block_folds(coords: FloatArray, folds: int, size: float | None) -> tuple[IntArray, float]:
     """Return each point's fold, which is that of its square block, and the blocks' size."""
-    size = size or float(np.ptp(coords, axis=0).max()) / _BLOCKS_ACROSS * (1 + 1e-9) or 1.0
+    if not size:
+        longest_side = float(np.ptp(coords, axis=0).max())
+        # The factor keeps the furthest point inside the last block.
+        size = longest_side / _BLOCKS_ACROSS * (1 + 1e-9) or 1.0
     cells = np.floor((coords - coords.min(axis=0)) / size)
     blocks = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
     if not blocks.max():
@@ -39,8 +42,10 @@ def by_folds(
     folds: IntArray, predict: Callable[[IntArray, IntArray], Prediction], feedback: Feedback
 ) -> Prediction:
     """Call `predict(kept, held)` with the indices of each fold, and put the results in order."""
-    count, parts = int(folds.max()) + 1, []
+    count = int(folds.max()) + 1
+    parts = []
     for fold in range(count):
         parts.append(predict(np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)))
         feedback.progress((fold + 1) / count)
-    return Prediction.joined(parts).take(np.argsort(np.argsort(folds, kind="stable")))
+    order_of_results = np.argsort(folds, kind="stable")
+    return Prediction.joined(parts).take(np.argsort(order_of_results))

@@ -54,24 +54,27 @@ class Comparison:
         scores: FloatArray | None = None,
         scale: FloatArray | float = 1.0,
     ) -> Comparison:
-        """Compare with kriging whose variance, times `scale`, is that of a new measurement.
+        """Compare observed values with `kriged`, which is in transformed units.
 
-        `scores` stand for the transformed values.
+        Its variance, times `scale`, must be that of a new measurement. If `scores` are given, they
+        take the place of the transformed values, as for non-detects.
         """
         deviation = np.sqrt(np.maximum(kriged.variance * scale, 1e-300))
-        standardised = (
-            kriged.estimate - (transform.forward(observed) if scores is None else scores)
-        ) / deviation
+        if scores is None:
+            scores = transform.forward(observed)
+        standardised = (kriged.estimate - scores) / deviation
         if transform.name == "none" and transform.limits.unbounded:
             crps = deviation * _standard_crps((kriged.estimate - observed) / deviation)
         else:
             crps = _quantile_crps(observed, kriged.estimate, deviation, transform)
-        return cls(observed, *transform.back(kriged, scale), standardised, crps)
+        estimate, variance = transform.back(kriged, scale)
+        return cls(observed, estimate, variance, standardised, crps)
 
     @classmethod
     def without_variance(cls, observed: FloatArray, estimate: FloatArray) -> Comparison:
         """Compare with a method that gives no variance."""
-        return cls(observed, estimate, *np.full((3, len(observed)), np.nan))
+        variance, standardised, crps = np.full((3, len(observed)), np.nan)
+        return cls(observed, estimate, variance, standardised, crps)
 
     @property
     def error(self) -> FloatArray:
@@ -102,7 +105,7 @@ def _mean(values: FloatArray) -> float:
 
 
 def _standard_crps(z: FloatArray) -> FloatArray:
-    """The continuous ranked probability score of a standard normal forecast of z."""
+    """Return the CRPS of a standard normal forecast, where the value turns out to be z."""
     density = np.exp(-(np.clip(z, -30, 30) ** 2) / 2) / math.sqrt(2 * math.pi)
     return z * (2 * special.ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)
 
@@ -110,7 +113,7 @@ def _standard_crps(z: FloatArray) -> FloatArray:
 def _quantile_crps(
     observed: FloatArray, centre: FloatArray, deviation: FloatArray, transform: Transform
 ) -> FloatArray:
-    """The same for any forecast: twice the mean pinball loss of its quantiles."""
+    """Return the CRPS of any forecast: twice the mean pinball loss of its quantiles."""
     levels = (np.arange(200) + 0.5) / 200
     crps = np.empty(len(observed))
     for part in chunks(len(observed), 2000):

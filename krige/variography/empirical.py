@@ -24,7 +24,8 @@ from ..feedback import SILENT, Feedback
 from ..parallel import interruptible, threaded_map
 from .pairs import EXACT_POINTS, Pairs, blocks, pairs_from, sampled_pairs
 
-DEFAULT_LAGS, MAX_LAGS = 15, 1000
+DEFAULT_LAGS = 15  # as in gstat
+MAX_LAGS = 1000  # the most lag classes that a user may ask for
 _SAMPLED_PAIRS = 2_000_000
 
 
@@ -98,7 +99,8 @@ def _all_pairs(
         parts = pairs_from(coords, block, binning.cutoff)
         return np.asarray(sum(_sums(pairs, coords, values, binning) for pairs in parts))
 
-    total, runs = np.zeros((1 + len(binning.azimuths), 4, binning.lags)), blocks(len(coords))
+    total = np.zeros((1 + len(binning.azimuths), 4, binning.lags))
+    runs = blocks(len(coords))
     for done, sums in enumerate(threaded_map(block_sums, runs, threads, feedback), 1):
         total = total + sums
         feedback.progress(1 - (1 - done / len(runs)) ** 2)
@@ -108,8 +110,13 @@ def _all_pairs(
 def _sampled(
     coords: FloatArray, values: FloatArray, binning: Binning, feedback: Feedback
 ) -> FloatArray:
-    """Draw a new sample for each quarter of the distance, so that short lags get as many pairs."""
-    total, last = np.zeros((1 + len(binning.azimuths), 4, binning.lags)), binning.lags
+    """Return the sums over samples of the pairs.
+
+    Few pairs of one sample would be short. So the first quarter of the lag classes gets a new
+    sample, then the first quarter of those, and so on.
+    """
+    total = np.zeros((1 + len(binning.azimuths), 4, binning.lags))
+    last = binning.lags
     while last:
         first, radius = last // 4, last * binning.width * (1 + 1e-9)
         pairs = interruptible(partial(sampled_pairs, coords, radius, binning.sample), feedback)
@@ -150,17 +157,16 @@ def _finished(
     pairs = sums[0, filled]
     distance, difference, product = sums[1:, filled] / pairs
     semivariance = difference**4 / (0.457 + 0.494 / pairs) / 2 if binning.robust else difference / 2
-    edges = filled * binning.width, (filled + 1) * binning.width
-    correlation = product / (variance or math.nan)
     return Empirical(
-        azimuth,
-        binning.tolerance,
-        *edges,
-        distance,
-        pairs.astype(np.int64),
-        semivariance,
-        product,
-        correlation,
+        azimuth=azimuth,
+        tolerance=binning.tolerance,
+        lower=filled * binning.width,
+        upper=(filled + 1) * binning.width,
+        distance=distance,
+        pairs=pairs.astype(np.int64),
+        semivariance=semivariance,
+        covariance=product,
+        correlation=product / (variance or math.nan),
     )
 
 
@@ -175,5 +181,7 @@ def variogram_map(coords: FloatArray, values: FloatArray, cutoff: float) -> Floa
         np.histogram2d(-lags[:, 1], lags[:, 0], bins=side, range=square, weights=w)[0]
         for w in (None, semivariances)
     )
-    counts, sums = counts + counts[::-1, ::-1], sums + sums[::-1, ::-1]
+    # Each pair counts for its lag and for the opposite one.
+    counts = counts + counts[::-1, ::-1]
+    sums = sums + sums[::-1, ::-1]
     return sums / np.where(counts >= 5, counts, np.nan)

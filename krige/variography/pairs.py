@@ -11,8 +11,12 @@ from scipy.spatial.distance import cdist
 from ..arrays import FloatArray, IntArray, chunks
 from ..neighbourhoods.pyramid import search_tree
 
+# Up to this many points, every pair is used.
 EXACT_POINTS = 25_000
-_BLOCK, _PARTNERS = 128, 512
+# The points in one run.
+_BLOCK = 128
+# A run is paired with this many later points at a time, so that the arrays stay small.
+_PARTNERS = 512
 
 
 @dataclass(frozen=True)
@@ -40,15 +44,17 @@ def pairs_from(coords: FloatArray, block: slice, cutoff: float) -> Iterator[Pair
 
     Along a space-filling curve a run is compact, so most far points are never paired with it.
     """
-    own, first = coords[block], np.arange(block.start, block.stop)
-    among = cdist(own, own)
-    among[np.tril_indices(len(own))] = np.inf
+    run = coords[block]
+    first = np.arange(block.start, block.stop)
+    among = cdist(run, run)
+    among[np.tril_indices(len(run))] = np.inf
     yield Pairs(first[:, None], first, among)
     later = coords[block.stop :]
-    beyond = np.maximum(np.maximum(own.min(axis=0) - later, later - own.max(axis=0)), 0)
+    # How far each later point lies outside the box around the run, along each axis.
+    beyond = np.maximum(np.maximum(run.min(axis=0) - later, later - run.max(axis=0)), 0)
     near = block.stop + np.flatnonzero(np.einsum("ij,ij->i", beyond, beyond) <= cutoff**2 * 1.001)
     for part in chunks(len(near), _PARTNERS):
-        yield Pairs(first[:, None], near[part], cdist(own, coords[near[part]]))
+        yield Pairs(first[:, None], near[part], cdist(run, coords[near[part]]))
 
 
 def sampled_pairs(coords: FloatArray, radius: float, budget: int) -> Pairs:
