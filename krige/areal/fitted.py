@@ -1,4 +1,4 @@
-"""Checks areal kriging. Only whole areas can be left out, so the errors of cells are the model's."""
+"""Checks areal kriging. Only whole areas can be left out, so a cell's error is the model's."""
 
 from __future__ import annotations
 

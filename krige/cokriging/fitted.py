@@ -30,7 +30,7 @@ _POOL = 1500
 
 
 class FittedCokriger(FittedEstimator):
-    """A cell has no secondary of its own, so those at a point are left out with it. Rasters stay."""
+    """A cell has no secondary field of its own, so those at a point are left out with it."""
 
     def __init__(
         self,

@@ -46,7 +46,10 @@ PARTS = {
 _SHIFTS_IN_A_SCALE = 4
 # Fitted ranges whose ratio is less than this count as one scale.
 _DISTINCT_RANGES = 2.0
-_MAX_FOR_ALL_POINTS, _MAX_FOR_LARGE_PATCHES = 1200, 50_000
+# Up to this many points, one system holds them all.
+_MAX_FOR_ALL_POINTS = 1200
+# Beyond this many points, patches are half as large, to save time.
+_MAX_FOR_LARGE_PATCHES = 50_000
 
 
 @dataclass(frozen=True)
@@ -99,19 +102,20 @@ class Split:
     def of(cls, model: Model, scale: float | None, sizes: Scales, fitted: bool) -> Split:
         """Split at `scale`, or else at the widest gap between the structures' ranges.
 
-        One structure alone is cut halfway, by ratio, between the data's spacing and its reach. So
-        is an automatically `fitted` model whose structures are not a short and a long one.
+        A model with one structure is cut at a wavelength: twice the geometric mean of the data's
+        spacing and the range. So is an automatically `fitted` model whose ranges are alike, or
+        are all long.
         """
         terms = sorted((t for t in model.spatial_terms if t[0].amplitude), key=_reach)
         if scale or not terms:
-            return cls(model, (), scale or 0.0)
+            return cls(model, scale=scale or 0.0)
         reaches = [_reach(term) for term in terms]
         longest_short = sizes.extent / 3 if fitted else math.inf
         gaps = [far / near for near, far in zip(reaches, reaches[1:]) if near < longest_short]
         if gaps and max(gaps) > (_DISTINCT_RANGES if fitted else 1):
-            return cls(model, tuple(terms[: gaps.index(max(gaps)) + 1]))
+            return cls(model, short=tuple(terms[: gaps.index(max(gaps)) + 1]))
         middle = 2 * math.sqrt(sizes.spacing * min(reaches[-1], sizes.extent))
-        return cls(model, (), float(f"{middle:.2g}"))
+        return cls(model, scale=float(f"{middle:.2g}"))
 
     def __str__(self) -> str:
         if self.scale:
@@ -130,9 +134,12 @@ class Split:
                     "it, such as spherical, and leave SCALE blank."
                 )
             shift = self.scale / _SHIFTS_IN_A_SCALE
-        elif name != "signal":
-            terms = tuple(term for term in terms if (term in self.short) == (name == "short"))
-        return Part(Model(terms), tolerance, self.model, name in ("signal", "long"), shift)
+        elif name == "short":
+            terms = tuple(term for term in terms if term in self.short)
+        elif name == "long":
+            terms = tuple(term for term in terms if term not in self.short)
+        with_mean = name in ("signal", "long")
+        return Part(Model(terms), tolerance, whole=self.model, with_mean=with_mean, shift=shift)
 
 
 def _reach(term: Term) -> float:
@@ -143,6 +150,8 @@ def _reach(term: Term) -> float:
 
 
 class _NoTrend(Trend):
+    """Gives f = 0, for the parts that do not hold the mean."""
+
     def matrix(self, coords: FloatArray, covariates: FloatArray) -> FloatArray:
         return np.zeros((len(coords), len(self)))
 

@@ -65,7 +65,7 @@ USUAL_WORDING = Wording()
 
 @dataclass(frozen=True)
 class Calibration:
-    """Sentences on a map's errors and its stated uncertainty, and a warning if that is too small."""
+    """Sentences on a map's errors and its stated uncertainty, and any warning about them."""
 
     sentences: list[str]
     warning: str | None = None

@@ -13,8 +13,9 @@ from krige.fitting.automatic import Fixed
 from krige.kriging.samples import Frame
 from krige.models.formula import parse
 from krige.neighbourhoods.search import Search
-from krige.validation.checks import check_estimator
-from krige.validation.diagnosis import diagnose
+from krige.validation.checks import check
+from krige.validation.diagnosis import USUAL_WORDING, diagnose, with_advice
+from krige.validation.fitted import FittedEstimator
 from support import exponential, gaussian_field, scattered, textbook
 
 POINTS = scattered(200)
@@ -26,12 +27,14 @@ def automatic(values, points=POINTS, fixed=None):
     estimator = fit_estimator(
         observations, KrigingMethod(), fixed or Fixed(), Transform(), Search(), SILENT
     )
-    checks = check_estimator(estimator, observations, None, False, 1, SILENT)
+    fitted = FittedEstimator(estimator, observations)
+    (checks,) = check(fitted, SILENT)
 
     def names(some):
         return [f"feature {row}" for row in observations.rows[some]]
 
-    diagnosis = diagnose(observations, estimator, checks, names, SILENT)
+    diagnosis = diagnose(checks, observations.samples.values)
+    diagnosis = with_advice(diagnosis, fitted.variables[0], checks, names, USUAL_WORDING, SILENT)
     return estimator.model, " ".join(diagnosis.verdict + diagnosis.advice)
 
 
@@ -86,7 +89,9 @@ def test_noise_is_called_noise():
     values = np.random.default_rng(0).normal(size=200)
     model, words = automatic(values)
     assert not model.spatial_terms
-    assert model.nugget == pytest.approx(values.var(ddof=1), rel=0.05)
+    # A fitted model is widened for the error of its parameters. For 200 points that is Student's t
+    # with 62 degrees of freedom, so the factor is (1.999 / 1.960)² = 1.04.
+    assert model.nugget == pytest.approx(1.04 * values.var(ddof=1), rel=0.02)
     assert "no spatial structure" in words
 
 

@@ -49,9 +49,20 @@ from ..pipeline.tiles import GeoSurface
 from . import pages
 from .rasters import ground_in, write_filtered
 
+# The options that have a meaning for a raster, beside those of the model and of computing.
 _FOR_RASTERS = (
-    *("input", "band", "source_crs", "distance", "keep", "scale", "mask"),
-    *("output", "output_estimate", "output_error", "output_model", "report"),
+    "input",
+    "band",
+    "source_crs",
+    "distance",
+    "keep",
+    "scale",
+    "mask",
+    "output",
+    "output_estimate",
+    "output_error",
+    "output_model",
+    "report",
 )
 
 
@@ -116,10 +127,12 @@ class _FilterRun:
     split: Split
     page: Page
     pictures: list[Picture]
-    errors: tuple[float, float] = (math.nan, math.nan)
+    cv_rmse: float = math.nan
+    cv_coverage: float = math.nan
 
 
 def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> FilterResult:
+    """Fit a model to the points or the raster, and write the part that is to be kept."""
     check_outputs(request, log)
     with ExitStack() as files:
         modelling = Modelling.of(request, files, log, takes_trend=False)
@@ -129,7 +142,8 @@ def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> Filt
         log.warn("SCALE was not used: it parts the short structure from the long one.")
     filter_input = _of_raster if isinstance(request.points.input, RasterSource) else _of_points
     run = filter_input(request, modelling, stage, log)
-    model, lines = run.whole.model, pages.verdict(run.split, request.keep, run.point_data)
+    model = run.whole.model
+    lines = pages.verdict(run.split, request.keep, run.point_data)
     for line in lines:
         log.info(line)
     if request.output_model:
@@ -138,7 +152,8 @@ def filter_values(request: Filter, stage: Stage, log: RecordingFeedback) -> Filt
         run.page.verdict(*lines)
         page = pages.filter_page(run.page, run.pictures, run.point_data, run.whole, log)
         write_report(stage.path(request.report), page, request, log)
-    return FilterResult(str(model), *run.errors, math.sqrt(model.nugget + model.error))
+    noise = math.sqrt(model.nugget + model.error)
+    return FilterResult(str(model), run.cv_rmse, run.cv_coverage, noise)
 
 
 def _fitted(
@@ -169,14 +184,11 @@ def _of_points(
     writer = OutputWriter.of(request, point_data, stage, log)
     search = modelling.search(point_data, log)
     recipe, whole = _fitted(modelling, point_data, search, log.part(0.1, 0.25))
-    split, observations = (
-        _split(request, modelling.spec, whole.model, point_data),
-        point_data.observations,
-    )
-    checked, threads = routine_points(len(observations)), request.compute.threads
-    scores = (
-        left_out(whole, observations, checked, log.part(0.25, 0.3), threads).compared().scores()
-    )
+    split = _split(request, modelling.spec, whole.model, point_data)
+    observations, threads = point_data.observations, request.compute.threads
+    checked = routine_points(len(observations))
+    held = left_out(whole, observations, checked, log.part(0.25, 0.3), threads)
+    scores = held.compared().scores()
     whole = widened(whole, observations.frame.axes, log)
     log.info(f"Neighbourhood: {whole.predictor.neighbourhood}.")
     if request.keep == "noise" and writer.output_grid:
@@ -191,7 +203,7 @@ def _of_points(
     pictures = map_pictures(raster, point_data) if raster and request.report else []
     page = titled("Filtered map", point_data)
     return _FilterRun(
-        point_data, recipe, whole, split, page, pictures, (scores.rmse, scores.coverage)
+        point_data, recipe, whole, split, page, pictures, scores.rmse, scores.coverage
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
+from ...estimation.limits import Limits
 from ..base.options import POSITIVE, Kind, option
 
 FAMILIES = {
@@ -98,6 +99,10 @@ class LimitOptions:
                 f"MINIMUM is {self.minimum:g} and MAXIMUM is {self.maximum:g}. Give a MINIMUM "
                 "below the MAXIMUM."
             )
+
+    def limits(self) -> Limits:
+        """Return the limits as they were given."""
+        return Limits.between(self.minimum, self.maximum)
 
 
 @dataclass(frozen=True)

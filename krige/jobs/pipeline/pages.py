@@ -98,7 +98,7 @@ def add_summary(page: Page, point_data: PointData, raster: str | None, noun: str
 
 def _statistics(values: FloatArray) -> tuple[float, ...]:
     deviation = values.std(ddof=1) if len(values) > 1 else 0.0
-    return values.min(), np.median(values), values.mean(), values.max(), deviation
+    return values.min(), float(np.median(values)), values.mean(), values.max(), deviation
 
 
 def add_validation(

@@ -7,7 +7,7 @@ from krige.gis.raster import open_raster
 from krige.gis.raster_points import raster_points
 from krige.gis.sources import RasterSource
 from krige.jobs.variography.job import JOB
-from krige.models.storage import load_model
+from krige.recipes.storage import load_recipe
 from support import MEUSE, Log, fixture, meuse
 
 GSTAT = fixture("gstat_meuse_variogram.csv")
@@ -38,7 +38,7 @@ def test_the_table_the_cloud_the_map_and_the_model(tmp_path):
         cloud["semivariance"], (logs[cloud["first"]] - logs[cloud["second"]]) ** 2 / 2
     )
     assert read_raster(files["output_map"]).centres.mean(axis=0) == pytest.approx([0, 0], abs=1e-9)
-    saved = load_model(files["output_model"])
+    saved = load_recipe(files["output_model"])
     assert (str(saved.model), saved.unit, saved.transform) == (result.formula, "metre", "log")
     assert files["report"].read_text("utf-8").count("<img") == 5
 
