@@ -42,7 +42,9 @@ class MakeMap(KrigeAlgorithm):
         for field_map in result.maps:
             if not field_map.files:
                 continue
-            estimate, error, contours = (renamed.get(path, path) for path in field_map.files)
+            files = field_map.files
+            paths = (files.map, files.error, files.contours)
+            estimate, error, contours = (renamed.get(path, path) for path in paths)
             field = field_map.field
             for path, name, style, kind in (
                 (contours, tr("{}: contours").format(field), features.contours, hint.Vector),

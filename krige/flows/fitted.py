@@ -48,6 +48,11 @@ class FittedFlow(Fitted):
         parts = tuple(map(LinearSurface, self.flow.estimators))
         return VectorSurface(parts, self.north, self.sign, tuple(local))
 
+    def checked_points(self) -> IntArray:
+        """A flow under a law has no outliers, so one without a law is judged without them too."""
+        points = super().checked_points()
+        return points[~self.flow.outliers()[points]]
+
     def left_out(self, points: IntArray, threads: int | None, feedback: Feedback) -> list[HeldOut]:
         if self.flow.law == "none":
             return [part.left_out(points, threads, feedback)[0] for part in self._components]

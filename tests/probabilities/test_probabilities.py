@@ -23,6 +23,7 @@ from krige.probabilities.events import Classes, Thresholds
 from krige.probabilities.hermite import Anamorphosis
 from krige.probabilities.indicator import IndicatorSurface, indicator_models
 from krige.probabilities.reliability import Forecasts
+from krige.validation.diagnosis import diagnose
 from krige.variography.empirical import Binning
 from support import exponential, fixture, gaussian_field, meuse, scattered, textbook
 
@@ -225,19 +226,30 @@ def test_the_verdict_tells_honest_probabilities_from_bold_and_timid_ones():
     honest = Forecasts.of(events, true, happened)
     # For uniform probabilities the Brier score is 1/6, and three calls in four are right.
     assert (honest.rmse**2, honest.accuracy) == pytest.approx((1 / 6, 0.75), abs=0.015)
-    assert "at their word" in honest.verdict()[2]
-    assert "too bold" in Forecasts.of(events, true.round(), happened).verdict()[2]
-    assert "too cautious" in Forecasts.of(events, 0.35 + 0.3 * true, happened).verdict()[2]
+    for stated, words in (
+        (true, "at their word"),
+        (true.round(), "too bold"),
+        (0.35 + 0.3 * true, "too cautious"),
+    ):
+        calibration = Forecasts.of(events, stated, happened).calibration()
+        assert words in calibration.sentences[-1]
+        assert bool(calibration.warning) == (words == "too bold")
 
 
 def test_only_sharp_and_honest_probabilities_are_called_good():
     random, events = np.random.default_rng(0), Thresholds((0.0,))
     sharp = random.beta(0.2, 0.2, (3000, 1))
     happened = (random.random((3000, 1)) < sharp) * 1.0
-    assert Forecasts.of(events, sharp, happened).is_good()
-    assert not Forecasts.of(events, sharp.round(), happened).is_good()
-    assert not Forecasts.of(events, np.full((3000, 1), 0.5), happened).is_good()
-    assert not Forecasts.of(events, sharp[:5], happened[:5]).is_good()
+
+    def is_good(stated):
+        forecasts = Forecasts.of(events, stated, happened[: len(stated)])
+        checks, calibration = forecasts.checks(), forecasts.calibration()
+        return diagnose(checks, forecasts.happened, calibration=calibration).good
+
+    assert is_good(sharp)
+    assert not is_good(sharp.round())
+    assert not is_good(np.full((3000, 1), 0.5))
+    assert not is_good(sharp[:5])
 
 
 def test_cross_variograms_and_covariances_equal_their_sums_over_pairs():

@@ -18,7 +18,7 @@ from ...models.model import Structure
 from ...recipes.settling import ModelSpec
 from ..base.options import POSITIVE, Kind, listed_numbers, option
 from .options import PointOptions
-from .output_writer import Level, OutputWriter
+from .output_writer import MapLevel, OutputWriter
 from .point_data import (
     PointData,
     load_point_data,
@@ -141,7 +141,7 @@ def with_depths(writer: OutputWriter, options: DepthOptions, log: Feedback) -> O
         if writer.output_grid:
             log.warn(f"No DEPTHS were given: the map is the slice at the median, {depths[0]:g}.")
     levels = tuple(
-        Level(depth, f"at {depth:g}" if len(depths) > 1 else "", {"DEPTH": f"{depth:.15g}"})
+        MapLevel(depth, f"at {depth:g}" if len(depths) > 1 else "", {"DEPTH": f"{depth:.15g}"})
         for depth in depths
     )
     return dataclasses.replace(writer, targets=targets, levels=levels)

@@ -18,7 +18,7 @@ from .tiles import GeoSurface, Slice, write_slices
 
 
 @dataclass(frozen=True)
-class Level:
+class MapLevel:
     """A depth or a time at which the map is made."""
 
     value: float
@@ -35,7 +35,7 @@ class OutputWriter:
     point_data: PointData
     output_grid: OutputGrid | None
     targets: TargetLayer | None
-    levels: tuple[Level, ...] = ()  # where the points have a third coordinate
+    levels: tuple[MapLevel, ...] = ()  # where the points have a third coordinate
     tally: Counter[str] = field(default_factory=Counter)  # of the map once written, or the targets
 
     @classmethod

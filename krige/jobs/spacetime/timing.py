@@ -20,7 +20,7 @@ from ...gis.vectors.targets import TargetLayer
 from ...spacetime.covariance import TIME
 from ..base.options import Kind, option
 from ..pipeline.options import PointOptions
-from ..pipeline.output_writer import Level, OutputWriter
+from ..pipeline.output_writer import MapLevel, OutputWriter
 from ..pipeline.point_data import PointData, point_columns, point_data_of, point_source, usable_rows
 from .time_axis import TimeAxis, read_times
 
@@ -99,7 +99,7 @@ def with_times(
                 f"No TIMES were given: {len(times)} of {len(recorded):,} recorded ones are mapped."
             )
     labels = map(time_axis.label, times)
-    levels = tuple(Level(time, label, {"TIME": label}) for time, label in zip(times, labels))
+    levels = tuple(MapLevel(time, label, {"TIME": label}) for time, label in zip(times, labels))
     return dataclasses.replace(writer, levels=levels)
 
 

@@ -72,7 +72,7 @@ def test_a_damaged_treatment_is_refused(mapped, tmp_path):
     mapped(output_model=tmp_path / "model.json")
     content = json.loads((tmp_path / "model.json").read_text("utf-8"))
     (tmp_path / "model.json").write_text(json.dumps({**content, "treatment": {"minimum": "0"}}))
-    with pytest.raises(ModelError, match="damaged: its minimum"):
+    with pytest.raises(ModelError, match="damaged: the minimum"):
         mapped(model_file=tmp_path / "model.json")
 
 

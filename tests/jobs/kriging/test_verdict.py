@@ -66,7 +66,7 @@ def test_the_other_tools_judge_the_map_too(mapped, tmp_path):
     values = gaussian_field(points, exponential(1, 150))
     for job in (indicator.JOB, disjunctive.JOB):
         text = mapped(points, values, job, thresholds="0").log.text
-        assert "gaps as wide as the map's" in text
+        assert "gaps as wide as its own" in text
         assert "good" not in text
     source, log = write_points(tmp_path / "clusters.gpkg", points, None, v=values), Log()
     result = run(validation.JOB, log, input=source, field="v")

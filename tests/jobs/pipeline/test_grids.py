@@ -227,7 +227,7 @@ def test_the_printed_formula_and_the_saved_model_repeat_the_map(tmp_path):
     a, b, c = (read_raster(tmp_path / f"{name}.tif").bands for name in "abc")
     np.testing.assert_array_equal([b, c], [a, a])
     assert meuse()[1].min() * 0.8 < a[0].min()
-    with pytest.raises(ModelError, match="TRANSFORM is 'log'"):
+    with pytest.raises(ModelError, match="'boxcox', and not 'log'"):
         run(
             ORDINARY,
             **common,

@@ -41,7 +41,7 @@ def test_fitted_models_come_back_as_a_formula_and_as_a_file(job, first, tmp_path
     assert (np.diff(chances, axis=0) <= 0).all() and chances.max() <= 1
     np.testing.assert_array_equal(chances[-1], 0)
     assert "rising order" in log.text and "one side of 9000" in log.text
-    assert "with gaps as wide as the map" in report.read_text("utf-8")
+    assert "leaving out gaps as wide as its own" in report.read_text("utf-8")
     assert log.fractions == sorted(log.fractions)
 
 

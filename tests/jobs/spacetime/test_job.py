@@ -62,8 +62,7 @@ def results(folder):
 
 @pytest.fixture(autouse=True)
 def brief_validation(monkeypatch):
-    for module in ("jobs.spacetime.job", "spacetime.estimation"):
-        monkeypatch.setattr(f"krige.{module}.CHECKED_RECORDS", 80)
+    monkeypatch.setattr("krige.spacetime.fitted._CHECKED_RECORDS", 80)
 
 
 @pytest.fixture(scope="module")
@@ -165,7 +164,9 @@ def test_the_automatic_model_fills_gaps_and_can_be_saved(tmp_path, network):
     assert result.formula.startswith("product_sum")
     assert 0.88 < result.cv_coverage < 1
     assert json.loads(saved.read_text("utf-8"))["time_unit"] == "day"
-    assert "Its whole station left out" in (tmp_path / "r.html").read_text("utf-8")
+    # Targets at the stations only fill gaps, so no whole station is left out for them.
+    report = (tmp_path / "r.html").read_text("utf-8")
+    assert "A record left out" in report and "Its whole station left out" not in report
     assert kriged(tmp_path, *data, targets=targets, model_file=saved).formula == result.formula
     np.testing.assert_array_equal(results(tmp_path), found)
 
