@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import IntArray
 from ..estimation.estimator import Sites
 from ..estimation.local_variance import LocalScale
-from ..estimation.method import constant_mean
+from ..estimation.mean import constant_mean
 from ..estimation.observations import Observations
 from ..estimation.surface import Surface
 from ..estimation.transforms import Transform

@@ -60,27 +60,31 @@ class FittedCokriger(FittedEstimator):
         if buffers is None:
             return None
         primary, *secondaries = (samples.coords for samples in self.data.samples)
-        places = primary[buffers.held]
-        apart = np.linalg.norm(primary[buffers.members] - places[:, None], axis=-1)
+        # A depth has a unit of its own, so distances are measured under the model.
+        scale = np.eye(primary.shape[1])
+        if self.data.frame.vertical:
+            scale = self.projection(self.variables[0])
+        scaled, places = primary @ scale, cells.coords @ scale
+        apart = np.linalg.norm(scaled[buffers.members] - scaled[buffers.held, None], axis=-1)
         apart[buffers.members < 0] = np.inf
         closest = np.take_along_axis(buffers.members, np.argsort(apart, axis=1)[:, :_NEAREST], 1)
         radii = apart.min(axis=1)
         # A held point stands for the cell that has its rank in the distance from the primary.
-        from_primary = _distances(primary, cells.coords)
-        ranks = np.argsort(np.argsort(radii, kind="stable")) * len(cells) // len(radii)
+        from_primary = _distances(scaled, places)
+        ranks = np.argsort(np.argsort(radii, kind="stable")) * len(places) // len(radii)
         matched = np.argsort(from_primary, kind="stable")[ranks]
         members, offset = [buffers.members], len(primary)
         at_points = len(secondaries) - len(self.data.everywhere)
         tolerance = self.data.frame.tolerance
         for number, coords in enumerate(secondaries):
-            shared = same_places(primary[closest.ravel()], coords, tolerance).reshape(closest.shape)
-            found = np.where(closest < 0, -1, shared)
+            shared = same_places(primary[closest.ravel()], coords, tolerance)
+            found = np.where(closest < 0, -1, shared.reshape(closest.shape))
             if number < at_points:
-                shares = _distances(coords, cells.coords[matched]) / (
-                    from_primary[matched] + 1e-300
-                )
-                least = np.maximum(np.minimum(shares, 1) * radii - tolerance, 2 * tolerance)
-                found = np.hstack([found, _nearest_beyond(coords, places, least)])
+                from_secondary = _distances(coords @ scale, places[matched])
+                shares = np.minimum(from_secondary / (from_primary[matched] + 1e-300), 1)
+                least = np.maximum(shares * radii - tolerance, 2 * tolerance)
+                beyond = _nearest_beyond(coords @ scale, scaled[buffers.held], least)
+                found = np.hstack([found, beyond])
             members.append(np.where(found < 0, -1, found + offset))
             offset += len(coords)
         return Buffers(buffers.held, _distinct(np.hstack(members)), buffers.distance)

@@ -12,10 +12,9 @@ from ..arrays import FloatArray, IntArray
 from ..feedback import Feedback
 from ..fitting.parameters import residuals
 from ..kriging.samples import Samples
-from ..kriging.trend import Trend
 from ..models.model import Model
 from .adjustments import Adjustments, ExactValues
-from .mean import Mean
+from .mean import Mean, constant_mean
 from .observations import Observations
 from .odd_points import gross_outliers
 from .propagation import Inexact, Propagation
@@ -64,6 +63,7 @@ class Adjuster:
         threads: int | None,
         feedback: Feedback,
     ) -> Adjuster:
+        """Find the outliers, if the treatment weighs them down."""
         outliers: IntArray = np.zeros(0, int)
         expected: FloatArray = np.zeros(0)
         # Along a depth or a time, it takes a model to tell which points are neighbours.
@@ -87,8 +87,8 @@ class Adjuster:
         lower, upper = scores.copy(), scores.copy()
         own_noise[inexact.index] = samples.noise[inexact.index]
         ranged = inexact.index[inexact.lower < inexact.upper]
-        for bounds, own in ((lower, inexact.lower), (upper, inexact.upper)):
-            bounds[ranged] = own[inexact.lower < inexact.upper]
+        for bounds, ends in ((lower, inexact.lower), (upper, inexact.upper)):
+            bounds[ranged] = ends[inexact.lower < inexact.upper]
             bounds[self.outliers] = mean.transform.forward(raw.values[self.outliers])
         own_noise[ranged], own_noise[self.outliers] = 0, 0
         index = np.union1d(changed, inexact.index)
@@ -113,14 +113,14 @@ class Adjuster:
             return samples, changed
         values, noise = samples.values.copy(), np.array(samples.noise)
         if self.repeats and observations.scatter is not None:
-            own = np.flatnonzero(observations.scatter)
-            variances = mean.transform.noise(raw.values, observations.scatter)[own]
-            freedom = raw.repeats[own] - 1
+            differing = np.flatnonzero(observations.scatter)
+            variances = mean.transform.noise(raw.values, observations.scatter)[differing]
+            freedom = raw.repeats[differing] - 1
             pooled = _POOLED_FREEDOM * np.average(variances, weights=freedom)
-            noise[own] += (
+            noise[differing] += (
                 (pooled + freedom * variances) / (_POOLED_FREEDOM + freedom) / (freedom + 1)
             )
-            changed = np.union1d(changed, own)
+            changed = np.union1d(changed, differing)
         if len(self.outliers):
             forward = mean.transform.forward
             values[self.outliers] += forward(self.expected) - forward(raw.values[self.outliers])
@@ -176,13 +176,14 @@ def with_expected_non_detects(observations: Observations, feedback: Feedback) ->
     if below is None or len(np.unique(raw.values[np.isnan(below)])) < 3 or np.isnan(below).all():
         return observations
     transform = fit_transform("boxcox", raw.values, below)
-    mean = Mean(Trend(0, ((),), np.zeros(0), np.zeros(0)), transform)
+    mean = constant_mean(transform)
     inexact = _inexact(observations, mean, np.zeros(0, int))
     propagation = Propagation(mean.samples(observations), inexact, observations.frame)
     centre, variance = propagation.settled(propagation.simple_model(feedback), feedback)[1]
-    own = ~np.isnan(below[inexact.index])
-    index, centre, deviation = inexact.index[own], centre[own, None], np.sqrt(variance[own, None])
-    shares = special.ndtr(np.maximum((inexact.upper[own, None] - centre) / deviation, -30))
+    censored = ~np.isnan(below[inexact.index])
+    index = inexact.index[censored]
+    centre, deviation = centre[censored, None], np.sqrt(variance[censored, None])
+    shares = special.ndtr(np.maximum((inexact.upper[censored, None] - centre) / deviation, -30))
     scores = centre + deviation * special.ndtri(shares * (np.arange(32) + 0.5) / 32)
     values = raw.values.copy()
     values[index] = np.clip(

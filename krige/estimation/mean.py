@@ -56,3 +56,8 @@ class Mean:
             kept = np.delete(np.arange(len(observations)), at[adjusted.outlier])
             observations = observations.take(kept)
         return dataclasses.replace(self, adjustments=None).samples(observations)
+
+
+def constant_mean(transform: Transform) -> Mean:
+    """Return the unknown, constant mean of ordinary kriging."""
+    return Mean(Trend(0, ((),), np.zeros(0), np.zeros(0)), transform)

@@ -13,7 +13,7 @@ from ..fitting.automatic import Fixed
 from ..fitting.choice import settle_model
 from ..fitting.intrinsic import intrinsic_model
 from ..kriging.samples import Frame, Prediction, Samples
-from ..kriging.trend import Covariate, Trend, build_trend
+from ..kriging.trend import Covariate, build_trend
 from ..models.model import Model
 from ..neighbourhoods.search import Search
 from .adjusting import AS_GIVEN, Adjuster, Treatment
@@ -48,11 +48,6 @@ class KrigingMethod:
 
 
 ORDINARY = KrigingMethod()
-
-
-def constant_mean(transform: Transform) -> Mean:
-    """Return the unknown, constant mean of ordinary kriging."""
-    return Mean(Trend(0, ((),), np.zeros(0), np.zeros(0)), transform)
 
 
 def mean_of(

@@ -61,6 +61,7 @@ class LinearSurface:
         return ("estimate", "variance", *self.extras)
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return the bands at points, or their means over cells."""
         scale = self.local.at(sites, feedback) if self.local else 1.0
         if sites.halves is not None:
             return self._of_means(cell_means(self.estimator, sites, feedback, quick), scale)
@@ -72,14 +73,12 @@ class LinearSurface:
         if mean.exact:
             at, values = mean.exact.at(sites.coords)
             for name, band in zip(self.bands, bands):
-                band[at] = (
-                    0
-                    if name in ("variance", "standard_error")
-                    else mean.transform.limits.clip(values)
-                )
+                is_error = name in ("variance", "standard_error")
+                band[at] = 0 if is_error else mean.transform.limits.clip(values)
         return bands, self._tally(kriged, estimate)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
+        """Return the bands of the mean over an area."""
         means = area_mean(self.estimator, nodes, weights, feedback)
         return self._of_means(means, self._mean_scale(nodes, weights, feedback))
 
@@ -125,9 +124,11 @@ class AtDepth:
         return self.volume.bands
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return the volume's bands below sites on the ground."""
         return self.volume.evaluate(self.lowered(sites), feedback, quick)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
+        """Return the volume's mean below an area on the ground."""
         return self.volume.average(self.lowered(nodes), weights, feedback)
 
     def lowered(self, sites: Sites) -> Sites:

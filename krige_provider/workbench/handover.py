@@ -10,21 +10,31 @@ from ...algorithms.compat import tr
 from ...algorithms.convenience import convenience
 from ...algorithms.dialogs import DialogHelper
 from ...algorithms.sources import unwrapped
+from ...krige.errors import InputError
 from ..dialogs import open_dialog
 from .session import Session
 
+_MAKE_MAP = "krige:makemap"
 # The algorithms that take a model of the values themselves, with no trend removed.
-ALGORITHMS = ("krige:ordinarykriging", "krige:simplekriging", "krige:crossvalidate")
+ALGORITHMS = ("krige:ordinarykriging", _MAKE_MAP, "krige:simplekriging", "krige:crossvalidate")
 # The parameters that say what a model was fitted to.
-_DATA = ["INPUT", "FIELD", "USE_Z", "TRANSFORM"]
+_DATA = ["INPUT", "FIELD", "FIELDS", "USE_Z", "TRANSFORM"]
 
 
-def model_parameters(session: Session) -> dict[str, Any]:
-    """Return the model as a formula, or as a file if it has a saved Box-Cox power."""
-    if session.data and session.model and session.saved and session.saved.transform_values:
-        path = QgsProcessingUtils.generateTempFilename("model.json")
-        return {"MODEL_FILE": session.data.save(session.model, path)}
-    return {"MODEL": str(session.model)}
+def parameters_for(algorithm: str, data: dict[str, Any], session: Session) -> dict[str, Any]:
+    """Return an algorithm's parameters, given those that say which `data` the session has.
+
+    The model goes as a formula where that is enough, since a user can read and edit one.
+    """
+    has_saved_power = session.saved and session.saved.transform_values
+    if not (session.data and session.model and (has_saved_power or algorithm == _MAKE_MAP)):
+        return {**data, "MODEL": str(session.model)}
+    if algorithm == _MAKE_MAP:
+        if data["USE_Z"]:
+            raise InputError(tr("Make a map needs a field. For the points' Z, use ordinary kriging."))
+        data = {"INPUT": data["INPUT"], "FIELDS": [data["FIELD"]]}
+    path = QgsProcessingUtils.generateTempFilename("model.json")
+    return {**data, "MODEL_FILE": session.data.save(session.model, path)}
 
 
 def hand_over(algorithm: str, parameters: dict[str, Any]) -> None:
@@ -47,8 +57,11 @@ class _GivenModel(DialogHelper):
         self._parameter = parameter
         self._model = self.value(parameter)
         self._fitted_to = self._data()
-        self.move(parameter, "FAMILY")
-        self.follow([parameter], self._show_family)
+        if "FAMILY" in self.wrappers:
+            self.move(parameter, "FAMILY")
+            self.follow([parameter], self._show_family)
+        else:
+            self.move(parameter, "MASK")
         self.follow(_DATA, self._drop_model)
 
     def _data(self) -> list[Any]:

@@ -24,7 +24,7 @@ from ...algorithms.compat import tr
 from ...krige.errors import KrigeError
 from ...krige.feedback import number
 from .fields import label, tip
-from .handover import ALGORITHMS, hand_over, model_parameters
+from .handover import ALGORITHMS, hand_over, parameters_for
 from .lag_bar import LagBar
 from .model_panel import ModelPanel
 from .plot import VariogramPlot
@@ -189,7 +189,7 @@ class Workbench(QDialog):
 
     def _hand_over(self, algorithm: str) -> None:
         try:
-            hand_over(algorithm, {**self.source.parameters(), **model_parameters(self.session)})
+            hand_over(algorithm, parameters_for(algorithm, self.source.parameters(), self.session))
         except KrigeError as error:
             self.session.fail(str(error))
 

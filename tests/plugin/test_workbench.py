@@ -14,6 +14,7 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsGeometry,
+    QgsProcessingContext,
     QgsProject,
     QgsVectorLayer,
 )
@@ -23,6 +24,7 @@ from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QLineEdit
 
+import krige
 from support import ROOT
 
 MEUSE = str(ROOT / "resources" / "meuse.geojson")
@@ -283,6 +285,18 @@ def test_the_dialog_outlives_the_workbench_and_shows_the_model_until_the_field_c
     assert (model.text(), model.isVisible(), family.isVisible()) == (GSTAT, True, False)
     wrappers["FIELD"].wrappedWidget().setField("lead")
     assert (model.text(), family.isVisible()) == ("", True)
+
+
+def test_make_a_map_takes_the_model_with_its_transform(qgis, window):
+    (action,) = (a for a in window.other.menu().actions() if a.data() == "krige:makemap")
+    action.trigger()
+    wrappers = qgis.dialog().mainWidget().wrappers
+    model = wrappers["MODEL_FILE"]
+    saved = krige.VariogramModel.load(model.parameterValue())
+    assert (saved.formula, saved.transform) == (GSTAT, "log")
+    assert wrappers["FIELDS"].parameterValue() == ["zinc"] and model.wrappedWidget().isVisible()
+    wrappers["FIELDS"].setParameterValue(["lead"], QgsProcessingContext())
+    assert not model.parameterValue()
 
 
 def test_a_new_family_is_fitted_and_the_charts_follow(window, processing):

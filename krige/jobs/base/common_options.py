@@ -47,6 +47,7 @@ class ClusterOptions(ComputeOptions):
 
 
 def report_option(by_default: bool = False) -> Any:
+    """Declare REPORT. With `by_default`, Processing writes it unless told not to."""
     return option(
         Kind.FILE_OUTPUT,
         "Report",

@@ -32,6 +32,7 @@ from ...validation.scores import Comparison
 from ..base.job import Job
 from ..base.options import group, listed_numbers
 from ..pipeline import options as shared
+from ..pipeline.depth import DepthOptions
 from ..pipeline.estimators import warn_of_adjustments
 from ..pipeline.linear_tool import LinearTool
 from ..pipeline.map_job import KrigedMap, MapResult, run_map_job
@@ -40,7 +41,7 @@ from ..pipeline.modelling import Modelling, open_layers
 from ..pipeline.point_data import PointData
 from .options import JointMeanOptions, JointModelOptions, SecondaryOptions
 from .pages import JOINT, cokriging_page
-from .storage import joint_model_spec, joint_recipe
+from .storage import JointModelSpec, joint_model_spec, joint_recipe
 from .variables import check_fitting, check_secondaries, load_variables, transforms_of, variables_of
 
 
@@ -59,6 +60,7 @@ class Cokriging(shared.MapRequest):
     limits: LimitOptions = group(LimitOptions)
     local_variance: str = local_variance_option()
     bands: shared.BandOptions = group(shared.BandOptions)
+    depth: DepthOptions = group(DepthOptions)
 
 
 class CokrigingTool(LinearTool):
@@ -68,6 +70,13 @@ class CokrigingTool(LinearTool):
         check_secondaries(request.points, request.secondaries)
         self.joint = joint_model_spec(request.model)
         modelling = Modelling.of(request, files, log, self.joint.of_primary())
+        if request.depth.used and request.secondaries.secondary_rasters:
+            raise InputError(
+                "A raster has no depth, so it cannot be a secondary variable in three dimensions. "
+                "Give it among the COVARIATES."
+            )
+        if not (request.model.model or request.model.model_file):
+            self.joint = JointModelSpec.opened(modelling.spec.model)  # with its vertical range
         self.means = listed_numbers(request.mean.means, "MEANS")
         if self.means:
             if request.mean.trend or request.mean.covariates or request.mean.categorical_covariates:
@@ -88,7 +97,9 @@ class CokrigingTool(LinearTool):
 
     def read(self, log: Feedback) -> PointData:
         request = self.request
-        self.data = load_variables(request.points, request.secondaries, self.modelling.layers, log)
+        self.data = load_variables(
+            request.points, request.secondaries, request.depth, self.modelling.layers, log
+        )
         names = self.data.names
         self.joint.check(names, log)
         if self.means and len(self.means) != len(names):

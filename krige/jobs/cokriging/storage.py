@@ -29,6 +29,11 @@ class JointModelSpec:
     saved: tuple[Recipe, ...] = ()
     means: tuple[float, ...] = ()
 
+    @classmethod
+    def opened(cls, primary: Model | Fixed) -> JointModelSpec:
+        """Return a model of the primary's shape, with the other variables' sills left open."""
+        return cls(primary if isinstance(primary, Fixed) else Coregionalisation.open(primary))
+
     def of_primary(self) -> ModelSpec:
         """Return the part that describes the primary variable alone."""
         model = self.model if isinstance(self.model, Fixed) else Model(self.model.terms)
@@ -56,8 +61,7 @@ def joint_model_spec(options: ModelOptions) -> JointModelSpec:
         return _load(options.model_file)
     if options.model:
         return JointModelSpec(parse_coregionalisation(options.model))
-    model = model_spec(options).model
-    return JointModelSpec(model if isinstance(model, Fixed) else Coregionalisation.open(model))
+    return JointModelSpec.opened(model_spec(options).model)
 
 
 def joint_recipe(

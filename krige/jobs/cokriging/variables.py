@@ -23,11 +23,11 @@ from ...gis.sampling import Layers
 from ...gis.vectors.points import read_points
 from ...kriging.samples import Samples
 from ...recipes.recipe import Recipe
+from ..pipeline.depth import VolumeOptions
 from ..pipeline.options import PointOptions
 from ..pipeline.point_data import (
     PointData,
     point_columns,
-    point_data_of,
     point_source,
     with_covariates,
 )
@@ -66,23 +66,26 @@ def check_secondaries(points: PointOptions, options: SecondaryOptions) -> None:
 
 
 def load_variables(
-    points: PointOptions, options: SecondaryOptions, layers: Layers, log: Feedback
+    points: PointOptions,
+    options: SecondaryOptions,
+    depth: VolumeOptions,
+    layers: Layers,
+    log: Feedback,
 ) -> VariableData:
     """Read every variable. `layers` holds the covariates, then the secondary rasters."""
     fields, same_layer = options.secondary_fields, options.secondary in (None, points.input)
     columns = point_columns(points)
     numbers = columns.numbers + fields if same_layer else columns.numbers
     to_read = dataclasses.replace(columns, numbers=numbers, measured=columns.measured + fields)
-    table = read_points(point_source(points), to_read, log.part(0, 0.5))
-    values = table.values(points.field)
-    primary = with_covariates(point_data_of(table, values, points, log), layers, log)
+    table = read_points(point_source(points), depth.columns(to_read), log.part(0, 0.5))
+    primary = with_covariates(depth.point_data_of(table, points, log), layers, log)
     others = dataclasses.replace(points, error_field=None, use_z=False)
     if options.secondary and not same_layer:
         others = dataclasses.replace(others, input=options.secondary)
         to_read = dataclasses.replace(
             columns, numbers=fields, measured=fields, z=False, x=None, y=None
         )
-        table = read_points(options.secondary, to_read, log.part(0.5, 1))
+        table = read_points(options.secondary, depth.columns(to_read), log.part(0.5, 1))
         if primary.crs and not table.crs:
             log.warn("The secondary points have no CRS, and were taken to be in the primary's.")
             table = dataclasses.replace(table, crs=primary.crs)
@@ -91,7 +94,7 @@ def load_variables(
     each = [primary]
     for field in fields:
         named = dataclasses.replace(others, field=field)
-        point_data = point_data_of(table, table.numbers[field], named, log, primary.space)
+        point_data = depth.point_data_of(table, named, log, primary.space)
         # PointData takes its `xy` to be in the CRS of its space, which is the primary's.
         point_data = dataclasses.replace(
             point_data, xy=reproject(point_data.xy, table.crs, primary.crs)
@@ -146,7 +149,8 @@ def variables_of(
     model: Coregionalisation | None,
 ) -> Variables:
     """Return the transformed samples. The `known` means go by the model's sills, or the data's."""
-    means, samples, quiet = [], [], CancelOnlyFeedback(log)
+    means, samples = [], []
+    quiet = CancelOnlyFeedback(log)
     for number, (point_data, transform) in enumerate(zip(variable_data.each, transforms)):
         observations, constant = point_data.observations, 0.0
         if known:

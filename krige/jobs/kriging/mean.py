@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimation.method import adjusted_mean, constant_mean
+from ...estimation.mean import constant_mean
+from ...estimation.method import adjusted_mean
 from ...estimation.transforms import Transform
 from ...feedback import RecordingFeedback, number
 from ...fitting.choice import settle_model

@@ -12,7 +12,7 @@ from ...errors import InputError, ModelError
 from ...feedback import Feedback
 from ...fitting.automatic import Fixed
 from ...gis.space import Space
-from ...gis.vectors.points import Columns, read_points
+from ...gis.vectors.points import Columns, Points, read_points
 from ...gis.vectors.targets import TargetLayer
 from ...models.model import Structure
 from ...recipes.settling import ModelSpec
@@ -21,7 +21,6 @@ from .options import PointOptions
 from .output_writer import MapLevel, OutputWriter
 from .point_data import (
     PointData,
-    load_point_data,
     point_columns,
     point_data_of,
     point_source,
@@ -88,19 +87,24 @@ class VolumeOptions:
         self, options: PointOptions, log: Feedback, space: Space | None = None
     ) -> PointData:
         """Read the points, with their depths if these are used."""
-        if not self.used:
-            return load_point_data(options, log, space)
-        if self.depth_from_z and options.use_z:
-            raise InputError("Z cannot be both the value and the depth. Give FIELD or DEPTH_FIELD.")
         points = read_points(point_source(options), self.columns(point_columns(options)), log)
-        depths = points.values(self.depth_field)
-        deep = usable_rows(np.isfinite(depths), "have no depth", log)
-        points = points.take(deep)
-        values = points.values(options.field)
-        return point_data_of(points, values, options, log, space, depths[deep])
+        return self.point_data_of(points, options, log, space)
+
+    def point_data_of(
+        self, points: Points, options: PointOptions, log: Feedback, space: Space | None = None
+    ) -> PointData:
+        """Return the point data of the options' field, from points that have the depth's column."""
+        depths = None
+        if self.used:
+            has_depth = np.isfinite(points.values(self.depth_field))
+            points = points.take(usable_rows(has_depth, "have no depth", log))
+            depths = points.values(self.depth_field)
+        return point_data_of(points, points.values(options.field), options, log, space, depths)
 
     def columns(self, others: Columns) -> Columns:
         """Return `others` with the depth added to the columns to read."""
+        if self.depth_from_z and others.z:
+            raise InputError("Z cannot be both the value and the depth. Give FIELD or DEPTH_FIELD.")
         numbers = (*others.numbers, self.depth_field) if self.depth_field else others.numbers
         return dataclasses.replace(others, numbers=numbers, z=others.z or self.depth_from_z)
 

@@ -18,7 +18,10 @@ from ...gis.vectors.naming import named
 from ...gis.vectors.points import Points
 from ...gis.vectors.records import shortened, value_text
 
+# A column of dates is sought in this many rows.
 _ROWS_FOR_DATES = 20_000
+# A message names at most this many points.
+_LISTED = 5
 
 
 def with_non_detects(
@@ -61,16 +64,14 @@ def not_stray(points: Points, source: VectorSource, feedback: Feedback) -> BoolA
     far = strays(xy)
     if not far.any():
         return slice(None)
-    listed = "; ".join(
-        f"{own} at {x:.10g}, {y:.10g}"
-        for own, (x, y) in zip(
-            named(source, points.ids[far][:5], list(points.numbers)), points.xy[far]
-        )
-    )
+    names = named(source, points.ids[far][:_LISTED], list(points.numbers))
+    listed = [f"{name} at {x:.10g}, {y:.10g}" for name, (x, y) in zip(names, points.xy[far])]
+    if far.sum() > _LISTED:
+        listed.append("…")
     feedback.warn(
         f"Skipped as lying far from all other points, perhaps by a mistyped coordinate: "
-        f"{counted(int(far.sum()), 'point')} ({listed}{'; …' * int(far.sum() > 5)}). Correct "
-        "the coordinates or, if they are right, set KEEP_OUTLIERS."
+        f"{counted(int(far.sum()), 'point')} ({'; '.join(listed)}). Correct the coordinates or, if "
+        "they are right, set KEEP_OUTLIERS."
     )
     return ~far
 
@@ -108,8 +109,9 @@ def _date_columns(
         batches = layer.batches(range(len(columns)), False, feedback)
         with contextlib.closing(batches):  # type: ignore[type-var]
             for batch in batches:
-                for column, own in zip(columns, batch.fields):
-                    column += map(value_text, own.tolist() if np.ma.isMaskedArray(own) else own)
+                for column, cells in zip(columns, batch.fields):
+                    is_masked = np.ma.isMaskedArray(cells)
+                    column += map(value_text, cells.tolist() if is_masked else cells)
                 if not columns or len(columns[0]) >= _ROWS_FOR_DATES:
                     break
         fields = list(zip(layer.fields, columns))

@@ -174,11 +174,13 @@ class SearchOptions:
     )
 
     def search(self) -> Search:
+        """Return these settings as the mathematics takes them."""
         radius = self.radius or math.inf
         return Search(self.neighbourhood, self.max_points, self.min_points, radius, self.sectors)
 
 
 def template_option() -> Any:
+    """Declare TEMPLATE."""
     return option(
         Kind.RASTER,
         "Template raster",
@@ -214,6 +216,7 @@ class GridOptions:
 
 
 def targets_option() -> Any:
+    """Declare TARGETS."""
     return option(
         Kind.FEATURES,
         "Targets (points or polygons to estimate)",
@@ -274,6 +277,7 @@ class MapOutputs:
 
 
 def output_model_option() -> Any:
+    """Declare OUTPUT_MODEL."""
     return option(
         Kind.FILE_OUTPUT, "Model", "The model, saved for use in later runs.", extension="json"
     )

@@ -29,9 +29,14 @@ from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
 from .output_grid import EMPTY_MASK, OutputGrid
 
-_CLUMP_SIDE, _MANY_TILES = 4, 60
-# The most nodes at which covariates are read: along a cell's side, and in a tile.
-_MAX_COVARIATE_ORDER, _MAX_COVARIATE_NODES = 32, 1 << 22
+# Cells are evaluated in squares of this side, which share a neighbourhood.
+_SQUARE_SIDE = 4
+# From this many tiles on, they can be larger and still keep all cores busy.
+_MANY_TILES = 60
+# Covariates are read at no more than this many nodes along a cell's side.
+_MAX_COVARIATE_ORDER = 32
+# The same in a whole tile, which bounds its memory.
+_MAX_COVARIATE_NODES = 1 << 22
 # Each message follows a count, such as "1 cell" or "12 targets".
 _PROBLEMS = {
     "unplaced": "lie{s} outside what the CRS covers, and {have} no value.",
@@ -93,7 +98,7 @@ class Tile:
 
     def sites(self) -> tuple[Sites, IntArray, Counter[str]]:
         """Return the cells that can have a value, their flat indices, and a count of the others."""
-        index = _clumped(*self.window.shape)
+        index = _by_squares(*self.window.shape)
         if self.inside is not None:
             index = index[self.inside.ravel()[index]]
         halves = None
@@ -101,7 +106,7 @@ class Tile:
             sides = [self._cells(*step) - self._cells(*-step) for step in 0.5 * np.eye(2)]
             halves = np.stack(sides, axis=1) / 2
         lattice = None if self.block else self._lattice()
-        all_sites = Sites(self._cells(0, 0), self.covariates, _CLUMP_SIDE**2, halves, lattice)
+        all_sites = Sites(self._cells(0, 0), self.covariates, _SQUARE_SIDE**2, halves, lattice)
         sites, kept, tally = evaluable(all_sites.take(index))
         return sites, index[kept], tally
 
@@ -144,8 +149,12 @@ class Tile:
         x, a, b, y, d, e = grid.shifted(
             window.column - left - reach, window.row - top - reach
         ).geotransform
-        size = across + 2 * HALO + 1, down + 2 * HALO + 1
-        coarse = Grid((x, a * STRIDE, b * STRIDE, y, d * STRIDE, e * STRIDE), *size, grid.crs)
+        coarse = Grid(
+            (x, a * STRIDE, b * STRIDE, y, d * STRIDE, e * STRIDE),
+            width=across + 2 * HALO + 1,
+            height=down + 2 * HALO + 1,
+            crs=grid.crs,
+        )
         cells = (
             (top + np.arange(window.height))[:, None] * across * STRIDE
             + left
@@ -268,7 +277,7 @@ def _covariate_order(layers: Layers, grid: Grid) -> int:
 
 
 @functools.lru_cache(maxsize=8)
-def _clumped(height: int, width: int) -> IntArray:
+def _by_squares(height: int, width: int) -> IntArray:
     """Return a window's flat indices ordered by small squares, which share a neighbourhood."""
     rows, columns = np.divmod(np.arange(height * width), width)
-    return np.lexsort((rows, columns, rows // _CLUMP_SIDE))
+    return np.lexsort((rows, columns, rows // _SQUARE_SIDE))
