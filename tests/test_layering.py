@@ -1,6 +1,7 @@
 """Imports run one way: provider → algorithms → jobs → gis, report → mathematics."""
 
 import ast
+import graphlib
 
 import pytest
 
@@ -69,3 +70,19 @@ def test_no_two_classes_share_a_name():
     trees = (ast.parse(path.read_bytes()) for path in SOURCES if "algorithms" not in path.parts)
     names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
     assert not {name for name in names if names.count(name) > 1}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions and for type checking count too."""
+    modules = {path.relative_to(ROOT).with_suffix("").parts: path for path in SOURCES}
+    graph = {
+        name: {
+            candidate
+            for relative, parts in imports(path)
+            for candidate in (parts, parts[:-1])
+            if relative and candidate in modules
+        }
+        for name, path in modules.items()
+    }
+    assert sum(map(len, graph.values())) > len(graph)
+    graphlib.TopologicalSorter(graph).prepare()  # which raises a CycleError

@@ -31,7 +31,9 @@ def parameters_for(algorithm: str, data: dict[str, Any], session: Session) -> di
         return {**data, "MODEL": str(session.model)}
     if algorithm == _MAKE_MAP:
         if data["USE_Z"]:
-            raise InputError(tr("Make a map needs a field. For the points' Z, use ordinary kriging."))
+            raise InputError(
+                tr("Make a map needs a field. For the points' Z, use ordinary kriging.")
+            )
         data = {"INPUT": data["INPUT"], "FIELDS": [data["FIELD"]]}
     path = QgsProcessingUtils.generateTempFilename("model.json")
     return {**data, "MODEL_FILE": session.data.save(session.model, path)}

@@ -15,6 +15,7 @@ from ...recipes.settling import fit_recipe
 from ...validation.checks import Checks, check
 from ...validation.diagnosis import USUAL_WORDING, Diagnosis, Wording, diagnose, with_advice
 from ...validation.fitted import FittedEstimator
+from .map_sample import default_map_sample
 from .modelling import Modelling
 from .point_data import PointData
 
@@ -59,7 +60,8 @@ def validate_estimator(
     threads: int | None = None,
     wording: Wording = USUAL_WORDING,
 ) -> ValidatedEstimator:
-    """Check a map of these cells, or of the box around the points, and log the diagnosis."""
+    """Check a map of these cells, or else the default map, and log the diagnosis."""
+    cells = cells or default_map_sample(point_data, log)
     fitted = FittedEstimator(estimator, point_data.observations)
     (checks,) = check(fitted, log, cells, local_variance, threads)
     diagnosis = diagnose(checks, point_data.observations.samples.values, wording)

@@ -10,13 +10,14 @@ import numpy as np
 from ...arrays import FloatArray, IntArray, evenly
 from ...errors import InputError
 from ...estimation.estimator import Sites
-from ...feedback import Feedback
+from ...feedback import CancelOnlyFeedback, Feedback
 from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.vectors.targets import TargetLayer, polygon_nodes
 from ...neighbourhoods.buffers import PLACES
 from ...validation.checks import sites_on
 from .area import spread_cells
-from .output_grid import OutputGrid
+from .options import GridOptions
+from .output_grid import OutputGrid, grid_for_points
 from .point_data import PointData
 from .tiles import evaluable
 
@@ -54,6 +55,20 @@ def map_sample(
     if layers.rasters:
         sites = evaluable(Sites(sites.coords, layers.at(xy[placed], crs, feedback)))[0]
     return sites if len(sites) else None
+
+
+def default_map_sample(
+    point_data: PointData, feedback: Feedback, layers: Layers = NO_LAYERS
+) -> Sites | None:
+    """Return the sample of the map that an interpolator would make of these points by default.
+
+    A tool that makes no map judges this one, and so gives the interpolator's verdict.
+    """
+    quiet = CancelOnlyFeedback(feedback)
+    with contextlib.suppress(InputError):  # the points may span no map
+        output_grid = grid_for_points(GridOptions(), point_data, quiet)
+        return map_sample(point_data, output_grid, None, quiet, layers)
+    return None
 
 
 def _cells(output_grid: OutputGrid, point_data: PointData, feedback: Feedback) -> FloatArray:

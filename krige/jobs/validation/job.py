@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
+from ...estimation.estimator import Sites
 from ...estimation.local_variance import LocalScale
 from ...feedback import (
     CancelOnlyFeedback,
@@ -43,6 +44,7 @@ from ..pipeline.barriers import barriers_option, with_barriers
 from ..pipeline.depth import VolumeOptions
 from ..pipeline.estimators import fit_linear
 from ..pipeline.kinds import KindOptions
+from ..pipeline.map_sample import default_map_sample
 from ..pipeline.model_options import (
     LimitOptions,
     ModelOptions,
@@ -159,6 +161,7 @@ def cross_validate(
         modelling = Modelling.of(request, files, log)
         point_data = modelling.load(request.points, log.part(0, 0.1))
         scheme, scored, description = _scheme(request, modelling, point_data, log)
+        cells = default_map_sample(point_data, log, modelling.layers)
     search, observations = modelling.search(point_data, log), point_data.observations
     shares = np.linspace(0.1, 0.8, 2 * len(others) + 3).tolist()
     recipe, estimator = fit_linear(modelling, point_data, search, log.part(*shares[:2]))
@@ -180,7 +183,7 @@ def cross_validate(
         comparisons[name] = held.compared(local, beyond=request.scheme.method == "blocks")
         models[name] = str(estimator.model)
         if not index:
-            checks = _checks(request.scheme, fitted, held, comparisons[name], local, log)
+            checks = _checks(request.scheme, fitted, held, cells, comparisons[name], local, log)
     comparisons.update(scheme.rivals(log.part(0.8, 0.95)))
 
     main, mean = checks.comparison, estimators[0].mean
@@ -221,6 +224,7 @@ def _checks(
     scheme: SchemeOptions,
     fitted: FittedEstimator,
     held: HeldOut,
+    cells: Sites | None,
     comparison: Comparison,
     local: LocalScale | None,
     log: Feedback,
@@ -230,7 +234,7 @@ def _checks(
     if scheme.test or scheme.method == "blocks":
         found = MapCheck.of(comparison, count)
     else:
-        (found,) = check_map(fitted, [held], None, [local], log)
+        (found,) = check_map(fitted, [held], cells, [local], log)
     return Checks(np.arange(count), comparison, found)
 
 
