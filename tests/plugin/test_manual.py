@@ -25,7 +25,8 @@ def blocks(page, language):
 
 
 def with_blocks(language):
-    pages = [page for page in PAGES if blocks(page, language)]
+    # The architecture's example is no program for users, and runs with the jobs' tests.
+    pages = [page for page in PAGES if blocks(page, language) and page.stem != "architecture"]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 
