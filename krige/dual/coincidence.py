@@ -12,10 +12,16 @@ _DIRECTION = np.sqrt([0.31, 0.43, 0.17, 0.07])
 
 
 class Coincidence:
-    """The places of samples, of which up to `depth` may share one."""
+    """The places of samples, of which up to `depth` may share one.
 
-    def __init__(self, places: FloatArray, tolerance: float, depth: int) -> None:
+    The `tolerance` does not hold along the `exact_axes`.
+    """
+
+    def __init__(
+        self, places: FloatArray, tolerance: float, depth: int, exact_axes: tuple[int, ...] = ()
+    ) -> None:
         self.places, self.tolerance, self.depth = places, tolerance, depth
+        self.exact_axes = exact_axes
         self._along = np.append(np.sort(_along(places)), np.inf)
         self.tree = search_tree(places) if len(places) else None
 
@@ -31,7 +37,8 @@ class Coincidence:
         index = nearest(self.tree, coords[near], self.depth, 2 * self.tolerance)[1]
         row, column = np.nonzero(index < len(self.places))
         targets, samples = near[row], index[row, column]
-        same = np.abs(coords[targets] - self.places[samples]).max(axis=1) <= self.tolerance
+        gaps = np.abs(coords[targets] - self.places[samples])
+        same = (gaps.max(axis=1) <= self.tolerance) & ~gaps[:, list(self.exact_axes)].any(axis=1)
         return targets[same], samples[same]
 
     def within(self, low: FloatArray, high: FloatArray) -> tuple[IntArray, Coincidence]:
@@ -39,7 +46,7 @@ class Coincidence:
         margin = 2 * self.tolerance
         inside = (self.places >= low - margin) & (self.places <= high + margin)
         used = np.flatnonzero(inside.all(axis=1))
-        return used, Coincidence(self.places[used], self.tolerance, self.depth)
+        return used, Coincidence(self.places[used], self.tolerance, self.depth, self.exact_axes)
 
     def around(self, coords: FloatArray) -> IntArray:
         """Return the samples in the box around some places, in order."""

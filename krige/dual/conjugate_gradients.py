@@ -20,7 +20,7 @@ from ..arrays import FloatArray
 from ..blas import matmul
 from ..feedback import Feedback
 from .matrix import CovarianceMatrix, DualField
-from .two_level import AnyPreconditioner
+from .preconditioner import AnyPreconditioner
 
 MAX_STEPS = 150
 # A solve has stalled if its energy has not fallen by half for this many steps.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, Callable, Protocol
 
 import numpy as np
 
@@ -12,14 +13,28 @@ from ..kriging.covariance import Covariance
 from ..kriging.samples import Samples
 from ..neighbourhoods.search import isotropic
 from ..summation.summation import Summation
-from ..summation.sums import Sum, direct_sum
+from ..summation.sums import direct_sum
+
+
+class AnySum(Protocol):
+    """Σ αᵢ·C(x − xᵢ) for one kernel, such as a `Sum`."""
+
+    def at(self, coords: FloatArray, feedback: Feedback, quick: bool = False) -> FloatArray:
+        """Return the sums, with shape (columns, places)."""
+
+    def within(self, low: FloatArray, high: FloatArray) -> AnySum:
+        """Return the part that gives the same sums in a box."""
+
+
+# Builds what has the methods of a `Summation`. Its arguments are those of `multipole_summation`.
+SummationFactory = Callable[[FloatArray, Any, float, "int | None", Feedback], Any]
 
 
 @dataclass(frozen=True)
 class DualField:
     """cᵀα at any targets: a sum for each of the covariance's kernels."""
 
-    sums: tuple[Sum, ...]
+    sums: tuple[AnySum, ...]
     columns: int
 
     def at(self, coords: FloatArray, feedback: Feedback, quick: bool = False) -> FloatArray:
@@ -34,20 +49,31 @@ class DualField:
         return DualField(tuple(own.within(low, high) for own in self.sums), self.columns)
 
 
+def multipole_summation(
+    places: FloatArray,
+    kernel: Covariance,
+    tolerance: float,
+    threads: int | None,
+    feedback: Feedback,
+) -> Summation:
+    """Return the fast sums of a kernel over some places, to within a tolerance."""
+    projection = isotropic(places, places.shape[1], kernel.model)
+    return Summation(places, kernel, projection, tolerance, threads, feedback)
+
+
 def summations(
     places: FloatArray,
     covariance: Covariance,
     tolerance: float,
     threads: int | None,
     feedback: Feedback,
-) -> list[Summation]:
+    summation: SummationFactory = multipole_summation,
+) -> list[Any]:
     """Return a summation for each of the covariance's kernels."""
-    found = []
-    for kernel, sills in covariance.kernels():
-        projection = isotropic(places, places.shape[1], kernel.model)
-        own = tolerance / max(np.abs(sills).max(), 1e-30)
-        found.append(Summation(places, kernel, projection, own, threads, feedback))
-    return found
+    return [
+        summation(places, kernel, tolerance / max(np.abs(sills).max(), 1e-30), threads, feedback)
+        for kernel, sills in covariance.kernels()
+    ]
 
 
 class CovarianceMatrix:
@@ -60,13 +86,16 @@ class CovarianceMatrix:
         tolerance: float,
         threads: int | None,
         feedback: Feedback,
+        summation: SummationFactory = multipole_summation,
     ) -> None:
         self.covariance, self.tolerance = covariance, tolerance
         self.quick = False  # whether products may use float32
         self.variables = covariance.variables(samples.coords)
         self._places = covariance.places(samples.coords)
         self._white = covariance.white_matrix(samples)
-        self._summations = summations(self._places, covariance, tolerance, threads, feedback)
+        self._summations = summations(
+            self._places, covariance, tolerance, threads, feedback, summation
+        )
 
     def times(self, weights: FloatArray, feedback: Feedback) -> tuple[FloatArray, DualField]:
         """Return C·weights, for a shape of (points, columns), and the weights' field."""

@@ -12,10 +12,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .. import sparse
 from ..arrays import Array, FloatArray, IntArray, chunks, diagonals, transposed
 from ..blas import invert_lower, matmul
 from ..feedback import Feedback
@@ -35,6 +37,21 @@ _WITHIN_RANGE = 0.6
 # To save memory, R is kept in 16 bits beyond this many points, and beyond five times as many it
 # has fewer neighbours.
 _MANY_POINTS, _FEWER_NEIGHBOURS = 400_000, 28
+
+
+class AnyPreconditioner(Protocol):
+    """An approximate inverse of C."""
+
+    @property
+    def low_variance(self) -> float:
+        """About the variance with which the best-predicted points are predicted."""
+
+    @property
+    def high_variance(self) -> float:
+        """The same for the worst-predicted point."""
+
+    def times(self, residuals: FloatArray, feedback: Feedback) -> FloatArray:
+        """Return about C⁻¹·residuals, for a shape of (points, columns)."""
 
 
 @dataclass(frozen=True)
@@ -59,13 +76,18 @@ class Rows:
         own = diagonals(self.matrices[:, :, -self.matrices.shape[1] :])
         return (own * self.rounding[0][..., 0] if self.rounding else own).ravel()
 
-    def times(self, residuals: FloatArray) -> FloatArray:
-        """Return these rows' part of RᵀR·residuals, with a row for each of the members."""
+    def in_float64(self) -> FloatArray:
+        """Return the matrices, with any rounding to integers undone."""
         rows = self.matrices
         if self.rounding:
             # A row nearly cancels a constant, and must go on doing so after rounding.
             rows = rows * self.rounding[0]
             rows[..., -1:] += self.rounding[1] - rows.sum(axis=-1, keepdims=True)
+        return rows
+
+    def times(self, residuals: FloatArray) -> FloatArray:
+        """Return these rows' part of RᵀR·residuals, with a row for each of the members."""
+        rows = self.in_float64()
         errors = matmul(rows, residuals.take(self.members, axis=0))
         return matmul(transposed(rows), errors).reshape(-1, residuals.shape[1])
 
@@ -140,6 +162,22 @@ class Preconditioner:
             for column, own in zip(result.T, values.T):
                 column += np.bincount(members, own, len(result))
         return result
+
+    def gram(self, columns: Any, feedback: Feedback) -> FloatArray:
+        """Return XᵀRᵀRX for a sparse matrix X, which has a row for each point."""
+        count, width = columns.shape
+        total = np.zeros((width, width))
+        for part in self.parts:
+            feedback.check()
+            rows = part.in_float64()
+            members = np.broadcast_to(part.members[:, None], rows.shape).ravel()
+            starts = np.arange(0, rows.size + 1, rows.shape[-1])
+            whitened = (
+                sparse.csr((rows.ravel(), members, starts), (len(starts) - 1, count)) @ columns
+            )
+            product = (whitened.T @ whitened).tocoo()
+            total[product.row, product.col] += product.data
+        return total
 
 
 def _coarse_to_fine(flat: FloatArray, variables: IntArray, sizes: list[int]) -> IntArray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any, Callable
 
 import numpy as np
 
@@ -80,7 +81,12 @@ class DualSystem:
     def coincidence(self) -> Coincidence:
         """Built only after the first solve, which is when memory is scarcest."""
         covariance = self.solver.covariance
-        return Coincidence(self.places, covariance.tolerance, len(covariance.target()))
+        depth = len(covariance.target())
+        return Coincidence(self.places, covariance.tolerance, depth, covariance.exact_axes)
+
+
+# Prepares a system, from the arguments of `DualSystem.of`, for its own kind of covariance.
+SystemFactory = Callable[[Samples, Any, Frame, Neighbourhood, int, Search, Feedback], DualSystem]
 
 
 def _drift_at(

@@ -12,7 +12,7 @@ Without the slope, a little of every long wave would remain in each group, and t
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Union
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from ..kriging.samples import Samples
 from ..neighbourhoods.pyramid import nearest, search_tree
 from ..parallel import interruptible
 from .groups import group_points
-from .preconditioner import Preconditioner
+from .preconditioner import AnyPreconditioner, Preconditioner
 
 # As in `group_points`. A preconditioner may be much rougher than a variance.
 _SIGNAL_TO_NOISE = 0.5
@@ -63,9 +63,6 @@ class TwoLevelPreconditioner:
                 back = back - slope.T @ np.bincount(labels, offset * rest)
             np.add(rest, self.precision * (back / self.totals).take(labels), out=out)
         return result
-
-
-AnyPreconditioner = Union[Preconditioner, TwoLevelPreconditioner]
 
 
 def preconditioner_for(

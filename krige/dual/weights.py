@@ -23,8 +23,8 @@ from ..kriging.samples import Samples
 from ..neighbourhoods.search import Search
 from ..summation.tree import TooCostlyError
 from .conjugate_gradients import Solution, Step, steps
-from .matrix import CovarianceMatrix, DualField
-from .two_level import AnyPreconditioner
+from .matrix import CovarianceMatrix, DualField, SummationFactory, multipole_summation
+from .preconditioner import AnyPreconditioner
 
 # The errors allowed in a covariance, in turn, as shares of the best-predicted points' variance.
 TOLERANCES = (4e-4, 1e-5, 1e-7)
@@ -62,6 +62,7 @@ class DualWeights:
     probes: FloatArray
     errors: FloatArray  # the standard error at each probe
     search: Search
+    summation: SummationFactory = multipole_summation
     matrix: CovarianceMatrix | None = None
     direct: bool = False
 
@@ -96,7 +97,10 @@ class DualWeights:
     def matrix_for(
         self, covariance: Covariance, tolerance: float, feedback: Feedback
     ) -> CovarianceMatrix:
-        return CovarianceMatrix(self.samples, covariance, tolerance, self.search.threads, feedback)
+        """Return the samples' matrix under a covariance, to within a tolerance in each entry."""
+        return CovarianceMatrix(
+            self.samples, covariance, tolerance, self.search.threads, feedback, self.summation
+        )
 
     def allows_float32(self, field: DualField, scales: FloatArray, feedback: Feedback) -> bool:
         if abs(np.log10(np.median(self.errors))) > _FLOAT32_DIGITS:

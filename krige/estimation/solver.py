@@ -20,7 +20,7 @@ from ..barriers.mesh import Mesh
 from ..barriers.predictor import BarrierPredictor
 from ..barriers.system import MeshData
 from ..dual.predictor import DualPredictor
-from ..dual.system import DualSystem
+from ..dual.system import DualSystem, SystemFactory
 from ..dual.weights import NotSolvedError
 from ..feedback import SILENT, Feedback
 from ..kriging.covariance import Covariance
@@ -151,12 +151,14 @@ def solver_with_trend(
     neighbourhood: Neighbourhood | None = None,
     trend_fit: str = "automatic",
     multiplier: bool = False,
+    dual_system: SystemFactory = DualSystem.of,
 ) -> SolverAndTrend:
     """Set up the kriging of one value, or of several stacked variables, around a trend.
 
     `neighbourhood` replaces the one that the search would build. `trend_fit` says what the nearest
     points fit again: the whole trend (automatic or local), its constant (constant), or only what
     the model needs (regression). `multiplier` asks for the μ that a back-transform needs.
+    `dual_system` prepares the solve of all points, for a covariance that is not one of distances.
     """
     order, variables = covariance.model.order, len(covariance.target())
     needed = variables * trend.terms_up_to(order)
@@ -172,7 +174,15 @@ def solver_with_trend(
     has_slopes = variables == 1 and lowest < min(local, len(trend.monomials))
     terms = _DriftTerms(needed, local, always_fitted=lowest if has_slopes else None)
     return _choose(
-        samples, covariance, frame, search, neighbourhood, terms, feedback, multiplier=multiplier
+        samples,
+        covariance,
+        frame,
+        search,
+        neighbourhood,
+        terms,
+        feedback,
+        multiplier=multiplier,
+        dual_system=dual_system,
     )
 
 
@@ -213,6 +223,7 @@ def _choose(
     feedback: Feedback,
     multiplier: bool = False,
     scales: FloatArray | None = None,
+    dual_system: SystemFactory = DualSystem.of,
 ) -> SolverAndTrend:
     """Pick the solver. A single value has its trend taken off; columns are kriged as they are."""
     if search.barriers is not None:
@@ -222,9 +233,7 @@ def _choose(
     )
     if search.kind == "automatic" and not isinstance(around, AllPoints):
         try:
-            system = DualSystem.of(
-                samples, covariance, frame, around, terms.needed, search, feedback
-            )
+            system = dual_system(samples, covariance, frame, around, terms.needed, search, feedback)
             return _from_all_points(system, samples, covariance, multiplier, scales, feedback)
         except NotSolvedError as error:
             feedback.warn(

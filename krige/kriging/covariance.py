@@ -43,6 +43,8 @@ class Covariance:
 
     # Whether `kernels` describe both data and targets, as the fast sums over an area assume.
     sums_over_areas: ClassVar[bool] = True
+    # The axes that are no distances, so that only equal coordinates coincide along them.
+    exact_axes: ClassVar[tuple[int, ...]] = ()
 
     def continuous(self, a: FloatArray, b: FloatArray) -> FloatArray:
         """Return the covariances between locations, without the nugget and the error."""

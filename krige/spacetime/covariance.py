@@ -7,14 +7,16 @@ formulas in `model`. A joint part sees time multiplied by the model's speed.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
+from .. import sparse
 from ..arrays import FloatArray, chunks, diagonals
 from ..fitting.lags import distinct_rows
 from ..kriging.covariance import Covariance
 from ..kriging.samples import Samples
+from ..models.model import Model
 from .model import SpaceTimeModel
 
 TIME = 2
@@ -34,6 +36,7 @@ class SpaceTimeCovariance(Covariance):
     model: SpaceTimeModel
 
     sums_over_areas = False
+    exact_axes = (TIME,)
 
     def continuous(self, a: FloatArray, b: FloatArray) -> FloatArray:
         """Leave out the nuggets that average away over an area. A nugget in time stays."""
@@ -43,11 +46,12 @@ class SpaceTimeCovariance(Covariance):
         """Return the covariances between records, less each one's own nugget and error."""
         return self._combined(a, b, Covariance.between)
 
-    def among(self, samples: Samples) -> FloatArray:
+    def among(self, samples: Samples, without: tuple[str, ...] = ()) -> FloatArray:
+        """Return C, `without` the terms of these parts by themselves."""
         coords = samples.coords
         matrix = np.empty((*coords.shape[:2], coords.shape[1]))
         for rows in chunks(coords.shape[1], (1 << 20) // coords.shape[1]):
-            matrix[:, rows] = self._combined(coords[:, rows], coords, _between_repeated)
+            matrix[:, rows] = self._combined(coords[:, rows], coords, _between_repeated, without)
         diagonals(matrix)[...] += self.white(samples)
         return matrix
 
@@ -60,9 +64,29 @@ class SpaceTimeCovariance(Covariance):
 
     def at(self, targets: FloatArray) -> float:
         sills = {name: part.partial_sill + part.nugget for name, part in self.model.parts.items()}
-        return float(self.model.combined(**sills)) + self.model.nugget
+        return float(self.model.combined(**sills, without=())) + self.model.nugget
 
-    def _combined(self, a: FloatArray, b: FloatArray, how: _Between) -> FloatArray:
+    def kernels(self) -> list[tuple[Covariance, FloatArray]]:
+        """Return one kernel, of all but the nuggets and the error of single records."""
+        parts = dict(self.model.parts)
+        if "joint" in parts:
+            parts["joint"] = Model(parts["joint"].spatial_terms)
+        model = SpaceTimeModel((), self.model.form, parts, self.model.coupling)
+        return [(RecordKernel(model, self.tolerance), np.ones((1, 1)))]
+
+    def white_matrix(self, samples: Samples) -> Any:
+        return sparse.diagonal(self.white(samples) + self._joint_nugget)
+
+    def at_samples(self, coords: FloatArray) -> tuple[float, float]:
+        return self.model.nugget + self._joint_nugget, 1.0
+
+    @property
+    def _joint_nugget(self) -> float:
+        return self.model.parts["joint"].nugget if "joint" in self.model.parts else 0.0
+
+    def _combined(
+        self, a: FloatArray, b: FloatArray, how: _Between, without: tuple[str, ...] = ()
+    ) -> FloatArray:
         found = {}
         for name, part in self.model.parts.items():
             if name == "time":
@@ -77,7 +101,7 @@ class SpaceTimeCovariance(Covariance):
             else:
                 scale = np.where(np.arange(a.shape[-1]) == TIME, self.model.coupling or 1, 1)
                 found[name] = how(Covariance(part, self.tolerance), a * scale, b * scale)
-        return self.model.combined(**found)
+        return self.model.combined(**found, without=without)
 
     def _with_nugget(self, c: FloatArray, points: FloatArray, targets: FloatArray) -> FloatArray:
         if self.model.nugget:
@@ -89,6 +113,14 @@ class SpaceTimeCovariance(Covariance):
                 same = (places(gap).max(axis=-1) <= self.tolerance) & (gap[:, TIME] == 0)
                 c[suspects] += self.model.nugget * same
         return c
+
+
+@dataclass(frozen=True)
+class RecordKernel(SpaceTimeCovariance):
+    """The covariance that is summed over all records. It keeps a nugget in space."""
+
+    def continuous(self, a: FloatArray, b: FloatArray) -> FloatArray:
+        return self.shared(a, b)
 
 
 def _between_repeated(covariance: Covariance, a: FloatArray, b: FloatArray) -> FloatArray:

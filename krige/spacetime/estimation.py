@@ -1,11 +1,10 @@
 """Sets up kriging in space and time, and cross-validates it by station.
 
-A trend is fitted once to all records, and each neighbourhood fits its own level again.
+The automatic neighbourhood gives the estimate from all records. With the nearest records, a trend
+is fitted once, and each neighbourhood fits its own level again.
 """
 
 from __future__ import annotations
-
-import dataclasses
 
 from ..arrays import evenly
 from ..errors import ModelError
@@ -16,13 +15,14 @@ from ..estimation.solver import solver_with_trend
 from ..feedback import Feedback
 from ..kriging.predictor import Predictor
 from ..kriging.samples import Targets
-from ..neighbourhoods.plan import Given
+from ..neighbourhoods.plan import AllPoints, Given, Neighbourhood
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
 from ..validation.leave_out import HeldOut
+from .all_records import best_patches, system_of_records
 from .covariance import SpaceTimeCovariance
 from .model import SpaceTimeModel
-from .network import Network, neighbourhood_for, without_own_station
+from .network import ALL_RECORDS_IS_CHEAP, Network, nearest_records, without_own_station
 
 # Each record that is left out costs a system of its own.
 CHECKED_RECORDS = 1000
@@ -43,12 +43,18 @@ def space_time_estimator(
             "These stations span too much of the globe to share one north. Leave out azimuth and "
             "ratio."
         )
-    neighbourhood, pace = interruptible(
-        lambda: neighbourhood_for(samples.coords, frame.oriented, network, model, search), feedback
-    )
+    search.check(len(samples))
     covariance = SpaceTimeCovariance(model, frame.tolerance)
-    if search.kind == "automatic":
-        search = dataclasses.replace(search, kind="patches")
+    neighbourhood: Neighbourhood
+    pace: float | None
+    if search.kind == "nearest":
+        neighbourhood, pace = interruptible(
+            lambda: nearest_records(samples.coords, network, model, search), feedback
+        )
+    elif search.kind == "all" or len(samples) <= ALL_RECORDS_IS_CHEAP:
+        neighbourhood, pace = AllPoints(len(samples)), None
+    else:
+        neighbourhood, pace = best_patches(samples, covariance, frame, network, feedback)
     solved = solver_with_trend(
         samples,
         mean.trend,
@@ -58,6 +64,7 @@ def space_time_estimator(
         feedback,
         neighbourhood=neighbourhood,
         trend_fit="constant",
+        dual_system=system_of_records,
     )
     return Estimator(mean, *solved), pace
 

@@ -74,13 +74,26 @@ class SpaceTimeModel(Model):
     def anisotropic(self) -> bool:
         return any(part.anisotropic for part in self.parts.values())
 
-    def combined(self, space: Any = 0, time: Any = 0, joint: Any = 0) -> Any:
-        """Return the covariance, given those of the parts as numbers or as arrays."""
+    @property
+    def additive(self) -> bool:
+        """Whether the parts in space and in time are also terms by themselves."""
+        return self.form in ("product_sum", "sum_metric")
+
+    def combined(
+        self, space: Any = 0, time: Any = 0, joint: Any = 0, without: tuple[str, ...] = ()
+    ) -> Any:
+        """Return the covariance, given those of the parts as numbers or as arrays.
+
+        `without` names the parts whose terms by themselves are left out.
+        """
         if self.form == "separable":
             return space * (self.coupling * time)
+        if self.form == "metric":
+            return joint
+        time_alone = 0 if "time" in without else time
         if self.form == "product_sum":
-            return space * (1 + self.coupling * time) + time
-        return joint if self.form == "metric" else space + time + joint
+            return space * (int("space" not in without) + self.coupling * time) + time_alone
+        return (0 if "space" in without else space) + time_alone + joint
 
     def check(self, dimensions: int, drift_degree: int) -> None:
         counts = {"space": dimensions - 1, "time": 1, "joint": dimensions}

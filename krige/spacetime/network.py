@@ -10,17 +10,24 @@ from ..arrays import FloatArray, IntArray, chunks, evenly
 from ..feedback import Feedback
 from ..fitting.lags import distinct_rows
 from ..neighbourhoods.nearest import Nearest
-from ..neighbourhoods.patches import MEDIUM, Patches
-from ..neighbourhoods.plan import AllPoints, Neighbourhood, Plan
+from ..neighbourhoods.patches import Overlap, Patches
+from ..neighbourhoods.plan import Neighbourhood, Plan
 from ..neighbourhoods.pyramid import nearest, search_tree
 from ..neighbourhoods.search import Search
 from .covariance import TIME, places
 from .model import SpaceTimeModel
 
-ALL_RECORDS_IS_CHEAP, PATCH_RECORDS = 400, 128
-# Counts for a target at a station: its nearest records, the station's own records, and the
-# records of other stations at about the time of each of those.
-_NEAREST, _OWN, _CONCURRENT = 24, 16, 6
+# Up to this many records form one system.
+ALL_RECORDS_IS_CHEAP = 400
+PATCH_RECORDS = 128
+# Patches of few records differ in how well they know a moment's level. A wide overlap hides that.
+_OVERLAP = Overlap(margin=0.3, inner_share=0.7)
+# A target at a station is kriged from this many of the nearest records,
+_NEAREST = 48
+# from this many of the station's own records,
+_OWN = 16
+# and from this many records of other stations at about the time of each of those.
+_CONCURRENT = 6
 
 
 @dataclass(frozen=True)
@@ -66,9 +73,13 @@ class Network:
         """
         if self.fixed:
             return self.spacing / self.step
-        if model and "joint" in model.parts:
+        return self.pace_of(model) if model else self.extent / self.duration
+
+    def pace_of(self, model: SpaceTimeModel) -> float:
+        """Return the distance over which the model's correlation falls as in a unit of time."""
+        if "joint" in model.parts:
             return float(model.coupling or 1)
-        if model and all(part.spatial_terms for part in model.parts.values()):
+        if all(part.spatial_terms for part in model.parts.values()):
             space, time = (
                 min(term[0].value("range") for term in model.parts[name].spatial_terms)
                 for name in ("space", "time")
@@ -82,23 +93,26 @@ def paced(dimensions: int, pace: float) -> FloatArray:
     return np.diag(np.where(np.arange(dimensions) == TIME, pace, 1.0))
 
 
-def neighbourhood_for(
-    coords: FloatArray, regional: bool, network: Network, model: SpaceTimeModel, search: Search
-) -> tuple[Neighbourhood, float | None]:
-    """Return the neighbourhood, and the distance that it counts a unit of time as, if any."""
-    search.check(len(coords))
-    if search.kind == "nearest":
-        # A joint model has its own speed, which converts time into distance.
-        pace = float(model.coupling or 1) if "joint" in model.parts else network.pace(model)
-        settings = search.max_points, search.min_points, search.radius, search.sectors
-        return Nearest(coords, *settings, paced(coords.shape[1], pace)), pace
-    if search.kind == "all" or len(coords) <= ALL_RECORDS_IS_CHEAP:
-        return AllPoints(len(coords)), None
-    pace = network.pace(model)
+def nearest_records(
+    coords: FloatArray, network: Network, model: SpaceTimeModel, search: Search
+) -> tuple[Neighbourhood, float]:
+    """Return the nearest records, and the distance that their search counts a unit of time as."""
+    # A joint model has its own speed, which converts time into distance.
+    pace = network.pace_of(model) if "joint" in model.parts else network.pace(model)
+    projection = paced(coords.shape[1], pace)
+    return Nearest(
+        coords, search.max_points, search.min_points, search.radius, search.sectors, projection
+    ), pace
+
+
+def patches_of_records(
+    coords: FloatArray, regional: bool, network: Network, pace: float
+) -> Patches:
+    """Return patches that count a unit of time as the distance `pace`."""
     projection = paced(coords.shape[1], pace)[:, : TIME + 1 if regional else None]
     if network.fixed:
-        return Stations(coords, projection, network), pace
-    return Patches(coords, projection, PATCH_RECORDS, MEDIUM), pace
+        return Stations(coords, projection, network)
+    return Patches(coords, projection, PATCH_RECORDS, _OVERLAP)
 
 
 class Stations(Patches):
@@ -109,11 +123,14 @@ class Stations(Patches):
     """
 
     def __init__(self, coords: FloatArray, projection: FloatArray, network: Network) -> None:
-        super().__init__(coords, projection, PATCH_RECORDS, MEDIUM)
+        super().__init__(coords, projection, PATCH_RECORDS, _OVERLAP)
         self._coords, self._places = coords, search_tree(network.places)
         self._tolerance = 1e-6 * network.spacing
-        stretches = (1e-6 * network.step / network.duration, 2, 20)
-        self._metrics = [paced(coords.shape[1], network.pace() * s) for s in stretches]
+        # Three searches find a station's own records, the nearest ones, and those of one time.
+        pace = network.pace()
+        balanced = max(2 * pace, projection[TIME, TIME])
+        paces = (1e-6 * pace * network.step / network.duration, balanced, 20 * pace)
+        self._metrics = [paced(coords.shape[1], pace) for pace in paces]
         self._trees = [search_tree(coords @ metric) for metric in self._metrics]
 
     def plan(
@@ -124,11 +141,11 @@ class Stations(Patches):
         patches = super().plan(targets[between], run_length, feedback)
         if not len(at):
             return patches
-        own = [self._history(targets[at[part]], feedback) for part in chunks(len(at), 1000)]
-        width = max(own[0].shape[1], patches.members.shape[1])
+        histories = [self._history(targets[at[part]], feedback) for part in chunks(len(at), 1000)]
+        width = max(histories[0].shape[1], patches.members.shape[1])
         rows = [
             np.pad(m, ((0, 0), (0, width - m.shape[1])), constant_values=-1)
-            for m in (patches.members, *own)
+            for m in (patches.members, *histories)
         ]
         return Plan(
             np.vstack(rows),
@@ -150,8 +167,8 @@ class Stations(Patches):
             found = nearest(self._trees[level], coords @ self._metrics[level], count)[1]
             return found.reshape(len(targets), -1)
 
-        own = near(0, targets, _OWN)
-        concurrent = near(2, self._coords[own.ravel()], _CONCURRENT)
+        of_station = near(0, targets, _OWN)
+        concurrent = near(2, self._coords[of_station.ravel()], _CONCURRENT)
         members = np.sort(np.hstack([near(1, targets, _NEAREST), concurrent]), axis=1)
         members[:, 1:][np.diff(members, axis=1) == 0] = -1
         return -np.sort(-members, axis=1)

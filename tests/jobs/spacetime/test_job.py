@@ -117,7 +117,7 @@ def test_targets_without_times_get_a_row_for_each(tmp_path):
     assert 0 < table["variance"][3] < variance[1:].min() - 2
 
 
-def test_the_automatic_neighbourhood_is_close_to_all_records(tmp_path, network):
+def test_the_automatic_neighbourhood_gives_the_estimate_of_all_records(tmp_path, network):
     coords, values, gap = network
     between = np.column_stack([scattered(60, 1), np.arange(60) / 1.5])
     targets = np.vstack([coords[gap], between, coords[~gap][::50]])
@@ -125,7 +125,7 @@ def test_the_automatic_neighbourhood_is_close_to_all_records(tmp_path, network):
     kriged(tmp_path, None, coords[~gap], values[~gap], model=KNOWN, targets=source)
     estimate, variance = textbook(coords[~gap], values[~gap], targets, known_covariance)
     found = results(tmp_path)
-    assert np.sqrt(np.mean((found[0] - estimate)[:110] ** 2 / variance[:110])) < 0.2
+    assert np.sqrt(np.mean((found[0] - estimate)[:110] ** 2 / variance[:110])) < 0.01
     np.testing.assert_allclose(found[1, :110], variance[:110], rtol=0.12)
     np.testing.assert_allclose(found[:, 110:], [values[~gap][::50], 0 * variance[110:]], atol=1e-8)
 
@@ -141,9 +141,10 @@ def test_tiles_survive_the_way_to_a_cluster(tmp_path, network, monkeypatch):
     options = {"model": KNOWN, "times": "2024-03-01", "scheduler": "none", **grid}
     kriged(tmp_path, None, coords, values, output=tmp_path / "z.tif", **options)
     cells = np.column_stack([read_raster(tmp_path / "z.tif").centres, np.full(25, 3)])
+    cells[12, :2] = x, y  # the middle cell lies at the station, but for rounding
     estimate, variance = textbook(coords, values, cells, known_covariance)
     found = read_raster(tmp_path / "z.tif").bands[0].ravel()
-    assert (np.abs(found - estimate) < 0.2 * np.sqrt(np.abs(variance)) + 1e-3).all()
+    assert (np.abs(found - estimate) < 0.02 * np.sqrt(np.abs(variance)) + 1e-3).all()
 
 
 def test_the_automatic_model_fills_gaps_and_can_be_saved(tmp_path, network):

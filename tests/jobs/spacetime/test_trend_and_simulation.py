@@ -36,7 +36,7 @@ def records(folder, stations, days, targets):
     return coords, values, {**given, "field": "v", "time_field": "t"}
 
 
-@pytest.mark.parametrize(("days", "tolerance"), [(12, 1e-7), (50, 0.25)])
+@pytest.mark.parametrize(("days", "tolerance"), [(12, 1e-7), (50, 0.03)])
 def test_a_trend_and_a_season_carry_into_a_forecast(tmp_path, days, tolerance):
     targets = np.column_stack([scattered(12, 1), np.linspace(2.5, days + 15, 12)])
     coords, values, given = records(tmp_path, 10, days, targets)
