@@ -1,11 +1,10 @@
 """Sets up kriging in space and time.
 
-A trend is fitted once to all records, and each neighbourhood fits its own level again.
+The automatic neighbourhood gives the estimate from all records. With the nearest records, a trend
+is fitted once, and each neighbourhood fits its own level again.
 """
 
 from __future__ import annotations
-
-import dataclasses
 
 from ..errors import ModelError
 from ..estimation.estimator import Estimator
@@ -13,11 +12,13 @@ from ..estimation.mean import Mean
 from ..estimation.observations import Observations
 from ..estimation.solver import solver_with_trend
 from ..feedback import Feedback
+from ..neighbourhoods.plan import AllPoints, Neighbourhood
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
+from .all_records import best_patches, system_of_records
 from .covariance import SpaceTimeCovariance
 from .model import SpaceTimeModel
-from .network import Network, neighbourhood_for
+from .network import ALL_RECORDS_IS_CHEAP, Network, nearest_records
 
 
 def space_time_estimator(
@@ -35,12 +36,18 @@ def space_time_estimator(
             "These stations span too much of the globe to share one north. Leave out azimuth and "
             "ratio."
         )
-    neighbourhood, pace = interruptible(
-        lambda: neighbourhood_for(samples.coords, frame.oriented, network, model, search), feedback
-    )
+    search.check(len(samples))
     covariance = SpaceTimeCovariance(model, frame.tolerance)
-    if search.kind == "automatic":
-        search = dataclasses.replace(search, kind="patches")
+    neighbourhood: Neighbourhood
+    pace: float | None
+    if search.kind == "nearest":
+        neighbourhood, pace = interruptible(
+            lambda: nearest_records(samples.coords, network, model, search), feedback
+        )
+    elif search.kind == "all" or len(samples) <= ALL_RECORDS_IS_CHEAP:
+        neighbourhood, pace = AllPoints(len(samples)), None
+    else:
+        neighbourhood, pace = best_patches(samples, covariance, frame, network, feedback)
     solved = solver_with_trend(
         samples,
         mean.trend,
@@ -50,5 +57,6 @@ def space_time_estimator(
         feedback,
         neighbourhood=neighbourhood,
         trend_fit="constant",
+        dual_system=system_of_records,
     )
     return Estimator(mean, *solved), pace
