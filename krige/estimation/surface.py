@@ -64,7 +64,11 @@ class LinearSurface:
         scale = self.local.at(sites, feedback) if self.local else 1.0
         if sites.halves is not None:
             return self._of_means(cell_means(self.estimator, sites, feedback, quick), scale)
-        kriged, mean = self.estimator.kriged(sites, feedback, quick), self.estimator.mean
+        return self.from_kriged(sites, self.estimator.kriged(sites, feedback, quick), scale)
+
+    def from_kriged(self, sites: Sites, kriged: Prediction, scale: FloatArray | float) -> Evaluated:
+        """Return the bands at points that have been kriged. `scale` is the local factor there."""
+        mean = self.estimator.mean
         estimate, variance = mean.transform.back(kriged, scale)
         bands = self._bands(
             estimate, variance, partial(mean.transform.quantile, kriged, scale=scale)

@@ -243,8 +243,9 @@ def _for_the_map(
         spacing = spacings(samples.coords)
         count = np.clip(np.count_nonzero(spacing >= trial.buffers.distance), *_THINNED_POINTS)
         chosen = np.sort(np.argsort(-spacing, kind="stable")[:count])
-        thinned = _Search(search.samples.take(chosen), frame, search.fixed, search.feedback)
-        rivals.append(thinned.fit(rough[0].patterns, shorten=True))
+        if np.ptp(samples.values[chosen]):  # a rare event may be at none of these points
+            thinned = _Search(search.samples.take(chosen), frame, search.fixed, search.feedback)
+            rivals.append(thinned.fit(rough[0].patterns, shorten=True))
     rivals = [rival for rival in rivals if trial.overshoot(rival.model) < _WILD / 3]
     errors = [trial.squared_error(c.model) if trial.buffers else c.squared_error for c in rivals]
     if errors and (wild or min(errors) < _BETTER_MAP * trial.squared_error(best.model)):

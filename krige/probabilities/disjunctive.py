@@ -7,8 +7,8 @@ is the remainder of f. The series is thus never truncated: results honour the da
 probabilities do not oscillate.
 
 It assumes a constant mean, a model with a sill, and that pairs of scores are bivariate normal.
-Estimates stay within the range of the data. The variance depends only on the points' positions, so
-on skewed data it is too small where values are high and too large where they are low.
+Estimates stay within the range of the data. The model's variance depends only on the points'
+positions, so on skewed data it is too small where values are high. The local variance mends that.
 """
 
 from __future__ import annotations
@@ -42,10 +42,16 @@ from ..neighbourhoods.search import Search
 from ..parallel import interruptible
 from .events import Thresholds
 from .hermite import Anamorphosis
+from .local import LocalFactors, rescaled
 
 # Each group's power of ρ, and how many orders it holds.
 _GROUPS = ((1, 1), (2, 1), (3, 1), (4, 1), (5, 1), (7, 3), (11, 6))
+# The power with which all higher orders are kriged together.
 _POWER_OF_THE_REST = 24
+# The fit of the scores' model stops when the log-likelihood gains less than this.
+_FIT_TOLERANCE = 0.01
+# A measurement's error swamps its high orders. Their variance is cut off here, to stay finite.
+_LARGEST_VARIANCE = 100
 
 
 def score_model(scores: Samples, frame: Frame, spec: Model | Fixed, feedback: Feedback) -> Model:
@@ -65,7 +71,8 @@ def score_model(scores: Samples, frame: Frame, spec: Model | Fixed, feedback: Fe
     if "sill" in parameters.names and parameters.room > 0:
         start = [parameters.vector(model)]
         prior = prior_for(parameters, len(scores), False) if isinstance(spec, Fixed) else None
-        return maximise(PointLikelihood(scores), parameters, start, feedback, prior, 0.01).rounded
+        fit = maximise(PointLikelihood(scores), parameters, start, feedback, prior, _FIT_TOLERANCE)
+        return fit.rounded
     if abs(_total(model) - 1) > 0.01:
         feedback.warn(
             f"The model's sills add up to {_total(model):.4g}. Normal scores have a variance of 1, "
@@ -121,8 +128,7 @@ class HermiteCovariance(Covariance):
 
     def among(self, samples: Samples) -> FloatArray:
         matrix = self._raised(self._plain.among(samples))
-        # A measurement's own error swamps its high orders; this keeps them finite.
-        diagonals(matrix)[...] = np.minimum(diagonals(matrix), 100)
+        diagonals(matrix)[...] = np.minimum(diagonals(matrix), _LARGEST_VARIANCE)
         return matrix
 
     def between(self, points: FloatArray, targets: FloatArray) -> FloatArray:
@@ -140,7 +146,7 @@ class HermiteCovariance(Covariance):
     def white(self, samples: Samples) -> FloatArray:
         continuous = self._plain.model.partial_sill
         whole = (continuous + self._plain.white(samples)) ** self.power
-        return np.minimum(whole, 100) - continuous**self.power
+        return np.minimum(whole, _LARGEST_VARIANCE) - continuous**self.power
 
     def at_samples(self, coords: FloatArray) -> tuple[float, float]:
         model = self._plain.model
@@ -173,6 +179,7 @@ class DisjunctiveSurface:
     means: FloatArray  # f₀ of the same columns
     variances: FloatArray  # each group's share of Var Z
     bounds: tuple[float, float]
+    local: LocalFactors | None = None  # of z alone
 
     @property
     def bands(self) -> tuple[str, ...]:
@@ -191,17 +198,32 @@ class DisjunctiveSurface:
         )
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
-        return self._bands(self.kriged(sites, feedback, quick))
+        """Return the bands at points or at the centres of cells."""
+        return self._bands(self._with_local_variance(sites, feedback, quick))
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
-        """An area's mean with its variance, and the share of the area above each threshold."""
-        means = served_mean(self.kriged(nodes, feedback).estimate, weights)
+        """Return an area's mean with its variance, and its share above each threshold."""
+        means = served_mean(self._with_local_variance(nodes, feedback).estimate, weights)
         known_mean = Mean(Trend(-1, (), np.zeros(0), np.zeros(0)), Transform())
         variance = np.zeros(1)
         for predictor, share in zip(self.predictors, self.variances):
             group = Estimator(known_mean, predictor, np.zeros(0), np.zeros((0, 0)))
             variance += share * area_mean(group, nodes, weights, feedback).variance
+        if self.local and (scale := self.local.scales[0]):
+            variance *= scale.over_area(nodes, weights, feedback)
         return self._bands(Prediction(means, variance, np.zeros(1)))
+
+    def _with_local_variance(
+        self, sites: Sites, feedback: Feedback, quick: bool = False
+    ) -> Prediction:
+        kriged = self.kriged(sites, feedback, quick)
+        if not self.local:
+            return kriged
+        factors = self.local.at(sites, feedback)
+        columns = np.hstack([kriged.estimate[:, :1], rescaled(kriged.estimate[:, 1:], factors)])
+        return dataclasses.replace(
+            kriged, estimate=columns, variance=kriged.variance * factors[:, 0]
+        )
 
     def _bands(self, kriged: Prediction) -> Evaluated:
         estimate, *probabilities = kriged.estimate.T

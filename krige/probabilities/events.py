@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Union
 
@@ -10,6 +11,7 @@ from scipy import special
 
 from ..arrays import FloatArray
 
+# Each event is a band of the map, and a column in every solve.
 MAX_EVENTS = 64
 
 
@@ -23,6 +25,20 @@ class Thresholds:
     """The events that a value is above each of `levels`, which are in ascending order."""
 
     levels: tuple[float, ...]
+
+    @classmethod
+    def named(cls, names: Sequence[str]) -> Thresholds | None:
+        """Return the thresholds that have exactly these `names`; None if there are no such."""
+        try:
+            levels = np.unique([float(name.removeprefix("above ")) for name in names])
+        except ValueError:
+            return None
+        thresholds = cls(tuple(levels[np.isfinite(levels)].tolist()))
+        return (
+            thresholds
+            if 0 < len(names) <= MAX_EVENTS and thresholds.names == tuple(names)
+            else None
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -60,6 +76,7 @@ class Classes:
 
     @classmethod
     def of(cls, codes: FloatArray) -> Classes:
+        """Return classes that are named by their codes."""
         return cls(tuple(codes.tolist()), tuple(map(shortest, codes)))
 
     @property

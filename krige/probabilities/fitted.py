@@ -1,4 +1,4 @@
-"""Checks indicator and disjunctive kriging. Each event is a variable whose values are 0 or 1."""
+"""What the check of a map needs of indicator kriging and of disjunctive kriging."""
 
 from __future__ import annotations
 
@@ -7,83 +7,125 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import IntArray
 from ..estimation.estimator import Sites
 from ..estimation.local_variance import LocalScale
+from ..estimation.mean import Mean
 from ..estimation.method import constant_mean
 from ..estimation.observations import Observations
+from ..estimation.solver import Solver
 from ..estimation.surface import Surface
 from ..estimation.transforms import Transform
 from ..feedback import Feedback
 from ..kriging.gaps import predict_held
-from ..kriging.samples import Prediction, Targets
+from ..kriging.samples import Prediction
 from ..models.model import Model
 from ..neighbourhoods.buffers import Buffers
 from ..validation.fitted import Fitted, KrigedVariable, Variation, variation_under
 from ..validation.leave_out import HeldOut, left_out_in_parts
 from .disjunctive import DisjunctiveSurface
 from .indicator import IndicatorSurface
+from .local import LocalFactors, ProbabilityTransform, rescaled
+from .reliability import Forecasts
 
 
 class FittedIndicators(Fitted):
-    """`observations` have a column for each event, and `models` a model."""
+    """Each event is a variable. `observations` have a column for each, and `models` a model."""
 
     def __init__(
         self, surface: IndicatorSurface, observations: Observations, models: Sequence[Model]
     ) -> None:
         self.indicators = surface
-        self.variables = _variables(observations, observations.samples.values, models)
+        self.mesh = surface.predictors[0].mesh
+        mean, samples = Mean(surface.trend, Transform()), observations.samples
+        self.variables = [
+            KrigedVariable(
+                observations.replace(samples=samples.replace(values=column)), mean, model
+            )
+            for column, model in zip(samples.values.T, models)
+        ]
 
     def surface(self, local: Sequence[LocalScale | None]) -> Surface:
-        return self.indicators
+        factors = LocalFactors.of(tuple(local), self.observations)
+        return dataclasses.replace(self.indicators, local=factors)
 
     def left_out(self, points: IntArray, threads: int | None, feedback: Feedback) -> list[HeldOut]:
-        parts = [
-            left_out_in_parts(predictor.leave_one_out, points, feedback, threads)
-            for predictor in self.indicators.predictors
-        ]
-        return _held(self.variables, points, self.indicators.by_event(parts))
+        predictors, parts = self.indicators.predictors, []
+        for done, predictor in enumerate(predictors):
+            progress = feedback.part(done / len(predictors), (done + 1) / len(predictors))
+            parts.append(left_out_in_parts(predictor.leave_one_out, points, progress, threads))
+        return self._held(points, parts)
 
     def across_gaps(self, buffers: Buffers, feedback: Feedback) -> list[HeldOut]:
         parts = [
-            predict_held(predictor.samples, predictor.covariance, buffers, feedback)
+            self._across_gaps(predictor, buffers, feedback)
             for predictor in self.indicators.predictors
         ]
-        return _held(self.variables, buffers.held, self.indicators.by_event(parts))
+        return self._held(buffers.held, parts)
 
     def kriged(self, sites: Sites, feedback: Feedback) -> list[Prediction]:
-        targets = Targets(sites.coords, np.ones((len(sites), 1)))
+        targets = self.indicators.targets(sites)
         parts = [predictor.predict(targets, feedback) for predictor in self.indicators.predictors]
         return self.indicators.by_event(parts)
 
+    def _across_gaps(self, predictor: Solver, buffers: Buffers, feedback: Feedback) -> Prediction:
+        """A buffer has few points, so all points give the trend, but for its lowest terms."""
+        samples, covariance = predictor.samples, predictor.covariance
+        lowest = self.indicators.trend.terms_up_to(max(covariance.model.order, 0))
+        if samples.drift.shape[1] == lowest:
+            return predict_held(samples, covariance, buffers, feedback)
+        trend = samples.drift @ np.linalg.lstsq(samples.drift, samples.values, rcond=None)[0]
+        residuals = samples.replace(values=samples.values - trend, drift=samples.drift[:, :lowest])
+        kriged = predict_held(residuals, covariance, buffers, feedback)
+        return dataclasses.replace(kriged, estimate=kriged.estimate + trend[buffers.held])
+
+    def _held(self, points: IntArray, parts: list[Prediction]) -> list[HeldOut]:
+        """Compare each predictor's part with the events' outcomes at these observations."""
+        held = [
+            HeldOut.as_measured(variable.observations.take(points), kriged)
+            for variable, kriged in zip(self.variables, self.indicators.by_event(parts))
+        ]
+        return [dataclasses.replace(event, transform=ProbabilityTransform()) for event in held]
+
 
 class FittedDisjunctive(Fitted):
-    """The value comes first, and then each threshold's event. `model` is that of the scores."""
+    """The value is its one variable. `model` is that of the scores."""
 
     def __init__(
         self, surface: DisjunctiveSurface, observations: Observations, model: Model
     ) -> None:
         self.disjunctive = surface
-        values = observations.samples.values
-        columns = np.column_stack([values, surface.thresholds.indicators(values)])
-        self.variables = _variables(observations, columns, [model] * columns.shape[1])
+        self.variables = [KrigedVariable(observations, constant_mean(Transform()), model)]
 
     def surface(self, local: Sequence[LocalScale | None]) -> Surface:
-        return self.disjunctive
+        factors = LocalFactors.of(tuple(local), self.observations)
+        return dataclasses.replace(self.disjunctive, local=factors)
 
     def left_out(self, points: IntArray, threads: int | None, feedback: Feedback) -> list[HeldOut]:
         kriged = left_out_in_parts(self.disjunctive.left_out, points, feedback, threads)
-        return _held(self.variables, points, _columns(kriged))
+        return [HeldOut.as_measured(self.observations.take(points), _of_value(kriged))]
 
     def across_gaps(self, buffers: Buffers, feedback: Feedback) -> list[HeldOut]:
         parts = [
             predict_held(predictor.samples, predictor.covariance, buffers, feedback)
             for predictor in self.disjunctive.predictors
         ]
-        return _held(self.variables, buffers.held, _columns(self.disjunctive.summed(parts)))
+        kriged = _of_value(self.disjunctive.summed(parts))
+        return [HeldOut.as_measured(self.observations.take(buffers.held), kriged)]
 
     def kriged(self, sites: Sites, feedback: Feedback) -> list[Prediction]:
-        return _columns(self.disjunctive.kriged(sites, feedback))
+        return [_of_value(self.disjunctive.kriged(sites, feedback))]
+
+    def forecasts(
+        self, points: IntArray, local: LocalScale | None, threads: int | None, feedback: Feedback
+    ) -> Forecasts:
+        """Return the probabilities at these observations, each predicted from the others."""
+        thresholds, measured = self.disjunctive.thresholds, self.observations.samples.take(points)
+        kriged = left_out_in_parts(self.disjunctive.left_out, points, feedback, threads)
+        stated = kriged.estimate[:, 1:]
+        if local:
+            stated = rescaled(stated, local.left_out(measured.coords)[:, None])
+        return Forecasts.of(thresholds, stated, thresholds.indicators(measured.values))
 
     def variation(self, variable: KrigedVariable, cells: Sites, seen: float) -> Variation:
         """The value's variation is the sum of those of its groups of polynomials."""
@@ -95,25 +137,6 @@ class FittedDisjunctive(Fitted):
         )
 
 
-def _variables(
-    observations: Observations, columns: FloatArray, models: Sequence[Model]
-) -> list[KrigedVariable]:
-    mean = constant_mean(Transform())
-    samples = observations.samples
-    return [
-        KrigedVariable(observations.replace(samples=samples.replace(values=column)), mean, model)
-        for column, model in zip(columns.T, models)
-    ]
-
-
-def _columns(kriged: Prediction) -> list[Prediction]:
-    return [dataclasses.replace(kriged, estimate=column) for column in kriged.estimate.T]
-
-
-def _held(
-    variables: Sequence[KrigedVariable], points: IntArray, kriged: Sequence[Prediction]
-) -> list[HeldOut]:
-    return [
-        HeldOut.as_measured(variable.observations.take(points), prediction)
-        for variable, prediction in zip(variables, kriged)
-    ]
+def _of_value(kriged: Prediction) -> Prediction:
+    """Return a prediction of disjunctive kriging without its probabilities."""
+    return dataclasses.replace(kriged, estimate=kriged.estimate[:, 0])

@@ -12,6 +12,7 @@ from ..fitting.automatic import Fixed
 from ..models.formula import structure
 from ..models.model import Model
 
+# Far from a gap, one cell in this many along each axis is used.
 _COARSEST = 16
 # Neighbouring tiles' fills fade into each other over this many cells.
 _FADE = 16
@@ -35,8 +36,13 @@ def models_to_try(spec: Sequence[Model | Fixed], oriented: bool) -> list[Sequenc
 def tile_shares(cells: IntArray, tile: int, length: int) -> Iterator[tuple[int, FloatArray]]:
     """Yield the start of each tile that serves one tile's cells along an axis, and its weights."""
     start = int(cells[0]) // tile * tile
-    before = np.maximum(0.5 - (cells + 0.5 - start) / _FADE, 0) * (start > 0)
-    after = np.maximum(0.5 + (cells + 0.5 - start - tile) / _FADE, 0) * (start + tile < length)
+    before = np.maximum(0.5 - (cells + 0.5 - start) / _FADE, 0)
+    after = np.maximum(0.5 + (cells + 0.5 - start - tile) / _FADE, 0)
+    # At the raster's edges there is no neighbour to fade into.
+    if start == 0:
+        before[:] = 0
+    if start + tile >= length:
+        after[:] = 0
     yield from zip((start - tile, start, start + tile), (before, 1 - before - after, after))
 
 

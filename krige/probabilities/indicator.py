@@ -1,7 +1,8 @@
-"""Indicator kriging (Journel 1983): ordinary kriging of each event's indicator, 0 or 1.
+"""Indicator kriging (Journel 1983): kriging of each event's indicator, 0 or 1.
 
     P(event at x) ≈ Σ wᵢ·I(event at xᵢ)
 
+It is ordinary kriging, or universal kriging in which each indicator has its own coefficients.
 Weights can be negative and models differ between events, so raw results can leave [0, 1] or be out
 of order. `events` corrects them. An indicator ignores how far a value is from its threshold, and
 above the largest value the probability is 0. A rare event has too few points to fit a model, and
@@ -19,22 +20,26 @@ import numpy as np
 from ..arrays import FloatArray, IntArray, evenly
 from ..estimation.blocks import served_mean
 from ..estimation.estimator import Sites
+from ..estimation.method import constant_mean, fit_model
 from ..estimation.solver import Solver, solver_of_columns
 from ..estimation.surface import Evaluated, problems_of
+from ..estimation.transforms import Transform
 from ..feedback import SILENT, CancelOnlyFeedback, Feedback, WarnOnceFeedback
 from ..fitting.automatic import Fixed
-from ..fitting.choice import settle_model
 from ..kriging.covariance import Covariance
 from ..kriging.samples import Frame, Prediction, Samples, Targets
+from ..kriging.trend import Trend
 from ..models.formula import structure
 from ..models.model import Model
 from ..neighbourhoods.search import Search
 from .events import Events, Thresholds
+from .local import LocalFactors, rescaled
 
 # An event with fewer points than this on one side borrows another's model.
 _MIN_TO_FIT = 12
 # Each model needs its own kriging of the whole map, so further events share these models.
 MAX_MODELS = 5
+_CONSTANT = constant_mean(Transform()).trend
 
 
 def indicator_models(
@@ -43,46 +48,55 @@ def indicator_models(
     events: Events,
     spec: Sequence[Model | Fixed],
     feedback: Feedback,
+    *,
     maximum: int = MAX_MODELS,
+    trend: Trend = _CONSTANT,
+    search: Search | None = None,
 ) -> list[Model]:
-    """Return a model for each column of the samples' values.
+    """Return a model for each column of the samples' values, whose drift is that of `trend`.
 
     `spec` has one entry per column, or one for all, which is fitted to at most `maximum` columns.
+    The models are fitted around the barriers of `search`, if it has any.
     """
-    count = samples.values.shape[1]
-    rarer = np.minimum(samples.values.sum(axis=0), (1 - samples.values).sum(axis=0))
-    sources = np.arange(count) if len(spec) > 1 else _model_sources(rarer, events, maximum)
-    fitted, own = {}, np.unique(sources).tolist()
-    for done, column in enumerate(own):
+    search = search or Search()
+    indicators = samples.values
+    if len(spec) > 1:
+        sources = np.arange(len(spec))
+    else:
+        rarer = np.minimum(indicators.sum(axis=0), (1 - indicators).sum(axis=0))
+        sources = _model_sources(rarer, events, maximum)
+    # The fit's warnings speak of measured values. But barriers may replace a model that the user
+    # gave, which must be said.
+    replaces = search.barriers is not None and isinstance(spec[0], Model)
+    warnings = WarnOnceFeedback(feedback, 0, 0) if replaces else CancelOnlyFeedback(feedback)
+    fitted, columns = {}, np.unique(sources).tolist()
+    for done, column in enumerate(columns, 1):
         model = spec[column if len(spec) > 1 else 0]
-        if not np.ptp(samples.values[:, column]) and not getattr(model, "complete", False):
+        if not np.ptp(indicators[:, column]) and not getattr(model, "complete", False):
             # All indicators are equal, so every model gives the same probability.
             model = Model.of(structure("nugget", sill=1.0))
-        one = samples.replace(values=samples.values[:, column])
-        fitted[column] = settle_model(
-            model, one, frame, 0, WarnOnceFeedback(CancelOnlyFeedback(feedback))
-        )
-        feedback.progress((done + 1) / len(own))
+        one = samples.replace(values=indicators[:, column])
+        fitted[column] = fit_model(model, one, frame, trend.degree, search, warnings)
+        feedback.progress(done / len(columns))
     return [fitted[column] for column in sources.tolist()]
 
 
 def _model_sources(rarer: FloatArray, events: Events, maximum: int) -> IntArray:
     """Return for each event the one whose model it uses. `rarer` counts its rarer outcome."""
-    best, columns = rarer.argmax(), np.arange(len(rarer))
+    columns = np.arange(len(rarer))
     fittable = np.flatnonzero(rarer >= _MIN_TO_FIT)
     if maximum == 1 or not len(fittable):
-        return np.full(len(rarer), best)
+        return np.full(len(rarer), rarer.argmax())
     if isinstance(events, Thresholds):
-        fittable = fittable[
-            evenly(len(fittable), maximum)
-            + (len(fittable) > maximum) * len(fittable) // (2 * maximum)
-        ]
+        if len(fittable) > maximum:
+            # The middle threshold of each of `maximum` equal runs.
+            half_run = len(fittable) // (2 * maximum)
+            fittable = fittable[evenly(len(fittable), maximum) + half_run]
         return fittable[np.abs(columns[:, None] - fittable).argmin(axis=1)]
-    # Two classes mirror each other.
-    fittable = fittable[
-        np.argsort(-rarer[fittable], kind="stable")[: maximum if len(rarer) > 2 else 1]
-    ]
-    return np.where(np.isin(columns, fittable), columns, fittable[-1])
+    # Two classes mirror each other, so one model serves both.
+    count = maximum if len(rarer) > 2 else 1
+    commonest = fittable[np.argsort(-rarer[fittable], kind="stable")[:count]]
+    return np.where(np.isin(columns, commonest), columns, commonest[-1])
 
 
 @dataclass(frozen=True)
@@ -92,6 +106,8 @@ class IndicatorSurface:
     events: Events
     predictors: tuple[Solver, ...]
     order: IntArray  # from the predictors' columns, side by side, to the events
+    trend: Trend
+    local: LocalFactors | None = None  # with a column for each event
 
     @classmethod
     def of(
@@ -102,26 +118,41 @@ class IndicatorSurface:
         models: Sequence[Model],
         search: Search,
         feedback: Feedback = SILENT,
+        trend: Trend = _CONSTANT,
     ) -> IndicatorSurface:
-        """Set up kriging of the samples' indicator columns, given a model for each."""
+        """Set up kriging of the samples' indicator columns, given a model for each.
+
+        The samples' drift must be that of `trend`.
+        """
         groups = np.unique([str(model) for model in models], return_inverse=True)[1]
 
         def predictor(columns: IntArray) -> Solver:
             covariance = Covariance(models[columns[0]], frame.tolerance)
             indicators = samples.replace(values=samples.values[:, columns])
-            return solver_of_columns(indicators, covariance, frame, search, feedback)
+            return solver_of_columns(indicators, covariance, frame, search, feedback, trend=trend)
 
         columns = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
-        return cls(events, tuple(map(predictor, columns)), np.argsort(np.concatenate(columns)))
+        order = np.argsort(np.concatenate(columns))
+        return cls(events, tuple(map(predictor, columns)), order, trend)
 
     @property
     def bands(self) -> tuple[str, ...]:
         return self.events.bands
 
+    def targets(self, sites: Sites) -> Targets:
+        """Return the sites with their drift."""
+        return Targets(
+            sites.coords, self.trend.matrix(sites.coords, sites.covariates), sites.run_length
+        )
+
     def probabilities(self, sites: Sites, feedback: Feedback, quick: bool = False) -> Prediction:
         """Return the corrected probabilities as the estimate, with a column for each event."""
-        targets = Targets(sites.coords, np.broadcast_to(1.0, (len(sites), 1)), sites.run_length)
-        return self._joined([p.estimate(targets, feedback, quick) for p in self.predictors])
+        targets = self.targets(sites)
+        kriged = self._joined([p.estimate(targets, feedback, quick) for p in self.predictors])
+        if not self.local:
+            return kriged
+        changed = rescaled(kriged.estimate, self.local.at(sites, feedback))
+        return dataclasses.replace(kriged, estimate=self.events.corrected(changed))
 
     def by_event(self, parts: list[Prediction]) -> list[Prediction]:
         """Turn each predictor's prediction into each event's, with its corrected probability."""
@@ -133,6 +164,7 @@ class IndicatorSurface:
         ]
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return the bands at points or at the centres of cells."""
         kriged = self.probabilities(sites, feedback, quick)
         return self.events.shown(kriged.estimate), problems_of(kriged)
 
@@ -145,6 +177,5 @@ class IndicatorSurface:
     def _joined(self, parts: list[Prediction]) -> Prediction:
         kriged = np.hstack([part.estimate for part in parts])[:, self.order]
         regularised = max(part.regularised for part in parts)
-        return Prediction(
-            self.events.corrected(kriged), parts[0].variance, parts[0].lagrange, regularised
-        )
+        estimate = self.events.corrected(kriged)
+        return dataclasses.replace(parts[0], estimate=estimate, regularised=regularised)

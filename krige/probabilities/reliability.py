@@ -17,15 +17,36 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..validation.checks import Checks, MapCheck
-from ..validation.diagnosis import Calibration
+from ..validation.diagnosis import Calibration, Wording
 from ..validation.scores import Comparison
 from .events import Classes, Events
 
+# Probabilities are compared with frequencies in this many bins.
 _BINS = 10
 # Stated and true shares may differ by this much on average, beyond what chance gives.
 _GAP_ALLOWED = 0.02
 # What chance gives counts this many times.
 _NOISE_ALLOWED = 1.5
+# Outcomes of 0 or 1 leave more unexplained than measured values do, so the grades start lower.
+_GRADE_LIMITS = (0.2, 0.4, 0.7)
+
+
+def wording_for(events: Events) -> Wording:
+    """Return the phrases of the verdict on a map that shows only these events' probabilities."""
+    if isinstance(events, Classes):
+        flat = "All values are of one class, so the map is flat."
+        plain_mean = "each class's share of all values"
+    else:
+        flat = "No threshold parts the values, so the map is flat."
+        plain_mean = "the share of all values that lie above a threshold"
+    return Wording(
+        subject="The map of probabilities",
+        error="Against outcomes of 0 or 1, its expected error",
+        flat=flat,
+        plain_mean=plain_mean,
+        untested="the probabilities can be trusted. Treat them as a sketch",
+        grade_limits=_GRADE_LIMITS,
+    )
 
 
 @dataclass(frozen=True)
@@ -47,7 +68,8 @@ class Forecasts:
         """Return those of the points left out singly, from the checks of each event."""
         stated = np.column_stack([checks.comparison.estimate for checks in each])
         happened = np.column_stack([checks.comparison.observed for checks in each])
-        return cls.of(events, stated, happened)
+        # Each event has had its own local factor, so they are put in order again, as on the map.
+        return cls.of(events, events.corrected(stated), happened)
 
     def __len__(self) -> int:
         return len(self.stated)
@@ -78,11 +100,10 @@ class Forecasts:
         stated = self.stated.ravel()
         bins = np.minimum(stated * _BINS, _BINS - 1).astype(np.intp)
         counts = np.bincount(bins)
-        predicted, observed = (
-            np.bincount(bins, w)[counts > 0] for w in (stated, self.happened.ravel())
-        )
-        counts = counts[counts > 0]
-        return predicted / counts, observed / counts, counts
+        used = counts > 0
+        predicted = np.bincount(bins, stated)[used] / counts[used]
+        observed = np.bincount(bins, self.happened.ravel())[used] / counts[used]
+        return predicted, observed, counts[used]
 
     def miscalibration(self) -> tuple[float, float]:
         """Return the mean |probability − frequency|, and its expected value from noise alone."""

@@ -54,6 +54,10 @@ class Wording:
     things: str = "point"
     held: str = "Points left out one at a time"
     gaps: str = "gaps as wide as its own"  # what is left out where single points would flatter
+    error: str = "Its expected error"
+    flat: str = "All values are equal, so the map is flat."
+    plain_mean: str = "the plain mean of the values"  # what a map must predict better than
+    untested: str = "the map and its variance can be trusted. Treat both as a sketch"
     offers_trend: bool = True
     offers_transform: bool = True
     # The explained shares above which a map is fair, good and very good.
@@ -86,12 +90,12 @@ def diagnose(
     variables = len(comparison.observed) // max(len(checks.checked), 1)
     count = scores.count // max(variables, 1)
     if len(comparison.observed) > 1 and not np.ptp(comparison.observed):
-        return Diagnosis(["All values are equal, so the map is flat."])
+        return Diagnosis([wording.flat])
     overshoot = _overshoot(found, values)
     if count < _MEASURABLE:
         few = (
             f"Only {counted(count, wording.things)} can be predicted from others: too few to tell "
-            "how far the map and its variance can be trusted. Treat both as a sketch."
+            f"how far {wording.untested}."
         )
         return Diagnosis([few], [overshoot] if overshoot else [])
     calibration = calibration or _of_intervals(checks, scores, len(values), wording)
@@ -144,7 +148,7 @@ def _headline(found: MapCheck, count: int, wording: Wording, grade: str | None) 
         few = counted(count, wording.things)
         return f"{subject} is a sketch: {few} are too few to tell how well it predicts."
     if grade is None:
-        return f"{subject} predicts no better than the plain mean of the values."
+        return f"{subject} predicts no better than {wording.plain_mean}."
     share = "over 99%" if found.explained > 0.99 else f"{found.explained:.0%}"
     return f"{subject} is {grade}: it explains {share} of the variation at places it has not seen."
 
@@ -154,7 +158,7 @@ def _expected(found: MapCheck, wording: Wording) -> list[str]:
         return []
     how = f", judged by leaving out {wording.gaps}" if found.buffered else ""
     return [
-        f"Its expected error is {number(found.rmse)} (RMSE){how}. {found.supported:.0%} of its "
+        f"{wording.error} is {number(found.rmse)} (RMSE){how}. {found.supported:.0%} of its "
         f"area is well supported by the {wording.things}s."
     ]
 

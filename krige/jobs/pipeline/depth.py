@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import BoolArray, FloatArray
 from ...errors import InputError, ModelError
 from ...feedback import Feedback
 from ...fitting.automatic import Fixed
 from ...gis.space import Space
-from ...gis.vectors.points import Columns, read_points
+from ...gis.vectors.points import Columns, Points, read_points
 from ...gis.vectors.targets import TargetLayer
 from ...models.model import Structure
 from ...recipes.settling import ModelSpec
@@ -90,14 +90,18 @@ class VolumeOptions:
         """Read the points, with their depths if these are used."""
         if not self.used:
             return load_point_data(options, log, space)
+        points = read_points(point_source(options), self.columns(point_columns(options)), log)
+        points = points.take(self.rows_with_depth(points, options, log))
+        values, depths = points.values(options.field), points.values(self.depth_field)
+        return point_data_of(points, values, options, log, space, depths)
+
+    def rows_with_depth(
+        self, points: Points, options: PointOptions, log: Feedback
+    ) -> BoolArray | slice:
+        """Return an index of the points that have a depth, and warn of the others."""
         if self.depth_from_z and options.use_z:
             raise InputError("Z cannot be both the value and the depth. Give FIELD or DEPTH_FIELD.")
-        points = read_points(point_source(options), self.columns(point_columns(options)), log)
-        depths = points.values(self.depth_field)
-        deep = usable_rows(np.isfinite(depths), "have no depth", log)
-        points = points.take(deep)
-        values = points.values(options.field)
-        return point_data_of(points, values, options, log, space, depths[deep])
+        return usable_rows(np.isfinite(points.values(self.depth_field)), "have no depth", log)
 
     def columns(self, others: Columns) -> Columns:
         """Return `others` with the depth added to the columns to read."""

@@ -62,13 +62,16 @@ def transform_option() -> Any:
     )
 
 
-def local_variance_option() -> Any:
-    """Declare LOCAL_VARIANCE."""
+def local_variance_option(help: str | None = None) -> Any:
+    """Declare LOCAL_VARIANCE. A tool in which it does something else gives its own help."""
+    usual = (
+        "Widens the variance where the ground is rough, and narrows it where it is calm. Automatic "
+        "is on with the automatic model, off with a given one, and as it was with a saved one."
+    )
     return option(
         Kind.CHOICE,
         "Local variance",
-        "Widens the variance where the ground is rough, and narrows it where it is calm. Automatic "
-        "is on with the automatic model, off with a given one, and as it was with a saved one.",
+        help or usual,
         choices={"automatic": "Automatic", "on": "On", "off": "Off"},
         added=True,
         default="automatic",

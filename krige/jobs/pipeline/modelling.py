@@ -181,7 +181,11 @@ def refuse_transformed(saved: Recipe | None, reason: str) -> None:
 
 
 def warn_of_unused(
-    saved: Recipe | None, log: Feedback, trend: bool = True, barriers: bool = True
+    saved: Recipe | None,
+    log: Feedback,
+    trend: bool = True,
+    barriers: bool = True,
+    user: str = "this tool",
 ) -> None:
     """Warn if a saved recipe has a `trend` or `barriers`, in a tool that cannot take them."""
     unused = []
@@ -191,7 +195,7 @@ def warn_of_unused(
         unused.append(f"the barriers '{saved.barriers.name}'")
     if unused:
         log.warn(
-            f"The saved model was fitted with {' and '.join(unused)}, which this tool cannot use. "
+            f"The saved model was fitted with {' and '.join(unused)}, which {user} cannot use. "
             "It may not suit: leave it out to have one fitted."
         )
 

@@ -32,8 +32,14 @@ from ..pipeline.tiles import report_problems
 
 # A tile is kriged from the cells within this distance in cells, and from a sample of the rest.
 _HALO = 64
-_FITTED_CELLS, _SCATTERED_CELLS = 40_000, 3000
-_TRIAL_TILES, _TRIAL_CELLS = 6, 4000
+# The models are fitted to at most this many cells.
+_FITTED_CELLS = 40_000
+# This many cells from all over the raster serve every tile, for the middle of wide gaps.
+_SCATTERED_CELLS = 3000
+# The filling is tried on at most this many tiles.
+_TRIAL_TILES = 6
+# In each of them, at most this many hidden cells are compared.
+_TRIAL_CELLS = 4000
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,8 @@ class Overview:
 
 def scan_raster(raster: Raster, output_grid: OutputGrid, log: Feedback) -> Overview:
     """Sample a raster's valid cells, and find its distinct values and its gaps."""
-    grid, points = raster.grid, raster_points(raster, WarnOnceFeedback(log, 0, 0.5), _FITTED_CELLS)
+    grid = raster.grid
+    points = raster_points(raster, WarnOnceFeedback(log, 0, 0.5), _FITTED_CELLS)
     rows, columns = np.divmod(points.ids, grid.width)
     sample: FloatArray = np.column_stack([columns, rows, points.values(None)])
     scattered = sample[np.argsort(-spacings(sample[:, :2]), kind="stable")[:_SCATTERED_CELLS]]
@@ -65,8 +72,9 @@ def scan_raster(raster: Raster, output_grid: OutputGrid, log: Feedback) -> Overv
             with_gaps.append(window)
         log.progress(0.5 + 0.5 * done / grid.tile_count())
     if not gaps:
+        where = " in the MASK" if output_grid.mask else ""
         log.warn(
-            f"'{raster.name}' has no gaps{' in the MASK' * bool(output_grid.mask)}. If a value "
+            f"'{raster.name}' has no gaps{where}. If a value "
             "such as the code for clouds marks them, give it as NODATA."
         )
     return Overview(distinct, sample, scattered, gaps, with_gaps)
@@ -86,6 +94,7 @@ class IndicatorCells:
 
     @classmethod
     def of(cls, grid: Grid, events: Events, distance: str) -> IndicatorCells:
+        """Choose the space in which distances are measured, from places all over the grid."""
         steps = np.linspace(0, 1, 9)
         xy = grid.position(0.5 + steps * (grid.width - 1), 0.5 + steps[:, None] * (grid.height - 1))
         return cls(grid, choose_space(xy.reshape(-1, 2), grid.crs, distance), events)
@@ -138,7 +147,8 @@ class GapFiller:
 
     def _data_cells(self, window: Window, values: FloatArray) -> FloatArray:
         """Return the column, row and value of each cell to krige from."""
-        grid, left, top, side = self.cells.grid, window.column, window.row, window.width
+        grid, side = self.cells.grid, window.width
+        left, top = window.column, window.row
         rows, columns = np.ogrid[top : top + side, left : left + side]
         within = (rows >= 0) & (rows < grid.height) & (columns >= 0) & (columns < grid.width)
         rows, columns = np.nonzero(around_gaps(~np.isnan(values), np.isnan(values) & within))
@@ -163,6 +173,7 @@ class GapTile:
     def read(
         cls, filler: GapFiller, raster: Raster, window: Window, inside: BoolArray | None
     ) -> GapTile:
+        """Read the tile, and the surroundings of each tile that has a share in its gaps."""
         values, grid = raster.read(window), raster.grid
         sources: list[tuple[Window, FloatArray, FloatArray]] = []
         rows, columns = np.nonzero(gaps := _gaps_to_fill(values, inside))
@@ -177,13 +188,16 @@ class GapTile:
         return cls(filler, window, values, gaps, sources)
 
     def run(self, feedback: Feedback) -> TileBands:
+        """Return the tile's bands, with its gaps filled."""
         events, window = self.filler.cells.events, self.window
         rows, columns = np.nonzero(self.gaps)
         filled = np.zeros((len(rows), len(self.filler.models)))
         for wider, values, shares in self.sources:
             some = np.flatnonzero(shares)
-            cells = columns[some] + window.column, rows[some] + window.row
-            filled[some] += shares[some, None] * self.filler.kriged(wider, values, *cells, feedback)
+            kriged = self.filler.kriged(
+                wider, values, columns[some] + window.column, rows[some] + window.row, feedback
+            )
+            filled[some] += shares[some, None] * kriged
         probabilities = events.indicators(self.values.ravel())
         probabilities[np.isnan(self.values).ravel()] = np.nan
         probabilities[self.gaps.ravel()] = filled
@@ -229,8 +243,9 @@ def validate_filler(
     def attempt(
         task: tuple[Window, BoolArray | None], muted: Feedback
     ) -> tuple[FloatArray, FloatArray]:
-        window, values = task[0], raster.read(task[0])
-        hidden = trial_gaps(_gaps_to_fill(values, task[1])) & ~np.isnan(values)
+        window, inside = task
+        values = raster.read(window)
+        hidden = trial_gaps(_gaps_to_fill(values, inside)) & ~np.isnan(values)
         some = evenly(int(np.count_nonzero(hidden)), _TRIAL_CELLS)
         rows, columns = (index[some] for index in np.nonzero(hidden))
         wider = _with_halo(window.column, window.row)

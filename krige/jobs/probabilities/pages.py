@@ -11,19 +11,32 @@ import numpy as np
 from ...arrays import FloatArray
 from ...errors import InputError
 from ...feedback import CancelOnlyFeedback, Feedback
+from ...fitting.parameters import residuals
 from ...gis.preview import preview
 from ...kriging.samples import Samples
 from ...models.model import Model
 from ...probabilities.events import Classes, Events
 from ...probabilities.reliability import Forecasts
+from ...recipes.recipe import Recipe
 from ...report import plots
 from ...report.figures import BLUE, GREY, Picture, draw_map, picture, plain
 from ...report.page import Page
 from ...variography.empirical import Binning, default_cutoff, empirical_variograms
+from ..pipeline.map_job import KrigedMap
 from ..pipeline.pages import dots_of
 from ..pipeline.point_data import PointData
+from .models import events_by_formula
 
+# A report shows the maps and the variograms of at most this many events.
 _MAX_PICTURES = 6
+
+
+def add_map_heading(page: Page, made: KrigedMap) -> None:
+    """Add the heading of the map. Of several slices the first is shown, which this says."""
+    page.heading("The map")
+    levels = made.writer.levels
+    if len(levels) > 1:
+        page.paragraph(f"This is the slice {levels[0].label}, the first of {len(levels):,}.")
 
 
 def probability_pictures(
@@ -53,7 +66,8 @@ def probability_pictures(
 
 def _class_map(values: FloatArray, grid: Any, classes: Classes) -> Picture:
     count = len(classes.codes)
-    index = np.searchsorted(np.array(classes.codes, np.float32), values) + 0 * values
+    positions = np.searchsorted(np.array(classes.codes, np.float32), values)
+    index = np.where(np.isnan(values), np.nan, positions)
 
     def draw(axes: Any) -> None:
         from matplotlib.patches import Patch
@@ -69,13 +83,39 @@ def _class_map(values: FloatArray, grid: Any, classes: Classes) -> Picture:
     return picture(draw, "The likeliest class.", (5.2, 4.6))
 
 
+def add_indicator_models(
+    page: Page, recipe: Recipe, events: Events, samples: Samples, log: Feedback
+) -> None:
+    """Add a table of the indicators' models, and their variograms."""
+    page.heading("The models")
+    by_formula = events_by_formula(recipe)
+    listed = [", ".join(events.names[n] for n in numbers) for numbers in by_formula.values()]
+    page.table(["For", "Model"], list(zip(listed, by_formula)))
+    # Only its shape counts, so a shared model is shown with the event that varies most.
+    spreads = samples.values.var(axis=0)
+    shown = [numbers[spreads[numbers].argmax()] for numbers in by_formula.values()]
+    samples = samples.replace(values=samples.values[:, shown])
+    less_trend = " less its trend" if samples.drift.shape[1] > 1 else ""
+    captions = [
+        f"The indicator of '{events.names[n]}'{less_trend} (dots), and its model (line)."
+        for n in shown
+    ]
+    models = [recipe.models[n] for n in shown]
+    page.pictures(*variogram_pictures(samples, models, captions, recipe.unit, log))
+
+
 def variogram_pictures(
     samples: Samples, models: Sequence[Model], captions: Sequence[str], unit: str, log: Feedback
 ) -> list[Picture]:
-    """Return the variograms of the first few columns of values, each with its model."""
+    """Return the variograms of the first few columns, less any trend, each with its model."""
     coords, pictures = samples.coords, []
-    columns = samples.values.reshape(len(coords), -1).T[: _MAX_PICTURES * (len(coords) > 2)]
-    for values, model, caption in zip(columns, models, captions):
+    if len(coords) < 3:
+        return []
+    columns = samples.values.reshape(len(coords), -1).T[:_MAX_PICTURES]
+    for column, model, caption in zip(columns, models, captions):
+        if model.order > 0:  # it has no variogram
+            continue
+        values = residuals(samples.replace(values=column))
         with suppress(InputError):  # too few pairs to plot
             binning = Binning(default_cutoff(coords))
             variograms = empirical_variograms(
@@ -94,11 +134,10 @@ def add_reliability(page: Page, forecasts: Forecasts, explanation: str) -> None:
         f"{explanation} The Brier score is the mean squared error of a probability. Skill is the "
         "share of it that the map removes, against stating the same everywhere."
     )
-    brier, base = forecasts.brier(), forecasts.uninformed()
-    skills = [f"{1 - b / u:.0%}" if u > 0 and b < 10 * u else "–" for b, u in zip(brier, base)]
-    true, stated = (
-        [f"{p:.1%}" for p in a.mean(axis=0)] for a in (forecasts.happened, forecasts.stated)
-    )
+    brier = forecasts.brier()
+    skills = map(_skill, brier, forecasts.uninformed())
+    true = [f"{share:.1%}" for share in forecasts.happened.mean(axis=0)]
+    stated = [f"{share:.1%}" for share in forecasts.stated.mean(axis=0)]
     rows = list(zip(forecasts.events.names, true, stated, brier.tolist(), skills))
     page.table(["", "Came true", "Stated", "Brier score", "Skill"], rows)
     predicted, observed, counts = forecasts.reliability()
@@ -111,3 +150,8 @@ def add_reliability(page: Page, forecasts: Forecasts, explanation: str) -> None:
 
     caption = "Calibration: on the line, probabilities are right. Bars show what chance allows."
     page.pictures(picture(draw, caption))
+
+
+def _skill(brier: float, uninformed: float) -> str:
+    """Return the skill as text. An event that hardly varies has none that is worth showing."""
+    return f"{1 - brier / uninformed:.0%}" if brier < 10 * uninformed else "–"
