@@ -15,6 +15,9 @@ class DisjunctiveKriging(KrigeAlgorithm):
     all over the area, and their normal scores to be jointly Gaussian in pairs. Use indicator
     kriging for classes, for many zeros or values under a detection limit, and where high values
     lie in other patterns than low ones.
+
+    Among the advanced parameters are a trend and covariates, barriers such as a shore, and a depth.
+    With a trend, covariates or barriers, multi-Gaussian kriging makes the same bands instead.
     """
 
     job = JOB

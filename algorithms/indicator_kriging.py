@@ -11,6 +11,8 @@ class IndicatorKriging(KrigeAlgorithm):
     probability, and then comes a band for each class. For a polygon among the targets, a
     probability is the expected share of its area.
 
+    Among the advanced parameters are a trend and covariates, barriers such as a shore, and a depth.
+
     To fill clouds or other gaps in a classified raster, give that raster in place of points.
 
     It assumes nothing of the values' distribution, so outliers, zeros and detection limits do it

@@ -28,7 +28,8 @@ from krige.variography.empirical import Binning
 from support import exponential, fixture, gaussian_field, meuse, scattered, textbook
 
 FRAME = Frame(2, True, "", 1e-7)
-RHO, MODEL = exponential(0.9, 300, 0.1), parse("nugget(0.1) + exponential(sill=0.9, range=300)")
+RHO = exponential(0.9, 300, 0.1)
+MODEL = parse("nugget(0.1) + exponential(sill=0.9, range=300)")
 SIGMA = 0.7
 
 
@@ -48,7 +49,8 @@ def test_indicator_kriging_equals_gstats_brought_into_range():
 
 
 def test_each_threshold_has_its_own_model_and_the_results_are_put_in_order():
-    (xy, zinc), levels, ranges = meuse(), (300.0, 350.0, 400.0), (2000, 100, 2000)
+    xy, zinc = meuse()
+    levels, ranges = (300.0, 350.0, 400.0), (2000, 100, 2000)
     formulas = [f"exponential(sill=1, range={reach})" for reach in ranges]
     targets = xy[:100] + 45
     surface = indicator_surface(xy, zinc, Thresholds(levels), formulas)
@@ -65,6 +67,12 @@ def test_each_threshold_has_its_own_model_and_the_results_are_put_in_order():
 def test_order_is_restored_by_the_mean_of_both_passes():
     corrected = Thresholds((1, 2, 3, 4)).corrected(np.array([[1.1, 0.4, 0.6, -0.1]]))
     np.testing.assert_allclose(corrected, [[1, 0.5, 0.5, 0]])
+
+
+def test_thresholds_are_read_back_from_their_names_and_classes_are_not():
+    assert Thresholds.named(["above -0.5", "above 300"]) == Thresholds((-0.5, 300.0))
+    for names in ([], ["1", "2"], ["above ground"], ["above nan"], ["above 2", "above 1"]):
+        assert Thresholds.named(names) is None
 
 
 def test_an_uncertain_value_counts_as_its_chance():
@@ -104,9 +112,9 @@ def lognormal(count):
 def disjunctive(xy, values, levels, search=None):
     samples = Samples.of(xy, values).replace(drift=np.empty((len(xy), 0)))
     anamorphosis = Anamorphosis.of(values, np.ones(len(xy)))
-    around = Frame(2), search or Search()
+    covariance = Covariance(MODEL, 1e-7)
     return disjunctive_surface(
-        samples, anamorphosis, Thresholds(levels), Covariance(MODEL, 1e-7), *around
+        samples, anamorphosis, Thresholds(levels), covariance, Frame(2), search or Search()
     )
 
 
@@ -153,7 +161,8 @@ def test_it_comes_close_to_the_lognormals_conditional_distribution(field):
 
 def test_grouping_the_high_orders_changes_probabilities_little(field):
     xy, scores, targets, kriged = field
-    series, before, current = 0.5, np.ones(300), scores
+    series = 0.5
+    before, current = np.ones(300), scores
     for n in range(1, 40):
         # The indicator of Y > 0 has the coefficients g(0)·Hₙ₋₁(0)/√n.
         at_zero = hermite_e.hermeval(0, [0] * (n - 1) + [1]) / math.sqrt(math.factorial(n - 1))

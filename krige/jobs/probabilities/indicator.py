@@ -44,6 +44,9 @@ class IndicatorTool(MapTool):
         self.choice = request.event_choice(models, log)
         spec = without_unusable_trend(models.of_first(), log)
         modelling = Modelling.of(request, files, log, spec)
+        if modelling.spec.local_variance is None and not spec.saved:
+            # On real surveys it raises the Brier score about as often as it lowers it.
+            modelling = modelling.with_spec(local_variance=False)
         self.models = models.with_first(modelling.spec.model)
         super().__init__(request, modelling)
 

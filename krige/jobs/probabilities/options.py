@@ -70,7 +70,8 @@ class IndicatorKriging(shared.MapRequest):
     drift: OptionalTrend = group(OptionalTrend, advanced=True)
     local_variance: str = local_variance_option(
         "Makes the probabilities bolder where the points around are predicted better than the "
-        "model expects, and more cautious where worse. IKAUTO"
+        "model expects, and more cautious where worse. On real surveys that gains nothing on "
+        "average, so automatic is off, or as it was with a saved model."
     )
     barriers: VectorSource | None = barriers_option()
     depth: DepthOptions = group(DepthOptions)
