@@ -41,7 +41,8 @@ def wording_for(events: Events) -> Wording:
         plain_mean = "the share of all values that lie above a threshold"
     return Wording(
         subject="The map of probabilities",
-        error="Against outcomes of 0 or 1, its expected error",
+        variation="the variation in the outcomes",
+        error="Against outcomes of 0 (no) and 1 (yes), its expected error",
         flat=flat,
         plain_mean=plain_mean,
         untested="the probabilities can be trusted. Treat them as a sketch",

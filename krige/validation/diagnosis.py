@@ -54,6 +54,7 @@ class Wording:
     things: str = "point"
     held: str = "Points left out one at a time"
     gaps: str = "gaps as wide as its own"  # what is left out where single points would flatter
+    variation: str = "the variation"
     error: str = "Its expected error"
     flat: str = "All values are equal, so the map is flat."
     plain_mean: str = "the plain mean of the values"  # what a map must predict better than
@@ -150,7 +151,8 @@ def _headline(found: MapCheck, count: int, wording: Wording, grade: str | None) 
     if grade is None:
         return f"{subject} predicts no better than {wording.plain_mean}."
     share = "over 99%" if found.explained > 0.99 else f"{found.explained:.0%}"
-    return f"{subject} is {grade}: it explains {share} of the variation at places it has not seen."
+    explained = f"it explains {share} of {wording.variation}"
+    return f"{subject} is {grade}: {explained} at places it has not seen."
 
 
 def _expected(found: MapCheck, wording: Wording) -> list[str]:

@@ -17,6 +17,7 @@ from krige.kriging.covariance import Covariance
 from krige.kriging.samples import Frame, Samples
 from krige.models.formula import parse
 from krige.neighbourhoods.declustering import declustering_weights
+from krige.neighbourhoods.pyramid import spacings
 from krige.neighbourhoods.search import Search
 from krige.probabilities.disjunctive import disjunctive_surface, score_model
 from krige.probabilities.events import Classes, Thresholds
@@ -25,7 +26,7 @@ from krige.probabilities.indicator import IndicatorSurface, indicator_models
 from krige.probabilities.reliability import Forecasts
 from krige.validation.diagnosis import diagnose
 from krige.variography.empirical import Binning
-from support import exponential, fixture, gaussian_field, meuse, scattered, textbook
+from support import exponential, fixture, gaussian_field, meuse, scattered, surveyed, textbook
 
 FRAME = Frame(2, True, "", 1e-7)
 RHO = exponential(0.9, 300, 0.1)
@@ -100,6 +101,15 @@ def test_a_rare_event_borrows_the_nearest_model():
     samples = Samples.of(xy, events.indicators(values))
     models = indicator_models(samples, FRAME, events, [parse("nugget + exponential")], SILENT)
     assert models[0] != models[1] == models[2] == models[3]
+
+
+def test_a_rare_event_among_close_points_gets_a_model():
+    """The automatic model also tries thinned points, and the event is at none of those."""
+    xy, events = surveyed("clusters")[::6], Thresholds((0.5,))
+    happened = np.argsort(np.argsort(spacings(xy))) < 14
+    samples = Samples.of(xy, events.indicators(happened * 1.0))
+    (model,) = indicator_models(samples, FRAME, events, [Fixed()], SILENT)
+    assert model.nugget + model.partial_sill == pytest.approx(happened.var(), rel=0.5)
 
 
 def lognormal(count):
