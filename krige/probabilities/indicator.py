@@ -60,6 +60,7 @@ def indicator_models(
     """
     search = search or Search()
     indicators = samples.values
+    sources: IntArray
     if len(spec) > 1:
         sources = np.arange(len(spec))
     else:

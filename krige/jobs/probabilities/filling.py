@@ -97,7 +97,7 @@ def _fill(
     recipe = indicator_recipe(settled, filler.models, events)
     log_models(recipe, events, log)
 
-    path = stage.path(request.outputs.output)
+    path = stage.path_or_scratch(request.outputs.output)
     metadata = {"ALGORITHM": request.algorithm, "MODEL": recipe.formula, **class_metadata(events)}
     write_filled(path, filler, raster, output_grid, metadata, request.compute, log.part(0.25, 0.95))
 
