@@ -73,7 +73,8 @@ def test_indicators_with_a_trend_equal_universal_kriging(count, trend, tmp_path)
 
 
 def test_with_a_trend_the_scores_are_kriged_once_and_integrated(survey, trend, tmp_path):
-    log, targets, level = Log(), scattered(40, 1), np.sort(VALUES)[49]
+    log, targets = Log(), scattered(40, 1)
+    level = np.sort(VALUES)[49]
     options = {**survey, **trend, "thresholds": repr(float(level)), "model": MODEL}
     found = at_targets(DISJUNCTIVE, tmp_path, targets, log, **options)
     scores = special.ndtri((stats.rankdata(VALUES) - 0.5) / 80)
@@ -268,7 +269,8 @@ def test_a_raster_refuses_what_only_points_can_use(options, cover, tmp_path):
 
 
 def test_a_raster_warns_of_them_in_a_saved_model(cover, tmp_path):
-    log, plain, saved = Log(), tmp_path / "plain.json", tmp_path / "saved.json"
+    log = Log()
+    plain, saved = tmp_path / "plain.json", tmp_path / "saved.json"
     run(INDICATOR, log, raster=cover, model=MODEL, output=tmp_path / "a.tif", output_model=plain)
     run(INDICATOR, log, raster=cover, model_file=plain, output=tmp_path / "a.tif")
     assert "saved model" not in log.text
