@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import BoolArray, FloatArray
 from ...errors import InputError, ModelError
 from ...feedback import Feedback
 from ...fitting.automatic import Fixed
@@ -96,10 +96,13 @@ class VolumeOptions:
         """Return the point data of the options' field, from points that have the depth's column."""
         depths = None
         if self.used:
-            has_depth = np.isfinite(points.values(self.depth_field))
-            points = points.take(usable_rows(has_depth, "have no depth", log))
+            points = points.take(self.rows_with_depth(points, log))
             depths = points.values(self.depth_field)
         return point_data_of(points, points.values(options.field), options, log, space, depths)
+
+    def rows_with_depth(self, points: Points, log: Feedback) -> BoolArray | slice:
+        """Return an index of the points that have a depth, and warn of the others."""
+        return usable_rows(np.isfinite(points.values(self.depth_field)), "have no depth", log)
 
     def columns(self, others: Columns) -> Columns:
         """Return `others` with the depth added to the columns to read."""
