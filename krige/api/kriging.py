@@ -148,8 +148,9 @@ class Kriging:
     ) -> FloatArray:
         """Return equally likely values at the targets, with a row for each realisation.
 
-        They pass through the points, and vary as the model says. The same seed and targets give
-        the same values. `seed` may also be a numpy generator, or None for a new one each time.
+        They pass through the points, and vary as the variance of `predict` says, with any local
+        variance. The same seed and targets give the same values. `seed` may also be a numpy
+        generator, or None for a new one each time.
         """
         with reporting() as feedback:
             count = whole_number(realisations, "realisations", 1)
@@ -164,7 +165,9 @@ class Kriging:
             seeds = (whole_number(seed, "seed", 0),)
             shaped = self._sites(targets, covariates, feedback)
             finest = self._shortest_lag(shaped.sites.coords)
-            simulation = Simulation(self._estimator.model, self._estimator, finest, seeds)
+            simulation = Simulation(
+                self._estimator.model, self._estimator, finest, seeds, local=self._local
+            )
             with single_threaded():
                 drawn = simulation.draw(range(count), feedback)
             return shaped.bands(drawn, feedback)

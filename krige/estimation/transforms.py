@@ -82,6 +82,10 @@ class Transform:
         """Return the mean of Gaussian scores with this variance whose values have these means."""
         return means
 
+    def mean_value(self, centres: FloatArray, variances: FloatArray) -> FloatArray:
+        """Return the mean of φ(Y), for Gaussian scores Y with these means and variances."""
+        return centres
+
     def back(
         self, kriged: Prediction, scale: FloatArray | float = 1.0
     ) -> tuple[FloatArray, FloatArray]:
@@ -149,6 +153,9 @@ class _Nonlinear(Transform):
         centres = np.linspace(low[0] - 4 * variance**0.5, high[0] + 4 * variance**0.5, 4000)
         expected = self._moments(centres, np.full(len(centres), variance))[0]
         return np.interp(means, expected, centres)
+
+    def mean_value(self, centres: FloatArray, variances: FloatArray) -> FloatArray:
+        return self._moments(centres, variances)[0]
 
     def back(
         self, kriged: Prediction, scale: FloatArray | float = 1.0

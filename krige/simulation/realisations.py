@@ -4,7 +4,8 @@
 
 U is an unconditional field, z the data and K the kriging operator. That is the kriged map plus one
 draw of its error, so realisations have kriging's mean and variance for any neighbourhood whose
-weights honour the data.
+weights honour the data. With a trend, K is universal kriging, so the doubt about the trend's
+coefficients is simulated too.
 
 The field is Gaussian after the transform, so extremes do not connect into channels or ridges. The
 model is taken as known: its uncertainty is not simulated.
@@ -21,6 +22,8 @@ import numpy as np
 from ..arrays import FloatArray, IntArray, chunks
 from ..barriers.simulation import BarrierField
 from ..estimation.estimator import Estimator, Sites, build_estimator
+from ..estimation.local_variance import LocalScale
+from ..estimation.mean import Mean
 from ..estimation.method import KrigingMethod, mean_of
 from ..estimation.observations import Observations
 from ..estimation.solver import Solver
@@ -36,11 +39,30 @@ from ..neighbourhoods.pyramid import nearest, search_tree
 from ..neighbourhoods.search import Search
 from ..parallel import threaded_map
 from .fields import GaussianField, Terms
+from .local_spread import LocalSpread
 from .noise import add_noise, keys_of
 
 # Each source of randomness has its own stream of the seed.
-_WAVES, _NUGGET, _ERROR = range(3)
+_WAVES = 0
+_NUGGET = 1
+_ERROR = 2
+# Sites are taken in parts of about this many values, to limit the memory.
 _VALUES_AT_ONCE = 1 << 21
+# The field at the data is evaluated in parts of this many points, one part to a thread.
+_POINTS_AT_ONCE = 10_000
+
+
+@dataclass(frozen=True)
+class FixedMean:
+    """What unconditional realisations vary around: a known mean, or a trend taken as known."""
+
+    mean: Mean
+    coefficients: FloatArray  # of the mean's trend
+
+    def at(self, sites: Sites) -> FloatArray:
+        """Return the mean at the sites, in transformed units."""
+        drift = self.mean.trend.matrix(sites.coords, sites.covariates)
+        return self.mean.offset(sites.covariates) + drift @ self.coefficients
 
 
 @dataclass(frozen=True)
@@ -51,38 +73,42 @@ class Simulation:
     estimator: Estimator
     finest: float  # the shortest lag that matters
     seed: tuple[int, ...]
-    conditional: bool = True
     waves: Terms | None = None  # for a model that is no plain sum of structures
+    local: LocalScale | None = None  # the local variance, which the realisations' spread follows
+    around: FixedMean | None = None  # only for unconditional realisations
 
     @classmethod
     def unconditional(
-        cls, model: Model, area: Observations, transform: Transform, finest: float, seed: int
+        cls, model: Model, area: Observations, around: FixedMean, finest: float, seed: int
     ) -> Simulation:
-        """Simulate around the one value of `area`, whose places are spread over the map.
+        """Simulate around a fixed mean. The places of `area` are spread over the map.
 
         A model without a sill leaves a level or a slope undefined. Least squares over those
         places, which is kriging with nothing but an error, takes it out.
         """
-        method = KrigingMethod(model.order, mean=float(area.samples.values[0]))
-        mean = mean_of(area, method, transform, SILENT)
-        levelling = build_estimator(area, mean, parse("error(1)"), Search("all"))
-        return cls(model, levelling, finest, (seed,), conditional=False)
+        zeros = area.replace(samples=area.samples.replace(values=np.zeros(len(area))))
+        mean = mean_of(zeros, KrigingMethod(model.order, mean=0.0), Transform(), SILENT)
+        levelling = build_estimator(zeros, mean, parse("error(1)"), Search("all"))
+        return cls(model, levelling, finest, (seed,), around=around)
+
+    @property
+    def conditional(self) -> bool:
+        """Whether the realisations pass through the estimator's points."""
+        return self.around is None
+
+    @property
+    def mean(self) -> Mean:
+        """The model of the values' mean, with their transform."""
+        return self.around.mean if self.around else self.estimator.mean
 
     def draw(self, numbers: range, feedback: Feedback, threads: int | None = 1) -> Realisations:
         """Return the realisations with these numbers, which start at a multiple of GROUP."""
-        predictor = self.estimator.predictor
-        samples = predictor.samples
-        # An unconditional field stays in its place when the map's extent changes.
-        origin = samples.coords.mean(axis=0) * (self.conditional or self.model.order >= 0)
-        field: GaussianField | BarrierField
-        seed = (*self.seed, _WAVES)
-        if predictor.mesh_data:
-            field = BarrierField.draw(predictor.mesh_data, self.model, seed, numbers, feedback)
-        else:
-            field = GaussianField.draw(self.model, origin, self.finest, seed, numbers, self.waves)
-        parts = [samples.coords[part] for part in chunks(len(samples), 10_000)]
+        samples = self.estimator.predictor.samples
+        field = self._field(numbers, feedback)
+        parts = [samples.coords[part] for part in chunks(len(samples), _POINTS_AT_ONCE)]
         at_data = np.hstack(list(threaded_map(field.at, parts, threads, feedback)))
-        keys, nugget = keys_of(samples.coords), self.model.nugget
+        keys = keys_of(samples.coords)
+        nugget = self.model.nugget
         if self.conditional and nugget:
             add_noise(at_data, nugget**0.5, keys, (*self.seed, _NUGGET), numbers)
         differences = np.subtract(samples.values[:, :1], at_data.T, order="C")
@@ -90,8 +116,25 @@ class Simulation:
         if self.conditional and error.any():
             add_noise(differences.T, np.sqrt(error), keys, (*self.seed, _ERROR), numbers)
         residuals = samples.replace(values=differences, drift=self.estimator.whole_drift())
-        predictor = predictor.with_values(residuals, feedback)
+        predictor = self.estimator.predictor.with_values(residuals, feedback)
         return Realisations(self, numbers, field, predictor, at_data)
+
+    def local_spread(self, sites: Sites, feedback: Feedback, quick: bool) -> LocalSpread | None:
+        """Return what the local variance does at the sites; None if there is none."""
+        if self.local is None:
+            return None
+        return LocalSpread.at(sites, self.estimator, self.local, feedback, quick)
+
+    def _field(self, numbers: range, feedback: Feedback) -> GaussianField | BarrierField:
+        predictor = self.estimator.predictor
+        seed = (*self.seed, _WAVES)
+        if predictor.mesh_data:
+            return BarrierField.draw(predictor.mesh_data, self.model, seed, numbers, feedback)
+        origin = predictor.samples.coords.mean(axis=0)
+        if not self.conditional and self.model.order < 0:
+            # The field then stays in its place when the map's extent changes.
+            origin = np.zeros_like(origin)
+        return GaussianField.draw(self.model, origin, self.finest, seed, numbers, self.waves)
 
 
 @dataclass(frozen=True)
@@ -109,26 +152,35 @@ class Realisations:
         return band_names(self.numbers)
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return each realisation's values at the sites, and how many sites had each problem."""
         scores = self.field.at(sites.coords, feedback).astype(float)
         tally = self.condition(scores, sites, keys_of(sites.coords), feedback, quick)
-        return list(self.in_units(scores, sites)), tally
+        return list(self.in_units(scores, sites, feedback, quick)), tally
 
-    def in_units(self, scores: FloatArray, sites: Sites) -> Iterator[FloatArray]:
-        """Yield each realisation in the values' units, within their limits."""
-        mean = self.simulation.estimator.mean
+    def in_units(
+        self, scores: FloatArray, sites: Sites, feedback: Feedback, quick: bool
+    ) -> Iterator[FloatArray]:
+        """Yield each realisation in the values' units, with its local variance and its limits."""
+        mean = self.simulation.mean
         exact = mean.exact.at(sites.coords) if mean.exact else None
+        spread = self.simulation.local_spread(sites, feedback, quick)
         for row in scores:
-            values = mean.transform.inverse(
-                row if mean.transform.name == "none" else row.astype(float)
-            )
+            if spread:
+                values = spread.values(row)
+            elif mean.transform.name == "none":
+                values = row
+            else:
+                values = mean.transform.inverse(row.astype(float))
             if exact:
                 values[exact[0]] = exact[1]
             yield mean.transform.limits.clip(values)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
-        means, problems = np.zeros((len(self.numbers), 1)), set()
+        """Return each realisation's mean over an area, which is given as weighted nodes."""
+        means = np.zeros((len(self.numbers), 1))
+        problems: set[str] = set()
         for some in chunks(len(nodes), _VALUES_AT_ONCE // len(means)):
-            bands, tally = self.evaluate(nodes.take(some), feedback, False)
+            bands, tally = self.evaluate(nodes.take(some), feedback, quick=False)
             means[:, 0] += [band @ weights[some] for band in bands]
             problems |= set(+tally)
         return list(means), Counter(problems)
@@ -153,6 +205,7 @@ class Realisations:
             site, datum = self._coincident(sites.coords)
             values[:, site] = self.at_data[:, datum]
         tally: Counter[str] = Counter()
+        # Runs of 16 cells share a neighbourhood, so a part holds whole runs.
         for part in chunks(len(sites), _VALUES_AT_ONCE // len(values) // 16 * 16):
             coords, covariates = sites.coords[part], sites.covariates[part]
             drift = estimator.mean.trend.matrix(coords, covariates)
@@ -161,6 +214,8 @@ class Realisations:
             )
             kriged = self.predictor.estimate(targets, feedback, quick)
             trend = estimator.mean.offset(covariates) + drift @ estimator.coefficients
+            if simulation.around:
+                trend = trend + simulation.around.at(sites.take(part))
             for row, estimate in zip(values, kriged.estimate.T):
                 row[part] += estimate + trend
             tally.update(problems_of(kriged))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any
 
@@ -21,10 +22,13 @@ from .options import GridOptions, PointOptions, optional_points
 from .output_grid import EMPTY_MASK, OutputGrid, output_grid_for
 from .point_data import PointData
 
+# A larger grid is thinned to about this many cells before a sample is taken from it.
 _MAX_VISITED = 4_000_000
 # 1/p and 1/p², for the plastic number p. The cells with the lowest ((column, row) @ this) mod 1
 # are spread evenly.
 _DITHER = (0.7548776662466927, 0.5698402909980532)
+# Along a meridian.
+_METRES_PER_DEGREE = 111_000
 
 
 def points_or_model() -> Any:
@@ -44,6 +48,14 @@ def complete_model(spec: ModelSpec) -> Model:
             "as exponential(sill=1, range=500)."
         )
     return model
+
+
+def with_needed_trend(spec: ModelSpec) -> ModelSpec:
+    """Raise the trend's degree to what a model without a sill needs: 1 for the spline."""
+    method, model = spec.method, spec.model
+    if isinstance(model, Model) and method.degree is not None and 0 <= method.degree < model.order:
+        return spec.replace(method=dataclasses.replace(method, degree=model.order))
+    return spec
 
 
 def empty_area(
@@ -74,6 +86,7 @@ def constant_point_data(output_grid: OutputGrid, space: Space, value: float) -> 
 
 
 def _lattice(grid: Grid) -> FloatArray:
+    """Return 8 × 8 places that are spread evenly over the grid."""
     middles = (np.arange(8) + 0.5) / 8
     return grid.position(middles * grid.width, middles[:, None] * grid.height).reshape(-1, 2)
 
@@ -85,7 +98,7 @@ def nominal_cell(grid: Grid, space: Space) -> float:
         return side
     crs_facts = facts(grid.crs)
     metres = side * crs_facts.unit * (crs_facts.semi_major if crs_facts.geographic else 1)
-    return metres / 111_000 if space.unit == "degree" else metres
+    return metres / _METRES_PER_DEGREE if space.unit == "degree" else metres
 
 
 def spread_cells(
@@ -99,7 +112,8 @@ def spread_cells(
 
     Each represents an equal area on the ground. Any consecutive part is an even sample too.
     """
-    grid = _thinned(output_grid.grid, visited)
+    grid = thinned_grid(output_grid.grid, visited)
+    # Each row holds a cell's draw, its centre and its position. The lowest draws are kept.
     kept = np.empty((0, 3 + (2 if space.frame is None else space.frame.shape[1])))
     largest = 0.0
     for window in grid.tiles(512):
@@ -129,8 +143,9 @@ def spread_cells(
     return kept[:, 1:3], kept[:, 3:]
 
 
-def _thinned(grid: Grid, cells: int) -> Grid:
-    """Return a coarser grid whose centres are among those of a very large one."""
+def thinned_grid(grid: Grid, cells: int) -> Grid:
+    """Return a grid of at most about so many `cells`, whose centres are among those of `grid`."""
+    # An odd step keeps the centres.
     step = math.ceil(math.sqrt(grid.cells / cells)) | 1
     if step > min(grid.width, grid.height):
         return grid
@@ -140,6 +155,7 @@ def _thinned(grid: Grid, cells: int) -> Grid:
 
 
 def _areas(space: Space, grid: Grid, window: Window) -> FloatArray:
+    """Return numbers that are in proportion to the areas of a window's cells on the ground."""
     across, down = [
         space.cells(grid.shifted(*step), window) - space.cells(grid.shifted(*-step), window)
         for step in np.eye(2) / 4

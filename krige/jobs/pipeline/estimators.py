@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...recipes.settling import fit_recipe
 from ...validation.checks import Checks, check
 from ...validation.diagnosis import USUAL_WORDING, Diagnosis, Wording, diagnose, with_advice
 from ...validation.fitted import FittedEstimator
+from .map_job import with_counts
 from .modelling import Modelling
 from .point_data import PointData
 
@@ -58,10 +60,15 @@ def validate_estimator(
     cells: Sites | None = None,
     threads: int | None = None,
     wording: Wording = USUAL_WORDING,
+    tally: Counter[str] | None = None,
 ) -> ValidatedEstimator:
-    """Check a map of these cells, or of the box around the points, and log the diagnosis."""
+    """Check a map of these cells, or of the box around the points, and log the diagnosis.
+
+    `tally` is what was counted on the whole map.
+    """
     fitted = FittedEstimator(estimator, point_data.observations)
     (checks,) = check(fitted, log, cells, local_variance, threads)
+    checks = with_counts(checks, tally) if tally else checks
     diagnosis = diagnose(checks, point_data.observations.samples.values, wording)
     diagnosis = with_advice(diagnosis, fitted.variables[0], checks, point_data.names, wording, log)
     diagnosis.tell(log)

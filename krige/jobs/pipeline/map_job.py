@@ -185,7 +185,7 @@ def make_map(tool: MapTool, point_data: PointData, stage: Stage, log: Feedback) 
     end = 0.7 if tool.needs_grid or tool.needs_targets else 0.96
     raster = writer.write(geo_surface, metadata, log.part(0.3, end))
 
-    checks = _with_counts(tool.main_checks(each), writer.tally)
+    checks = with_counts(tool.main_checks(each), writer.tally)
     diagnosis = tool.diagnose(checks, fitted, point_data, log.part(end, end))
     diagnosis.tell(log)
     if request.output_model:
@@ -195,7 +195,7 @@ def make_map(tool: MapTool, point_data: PointData, stage: Stage, log: Feedback) 
     return made
 
 
-def _with_counts(checks: Checks, tally: Counter[str]) -> Checks:
+def with_counts(checks: Checks, tally: Counter[str]) -> Checks:
     """Put what was counted on the whole map in the place of what its sample showed."""
     found = dataclasses.replace(checks.map, coarse=bool(tally["coarse"]))
     if tally["estimated"]:

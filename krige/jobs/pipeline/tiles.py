@@ -186,7 +186,7 @@ def write_map(
 
 
 def write_slices(
-    path: str,
+    path: str | None,
     slices: Sequence[Slice],
     output_grid: OutputGrid,
     metadata: Mapping[str, str],

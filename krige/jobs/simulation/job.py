@@ -23,16 +23,18 @@ from ..holes.modelling import ordinary_model
 from ..holes.opening import limits_of, opened, report_skipped_holes, scan_holes, warn_of_classes
 from ..holes.options import DemOptions, HoleOptions
 from ..pipeline.map_job import KrigingResult
-from ..pipeline.modelling import Modelling, model_spec
+from ..pipeline.modelling import model_spec
 from ..pipeline.targets import check_outputs
 from .from_points import simulate_points
 from .in_holes import write_terrains
 from .options import Simulate
 from .pages import add_summary, terrain_page, terrain_verdict
+from .preparation import modelling_of
 from .rasters import SimulationRun, write_summary
 
 
 def simulate(request: Simulate, stage: Stage, log: RecordingFeedback) -> KrigingResult:
+    """Run the job."""
     outputs, summary = request.outputs, request.statistics.summary()
     check_outputs(request, log)
     if outputs.output_summary and not outputs.output:
@@ -44,8 +46,7 @@ def simulate(request: Simulate, stage: Stage, log: RecordingFeedback) -> Kriging
     else:
         refuse_given(request.terrain, "without a DEM")
         with ExitStack() as files:
-            modelling = Modelling.of(request, files, log, takes_trend=False)
-            run = simulate_points(request, modelling, stage, log)
+            run = simulate_points(request, modelling_of(request, files, log), stage, log)
     if run.grid and outputs.output and outputs.output_summary:
         path, source = stage.path(outputs.output_summary), stage.path(outputs.output)
         write_summary(path, source, run.grid, summary, run, request.compute, log.part(0.88, 0.99))
@@ -59,6 +60,7 @@ def simulate(request: Simulate, stage: Stage, log: RecordingFeedback) -> Kriging
 def _in_holes(
     request: Simulate, source: RasterSource, spec: ModelSpec, stage: Stage, log: RecordingFeedback
 ) -> SimulationRun:
+    """Write the realisations of a DEM."""
     given, draws = request.terrain, request.draws
     usable = (given, draws, request.model, request.limits, request.statistics, request.compute)
     others = ("mask", "output", "output_summary", "report")
@@ -89,9 +91,8 @@ def _in_holes(
     for line in lines:
         log.info(line)
     page = terrain_page(filling, roughness, lines) if request.report else None
-    return SimulationRun(
-        KrigingResult(formula, math.nan, math.nan), dem.grid, metadata, page, raster.unit
-    )
+    result = KrigingResult(formula, cv_rmse=math.nan, cv_coverage=math.nan)
+    return SimulationRun(result, dem.grid, metadata, page, unit=raster.unit)
 
 
 JOB = Job(Simulate, simulate, KrigingResult)

@@ -16,7 +16,14 @@ from ..holes.options import DemOptions, HoleOptions
 from ..pipeline import options as shared
 from ..pipeline.area import points_or_model
 from ..pipeline.barriers import barriers_option
-from ..pipeline.model_options import LimitOptions, ModelOptions, transform_option
+from ..pipeline.depth import DepthOptions
+from ..pipeline.kinds import OptionalTrend
+from ..pipeline.model_options import (
+    LimitOptions,
+    ModelOptions,
+    local_variance_option,
+    transform_option,
+)
 from ..pipeline.options import OptionalPoints
 
 MAX_REALISATIONS = 1000
@@ -57,13 +64,13 @@ class SimulationMeanOptions:
     unconditional: bool = option(
         Kind.FLAG,
         "Do not tie the maps to the points",
-        "The points then give only the model, the transform and the mean.",
+        "The points then give only the model, the transform and the mean or trend.",
         default=False,
         advanced=True,
     )
 
 
-def _as_in(holder: type, name: str, **changes: Any) -> Any:
+def _as_in_fill_holes(holder: type, name: str, **changes: Any) -> Any:
     """Declare an advanced copy of an option of 'Fill holes'."""
     (declared,) = (found for found in declared_options(holder) if found.name == name)
     label = f"DEM: {declared.label[0].lower()}{declared.label[1:]}"
@@ -80,11 +87,11 @@ class TerrainOptions:
         "DEM with holes, in place of points",
         "Each realisation is this DEM, with other terrain of the right roughness in its holes.",
     )
-    band: int = _as_in(DemOptions, "band", parent="dem")
-    nodata: float | None = _as_in(DemOptions, "nodata")
-    voids: VectorSource | None = _as_in(HoleOptions, "voids")
-    fill_edges: bool = _as_in(HoleOptions, "fill_edges")
-    max_hole_cells: int | None = _as_in(HoleOptions, "max_hole_cells")
+    band: int = _as_in_fill_holes(DemOptions, "band", parent="dem")
+    nodata: float | None = _as_in_fill_holes(DemOptions, "nodata")
+    voids: VectorSource | None = _as_in_fill_holes(HoleOptions, "voids")
+    fill_edges: bool = _as_in_fill_holes(HoleOptions, "fill_edges")
+    max_hole_cells: int | None = _as_in_fill_holes(HoleOptions, "max_hole_cells")
 
 
 @dataclass(frozen=True)
@@ -105,12 +112,12 @@ class SummaryOptions:
     )
 
     def summary(self) -> Summary:
+        """Read and check the quantiles and the thresholds."""
         percents = tuple(dict.fromkeys(listed_numbers(self.quantiles, "QUANTILES")))
         if not all(0 < percent < 100 for percent in percents):
             raise InputError("QUANTILES are percentages between 0 and 100, such as 5, 50, 95.")
-        return Summary(
-            percents, tuple(dict.fromkeys(listed_numbers(self.thresholds, "THRESHOLDS")))
-        )
+        thresholds = tuple(dict.fromkeys(listed_numbers(self.thresholds, "THRESHOLDS")))
+        return Summary(percents, thresholds)
 
 
 @dataclass(frozen=True)
@@ -150,6 +157,9 @@ class Simulate(Request):
     transform: str = transform_option()
     limits: LimitOptions = group(LimitOptions)
     level: SimulationMeanOptions = group(SimulationMeanOptions)
+    drift: OptionalTrend = group(OptionalTrend, advanced=True)
+    local_variance: str = local_variance_option()
+    depth: DepthOptions = group(DepthOptions)
     barriers: VectorSource | None = barriers_option()
     search: shared.SearchOptions = group(shared.SearchOptions)
     grid: shared.GridOptions = group(shared.GridOptions)
@@ -161,4 +171,5 @@ class Simulate(Request):
     report: str | None = report_option()
 
     def metadata(self, **more: str) -> dict[str, str]:
+        """Return what the rasters say of themselves: the algorithm, the seed and `more`."""
         return provenance({"ALGORITHM": self.algorithm, "SEED": str(self.draws.seed), **more})

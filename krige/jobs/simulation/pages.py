@@ -22,60 +22,74 @@ from ...report.page import Page
 from ...report.relief import hillshade, relief_plot
 from ...simulation.fields import GROUP
 from ...simulation.noise import keys_of
-from ...simulation.realisations import Simulation
+from ...simulation.realisations import FixedMean, Simulation
 from ...simulation.summary import Summary
 from ...variography.empirical import Binning, default_cutoff, empirical_variograms
-from ..pipeline.estimators import ValidatedEstimator
-from ..pipeline.pages import dots_of, model_pictures, titled
+from ..pipeline.pages import add_trend, dots_of, model_pictures, titled
 from ..pipeline.point_data import PointData
 from .in_holes import Roughness
+from .preparation import Prepared
 
-CHECKED_CELLS = 1000
+# The variogram in the report is the mean of this many realisations'.
 _VARIOGRAMS = 10
+# It is left out if the realisations were sampled at no more than this many sites.
+_FEW_SITES = 30
 
 
 @dataclass(frozen=True)
 class SampledRealisations:
-    """The first realisations at a sample of positions, before the back-transform."""
+    """The first realisations at a sample of the map's sites, with a row for each."""
 
     simulation: Simulation
-    coords: FloatArray
-    scores: FloatArray
+    sites: Sites
+    scores: FloatArray  # before the back-transform
+    values: FloatArray
 
     @classmethod
     def of(
-        cls, simulation: Simulation, coords: FloatArray, count: int, feedback: Feedback
-    ) -> SampledRealisations:
+        cls, simulation: Simulation, sites: Sites, count: int, feedback: Feedback
+    ) -> SampledRealisations | None:
+        """Draw the first of `count` realisations. Return None if no site gets a value."""
         drawn = simulation.draw(range(min(count, GROUP)), feedback)
-        scores = drawn.field.at(coords, feedback).astype(float)
-        drawn.condition(scores, Sites.at(coords), keys_of(coords), feedback, False)
+        scores = drawn.field.at(sites.coords, feedback).astype(float)
+        drawn.condition(scores, sites, keys_of(sites.coords), feedback, quick=False)
         finite = np.isfinite(scores[0])
-        return cls(simulation, coords[finite], scores[:, finite])
+        if not finite.any():
+            return None
+        sites, scores = sites.take(finite), scores[:, finite]
+        values = np.array(list(drawn.in_units(scores.copy(), sites, feedback, quick=False)))
+        if spread := simulation.local_spread(sites, feedback, quick=False):
+            scores = spread.scores(scores)
+        return cls(simulation, sites, scores, values)
 
     def spread(self, feedback: Feedback) -> float:
         """Return how far the realisations lie from the kriged map, in its standard errors."""
-        kriged = self.simulation.estimator.kriged(Sites.at(self.coords), feedback)
-        total = kriged.variance.sum() * len(self.scores)
-        return float(np.sqrt(((self.scores - kriged.estimate) ** 2).sum() / (total or np.nan)))
+        kriged = self.simulation.estimator.kriged(self.sites, feedback)
+        variance = kriged.variance
+        if local := self.simulation.local:
+            variance = variance * local.at(self.sites, feedback)
+        expected = variance.sum() * len(self.scores)
+        return float(np.sqrt(((self.scores - kriged.estimate) ** 2).sum() / (expected or np.nan)))
 
 
 def _verdict(
-    sample: SampledRealisations,
-    count: int,
-    validated: ValidatedEstimator | None,
-    feedback: Feedback,
+    prepared: Prepared, sample: SampledRealisations | None, count: int, feedback: Feedback
 ) -> list[str]:
     """Say what the realisations are, and how far they can be trusted."""
     maps = counted(count, "equally likely map")
-    if validated is None:
+    simulation, validated = prepared.simulation, prepared.validated
+    if validated is None or not simulation.conditional:
+        around = " around the fitted trend" if prepared.coefficients else ""
         return [
-            f"{maps} with the model's variation, tied to no measurement.",
+            f"{maps} with the model's variation{around}, tied to no measurement.",
             "They show what such a field can look like, not what is on the ground.",
         ]
-    model, samples = sample.simulation.model, validated.point_data.observations.samples
-    within = ", within their measurement error," if model.error or samples.noise.any() else ""
+    has_errors = simulation.model.error or validated.point_data.observations.samples.noise.any()
+    within = ", within their measurement error," if has_errors else ""
     lines = [f"{maps}, which pass through the points{within} and differ where those leave doubt."]
-    if np.isfinite(spread := sample.spread(feedback)):
+    if simulation.local:
+        lines.append("With the local variance, they differ more where the ground is rough.")
+    if sample and np.isfinite(spread := sample.spread(feedback)):
         lines.append(
             f"They lie {spread:.2f} standard errors from the kriged map (root mean square), where "
             "1 is right."
@@ -92,33 +106,31 @@ def _precision(count: int) -> str:
     return f"A probability counted from {count:,} realisations is good to about {error}.{advice}"
 
 
-def simulation_page(
-    sample: SampledRealisations,
-    validated: ValidatedEstimator | None,
-    unit: str,
-    raster: str | None,
-    count: int,
-    log: Feedback,
-) -> Page:
-    """Return the report. `validated` is None for unconditional realisations."""
-    point_data = validated.point_data if validated else None
-    page = titled("Simulation", point_data) if point_data else Page("Simulation", "Unconditional")
-    page.verdict(*_verdict(sample, count, validated, log))
+def simulation_page(prepared: Prepared, raster: str | None, count: int, log: Feedback) -> Page:
+    """Return the report of realisations from points, or from a model alone."""
+    simulation, writer = prepared.simulation, prepared.writer
+    points = writer.point_data if simulation.conditional else None
+    sites = prepared.sample_sites(log)
+    sample = SampledRealisations.of(simulation, sites, count, log) if sites else None
+    page = titled("Simulation", points) if points else Page("Simulation", "Unconditional")
+    page.verdict(*_verdict(prepared, sample, count, log))
     if raster:
-        page.heading("The realisations")
-        page.pictures(*_examples(raster, count, point_data))
+        depth = f" at a depth of {writer.levels[0].value:g}" if writer.levels else ""
+        page.heading(f"The realisations{depth}")
+        page.pictures(*_examples(raster, count, points))
     page.heading("The model")
-    page.code(str(sample.simulation.model))
+    page.code(str(simulation.model))
     pictures = []
-    with suppress(InputError):  # too few pairs to plot
-        if point_data and len(sample.coords):
-            pictures.append(_histogram(sample, point_data))
-            pictures += model_pictures(
-                point_data, sample.simulation.estimator, CancelOnlyFeedback(log)
-            )[:1]
-        if len(sample.coords) > 30 and sample.simulation.model.order <= 0:
-            pictures.append(_variogram(sample, unit, log))
+    if points and sample:
+        pictures.append(_histogram(sample, points))
+        pictures += model_pictures(points, simulation.estimator, CancelOnlyFeedback(log))[:1]
+    # Targets may lie at many depths, and distances between those have no one unit.
+    on_a_plane = bool(raster) or not writer.levels
+    if sample and len(sample.sites) > _FEW_SITES and simulation.model.order <= 0 and on_a_plane:
+        with suppress(InputError):  # too few pairs to plot
+            pictures.append(_variogram(sample, writer.point_data.space.unit, log))
     page.pictures(*pictures)
+    add_trend(page, prepared.coefficients, writer.point_data)
     return page
 
 
@@ -155,24 +167,32 @@ def _examples(raster: str, count: int, point_data: PointData | None) -> list[Pic
 
 
 def _variogram(sample: SampledRealisations, unit: str, feedback: Feedback) -> Picture:
-    binning = Binning(default_cutoff(sample.coords))
-    each = [
-        empirical_variograms(sample.coords, scores, binning, CancelOnlyFeedback(feedback), 1)[0]
-        for scores in sample.scores[:_VARIOGRAMS]
+    simulation, coords = sample.simulation, sample.sites.coords
+    binning = Binning(default_cutoff(coords))
+    # The model describes what the trend leaves.
+    mean = simulation.around or FixedMean(simulation.mean, simulation.estimator.coefficients)
+    variograms = [
+        empirical_variograms(coords, residuals, binning, CancelOnlyFeedback(feedback), threads=1)[0]
+        for residuals in sample.scores[:_VARIOGRAMS] - mean.at(sample.sites)
     ]
-    mean = dataclasses.replace(each[0], semivariance=np.mean([v.semivariance for v in each], 0))
-    model = sample.simulation.model.map(lambda s: s.replace(sill=0.0) if s.name == "error" else s)
+    semivariance = np.mean([variogram.semivariance for variogram in variograms], axis=0)
+    overall = dataclasses.replace(variograms[0], semivariance=semivariance)
+    model = simulation.model.map(lambda s: s.replace(sill=0.0) if s.name == "error" else s)
+    less_trend = ", less the trend" if len(simulation.mean.trend) > 1 else ""
     caption = (
-        f"The variogram of the first {counted(len(each), 'realisation')} (dots) beside the model "
-        "(line). At long distances it follows the points, or chance, more than the model."
+        f"The variogram of the first {counted(len(variograms), 'realisation')}{less_trend} (dots) "
+        "beside the model (line). At long distances it follows the points, or chance, more than "
+        "the model."
     )
-    return plots.variogram_plot([mean], model, unit, sample.coords.shape[1], caption)
+    if simulation.local:
+        caption += " The local variance raises or lowers it."
+    return plots.variogram_plot([overall], model, unit, coords.shape[1], caption)
 
 
 def _histogram(sample: SampledRealisations, point_data: PointData) -> Picture:
     measured = point_data.observations.samples.values
     measured = measured[evenly(len(measured), 50_000)]
-    simulated = sample.simulation.estimator.mean.transform.within_limits(sample.scores).ravel()
+    simulated = sample.values.ravel()
 
     def draw(axes: Any) -> None:
         ends = np.percentile(measured, [0.2, 99.8]) + np.ptp(measured) * np.array([-0.15, 0.15])

@@ -104,7 +104,9 @@ class SpaceTimeTool(LinearTool):
     def write_more(self, made: KrigedMap, log: Feedback) -> None:
         if histories := self.request.histories:
             layers = self.modelling.layers
-            write_histories(histories, self.estimator, self.network, made.writer, layers, log)
+            write_histories(
+                histories, self.estimator, made.checks.local, self.network, made.writer, layers, log
+            )
 
     def page(self, made: KrigedMap, log: Feedback) -> Page:
         point_data, estimator, network = made.point_data, self.estimator, self.network

@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 from ...errors import InputError
 from ...estimation.estimator import Estimator
+from ...estimation.local_variance import LocalScale
 from ...estimation.surface import AtDepth
-from ...feedback import Feedback, counted
+from ...feedback import Feedback
 from ...gis.geotiff import provenance
 from ...gis.sampling import Layers
-from ...simulation.fields import GROUP
-from ...simulation.realisations import Simulation, band_names
+from ...simulation.realisations import Simulation
+from ...spacetime.model import SpaceTimeModel
 from ...spacetime.network import Network
 from ...spacetime.waves import SpaceTimeWaves
 from ..base.options import Kind, group, option
-from ..base.tile_writer import RasterLayout, TileStep, write_tiles
 from ..pipeline.area import nominal_cell
 from ..pipeline.output_writer import OutputWriter
 from ..pipeline.targets import write_targets
 from ..pipeline.tiles import GeoSurface
 from ..simulation.options import DrawOptions
-from ..simulation.rasters import RealisationTile, groups
-
-_MAX_BANDS = 20_000
+from ..simulation.rasters import RealisationMaps, check_band_count
 
 
 @dataclass(frozen=True)
@@ -53,63 +50,34 @@ class HistoryOptions:
 def write_histories(
     options: HistoryOptions,
     estimator: Estimator,
+    local: LocalScale | None,
     network: Network,
     writer: OutputWriter,
     layers: Layers,
     log: Feedback,
 ) -> None:
-    """Write the realisations that the options ask for, at the writer's targets and times."""
-    space, compute = writer.point_data.space, writer.request.compute
-    count = options.draws.realisations
+    """Write the realisations that the options ask for, at the writer's targets and times.
+
+    Their spread follows the map's `local` variance, if it has one.
+    """
+    space, threads = writer.point_data.space, writer.request.compute.threads
+    count, seed = options.draws.realisations, options.draws.seed
     if not space.regional:
         raise InputError("Simulation needs stations within 25° of their centre. Select a region.")
     cell = nominal_cell(writer.output_grid.grid, space) if writer.output_grid else math.inf
-    finest, dimensions = min(cell, network.spacing / 2), estimator.predictor.samples.coords.shape[1]
-    waves = SpaceTimeWaves(estimator.model, dimensions, finest, network.step / 2)  # type: ignore[arg-type]
-    simulation = Simulation(estimator.model, estimator, finest, (options.draws.seed,), waves=waves)
+    finest = min(cell, network.spacing / 2)
+    dimensions = estimator.predictor.samples.coords.shape[1]
+    model = cast(SpaceTimeModel, estimator.model)
+    waves = SpaceTimeWaves(model, dimensions, finest, network.step / 2)
+    simulation = Simulation(model, estimator, finest, (seed,), waves=waves, local=local)
     if options.output_simulated and writer.targets:
-        drawn = AtDepth(simulation.draw(range(count), log, compute.threads), None)
+        drawn = AtDepth(simulation.draw(range(count), log, threads), None)
         path = writer.stage.path(options.output_simulated)
         surface = GeoSurface(drawn, space, layers)
-        write_targets(path, surface, writer.targets, writer.point_data, compute.threads, log)
+        write_targets(path, surface, writer.targets, writer.point_data, threads, log)
     if options.output_realisations and writer.output_grid:
+        check_band_count(count, len(writer.levels), "time", "TIMES")
+        about = {"ALGORITHM": "spacetimekriging", "MODEL": str(model), "SEED": str(seed)}
+        maps = RealisationMaps(simulation, count, space, writer.output_grid, layers, writer.levels)
         path = writer.stage.path(options.output_realisations)
-        _write_maps(path, simulation, count, writer, layers, log)
-
-
-def _write_maps(
-    path: str,
-    simulation: Simulation,
-    count: int,
-    writer: OutputWriter,
-    layers: Layers,
-    log: Feedback,
-) -> None:
-    labels, output_grid = [level.label for level in writer.levels], writer.output_grid
-    if output_grid is None or count * len(labels) > _MAX_BANDS:
-        raise InputError(
-            f"{counted(count, 'realisation')} at {counted(len(labels), 'time')} make over "
-            f"{_MAX_BANDS:,} bands. Give fewer REALISATIONS or TIMES."
-        )
-    grid, space, compute = output_grid.grid, writer.point_data.space, writer.request.compute
-    batches = list(groups(count, GROUP))
-
-    def steps() -> Iterator[TileStep]:
-        for numbers in batches:
-            drawn = simulation.draw(numbers, log, compute.threads)
-            for window in grid.tiles():
-                inside, covariates = output_grid.inside(window), layers.cells(grid, window)
-                tile = RealisationTile(drawn, space, grid, window, inside, covariates)
-                for number, level in enumerate(writer.levels):
-                    first = number * count + numbers.start + 1
-                    yield TileStep(dataclasses.replace(tile, first_band=first, time=level.value))
-
-    names = [f"{band} {label}" for label in labels for band in band_names(range(count))]
-    about = {
-        "ALGORITHM": "spacetimekriging",
-        "MODEL": str(simulation.model),
-        "SEED": str(simulation.seed[0]),
-    }
-    dated = [{"TIME": label} for label in labels for _ in range(count)]
-    layout = RasterLayout(grid, names, provenance(about), band_metadata=dated)
-    write_tiles(path, layout, steps(), len(batches) * len(labels) * grid.tile_count(), compute, log)
+        maps.write(path, provenance(about), writer.request.compute, log)
