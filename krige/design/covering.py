@@ -20,7 +20,10 @@ from ..neighbourhoods.pyramid import nearest, search_tree
 from ..neighbourhoods.search import isotropic
 from .error_covariance import ErrorCovariance
 
-_ROUNDS, _GRIDS = 25, 6
+# The rounds of k-means: later ones hardly move the samples.
+_ROUNDS = 25
+# This many regular grids are tried as starts.
+_GRIDS = 6
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,14 @@ class Cover:
 
     @classmethod
     def of(cls, area: FloatArray, error_covariance: ErrorCovariance) -> Cover:
-        projection = isotropic(
-            area[:1000], len(error_covariance.trend.centre), error_covariance.model
-        )
-        flat, to_existing = area @ projection, np.full(len(area), np.inf)
+        """Return the cover of the places `area`, beside any existing points."""
+        axes = len(error_covariance.trend.centre)
+        projection = isotropic(area[:1000], axes, error_covariance.model)
+        flat = area @ projection
+        to_existing = np.full(len(area), np.inf)
         if error_covariance.measured:
-            to_existing = nearest(search_tree(error_covariance.points @ projection), flat, 1)[0][
-                :, 0
-            ]
+            existing = search_tree(error_covariance.points @ projection)
+            to_existing = nearest(existing, flat, 1)[0][:, 0]
         return cls(flat, to_existing)
 
     def evened(self, start: list[int], among: int, feedback: Feedback) -> list[int]:
@@ -59,13 +62,16 @@ class Cover:
         for _ in range(_ROUNDS):
             feedback.check()
             distance, owner = (found[:, 0] for found in nearest(search_tree(centres), flat, 1))
-            own = distance < to_existing
-            counts = np.bincount(owner[own], minlength=len(centres))[:, None]
-            sums = np.column_stack([np.bincount(owner[own], x, len(centres)) for x in flat[own].T])
+            # A place that is nearer to an existing point does not pull on a new sample.
+            served = distance < to_existing
+            owner = owner[served]
+            counts = np.bincount(owner, minlength=len(centres))[:, None]
+            sums = np.column_stack([np.bincount(owner, x, len(centres)) for x in flat[served].T])
             centres = np.where(counts > 0, sums / np.maximum(counts, 1), centres)
         return float(np.mean(np.minimum(distance, to_existing) ** 2)), centres
 
     def _snapped(self, centres: FloatArray, spare: list[int], among: int) -> list[int]:
+        """Return the places nearest to the centres. Where two coincide, a spare one steps in."""
         chosen = nearest(search_tree(self.flat[:among]), centres, 1)[1][:, 0].tolist()
         return list(dict.fromkeys(chosen + spare))[: len(spare)]
 
@@ -74,7 +80,9 @@ class Cover:
         flat = self.flat
         if flat.shape[1] != 2 or len(flat) < 10 * count or not np.ptp(flat, axis=0).all():
             return
-        tree, low, sides = search_tree(flat), flat.min(axis=0), np.ptp(flat, axis=0)
+        tree = search_tree(flat)
+        low, sides = flat.min(axis=0), np.ptp(flat, axis=0)
+        # The places' spacing, from the radius of a disc that holds 13 of them.
         step = float(np.median(nearest(tree, flat[:200], 13)[0][:, -1])) * math.sqrt(math.pi / 13)
         ideal = np.round(sides / (step * math.sqrt(len(flat) / count))).astype(np.int64)
         if ideal.prod() > 100 * count:

@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import FloatArray, diagonals
 from ..blas import matmul, solve
 
+# The design is solved again once its inverse is off by this much.
 _MAX_ROUNDING = 1e-6
 
 
@@ -30,7 +31,9 @@ class Design:
         self.gain = 0.0  # of all chosen together
         self._rows = np.empty((2, room + 1, len(gram)))  # K's and G's for the chosen
         self._inverse: FloatArray = np.zeros((0, 0))  # of K among the chosen
-        self._variance, self._squares = diagonals(covariance).copy(), diagonals(gram).copy()
+        # The diagonals of K and G, given the chosen samples.
+        self._variance = diagonals(covariance).copy()
+        self._squares = diagonals(gram).copy()
 
     def of(self, chosen: list[int]) -> Design:
         """Return another design among the same candidates."""
@@ -52,8 +55,9 @@ class Design:
         self._rows[:, count] = self._k[candidate], self._g[candidate]
         with_chosen = self._rows[0, :count, candidate]
         weights = matmul(self._inverse, with_chosen)
-        own = self._k[candidate, candidate]
-        direction = np.append(-weights, 1) / np.sqrt(max(own - with_chosen @ weights, 1e-12 * own))
+        variance = self._k[candidate, candidate]
+        unexplained = max(variance - with_chosen @ weights, 1e-12 * variance)
+        direction = np.append(-weights, 1) / np.sqrt(unexplained)
         self.chosen.append(candidate)
         self._inverse = np.pad(self._inverse, (0, 1))
         self._change(direction, 1)
@@ -70,7 +74,8 @@ class Design:
         self._change(direction, -1)
         self._inverse -= np.outer(direction, direction)
         last = len(self.chosen) - 1
-        self._rows[:, position], self.chosen[position] = self._rows[:, last], self.chosen[last]
+        self._rows[:, position] = self._rows[:, last]
+        self.chosen[position] = self.chosen[last]
         self._inverse[position] = self._inverse[last]
         self._inverse[:, position] = self._inverse[:, last]
         self._inverse = self._inverse[:last, :last]
@@ -97,7 +102,8 @@ class Design:
         k, g = self._rows[:, : len(self.chosen)]
         v, raw = matmul(direction, k), matmul(direction, g)
         among = raw[self.chosen]
-        crossed, square = raw - matmul(matmul(self._inverse, among), k), float(among @ direction)
+        crossed = raw - matmul(matmul(self._inverse, among), k)
+        square = float(among @ direction)
         self._variance -= sign * v * v
         self._squares += v * (square * v - 2 * sign * crossed)
         self.gain += sign * square

@@ -92,6 +92,8 @@ def fit_model_by(
             structure("nugget", sill=spec.nugget),
             {"sill": spec.sill, "range": spec.range},
         )
+        if frame.vertical:
+            held["vertical_range"] = spec.vertical_range
         templates = [Model.of(nugget, structure(name, **held)) for name in _CLASSICS]
     if (flat := model_without_variation(samples, feedback)) is not None:
         return flat

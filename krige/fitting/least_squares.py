@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from ..arrays import BoolArray, FloatArray, evenly, transposed
+from ..arrays import FloatArray, evenly, transposed
 from ..blas import matmul
 from ..errors import InputError
 from ..feedback import Feedback
@@ -39,7 +39,7 @@ class _Classes:
         return np.concatenate([getattr(variogram, name) for variogram in self.variograms])
 
     def modelled(self, model: Model) -> FloatArray:
-        curves = (model.along(v.distance, v.azimuth, self.dimensions) for v in self.variograms)
+        curves = (v.modelled(model, v.distance, self.dimensions) for v in self.variograms)
         return np.concatenate(list(curves))
 
 
@@ -62,9 +62,9 @@ def fit_least_squares(
             f"{len(observed)} lag classes hold pairs: too few to fit {len(parameters.names)} "
             "values. Use more LAGS or a larger MAX_LAG, or fit by REML."
         )
-    weights = (
-        np.ones(len(pairs)) if method == "ols" else np.sqrt(pairs) / classes.column("distance")
-    )
+    # Depths and distances on the map differ in scale, so each counts in its largest lag.
+    lags = np.concatenate([variogram.distance / variogram.cutoff for variogram in variograms])
+    weights = np.ones(len(pairs)) if method == "ols" else np.sqrt(pairs) / lags
     whitening = np.diag(weights / np.linalg.norm(weights * observed))
 
     def solve(start: FloatArray) -> tuple[float, FloatArray]:
@@ -92,14 +92,11 @@ def _class_covariance(
 ) -> FloatArray:
     """For Gaussian values, γ̂ₐ = zᵀAₐz has Cov(γ̂ₐ, γ̂ᵦ) = 2·tr(AₐΓAᵦΓ)."""
     points = coords[evenly(len(coords), _COVARIANCE_POINTS)]
-    lags, distances = points[:, None] - points, cdist(points, points)
-    gamma = model.semivariance(lags) * (distances > 0)
-    angles = np.degrees(np.arctan2(lags[..., 0], lags[..., 1]))
+    lags = points[:, None] - points
+    gamma = model.semivariance(lags) * (cdist(points, points) > 0)
     products = []
     for variogram in classes.variograms:
-        along: BoolArray | bool = True
-        if variogram.azimuth is not None:
-            along = np.abs((angles - variogram.azimuth + 90) % 180 - 90) <= variogram.tolerance
+        distances, along = variogram.select(lags)
         for lower, upper in zip(variogram.lower, variogram.upper):
             feedback.check()
             linked = ((distances > lower) & (distances <= upper) & along).astype(np.float32)

@@ -33,11 +33,13 @@ def variogram_plot(
             label = "all directions" if variogram.azimuth is None else f"{variogram.azimuth:g}°"
             sizes = 8 + 60 * variogram.pairs / max_pairs
             axes.scatter(variogram.distance, variogram.semivariance, sizes, colour, alpha=0.8)
-            curve = model.along(lags, variogram.azimuth, dimensions)
+            curve = variogram.modelled(model, lags, dimensions)
             axes.plot(lags, curve, color=colour, label=label)
         if len(variograms) > 1:
             axes.legend(frameon=False, loc="upper left")
         lag_axes(axes, unit, "Semivariance")
+        if variograms[0].vertical:
+            axes.set_xlabel("Difference in depth")
         axes.set_ylim(bottom=0)
 
     return picture(draw, caption)

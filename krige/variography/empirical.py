@@ -18,15 +18,20 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import InputError
 from ..feedback import SILENT, Feedback
+from ..models.model import Model
 from ..parallel import interruptible, threaded_map
 from .pairs import EXACT_POINTS, Pairs, blocks, pairs_from, sampled_pairs
 
+DEPTH = 2  # the column of the coordinates that holds a depth, if there is one
 DEFAULT_LAGS = 15  # as in gstat
 MAX_LAGS = 1000  # the most lag classes that a user may ask for
+# Where the points are many, this many pairs are drawn at a time.
 _SAMPLED_PAIRS = 2_000_000
+# A variogram map is made of about this many pairs.
+MAP_PAIRS = 500_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,15 @@ def default_cutoff(coords: FloatArray) -> float:
 
 
 @dataclass(frozen=True)
+class Band:
+    """Which pairs of points with a depth count as horizontal, or as vertical."""
+
+    vertical: bool
+    width: float  # the largest distance of a pair across that direction
+    offset: float  # the mean of those distances
+
+
+@dataclass(frozen=True)
 class Empirical:
     """The empirical variogram in one direction, or in all. Empty lag classes are left out."""
 
@@ -64,6 +78,47 @@ class Empirical:
     semivariance: FloatArray
     covariance: FloatArray
     correlation: FloatArray
+    cutoff: float  # the end of the last class, whether or not that is empty
+    band: Band | None = None  # for points that have a depth
+
+    @property
+    def vertical(self) -> bool:
+        """Whether the distances are differences in depth."""
+        return bool(self.band and self.band.vertical)
+
+    def modelled(self, model: Model, distances: FloatArray, dimensions: int) -> FloatArray:
+        """Return what a model expects of pairs like these, at any distances."""
+        if self.band is None:
+            return model.along(distances, self.azimuth, dimensions)
+        every = self.azimuth is None and model.anisotropic
+        angles = np.radians(np.arange(0, 180, 7.5) if every else [self.azimuth or 0.0])
+        on_map, in_depth = distances[:, None], np.full((len(distances), 1), self.band.offset)
+        if self.vertical:
+            on_map, in_depth = in_depth, on_map
+        lags = np.zeros((len(distances), len(angles), dimensions))
+        lags[..., 0] = on_map * np.sin(angles)
+        lags[..., 1] = on_map * np.cos(angles)
+        lags[..., DEPTH] = in_depth
+        return model.semivariance(lags).mean(axis=1)
+
+    def select(self, lags: FloatArray) -> tuple[FloatArray, BoolArray]:
+        """Return the distances of lags of shape (..., d), and which lie in this direction."""
+        distances = np.linalg.norm(lags, axis=-1)
+        chosen = np.ones(distances.shape, bool)
+        if self.band:
+            distances, across = split_lags(lags, self.vertical)
+            chosen = across <= self.band.width
+        if self.azimuth is not None:
+            angles = np.degrees(np.arctan2(lags[..., 0], lags[..., 1]))
+            chosen &= np.abs((angles - self.azimuth + 90) % 180 - 90) <= self.tolerance
+        return distances, chosen
+
+
+def split_lags(lags: FloatArray, vertical: bool) -> tuple[FloatArray, FloatArray]:
+    """Return the distances along and across the vertical, or else along and across the map."""
+    in_depth = np.abs(lags[..., DEPTH])
+    on_map = np.linalg.norm(np.delete(lags, DEPTH, axis=-1), axis=-1)
+    return (in_depth, on_map) if vertical else (on_map, in_depth)
 
 
 def empirical_variograms(
@@ -84,8 +139,20 @@ def empirical_variograms(
         raise InputError(
             f"No two points lie within {binning.cutoff:.4g} of each other. Give a larger MAX_LAG."
         )
-    directions = (None, *binning.azimuths)
-    return [_finished(d, s, binning, centred.var()) for d, s in zip(directions, sums)]
+    return _by_direction(sums, binning, centred.var())
+
+
+def variograms_of_pairs(
+    pairs: Pairs, coords: FloatArray, values: FloatArray, binning: Binning
+) -> list[Empirical]:
+    """Return the same for pairs that have been chosen."""
+    centred = values - values.mean()
+    return _by_direction(_sums(pairs, coords, centred, binning), binning, centred.var())
+
+
+def _by_direction(sums: FloatArray, binning: Binning, variance: float) -> list[Empirical]:
+    azimuths = (None, *binning.azimuths)
+    return [_finished(azimuth, part, binning, variance) for azimuth, part in zip(azimuths, sums)]
 
 
 def _all_pairs(
@@ -167,12 +234,18 @@ def _finished(
         semivariance=semivariance,
         covariance=product,
         correlation=product / (variance or math.nan),
+        cutoff=binning.cutoff,
     )
 
 
-def variogram_map(coords: FloatArray, values: FloatArray, cutoff: float) -> FloatArray:
-    """Return γ on a square of lags from −cutoff to cutoff, north up; NaN where pairs are few."""
-    pairs = sampled_pairs(coords, cutoff, 500_000)
+def variogram_map(
+    coords: FloatArray, values: FloatArray, cutoff: float, pairs: Pairs | None = None
+) -> FloatArray:
+    """Return γ on a square of lags from −cutoff to cutoff, north up; NaN where pairs are few.
+
+    Without `pairs`, a sample of all is taken.
+    """
+    pairs = pairs or sampled_pairs(coords, cutoff, MAP_PAIRS)
     side = 2 * int(np.clip(math.sqrt(len(pairs.distance) / 120), 3, 20)) + 1
     lags = coords[pairs.first, :2] - coords[pairs.second, :2]
     semivariances = (values[pairs.first] - values[pairs.second]) ** 2 / 2

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import FloatArray, IntArray, chunks
+from ..arrays import BoolArray, FloatArray, IntArray, chunks
 from ..neighbourhoods.pyramid import search_tree
 
 # Up to this many points, every pair is used.
@@ -29,7 +29,10 @@ class Pairs:
 
     def within(self, low: float, high: float) -> Pairs:
         """Return the pairs in (low, high], as flat arrays."""
-        keep = (self.distance > low) & (self.distance <= high)
+        return self.where((self.distance > low) & (self.distance <= high))
+
+    def where(self, keep: BoolArray) -> Pairs:
+        """Return the pairs that a mask of the distances' shape selects, as flat arrays."""
         first, second = (np.broadcast_to(i, keep.shape)[keep] for i in (self.first, self.second))
         return Pairs(first, second, self.distance[keep])
 
@@ -59,7 +62,8 @@ def pairs_from(coords: FloatArray, block: slice, cutoff: float) -> Iterator[Pair
 
 def sampled_pairs(coords: FloatArray, radius: float, budget: int) -> Pairs:
     """Return about `budget` of the pairs within `radius`, or all, each with the same chance."""
-    count, rng = len(coords), np.random.default_rng(0)
+    count = len(coords)
+    rng = np.random.default_rng(0)
     size = min(count, 1000)
     while True:
         chosen = np.sort(rng.choice(count, size, replace=False))

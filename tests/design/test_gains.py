@@ -7,6 +7,7 @@ from estimator_support import estimator_with, observed
 from krige.design.covering import Cover
 from krige.design.error_covariance import ErrorCovariance
 from krige.design.gains import Design
+from krige.estimation.estimator import Sites
 from krige.feedback import SILENT
 from support import exponential, scattered, textbook
 
@@ -37,14 +38,15 @@ def errors():
 
 @pytest.fixture
 def design(errors):
-    covariance, gram, _ = errors.matrices(CANDIDATES, NODES, 1, SILENT)
+    covariance, gram, _ = errors.matrices(Sites.at(CANDIDATES), Sites.at(NODES), 1, SILENT)
     return Design(covariance, gram, room=6)
 
 
 def test_the_variance_before_any_new_sample_is_krigings(errors):
     variance = textbook(OLD, OLD[:, 0], NODES, exponential(1, 500, 0.1))[1]
-    np.testing.assert_allclose(errors.standard_errors(NODES, SILENT), np.sqrt(variance))
-    assert errors.matrices(CANDIDATES, NODES, 1, SILENT)[2] == pytest.approx(variance.mean())
+    np.testing.assert_allclose(errors.standard_errors(Sites.at(NODES), SILENT), np.sqrt(variance))
+    mean = errors.matrices(Sites.at(CANDIDATES), Sites.at(NODES), 1, SILENT)[2]
+    assert mean == pytest.approx(variance.mean())
 
 
 def test_adding_and_removing_samples(design):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -9,39 +10,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import FloatArray
-from ...design.error_covariance import MAX_POINTS, ErrorCovariance
-from ...design.planning import MAX_SAMPLES, PLACES, Planner, SamplingPlan
+from ...design.planning import MAX_SAMPLES, Planner, SamplingPlan
 from ...errors import InputError
-from ...estimation.method import ORDINARY, KrigingMethod, mean_of
-from ...estimation.transforms import Transform
 from ...feedback import Feedback, RecordingFeedback, counted, number
-from ...fitting.choice import check_model
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
-from ...models.model import Model
 from ..base.common_options import ComputeOptions, report_option
 from ..base.job import Job
 from ..base.options import POSITIVE, Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
-from ..pipeline.area import (
-    complete_model,
-    constant_point_data,
-    empty_area,
-    points_or_model,
-    spread_cells,
-)
-from ..pipeline.estimators import fit_linear, validate_estimator
-from ..pipeline.map_sample import map_sample
+from ..pipeline.area import points_or_model, with_needed_trend
+from ..pipeline.kinds import OptionalTrend
 from ..pipeline.model_options import ModelOptions, transform_option
 from ..pipeline.modelling import Modelling, save_recipe
 from ..pipeline.options import OptionalPoints
-from ..pipeline.output_grid import grid_for_points
-from ..pipeline.point_data import load_point_data
 from .pages import DesignRun, design_page, verdict
+from .survey import first_survey, survey_with_points
 
+# This many are placed if neither a number nor a target is given.
 _DEFAULT_SAMPLES = 20
+# With fewer cells for each sample, the cells' centres no longer stand for the whole area.
 _MIN_CELLS_PER_SAMPLE = 10
 
 
@@ -69,6 +59,7 @@ class SamplingDesign(Request):
     )
     model: ModelOptions = group(ModelOptions)
     transform: str = transform_option()
+    drift: OptionalTrend = group(OptionalTrend, advanced=True)
     grid: shared.GridOptions = group(shared.GridOptions)
     compute: ComputeOptions = group(ComputeOptions)
     output: str = option(
@@ -94,64 +85,30 @@ class DesignResult:
 def sampling_design(request: SamplingDesign, stage: Stage, log: RecordingFeedback) -> DesignResult:
     """Run the job."""
     with ExitStack() as files:
-        modelling = Modelling.of(request, files, log, takes_trend=False)
-    # The trend is a constant, or what a model such as the spline needs.
-    modelling = modelling.with_spec(method=KrigingMethod(None))
-    spec, threads, validated = modelling.spec, request.compute.threads, None
-    if request.points.input:
-        point_data = load_point_data(request.points, log.part(0, 0.05))
-        output_grid, space = grid_for_points(request.grid, point_data, log), point_data.space
-    else:
-        model = complete_model(spec)
-        output_grid, space = empty_area(request.points, request.grid, log)
-        point_data = constant_point_data(output_grid, space, 1.0)
-    if not (request.grid.mask or request.grid.extent or request.grid.template):
-        log.warn("There is no MASK, so samples may fall anywhere in the box around the points.")
-    xy, area = spread_cells(output_grid, space, PLACES, log)
-    if request.points.input:
-        search = modelling.search(point_data, log)
-        recipe, estimator = fit_linear(modelling, point_data, search, log.part(0.05, 0.2))
-        validated = validate_estimator(
-            point_data,
-            estimator,
-            log.part(0.2, 0.25),
-            local_variance=recipe.treatment.local_variance,
-            cells=map_sample(point_data, output_grid, None, log),
-            threads=threads,
-        )
-        model, transform = estimator.model, estimator.mean.transform
-        error_covariance = ErrorCovariance.after(estimator, area[:5000], log)
-    else:
-        placeholder = point_data.observations
-        recipe = modelling.recipe(point_data, log).replace(models=(model,), method=ORDINARY)
-        transform = recipe.transform_for(placeholder)
-        check_model(model, placeholder.samples, placeholder.frame, model.order)
-        log.info(f"Model: {model}")
-        trend = mean_of(placeholder, KrigingMethod(max(model.order, 0)), Transform(), log).trend
-        error_covariance = ErrorCovariance.before_any(model, trend, area)
-    if error_covariance.exact:
-        log.info(
-            f"Today's error comes from all points. How far a new sample's gain reaches comes from "
-            f"{MAX_POINTS:,} of them, so the gains are approximate."
-        )
-    planner = Planner(error_covariance, area, threads)
-    plan = _planned(request, planner, model, log.part(0.25, 0.9))
-    write_features(stage.path(request.output), _features(plan, xy, output_grid.grid.crs), log)
-    run = DesignRun(planner, plan, xy, output_grid, validated, str(transform))
+        modelling = Modelling.of(request, files, log)
+        modelling = dataclasses.replace(modelling, spec=with_needed_trend(modelling.spec))
+        read = survey_with_points if request.points.input else first_survey
+        survey = read(request.points, request.grid, modelling, log.part(0, 0.25))
+    planner = Planner(survey.error_covariance, survey.area.sites, request.compute.threads)
+    plan = _planned(request, planner, log.part(0.25, 0.9))
+    features = _features(plan, survey.area.xy, survey.area.crs)
+    write_features(stage.path(request.output), features, log)
+    run = DesignRun(survey, planner, plan)
     lines = verdict(run, request.target_error)
     for line in lines:
         log.info(line)
     if request.output_model:
-        save_recipe(request.output_model, recipe, stage)
+        save_recipe(request.output_model, survey.recipe, stage)
     if request.report:
         write_report(stage.path(request.report), design_page(run, lines, log), request, log)
     before, after = np.sqrt(plan.variances[[0, -1]]).tolist()
-    return DesignResult(str(model), len(plan.places), before, after)
+    return DesignResult(survey.recipe.formula, len(plan.places), before, after)
 
 
-def _planned(
-    request: SamplingDesign, planner: Planner, model: Model, log: Feedback
-) -> SamplingPlan:
+def _planned(request: SamplingDesign, planner: Planner, log: Feedback) -> SamplingPlan:
+    """Return the plan. Refuse what cannot be planned, and warn of a target that is missed."""
+    errors = planner.error_covariance
+    model = errors.model
     target = request.target_error or 0.0
     if target and target**2 <= model.nugget and not request.samples:
         raise InputError(
@@ -160,6 +117,11 @@ def _planned(
             "write it as error(…) in the MODEL."
         )
     max_samples = request.samples or (MAX_SAMPLES if target else _DEFAULT_SAMPLES)
+    if not errors.measured and max_samples < len(errors.trend):
+        raise InputError(
+            f"The trend has {len(errors.trend)} terms, and {counted(max_samples, 'sample')} cannot "
+            f"determine them. Give at least {len(errors.trend)} SAMPLES, or a simpler trend."
+        )
     plan = planner.plan(max_samples, target**2, log)
     if len(planner.area) < _MIN_CELLS_PER_SAMPLE * len(plan.places):
         log.warn(

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import FloatArray
 from ...cells.grid import Grid
 from ...errors import InputError
 from ...estimation.adjusting import AS_GIVEN
-from ...estimation.method import adjusted_mean, mean_of
+from ...estimation.mean import Mean
+from ...estimation.method import KNOWN_MEAN, ORDINARY, adjusted_mean, mean_of, with_sill
+from ...estimation.observations import Observations
 from ...feedback import Feedback, RecordingFeedback, counted, number
 from ...fitting.choice import fit_model_by
 from ...fitting.parameters import residuals
@@ -22,30 +23,42 @@ from ...gis.sources import RasterSource, VectorSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
-from ...models.model import Model
-from ...variography.empirical import (
-    DEFAULT_LAGS,
-    MAX_LAGS,
-    Binning,
-    Empirical,
-    default_cutoff,
-    empirical_variograms,
-    variogram_map,
-)
-from ...variography.pairs import EXACT_POINTS, sampled_pairs
+from ...models.model import Model, Structure, axis_of
+from ...recipes.recipe import Recipe
+from ...variography.empirical import DEFAULT_LAGS, DEPTH, MAX_LAGS, Binning, default_cutoff
+from ...variography.pairs import EXACT_POINTS
+from ...variography.point_variograms import PointVariograms
 from ..base.common_options import ComputeOptions, report_option
 from ..base.job import Job
-from ..base.options import POSITIVE, Kind, Request, group, listed_numbers, option, outcome
+from ..base.options import (
+    POSITIVE,
+    Kind,
+    Request,
+    borrowed,
+    group,
+    listed_numbers,
+    option,
+    outcome,
+)
+from ..base.refusals import refuse_given
 from ..base.reporting import write_report
 from ..pipeline import options as shared
+from ..pipeline.depth import VolumeOptions
 from ..pipeline.estimators import warn_of_adjustments
+from ..pipeline.kinds import TrendOptions
 from ..pipeline.model_options import ModelOptions, transform_option
 from ..pipeline.modelling import Modelling, save_recipe
-from ..pipeline.point_data import PointData, load_point_data, raster_point_data
-from .pages import VariogramResult, variogram_page
+from ..pipeline.point_data import PointData, raster_point_data
+from .pages import CLASS_COLUMNS, describe_band, variogram_page
 
+# The cloud has a row for about this many pairs at most.
 CLOUD_PAIRS = 50_000
+# Least squares fits an anisotropy to these directions, unless others are given.
 _COMPASS = (0.0, 45.0, 90.0, 135.0)
+# One for every 5°.
+_MAX_DIRECTIONS = 36
+# The log lists up to this many lag classes.
+_LOGGED_CLASSES = 30
 
 
 @dataclass(frozen=True)
@@ -110,22 +123,36 @@ class LagOptions:
 
     def binning(self, point_data: PointData) -> Binning:
         """Return the lag classes and directions for these points."""
-        azimuths = tuple(
-            dict.fromkeys(a % 180 for a in listed_numbers(self.directions, "DIRECTIONS"))
-        )
-        if len(azimuths) > 36:
-            raise InputError(f"DIRECTIONS has {len(azimuths)} values: give at most 36.")
+        directions = listed_numbers(self.directions, "DIRECTIONS")
+        azimuths = tuple(dict.fromkeys(azimuth % 180 for azimuth in directions))
+        if len(azimuths) > _MAX_DIRECTIONS:
+            raise InputError(
+                f"DIRECTIONS has {len(azimuths)} values: give at most {_MAX_DIRECTIONS}."
+            )
         if azimuths and not point_data.space.regional:
             raise InputError(
                 "These points span too much of the globe for DIRECTIONS. Leave it blank."
             )
-        cutoff = self.max_lag or default_cutoff(point_data.observations.samples.coords)
+        coords = point_data.observations.samples.coords
+        if point_data.observations.frame.vertical:
+            coords = np.delete(coords, DEPTH, axis=1)
+        cutoff = self.max_lag or default_cutoff(coords)
         if not cutoff:
             raise InputError(
                 "All points lie at one place, and a variogram needs several. Add points."
             )
         tolerance = self.tolerance or min(45, 90 / (len(azimuths) or 4))
-        return Binning(cutoff, self.lags, azimuths, tolerance, self.estimator == "cressie")
+        return Binning(cutoff, self.lags, azimuths, tolerance, robust=self.estimator == "cressie")
+
+
+@dataclass(frozen=True)
+class CovariateOptions:
+    """The rasters whose effect is removed with the trend."""
+
+    covariates: tuple[RasterSource, ...] = borrowed(TrendOptions, "covariates")
+    categorical_covariates: tuple[RasterSource, ...] = borrowed(
+        TrendOptions, "categorical_covariates"
+    )
 
 
 @dataclass(frozen=True)
@@ -162,12 +189,17 @@ class Variogram(Request):
         maximum=2,
         advanced=True,
     )
+    drift: CovariateOptions = group(
+        CovariateOptions, advanced=True, covariates="The variogram is that of the residuals."
+    )
+    depth: VolumeOptions = group(VolumeOptions)
     compute: ComputeOptions = group(ComputeOptions)
     output: str | None = option(
         Kind.FEATURES_OUTPUT,
         "Variogram table",
         "A row for each lag class and direction: pairs, semivariance, covariance, correlation, "
-        "and the model's semivariance. The azimuth is empty for all directions together.",
+        "and the model's semivariance. The azimuth is empty for all directions together. With a "
+        "depth, the column 'direction' says horizontal or vertical.",
         by_default=True,
     )
     output_cloud: str | None = option(
@@ -192,111 +224,145 @@ class FitResult:
 def variogram(request: Variogram, stage: Stage, log: RecordingFeedback) -> FitResult:
     """Run the job."""
     with ExitStack() as files:
-        return _variogram(request, Modelling.of(request, files, log), stage, log)
-
-
-def _variogram(
-    request: Variogram, modelling: Modelling, stage: Stage, log: RecordingFeedback
-) -> FitResult:
-    spec, options = modelling.spec, request.points
-    if isinstance(options.input, RasterSource):
-        point_data = raster_point_data(options.input, options.band, options, log.part(0, 0.2))
-    else:
-        point_data = load_point_data(options, log.part(0, 0.2))
-    point_data = modelling.attach(point_data, log)
-    observations, binning = point_data.observations, request.lag.binning(point_data)
-    recipe = modelling.recipe(point_data, log)
-    if request.fit != "reml" and not spec.saved:
-        recipe = recipe.replace(treatment=AS_GIVEN)
-    mean = mean_of(observations, recipe.method, recipe.transform_for(observations), log)
-    coords, values = observations.samples.coords, residuals(mean.samples(observations))
-    mean = adjusted_mean(observations, mean, recipe.treatment, request.compute.threads, log)
-    warn_of_adjustments(point_data, mean, recipe, log)
-    samples = mean.samples(observations)
-
+        modelling = _without_unused_depth(Modelling.of(request, files, log), log)
+        point_data = _read(request, modelling, log.part(0, 0.2))
+    spec, threads = modelling.spec, request.compute.threads
+    observations = point_data.observations
+    binning = request.lag.binning(point_data)
     anisotropic = isinstance(spec.model, Model) and spec.model.anisotropic
     if anisotropic and request.fit.endswith("ls") and not binning.azimuths:
         binning = dataclasses.replace(binning, azimuths=_COMPASS)
-    if len(coords) > EXACT_POINTS:
-        log.info(f"Beyond {EXACT_POINTS:,} points, pairs are sampled: the counts are the sample's.")
-    variograms = empirical_variograms(
-        coords, values, binning, log.part(0.2, 0.5), request.compute.threads
-    )
-    _log_classes(variograms[0], log)
-    fitted_to = variograms[1:] if anisotropic else variograms[:1]
+
+    recipe = modelling.recipe(point_data, log)
+    if request.fit != "reml" and not spec.saved:
+        recipe = recipe.replace(treatment=AS_GIVEN)
+    mean = _mean_for(recipe, observations, log)
+    values = residuals(mean.samples(observations))
+    mean = adjusted_mean(observations, mean, recipe.treatment, threads, log)
+    warn_of_adjustments(point_data, mean, recipe, log)
+
+    coords, frame = observations.samples.coords, observations.frame
+    found = PointVariograms.of(coords, values, binning, frame.vertical, log.part(0.2, 0.5), threads)
+    _log_classes(found, point_data.space.unit, log)
     model = fit_model_by(
         request.fit,
         spec.model,
-        samples,
-        observations.frame,
+        mean.samples(observations),
+        frame,
         mean.trend.degree,
-        fitted_to,
+        found.to_fit(anisotropic),
         log.part(0.5, 0.9),
     )
     log.info(f"Model: {model}")
+    recipe = recipe.replace(models=(model,))
 
     if request.output:
-        write_features(stage.path(request.output), _table(variograms, model, coords.shape[1]), log)
+        write_features(stage.path(request.output), _table(found, model), log)
     if request.output_cloud:
-        write_features(stage.path(request.output_cloud), _cloud(point_data, values, binning), log)
+        write_features(stage.path(request.output_cloud), _cloud(found, point_data), log)
     if request.output_map:
-        _write_map(
-            stage.path(request.output_map), variogram_map(coords, values, binning.cutoff), binning
-        )
+        _write_map(stage.path(request.output_map), found)
     if request.output_model:
-        save_recipe(request.output_model, recipe.replace(models=(model,)), stage)
+        save_recipe(request.output_model, recipe, stage)
     if request.report:
-        page = variogram_page(
-            VariogramResult(point_data, mean, values, binning, variograms, model), recipe, log
-        )
+        page = variogram_page(point_data, found, recipe, threads, log)
         write_report(stage.path(request.report), page, request, log)
     return FitResult(str(model))
 
 
-def _log_classes(overall: Empirical, log: Feedback) -> None:
-    log.info(f"The lag classes hold {counted(int(overall.pairs.sum()), 'pair')}.")
-    if len(overall.pairs) <= 30:
-        rows = zip(overall.distance, overall.semivariance)
-        log.info(
-            f"Semivariance by distance: {'; '.join(f'{number(h)}: {number(g)}' for h, g in rows)}."
-        )
-
-
-def _table(variograms: list[Empirical], model: Model, dimensions: int) -> Features:
-    names = ("lower", "upper", "distance", "pairs", "semivariance", "covariance", "correlation")
-    parts = [
-        {
-            "azimuth": np.full(len(v.pairs), math.nan if v.azimuth is None else v.azimuth),
-            **{name: getattr(v, name) for name in names},
-            "model": model.along(v.distance, v.azimuth, dimensions),
-        }
-        for v in variograms
-    ]
-    return Features(()).with_columns(
-        {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+def _without_unused_depth(modelling: Modelling, log: Feedback) -> Modelling:
+    """Keep only the horizontal part of a saved 3-D model, if the points are given no depth."""
+    saved = modelling.spec.saved
+    if saved is None or modelling.depth.used:
+        return modelling
+    horizontal = saved.model.map(_horizontal_part)
+    if horizontal == saved.model:
+        return modelling
+    log.warn(
+        "The saved model is for points with a depth, and none was given. Only its horizontal part "
+        "is shown, and saved. To see all of it, give DEPTH_FIELD or DEPTH_FROM_Z."
     )
+    return modelling.with_spec(model=horizontal)
 
 
-def _cloud(point_data: PointData, values: FloatArray, binning: Binning) -> Features:
-    coords = point_data.observations.samples.coords
+def _horizontal_part(structure: Structure) -> Structure:
+    values = {name: value for name, value in structure.values.items() if axis_of(name) != DEPTH}
+    return Structure(structure.name, values)
+
+
+def _read(request: Variogram, modelling: Modelling, log: Feedback) -> PointData:
+    """Read the points or the raster's cells, with their covariates."""
+    options = request.points
+    if not isinstance(options.input, RasterSource):
+        return modelling.load(options, log)
+    refuse_given(request.depth, "with a raster, whose cells have no depth")
+    return modelling.attach(raster_point_data(options.input, options.band, options, log), log)
+
+
+def _mean_for(recipe: Recipe, observations: Observations, log: Feedback) -> Mean:
+    """Return the trend or the known mean that is taken off the values."""
+    method, transform = recipe.method, recipe.transform_for(observations)
+    if method.degree == KNOWN_MEAN and method.mean is None and not recipe.rasters:
+        method = ORDINARY  # simple kriging that was given no mean kriges it
+    variance = float(transform.forward(observations.samples.values).var())
+    return with_sill(mean_of(observations, method, transform, log), method, variance)
+
+
+def _log_classes(found: PointVariograms, unit: str, log: Feedback) -> None:
+    if found.sampled and found.vertical:
+        log.info("There are many pairs, so they are sampled: the counts are the sample's.")
+    elif found.sampled:
+        log.info(f"Beyond {EXACT_POINTS:,} points, pairs are sampled: the counts are the sample's.")
+    for classes in filter(None, (found.overall, found.vertical)):
+        pairs = counted(int(classes.pairs.sum()), "pair")
+        if classes.band:
+            log.info(f"{describe_band(classes.band, unit)} Its lag classes hold {pairs}.")
+        else:
+            log.info(f"The lag classes hold {pairs}.")
+        if len(classes.pairs) <= _LOGGED_CLASSES:
+            rows = zip(classes.distance, classes.semivariance)
+            listed = "; ".join(f"{number(lag)}: {number(value)}" for lag, value in rows)
+            by = "difference in depth" if classes.vertical else "distance"
+            log.info(f"Semivariance by {by}: {listed}.")
+
+
+def _table(found: PointVariograms, model: Model) -> Features:
+    parts = []
+    for classes in found.every:
+        count = len(classes.pairs)
+        columns = {
+            "azimuth": np.full(count, math.nan if classes.azimuth is None else classes.azimuth),
+            **{name: getattr(classes, name) for name in CLASS_COLUMNS},
+            "model": classes.modelled(model, classes.distance, found.dimensions),
+        }
+        if classes.band:
+            columns["direction"] = np.full(count, "vertical" if classes.vertical else "horizontal")
+        parts.append(columns)
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return Features(()).with_columns(joined)
+
+
+def _cloud(found: PointVariograms, point_data: PointData) -> Features:
     ids = point_data.ids[point_data.observations.rows]
-    pairs = sampled_pairs(coords, binning.cutoff, CLOUD_PAIRS)
+    pairs = found.pairs(CLOUD_PAIRS)
     order = np.argsort(pairs.distance)
     first, second = pairs.first[order], pairs.second[order]
-    east, north = (coords[second] - coords[first]).T[:2]
+    east, north = (found.coords[second] - found.coords[first]).T[:2]
     columns = {
         "first": ids[first],
         "second": ids[second],
         "distance": pairs.distance[order],
         "azimuth": np.degrees(np.arctan2(east, north)) % 180,
-        "semivariance": (values[first] - values[second]) ** 2 / 2,
+        "semivariance": (found.values[first] - found.values[second]) ** 2 / 2,
     }
     return Features(()).with_columns(columns)
 
 
-def _write_map(path: str, semivariances: FloatArray, binning: Binning) -> None:
-    side, cell = len(semivariances), 2 * binning.cutoff / len(semivariances)
-    grid = Grid((-binning.cutoff, cell, 0, binning.cutoff, 0, -cell), side, side, None)
+def _write_map(path: str, found: PointVariograms) -> None:
+    semivariances, cutoff = found.variogram_map(), found.overall.cutoff
+    side = len(semivariances)
+    cell = 2 * cutoff / side
+    grid = Grid((-cutoff, cell, 0, cutoff, 0, -cell), side, side, None)
     with create_geotiff(path, grid, ["semivariance"]) as file:
         file.write(grid.whole, [semivariances])
 

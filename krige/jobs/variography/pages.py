@@ -2,94 +2,123 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...arrays import FloatArray
-from ...estimation.estimator import build_estimator
-from ...estimation.mean import Mean
 from ...feedback import CancelOnlyFeedback, Feedback, number
 from ...models.model import Model
 from ...neighbourhoods.search import Search
 from ...recipes.recipe import Recipe
+from ...recipes.settling import fit_recipe
 from ...report.figures import BLUE, GREY, Picture, picture
 from ...report.page import Page
 from ...report.plots import lag_axes, variogram_plot
 from ...validation.diagnosis import Wording
-from ...variography.empirical import Binning, Empirical, variogram_map
-from ...variography.pairs import sampled_pairs
+from ...variography.empirical import DEPTH, Band, Empirical
+from ...variography.point_variograms import PointVariograms
 from ..pipeline.estimators import validate_estimator
-from ..pipeline.pages import titled
+from ..pipeline.pages import add_trend, describe_trend, titled
 from ..pipeline.point_data import PointData
 
-
-@dataclass(frozen=True)
-class VariogramResult:
-    """The empirical variograms and the fitted model, for the report."""
-
-    point_data: PointData
-    mean: Mean
-    values: FloatArray  # transformed, minus the trend
-    binning: Binning
-    variograms: list[Empirical]
-    model: Model
+# The fields of a variogram that its tables show.
+CLASS_COLUMNS = ("lower", "upper", "distance", "pairs", "semivariance", "covariance", "correlation")
+# The cloud's picture has about this many dots.
+_DRAWN_PAIRS = 8000
 
 
-def variogram_page(result: VariogramResult, recipe: Recipe, log: Feedback) -> Page:
+def variogram_page(
+    point_data: PointData,
+    found: PointVariograms,
+    recipe: Recipe,
+    threads: int | None,
+    log: Feedback,
+) -> Page:
     """Return the report, with the verdict that a map from this recipe would get."""
-    point_data, model = result.point_data, result.model
-    overall, *directed = result.variograms
-    coords, unit = point_data.observations.samples.coords, point_data.space.unit
-    estimator = build_estimator(point_data.observations, result.mean, model, Search(), log)
-    wording = Wording(subject="A map from this model")
+    model, unit = recipe.model, point_data.space.unit
+    quiet = CancelOnlyFeedback(log)
+    estimator = fit_recipe(recipe, model, point_data.observations, Search(threads=threads), quiet)[
+        1
+    ]
     diagnosis = validate_estimator(
         point_data,
         estimator,
-        CancelOnlyFeedback(log),
+        quiet,
         local_variance=recipe.treatment.local_variance,
-        wording=wording,
+        threads=threads,
+        wording=Wording(subject="A map from this model"),
     ).diagnosis
     page = titled("Variogram", point_data)
-    page.verdict(*_in_words(model, coords, unit), diagnosis.verdict[0], *diagnosis.advice)
+    page.verdict(*_in_words(model, found, unit), diagnosis.verdict[0], *diagnosis.advice)
     page.heading("The model")
     page.code(str(model))
     page.paragraph(
-        f"Transform: {result.mean.transform}. Trend removed: "
-        f"{', '.join(result.mean.trend.names()[1:]) or 'none'}. Short distances decide a map, so "
-        "a model fitted by likelihood follows them, and may leave the dots further out."
+        f"Transform: {estimator.mean.transform}. Trend removed: "
+        f"{', '.join(estimator.mean.trend.names()[1:]) or 'none'}. Short distances decide a map, "
+        "so a model fitted by likelihood follows them, and may leave the dots further out."
     )
-    caption = (
-        "Half the mean squared difference of pairs (dots, larger for more pairs), and the model."
-    )
-    pictures = [variogram_plot([overall], model, unit, coords.shape[1], caption)]
-    if directed:
-        pictures.append(
-            variogram_plot(directed, model, unit, coords.shape[1], "The same by direction.")
-        )
-    pictures += [_cloud(result), _correlogram(overall, result.values.var(), unit)]
+    pictures = _variogram_plots(found, model, unit)
+    pictures += [_cloud(found, unit), _correlogram(found.overall, found.values.var(), unit)]
     if point_data.space.regional:
-        pictures.append(_map(result))
+        pictures.append(_map(found, unit))
     page.pictures(*pictures)
-    page.heading("Lag classes")
-    names = ("lower", "upper", "distance", "pairs", "semivariance", "covariance", "correlation")
-    header = ["From", "To", "Mean distance", *(name.capitalize() for name in names[3:])]
-    page.table(header, list(zip(*(getattr(overall, name) for name in names))))
+    add_trend(page, describe_trend(estimator, quiet), point_data)
+    if found.vertical:
+        _add_classes(page, "Horizontal lag classes", found.overall)
+        _add_classes(page, "Vertical lag classes", found.vertical)
+    else:
+        _add_classes(page, "Lag classes", found.overall)
     return page
 
 
-def _in_words(model: Model, coords: FloatArray, unit: str) -> list[str]:
+def describe_band(band: Band, unit: str) -> str:
+    """Return a sentence on which pairs a horizontal or a vertical variogram takes."""
+    if band.vertical:
+        apart = f"up to {number(band.width)} {unit}s apart on the map"
+        return f"The vertical variogram takes pairs {apart if band.offset else 'at one place'}."
+    apart = f"up to {number(band.width)} apart in depth"
+    return f"The horizontal variogram takes pairs {apart if band.offset else 'at one depth'}."
+
+
+def _variogram_plots(found: PointVariograms, model: Model, unit: str) -> list[Picture]:
+    pictures = []
+    for classes in filter(None, (found.overall, found.vertical)):
+        caption = (
+            "Half the mean squared difference of pairs (dots, larger for more pairs), and the "
+            "model."
+        )
+        if classes.band:
+            caption = f"{describe_band(classes.band, unit)} {caption}"
+        if classes.band and classes.band.offset:
+            caption += f" The line allows for their mean offset of {number(classes.band.offset)}."
+        pictures.append(variogram_plot([classes], model, unit, found.dimensions, caption))
+    if found.directional:
+        caption = "The horizontal one by direction." if found.vertical else "The same by direction."
+        pictures.append(variogram_plot(found.directional, model, unit, found.dimensions, caption))
+    return pictures
+
+
+def _add_classes(page: Page, heading: str, classes: Empirical) -> None:
+    page.heading(heading)
+    header = ["From", "To", "Mean distance", *(name.capitalize() for name in CLASS_COLUMNS[3:])]
+    page.table(header, list(zip(*(getattr(classes, name) for name in CLASS_COLUMNS))))
+
+
+def _in_words(model: Model, found: PointVariograms, unit: str) -> list[str]:
+    """Return sentences on the model's range, its nugget and its anisotropy."""
     if not model.spatial_terms:
         return ["Close points are no more alike than far ones."]
-    extent = float(np.linalg.norm(np.ptp(coords, axis=0)))
+    spans = np.ptp(found.coords, axis=0)
+    extent = float(np.linalg.norm(np.delete(spans, DEPTH) if found.vertical else spans))
     structures = [term[0] for term in model.spatial_terms]
     reach = max(s.value("range", np.inf) for s in structures)
     if reach > extent:
         sentences = ["Values grow more different with distance all the way across the area."]
     else:
         sentences = [f"Values are alike up to about {number(float(f'{reach:.2g}'))} {unit}s apart."]
-    total = model.along(np.array([min(reach, extent / 2)]), None, coords.shape[1])[0]
+    if found.vertical:
+        sentences.append(_in_depth(model, spans[DEPTH]))
+    total = model.along(np.array([min(reach, extent / 2)]), None, found.dimensions)[0]
     sentences.append(
         f"{(model.nugget + model.error) / total:.0%} of their variation is there even between the "
         "closest points (the nugget). No map can show that part."
@@ -103,15 +132,24 @@ def _in_words(model: Model, coords: FloatArray, unit: str) -> list[str]:
     return sentences
 
 
-def _cloud(result: VariogramResult) -> Picture:
-    pairs = sampled_pairs(
-        result.point_data.observations.samples.coords, result.binning.cutoff, 8000
+def _in_depth(model: Model, span: float) -> str:
+    """Return a sentence on the vertical range, for points whose depths have this `span`."""
+    reach = max(
+        term[0].value("vertical_range", term[0].value("range", np.inf))
+        for term in model.spatial_terms
     )
-    halves = (result.values[pairs.first] - result.values[pairs.second]) ** 2 / 2
+    if reach > span:
+        return "They grow more different with depth all the way from the top to the bottom."
+    return f"In depth, they are alike up to about {number(float(f'{reach:.2g}'))} apart."
+
+
+def _cloud(found: PointVariograms, unit: str) -> Picture:
+    pairs = found.pairs(_DRAWN_PAIRS)
+    halves = (found.values[pairs.first] - found.values[pairs.second]) ** 2 / 2
 
     def draw(axes: Any) -> None:
         axes.scatter(pairs.distance, halves, 4, BLUE, alpha=0.35, linewidths=0)
-        lag_axes(axes, result.point_data.space.unit, "Half the squared difference")
+        lag_axes(axes, unit, "Half the squared difference")
 
     return picture(
         draw, "The cloud: a dot for each pair. High dots at short distances hint at outliers."
@@ -133,11 +171,8 @@ def _correlogram(overall: Empirical, variance: float, unit: str) -> Picture:
     return picture(draw, "The correlogram and, on the right-hand scale, the covariogram.")
 
 
-def _map(result: VariogramResult) -> Picture:
-    cutoff, unit = result.binning.cutoff, result.point_data.space.unit
-    semivariances = variogram_map(
-        result.point_data.observations.samples.coords, result.values, cutoff
-    )
+def _map(found: PointVariograms, unit: str) -> Picture:
+    semivariances, cutoff = found.variogram_map(), found.overall.cutoff
 
     def draw(axes: Any) -> None:
         finite = semivariances[np.isfinite(semivariances)]
