@@ -9,7 +9,8 @@ class SamplingDesign(KrigeAlgorithm):
     Choose the points that you have, the field, and the boundary of the area that matters. Ask for
     a number of samples, or for as many as reach a target error. The report shows what each one
     gains, and so where more are no longer worth their cost. For a first survey, leave the points
-    out and give a complete model, such as one saved from a similar site.
+    out and give a complete model, such as one saved from a similar site. If the map will use a
+    trend or covariates, give them in the advanced parameters: the plan then serves those too.
 
     The samples serve the whole map evenly, whatever their values. To outline where a limit is
     exceeded, first map its probability with indicator kriging, and use the doubtful zone as the

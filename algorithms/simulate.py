@@ -15,6 +15,9 @@ class Simulate(KrigeAlgorithm):
     realisation. Without points, give a complete model and an extent for a synthetic field. With a
     DEM in place of the points, its holes are filled with terrain as rough as their surroundings.
 
+    The advanced parameters add a trend and covariates, as in universal kriging, and a depth. With
+    the automatic model, the maps differ more where the ground is rough.
+
     For one best map use ordinary kriging or "Fill holes", and for the probability at each cell
     alone, indicator or disjunctive kriging. Skewed values need a transform here: the logarithm or
     the normal score.

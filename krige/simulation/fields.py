@@ -30,6 +30,7 @@ WAVES = 1024  # for each term of a model
 GROUP = 50
 # A wave that is this much larger than the finest differences would hide them in float32.
 _FLOAT32_AMPLITUDE = 100
+# Places are summed in parts of this many values, which fit in the processor's cache.
 _CACHED_ELEMENTS = 1 << 17
 # Draws the frequencies and the variances of the waves of each term.
 Terms = Callable[[np.random.Generator], list[tuple[FloatArray, FloatArray]]]
@@ -87,7 +88,8 @@ class GaussianField:
 
     def at(self, coords: FloatArray, feedback: Feedback) -> FloatArray:
         """Return the values at any places, with shape (realisations, places)."""
-        values, offsets = self._blank(len(coords)), coords - self.origin
+        values = self._blank(len(coords))
+        offsets = coords - self.origin
         for waves in self.waves:
             amplitudes = _pairs(waves.amplitudes.conj())
             for part in chunks(len(coords), _CACHED_ELEMENTS // waves.amplitudes.shape[1]):
@@ -142,6 +144,7 @@ def _terms(
 def _group(
     terms: Terms, nugget: float, finest: float, seed: tuple[int, ...], rows: slice
 ) -> Iterator[Waves]:
+    """Draw one group's waves: those that float32 can sum, and the larger ones apart."""
     random = np.random.default_rng(seed)
     drawn = terms(random)
     if not drawn:
@@ -150,12 +153,13 @@ def _group(
     normal = random.standard_normal((rows.stop - rows.start, 2 * len(variances)))
     amplitudes = normal.view(complex) * np.sqrt(variances)
     response = np.minimum(np.linalg.norm(frequencies, axis=1) * finest / 2, 1) ** 4
+    # The variance of the differences at the finest lag.
     fine = variances @ response + nugget
     single = (variances < _FLOAT32_AMPLITUDE**2 * fine) & (1e-40 < fine < 1e40)
     for chosen, dtype in ((single, np.complex64), (~single, np.complex128)):
         if chosen.any():
-            own = np.ascontiguousarray(amplitudes[:, chosen], dtype)
-            yield Waves(rows, frequencies[chosen].T / (2 * np.pi), own)
+            turns = frequencies[chosen].T / (2 * np.pi)
+            yield Waves(rows, turns, np.ascontiguousarray(amplitudes[:, chosen], dtype))
 
 
 def _counts(model: Model, dimensions: int, finest: float) -> list[int]:

@@ -23,9 +23,9 @@ _CROSS = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)])
 _LAPLACIAN = np.array([-4.0, 1, 1, 1, 1])
 _SMALLEST_BLOCK = 16  # roughness is averaged in blocks of at least this side
 _BLOCKS = 12  # and there are about this many along a long hole
-_CELLS_AT_ONCE = 20_000
+_CELLS_AT_ONCE = 20_000  # limits the memory
 _LONGEST_SCALE = 10  # of a wide hole's Matérn structures, in cells: the waves do the rest
-_WAVES = 32
+_WAVES = 32  # enough that no single long wave shows
 _SHORTEST_WAVE = (12, 60)  # it is as long as the hole is wide, within these numbers of cells
 _LONGEST_WAVE = 3  # times the hole's width
 
@@ -40,13 +40,12 @@ class NearbyRoughness(NamedTuple):
 
     @classmethod
     def of(cls, cells: IntArray, laplacians: FloatArray) -> NearbyRoughness:
+        """Average the squares of the Laplacians at these cells, block by block."""
         side = max(_SMALLEST_BLOCK, int(np.ptp(cells, axis=0).max()) // _BLOCKS)
         blocks = np.unique(cells // side @ (1 << 32, 1), return_inverse=True)[1]
         counts = np.bincount(blocks)
-        rows, columns, squares = (np.bincount(blocks, own) for own in (*cells.T, laplacians**2))
-        return cls(
-            np.column_stack([rows, columns]) / counts[:, None], squares / counts, counts, side
-        )
+        places = np.column_stack([np.bincount(blocks, axis) / counts for axis in cells.T])
+        return cls(places, np.bincount(blocks, laplacians**2) / counts, counts, side)
 
     def at(self, cells: IntArray) -> FloatArray:
         """Return the mean of the blocks at each cell, by inverse distance."""

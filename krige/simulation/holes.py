@@ -45,14 +45,24 @@ from .hole_texture import (
 from .noise import add_noise, keys_of
 from .realisations import Simulation
 
-# Up to these sizes, the errors' own covariance matrix is quicker than waves.
-MAX_EXACT_CELLS, _MAX_EXACT_RIM = 1000, 600
+# Up to this many cells in a hole, the errors' own covariance matrix is quicker than waves.
+MAX_EXACT_CELLS = 1000
+# The same for the cells on its rim.
+_MAX_EXACT_RIM = 600
+# The model of a wide hole, with one structure for the short lags and one for the long.
 _TWO_SCALES = "nugget + matern(smoothness=1.5) + matern(smoothness=1.5)"
-_LONG_WAVES = 7  # their stream of the seed
+# The long waves' stream of the seed.
+_LONG_WAVES = 7
+# This many realisations are kept for a hole's other tiles. Further ones are drawn again.
 _KEPT_DRAWS = 128
+# The noise in scattered gaps is smoothed over this share of the data's spacing.
 _SMOOTH_OVER = 0.45
-_AWAY_FROM_EDGE = 1000  # keeps the noise's keys positive
-_RUNS, _RUN = 24, 20  # runs of neighbours on a wide hole's rim, and the cells in each
+# Added to rows and columns, this keeps the noise's keys positive.
+_AWAY_FROM_EDGE = 1000
+# A wide hole's model is fitted to this many runs of neighbouring cells on its rim.
+_RUNS = 24
+# Each run has this many cells.
+_RUN = 20
 
 
 @dataclass(frozen=True)
@@ -78,13 +88,13 @@ class Hole:
         if self.cells is not None and len(self.rim) <= _MAX_EXACT_RIM:
             width = (int(self.cells[:, 1].max()) + 1, 1)
             rows = np.searchsorted(self.cells @ width, cells @ width)
-            factor, modelled = (own[rows] for own in self._factor)
+            factor, modelled = (array[rows] for array in self._factor)
             stream = (_drawn_with(factor.T, self.seed, numbers) for numbers in groups)
         else:
             sites = Sites.at(self._placed(cells))
             modelled = self._simulation.estimator.kriged(sites, feedback).variance
             deviation = np.maximum(np.sqrt(modelled), 1e-30)
-            stream = (own / deviation for own in self._conditional(cells, groups, feedback))
+            stream = (errors / deviation for errors in self._conditional(cells, groups, feedback))
         if not self.nearby:
             yield from stream
             return
@@ -103,16 +113,18 @@ class Hole:
         self, cells: IntArray, groups: list[range], feedback: Feedback
     ) -> Iterator[FloatArray]:
         """Yield each group's realisations that are 0 on the rim."""
-        sites, simulation = Sites.at(self._placed(cells)), self._simulation
-        first, index = cells.min(axis=0), cells - cells.min(axis=0)
-        down, across = (np.arange(n + 1)[:, None] for n in index.max(axis=0))
-        lattice = self._placed(first + down * (1, 0)), across * (0, 1) @ self.cell
+        sites = Sites.at(self._placed(cells))
+        first = cells.min(axis=0)
+        index = cells - first
+        rows, columns = (np.arange(last + 1)[:, None] for last in index.max(axis=0))
+        down = self._placed(first + rows * (1, 0))
+        across = columns * (0, 1) @ self.cell
         for numbers in groups:
-            drawn = self._drawn.get(numbers) or simulation.draw(numbers, feedback)
+            drawn = self._drawn.get(numbers) or self._simulation.draw(numbers, feedback)
             if numbers.stop <= _KEPT_DRAWS:
                 self._drawn[numbers] = drawn
-            values = drawn.field.on_lattice(*lattice, feedback)[:, index @ (len(across), 1)]
-            drawn.condition(values, sites, keys_of(cells), feedback, False)
+            values = drawn.field.on_lattice(down, across, feedback)[:, index @ (len(across), 1)]
+            drawn.condition(values, sites, keys_of(cells), feedback, quick=False)
             yield values
 
     def _placed(self, cells: IntArray) -> FloatArray:
@@ -174,7 +186,8 @@ def scattered_errors(
     cells: IntArray, spacing: float, seed: int, groups: list[range]
 ) -> Iterator[FloatArray]:
     """Yield the errors of scattered gaps: noise that is smooth over about the data's spacing."""
-    sigma, reach = _SMOOTH_OVER * spacing, math.ceil(3 * _SMOOTH_OVER * spacing)
+    sigma = _SMOOTH_OVER * spacing
+    reach = math.ceil(3 * _SMOOTH_OVER * spacing)
     weights = np.exp(-((np.arange(-reach, reach + 1) / sigma) ** 2) / 2)
     weights /= np.linalg.norm(weights)
     first = cells.min(axis=0) - reach

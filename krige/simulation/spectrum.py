@@ -25,9 +25,12 @@ from ..blas import matmul
 from ..models.families import FAMILIES
 from ..models.model import Structure, Term
 
+# Each octave of frequencies is cut into this many bands.
 _STEPS_PER_OCTAVE = 8
-# A bounded family's frequencies, in octaves from one radian a range.
-_LOWEST, _HIGHEST = -16, 26
+# A bounded family's lowest frequency, in octaves from one radian a range.
+_LOWEST = -16
+# Its highest frequency, in the same unit.
+_HIGHEST = 26
 # The transform's window, in radians. It blurs a spectrum by about 1% of the frequency.
 _WINDOW = 120.0
 # Beyond three dimensions the kernel grows so fast that a wide window would cancel every digit.
@@ -94,7 +97,7 @@ def draw_term(
     term: Term, dimensions: int, finest: float, count: int, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     """Return `count` frequencies for a term of a model, and each one's variance."""
-    factors = [(Spectrum.of(own, dimensions, finest), np.eye(dimensions)) for own in term]
+    factors = [(Spectrum.of(part, dimensions, finest), np.eye(dimensions)) for part in term]
     frequencies, variances = draw_product(factors, count, rng)
     if term[0].family.bounded:
         variances /= variances.sum()
@@ -104,8 +107,9 @@ def draw_term(
 def draw_product(
     factors: Sequence[tuple[Spectrum, FloatArray]], count: int, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
-    """The same for a product of spectra, each with a matrix that takes it to all the axes.
+    """Return `count` frequencies for a product of spectra, and each one's variance.
 
+    Each factor comes with a matrix that takes its frequencies to all the axes.
     A product's frequency is the sum of its factors'. Each factor in turn follows its shares while
     the others follow their variance, and the weights are those of that mixture.
     """

@@ -6,6 +6,7 @@ n/(n + 1) are the lowest and the highest realisation, and so understate the tail
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,9 +41,8 @@ class Summary:
         for percent in self.percents:
             # Of n draws, the k-th lowest has k/(n + 1) of all outcomes below it on average.
             rank = min(max(percent / 100 * (count + 1) - 1, 0), count - 1)
-            low, high = (
-                ordered[:, int(whole(rank))].astype(float) for whole in (np.floor, np.ceil)
-            )
+            low = ordered[:, math.floor(rank)].astype(float)
+            high = ordered[:, math.ceil(rank)].astype(float)
             rows.append(low + (high - low) * (rank % 1))
         rows += [(ordered > values.dtype.type(t)).mean(axis=1) for t in self.thresholds]
         result[:, valid] = rows
@@ -61,9 +61,11 @@ class SummarisedSurface:
         return self.summary.bands + self.realisations.bands
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
+        """Return the bands at points."""
         return self._extended(self.realisations.evaluate(sites, feedback, quick))
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
+        """Return each realisation's mean over an area, after the summary of those means."""
         return self._extended(self.realisations.average(nodes, weights, feedback))
 
     def _extended(self, evaluated: Evaluated) -> Evaluated:

@@ -36,10 +36,14 @@ from .pairs import EXACT_POINTS, Pairs, sampled_pairs
 # The bands that are tried in turn, as shares of the points' extent across them. The first holds
 # only pairs at one depth, or at one place.
 _BAND_SHARES = (1e-9, 1 / 512, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
-# A band is wide enough with this many pairs: the usual 30 for each of 15 lag classes.
-_ENOUGH_PAIRS = 450
-# Points lie in boreholes if there are this many pairs at one place for each point.
+# Points lie in boreholes, and need no wider band, with this many pairs at one place for each.
 _PAIRS_IN_BOREHOLES = 0.5
+# They lie in layers with this many pairs at one depth for each.
+_PAIRS_IN_LAYERS = 2
+# Otherwise a band needs this many pairs: the usual 30 for each of 15 lag classes.
+_ENOUGH_PAIRS = 450
+# The horizontal band also serves the directions and the map, so it needs this many for each point.
+_HORIZONTAL_PAIRS = 5
 # With up to this many different depths, the vertical lags span them all. Otherwise they span half.
 _FEW_DEPTHS = 6
 
@@ -135,15 +139,19 @@ class _BandPairs:
     ) -> _BandPairs:
         """Widen the band until it holds enough pairs."""
         extent = float(split_lags(np.ptp(coords, axis=0), vertical)[1])
-        enough = _ENOUGH_PAIRS
+        count = len(coords)
         if vertical:
-            enough = min(enough, math.ceil(_PAIRS_IN_BOREHOLES * len(coords)))
+            enough_in_line = min(_PAIRS_IN_BOREHOLES * count, _ENOUGH_PAIRS)
+            enough = _ENOUGH_PAIRS
+        else:
+            enough_in_line = _PAIRS_IN_LAYERS * count
+            enough = max(_HORIZONTAL_PAIRS * count, _ENOUGH_PAIRS)
         for share in _BAND_SHARES:
             search = partial(cls._within, coords, binning, share * extent or 1.0, vertical)
             found = interruptible(search, feedback)
-            if len(found.pairs.distance) >= enough:
+            needed = enough_in_line if share == _BAND_SHARES[0] else enough
+            if len(found.pairs.distance) >= min(needed, binning.sample / 10):
                 break
-            enough = _ENOUGH_PAIRS
         if not len(found.pairs.distance):
             raise InputError(
                 "No two points are close in depth. Add points."

@@ -73,10 +73,8 @@ def test_smoother_models_have_their_second_differences(formula, lag):
 @pytest.mark.parametrize("formula", [MODELS[1], "matern(sill=9, range=900, smoothness=2.5)"])
 def test_a_lattice_has_the_values_of_its_places(formula):
     field = GaussianField.draw(parse(formula), np.array([5e5, 5e6]), 1.0, (0,), range(3))
-    down, across = (
-        np.array([5e5, 5e6]) + np.outer(range(9), [0.3, -1]),
-        np.outer(range(7), [1, 0.3]),
-    )
+    down = np.array([5e5, 5e6]) + np.outer(range(9), [0.3, -1])
+    across = np.outer(range(7), [1, 0.3])
     expected = field.at((down[:, None] + across).reshape(-1, 2), SILENT)
     np.testing.assert_allclose(field.on_lattice(down, across, SILENT), expected, atol=1e-5)
 

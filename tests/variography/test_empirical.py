@@ -10,7 +10,8 @@ from krige.kriging.samples import Frame
 from krige.variography.empirical import Binning, default_cutoff, empirical_variograms, variogram_map
 from support import fixture, meuse, scattered
 
-XY, ZINC = meuse()
+XY = meuse()[0]
+ZINC = meuse()[1]
 GSTAT = fixture("gstat_meuse_variogram.csv")
 
 

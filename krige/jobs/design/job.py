@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from ..base.job import Job
 from ..base.options import POSITIVE, Kind, Request, group, option, outcome
 from ..base.reporting import write_report
 from ..pipeline import options as shared
-from ..pipeline.area import points_or_model, with_needed_trend
+from ..pipeline.area import method_for_model, points_or_model
 from ..pipeline.kinds import OptionalTrend
 from ..pipeline.model_options import ModelOptions, transform_option
 from ..pipeline.modelling import Modelling, save_recipe
@@ -86,7 +85,7 @@ def sampling_design(request: SamplingDesign, stage: Stage, log: RecordingFeedbac
     """Run the job."""
     with ExitStack() as files:
         modelling = Modelling.of(request, files, log)
-        modelling = dataclasses.replace(modelling, spec=with_needed_trend(modelling.spec))
+        modelling = modelling.with_spec(method=method_for_model(modelling.spec))
         read = survey_with_points if request.points.input else first_survey
         survey = read(request.points, request.grid, modelling, log.part(0, 0.25))
     planner = Planner(survey.error_covariance, survey.area.sites, request.compute.threads)

@@ -133,7 +133,9 @@ def _curve(run: DesignRun, log: Feedback) -> Picture:
     designs: list[IntArray] = [
         rng.choice(len(planner.area), count, replace=False) for _ in range(repeats)
     ]
-    at_random = planner.curves(designs, CancelOnlyFeedback(log)).mean(axis=0)
+    # A random first survey may miss a class, and its error then has no bound.
+    average = np.median if planner.error_covariance.trend.features else np.mean
+    at_random = average(planner.curves(designs, CancelOnlyFeedback(log)), axis=0)
 
     def draw(axes: Any) -> None:
         axes.plot(np.sqrt(at_random), color=GREY, label="at random")
@@ -141,7 +143,6 @@ def _curve(run: DesignRun, log: Feedback) -> Picture:
         axes.plot(np.sqrt(variances), color=BLUE, marker=marker, ms=3, label="as planned")
         if (nugget := planner.error_covariance.model.nugget) > _NUGGET_SHARE * variances[-1]:
             axes.axhline(nugget**0.5, color=ORANGE, linestyle=":", label="the nugget's floor")
-        # A random first survey may miss a class, and its error then has no bound.
         highest = 2 * np.sqrt(np.nanmax(variances))
         if axes.get_ylim()[1] > highest:
             axes.set_ylim(0, highest)

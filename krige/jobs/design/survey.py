@@ -54,7 +54,7 @@ class Area:
                     "MASK, or leave it out."
                 )
             if not covered.all():
-                sample = " (an even sample of the area)" if output_grid.grid.cells > PLACES else ""
+                sample = " (an even sample of the area)" if len(xy) == PLACES else ""
                 log.warn(
                     f"{np.count_nonzero(~covered):,} of {len(covered):,} cells{sample} lie outside "
                     f"'{raster.name}' or on its nodata. They get no samples, and do not count in "

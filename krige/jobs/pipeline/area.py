@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import FloatArray, spanned_areas
 from ...cells.grid import Grid, Window
 from ...errors import InputError, ModelError
+from ...estimation.method import KrigingMethod
 from ...estimation.observations import observe
 from ...feedback import SILENT, Feedback
 from ...gis.crs import facts
@@ -50,12 +51,12 @@ def complete_model(spec: ModelSpec) -> Model:
     return model
 
 
-def with_needed_trend(spec: ModelSpec) -> ModelSpec:
-    """Raise the trend's degree to what a model without a sill needs: 1 for the spline."""
+def method_for_model(spec: ModelSpec) -> KrigingMethod:
+    """Return the method, with the trend that a model without a sill needs: a plane for a spline."""
     method, model = spec.method, spec.model
     if isinstance(model, Model) and method.degree is not None and 0 <= method.degree < model.order:
-        return spec.replace(method=dataclasses.replace(method, degree=model.order))
-    return spec
+        return dataclasses.replace(method, degree=model.order)
+    return method
 
 
 def empty_area(

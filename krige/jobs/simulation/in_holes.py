@@ -24,10 +24,14 @@ from ..holes.fill_tiles import report_unreached, write_filling
 from .options import DrawOptions
 from .rasters import groups
 
+# A hole's rim is the valid cells within this many cells of it.
 _RIM = 2
+# A long hole gets a model of its own if its rim has this many cells.
 _MIN_FITTED = 40
-_MIN_TEXTURED = 30  # cells: a smaller hole has no room for long waves
-_NEARBY = 6  # cells from a hole, for the roughness around it
+# A hole of fewer cells has no room for long waves.
+_MIN_TEXTURED = 30
+# The roughness around a hole is measured within this many cells of it.
+_NEARBY = 6
 
 
 @dataclass
@@ -46,6 +50,7 @@ class Roughness:
         return np.sqrt(total / np.where(count > 0, count, np.nan))
 
     def add(self, filled: FilledTile, realisation: FloatArray) -> None:
+        """Add a tile's roughness, and keep its largest hole if no earlier one was larger."""
         heights, window = filled.tile.heights, filled.tile.window
         terrains = heights, filled.spread(filled.fills[0].estimate, heights), realisation
         beside = ndimage.maximum_filter(filled.cells, 2 * _NEARBY + 1)
@@ -61,7 +66,8 @@ class Roughness:
             margin = 12 + max(np.ptp(rows), np.ptp(columns)) // 3
             top, left = max(int(rows.min() - margin), 0), max(int(columns.min() - margin), 0)
             part = np.s_[top : rows.max() + margin + 1, left : columns.max() + margin + 1]
-            self.largest, self.example = sizes.max(), tuple(t[part] for t in terrains)
+            self.largest = sizes.max()
+            self.example = tuple(terrain[part] for terrain in terrains)
             self.window = Window(window.column + left, window.row + top, *heights[part].shape[::-1])
 
 
@@ -79,16 +85,19 @@ def write_terrains(
     open_holes: dict[int, tuple[int, Hole]] = {}
 
     def bands_of(filled: FilledTile) -> Iterator[TileBands]:
-        window, (fills,) = filled.tile.window, filled.fills
+        window = filled.tile.window
+        (fills,) = filled.fills
         for key in [key for key, (bottom, _) in open_holes.items() if bottom < window.row]:
             del open_holes[key]
-        deviation, unreached = np.sqrt(fills.variance), int(np.isnan(fills.estimate).sum())
+        deviation = np.sqrt(fills.variance)
+        unreached = int(np.isnan(fills.estimate).sum())
         for band, error in enumerate(_errors(filling, filled, draws, open_holes, feedback), 1):
             heights = storable(filling.limits.clip(fills.estimate + deviation * error), scan.dtype)
             terrain = filled.spread(heights, filled.tile.heights)
             if band == 1 and filled.cells.any():
                 roughness.add(filled, terrain)
-            yield TileBands(window, [terrain], {"unreached": unreached * (band == 1)}, band)
+            counts = {"unreached": unreached if band == 1 else 0}
+            yield TileBands(window, [terrain], counts, band)
 
     layout = RasterLayout(
         scan.dem.grid,
@@ -113,18 +122,21 @@ def _errors(
     A hole that goes on into other tiles waits in `open_holes`, with its last row, so that all its
     parts are one draw.
     """
-    tile, (fills,) = filling.scan.parts_of(filled.tile), filled.fills
+    tile = filling.scan.parts_of(filled.tile)
+    (fills,) = filled.fills
     batches = list(groups(draws.realisations))
     cells = np.add(np.argwhere(filled.cells), tile.window.corner)
-    labels, numbers_of = (own.labels[filled.cells].astype(int) for own in (tile, filled.tile))
+    labels = tile.labels[filled.cells].astype(int)
+    fill_labels = filled.tile.labels[filled.cells].astype(int)
     order = np.argsort(labels, kind="stable")
     # A large hole's draws are made as they are needed, and the many small ones' at once.
-    streams, lone = [], np.ones(len(cells), bool)
-    for members in (
-        np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else ()
-    ):
+    streams = []
+    lone = np.ones(len(cells), bool)
+    by_hole = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+    for members in by_hole:
         feedback.check()
-        label, formula = int(labels[members[0]]), fills.formulas.get(int(numbers_of[members[0]]))
+        label = int(labels[members[0]])
+        formula = fills.formulas.get(int(fill_labels[members[0]]))
         if not label:
             spacing = filling.scan.coverage.spacing
             stream = scattered_errors(cells[members], spacing, draws.seed, batches)
@@ -162,7 +174,8 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
     top, left, bottom, right = (int(row[side]) for side in ("top", "left", "bottom", "right"))
     box = Window.between(top, left, bottom, right).grown(_NEARBY)
     small = row["cells"] <= MAX_EXACT_CELLS
-    rims, heights, nearby, bends, cells = [], [], [], [], None
+    rims, heights, nearby, bends = [], [], [], []
+    cells = None
     inner = np.s_[_NEARBY:-_NEARBY, _NEARBY:-_NEARBY]
     for part in dem.grid.cropped(box).tiles(2 * MAX_EXACT_CELLS):
         feedback.check()
@@ -187,13 +200,15 @@ def _hole(filling: Filling, row: Array, formula: str, seed: int, feedback: Feedb
         nearby.append(np.argwhere(known) + _NEARBY + corner)
         bends.append(laplacian[inner][known])
     cell = filling.ground.at(np.array([top + bottom, left + right]) // 2)
-    rim, model = np.concatenate(rims), parse(formula)
+    rim = np.concatenate(rims)
+    model = parse(formula)
     if not len(rim):
         return None
     long_hole = filling.long_holes.by_first.get(key)
     if long_hole and long_hole.outline and not filling.methods[0].model and len(rim) >= _MIN_FITTED:
         model = rim_model(rim, np.concatenate(heights), cell, feedback)
-    roughness, places = None, np.concatenate(nearby)
+    roughness = None
+    places = np.concatenate(nearby)
     if not filling.methods[0].model and min(int(row["cells"]), len(places)) >= _MIN_TEXTURED:
         roughness = NearbyRoughness.of(places, np.concatenate(bends))
     # This is a disc's diameter, and twice a stripe's width.

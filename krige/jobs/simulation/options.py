@@ -26,6 +26,7 @@ from ..pipeline.model_options import (
 )
 from ..pipeline.options import OptionalPoints
 
+# Each is a band or a field, and a GeoPackage takes under 2,000 fields.
 MAX_REALISATIONS = 1000
 
 

@@ -31,9 +31,9 @@ from ..pipeline.area import (
     complete_model,
     constant_point_data,
     empty_area,
+    method_for_model,
     nominal_cell,
     spread_cells,
-    with_needed_trend,
 )
 from ..pipeline.depth import with_depths
 from ..pipeline.estimators import ValidatedEstimator, fit_linear
@@ -101,8 +101,7 @@ def modelling_of(request: Simulate, files: ExitStack, log: Feedback) -> Modellin
         # Free realisations only take their level from MEAN, and their model is fitted without it.
         spec = spec.replace(method=ORDINARY if is_free else _with_median(level.mean))
     # Realisations spread as widely as the data, so they cross 0 long before a kriged map does.
-    spec = spec.replace(floor=Floor.WITHOUT_NEGATIVES)
-    return replace(modelling, spec=with_needed_trend(spec))
+    return modelling.with_spec(method=method_for_model(spec), floor=Floor.WITHOUT_NEGATIVES)
 
 
 def _check_mean(mean: float, spec: ModelSpec, is_free: bool) -> None:

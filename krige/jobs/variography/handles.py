@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from ...models.model import Model
 from .editing import rise, rounded, with_values
 
+# The short range cannot be dragged below this share of the long one.
 MIN_RATIO = 0.02
 # The position of a curve's handle, as a fraction of the plot's width. It can move both ways.
 _ON_CURVE = 0.85
@@ -38,7 +39,9 @@ def handles(model: Model, widest: float, highest: float) -> list[Handle]:
     spatial = [i for i, part in enumerate(parts) if alone[i] and not part.white]
     for index in sorted(spatial, key=lambda i: parts[i].value("range", math.inf)):
         part = parts[index]
-        kind, lag, top = "corner", part.value("range", math.inf), base + part.amplitude
+        kind = "corner"
+        lag = part.value("range", math.inf)
+        top = base + part.amplitude
         if lag > widest or top > highest:
             kind, lag = "curve", _ON_CURVE * widest
             top = base + rise(part, lag)

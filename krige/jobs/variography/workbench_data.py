@@ -37,6 +37,7 @@ from ..pipeline.modelling import save_recipe, warn_of_unused
 from ..pipeline.point_data import PointData
 from .job import LagOptions
 
+# The cells along the preview's longer side.
 PREVIEW_CELLS = 110
 # How many cells the preview reaches beyond the points' hull. Further out it would only mislead.
 _MARGIN = 3
@@ -44,7 +45,9 @@ _MARGIN = 3
 SKETCH_POINTS = 1500
 # With more points, binning a sample of the pairs is faster than binning all of them.
 ALL_PAIRS_POINTS = 3000
+# This many pairs can be binned while the user drags.
 _QUICK_PAIRS = 150_000
+# Of the directions along and across an azimuth, in degrees to either side.
 _TOLERANCE = 22.5
 
 # Trying transforms after every change of the model would be slow.

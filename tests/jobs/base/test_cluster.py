@@ -102,6 +102,16 @@ def test_realisations_and_their_summary_equal_the_local_ones(dask, points, tmp_p
     assert_same_on_the_cluster(job_for("simulate"), dask, tmp_path, None, outputs, **points, **grid)
 
 
+def test_realisations_with_a_covariate_and_a_local_variance_equal_the_local_ones(
+    dask, points, tmp_path
+):
+    heights = np.random.default_rng(0).normal(size=(20, 20))
+    covariate = write_raster(tmp_path / "heights.tif", heights, (-50, 55, 0, 1050, 0, -55))
+    grid = {"extent": Extent(0, 600, 470, 490), "cell_size": 2.0, "realisations": 2}
+    options = {"covariates": [covariate], "local_variance": "on", "transform": "normal_score"}
+    assert_same_on_the_cluster(job_for("simulate"), dask, tmp_path, **points, **grid, **options)
+
+
 @pytest.mark.parametrize(
     ("command", "source", "options"),
     [

@@ -80,6 +80,21 @@ def test_realisations_have_the_kriged_mean_and_variance(tmp_path, model):
     assert np.abs(errors.mean(axis=0)).max() < 0.15 and np.abs(errors.std(axis=0) - 1).max() < 0.12
 
 
+def test_realisations_follow_the_local_variance(tmp_path):
+    given = records(tmp_path, 14, 3, np.insert(scattered(20, 1), 2, 1, axis=1))[2]
+    # This model has far too much variance, which the local variance corrects.
+    model = f"separable(space={SPACE}, time={TIME}, sill=200)"
+    variances = {}
+    for switch in ("on", "off"):
+        outputs = {"output_features": tmp_path / "k.gpkg", "output_simulated": tmp_path / "s.gpkg"}
+        run(JOB, **given, **outputs, model=model, local_variance=switch, realisations=100)
+        variances[switch] = read_layer(tmp_path / "k.gpkg")["variance"]
+        drawn = read_layer(tmp_path / "s.gpkg")
+        draws = np.array([drawn[f"realisation_{number}"] for number in range(1, 101)])
+        assert np.mean(draws.var(axis=0) / variances[switch]) == pytest.approx(1, abs=0.12)
+    assert np.mean(variances["on"] / variances["off"]) < 0.75
+
+
 def test_simulated_maps_show_the_histories_of_the_targets(tmp_path):
     given = records(tmp_path, 6, 4, np.array([[450, 450, 2.0], [450, 450, 9]]))[2]
     model = PRODUCT_SUM.removesuffix(" + nugget(0.1)")
