@@ -2,20 +2,17 @@
 
 With Y a realisation and Ŷ the kriged estimate, both transformed, and s the local factor,
 
-    Y′ = Ŷ + √s·(Y − Ŷ)
+    Y′ = Ŷ + δ + √s·(Y − Ŷ)
 
-At a point Y equals Ŷ, so Y′ still passes through it. A back-transform φ turns a wider spread into
-a higher mean, but the kriged map m does not depend on s. So the values are multiplied back to it:
-
-    Z = floor + (φ(Y′) − floor)·(m − floor) / (E φ(Y′) − floor)
-
-For the logarithm this only shifts Y′. Values at the floor, such as the zeros of rainfall, stay
-there. Values are cut off at the top of a normal score's range, which lowers the mean a little.
+A back-transform φ turns a wider spread into another mean, but the kriged map does not depend on s.
+The shift δ makes up for that: it brings the mean of φ(Y′) back to the map. It is 0 without a
+transform. At a point Y equals Ŷ and δ is 0, so Y′ still passes through the point.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,19 +22,21 @@ from ..estimation.estimator import Estimator, Sites
 from ..estimation.local_variance import LocalScale
 from ..estimation.transforms import Transform
 from ..feedback import Feedback
+from ..kriging.samples import Prediction
 
-# Where nearly all realisations lie at the floor, the few others are multiplied by at most this.
-_LARGEST_CORRECTION = 10.0
+# The shift is at most this many standard errors, of the model's or the local ones.
+_LARGEST_SHIFT = 2
+# After this many bisections, a straight line finds it well enough.
+_BISECTIONS = 5
 
 
 @dataclass(frozen=True)
 class LocalSpread:
     """What the local variance does to the realisations at some sites."""
 
-    transform: Transform
     estimate: FloatArray  # Ŷ
+    shift: FloatArray | float  # δ
     stretch: FloatArray  # √s
-    correction: FloatArray | None  # of the values' heights above the floor; None with no transform
 
     @classmethod
     def at(
@@ -49,23 +48,27 @@ class LocalSpread:
         kriged = estimator.kriged(sites, feedback, quick)
         factor = local.at(sites, feedback)
         transform = estimator.mean.transform
-        correction = None
-        if transform.name != "none":
-            wanted = transform.back(kriged)[0] - transform.floor
-            expected = transform.mean_value(kriged.estimate, kriged.variance * factor)
-            ratio = wanted / np.maximum(expected - transform.floor, 1e-150)
-            correction = np.minimum(ratio, _LARGEST_CORRECTION)
-        return cls(transform, kriged.estimate, np.sqrt(factor), correction)
+        shift = 0.0 if transform.name == "none" else _shift(transform, kriged, factor)
+        return cls(kriged.estimate, shift, np.sqrt(factor))
 
-    def scores(self, scores: FloatArray) -> FloatArray:
+    def applied_to(self, scores: FloatArray) -> FloatArray:
         """Return Y′ for the scores Y of one or more realisations."""
-        return self.estimate + self.stretch * (scores - self.estimate)
+        return self.estimate + self.shift + self.stretch * (scores - self.estimate)
 
-    def values(self, scores: FloatArray) -> FloatArray:
-        """Return Z for the scores Y of one or more realisations."""
-        values = self.transform.inverse(self.scores(scores))
-        if self.correction is None:
-            return values
-        floor = self.transform.floor
-        highest = self.transform.inverse(np.array([np.inf]))
-        return np.minimum(floor + (values - floor) * self.correction, highest)
+
+def _shift(transform: Transform, kriged: Prediction, factor: FloatArray) -> FloatArray:
+    """Return the δ at which the realisations' mean is the kriged map, before any limits."""
+    wanted = transform.limited(minimum=-math.inf, maximum=math.inf).back(kriged)[0]
+    high = _LARGEST_SHIFT * np.sqrt(kriged.variance * np.maximum(factor, 1))
+    low = -high
+    # How far the mean is off at each end. An end that is never moved gets no weight.
+    short_by, over_by = np.full((2, len(wanted)), 1e150)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        gap = transform.mean_value(kriged.estimate + middle, kriged.variance * factor) - wanted
+        is_short = gap < 0
+        low = np.where(is_short, middle, low)
+        short_by = np.where(is_short, -gap, short_by)
+        high = np.where(is_short, high, middle)
+        over_by = np.where(is_short, over_by, gap)
+    return low + (high - low) * short_by / (short_by + over_by)

@@ -165,12 +165,9 @@ class Realisations:
         exact = mean.exact.at(sites.coords) if mean.exact else None
         spread = self.simulation.local_spread(sites, feedback, quick)
         for row in scores:
-            if spread:
-                values = spread.values(row)
-            elif mean.transform.name == "none":
-                values = row
-            else:
-                values = mean.transform.inverse(row.astype(float))
+            values = spread.applied_to(row) if spread else row
+            if mean.transform.name != "none":
+                values = mean.transform.inverse(values.astype(float))
             if exact:
                 values[exact[0]] = exact[1]
             yield mean.transform.limits.clip(values)

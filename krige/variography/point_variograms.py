@@ -166,7 +166,7 @@ class _BandPairs:
         cls, coords: FloatArray, binning: Binning, width: float, vertical: bool
     ) -> _BandPairs:
         # In these units the band is a cylinder of radius 1, which fits in a ball of radius √2.
-        units = np.full(coords.shape[1], width if vertical else binning.cutoff)
+        units = np.full(coords.shape[1], width if vertical else binning.cutoff, float)
         units[DEPTH] = binning.cutoff if vertical else width
         scaled = (coords - coords.min(axis=0)) / units
         radius = math.sqrt(2) * (1 + 1e-6)

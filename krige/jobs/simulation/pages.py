@@ -59,7 +59,7 @@ class SampledRealisations:
         sites, scores = sites.take(finite), scores[:, finite]
         values = np.array(list(drawn.in_units(scores.copy(), sites, feedback, quick=False)))
         if spread := simulation.local_spread(sites, feedback, quick=False):
-            scores = spread.scores(scores)
+            scores = spread.applied_to(scores)
         return cls(simulation, sites, scores, values)
 
     def spread(self, feedback: Feedback) -> float:

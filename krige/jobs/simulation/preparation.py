@@ -321,9 +321,9 @@ def _warn_of_extreme_values(prepared: Prepared, log: Feedback) -> None:
     limits = simulation.mean.transform.limits
     kriged = simulation.estimator.kriged(sites, log)
     scores = kriged.estimate + np.sqrt(kriged.variance) * [[-2], [2]]
-    spread = simulation.local_spread(sites, log, quick=False)
-    back = spread.values if spread else simulation.mean.transform.inverse
-    low, high = limits.clip(back(scores))
+    if spread := simulation.local_spread(sites, log, quick=False):
+        scores = spread.applied_to(scores)
+    low, high = simulation.mean.transform.within_limits(scores)
     span = highest - lowest
     extreme = np.mean((low < lowest - span) | (high > highest + span))
     if extreme > _WARNED_SHARE and span and len(values) >= _VALUES_FOR_RANGE:

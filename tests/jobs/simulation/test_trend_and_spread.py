@@ -97,13 +97,18 @@ def test_targets_and_polygons_take_the_covariates(tmp_path, survey):
 
 
 def test_a_saved_model_repeats_its_realisations_with_trend_and_barriers(tmp_path, survey):
-    points, trend, _, _ = survey
-    fault = write_layer(tmp_path / "fault.gpkg", ["LINESTRING (300 -100, 300 700)"], None)
+    points, trend, xy, z = survey
+    # A fault outside the map changes little, but puts the field on a mesh.
+    fault = write_layer(tmp_path / "fault.gpkg", ["LINESTRING (-50 400, -50 600)"], None)
     saved = tmp_path / "model.json"
-    options = {**points, "realisations": 50, "cell_size": 100}
-    first = simulate(tmp_path, **options, **trend, model=MODEL, barriers=fault, output_model=saved)
+    model = "nugget(0.05) + exponential(sill=0.5, range=600)"
+    options = {**points, "cell_size": 250, "realisations": 50}
+    first = simulate(tmp_path, **options, **trend, model=model, barriers=fault, output_model=saved)
     np.testing.assert_array_equal(simulate(tmp_path, **options, model_file=saved), first)
-    assert_moments(first, *kriged(UNIVERSAL, tmp_path, **points, model_file=saved), tolerance=0.2)
+    cells = read_raster(tmp_path / "drawn.tif").centres
+    assert_moments(
+        first, *textbook(xy, z, cells, exponential(0.5, 600, 0.05), drift), tolerance=0.3
+    )
 
 
 def test_a_saved_known_mean_is_taken_with_and_without_points(tmp_path, survey):

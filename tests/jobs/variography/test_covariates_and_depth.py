@@ -69,7 +69,8 @@ def test_a_saved_model_of_simple_kriging_passes_through(tmp_path, mean):
 
 def test_boreholes_have_a_horizontal_and_a_vertical_variogram(tmp_path):
     options, z = volume(tmp_path, boreholes())
-    log, path, report = Log(), tmp_path / "table.gpkg", tmp_path / "report.html"
+    log = Log()
+    path, report = tmp_path / "table.gpkg", tmp_path / "report.html"
     run(JOB, log, **options, model=VOLUME_MODEL, lags=4, max_lag=2000.0, output=path, report=report)
     table, by_hole = read_layer(path), z.reshape(25, 9)
     vertical = table["direction"] == "vertical"
