@@ -96,7 +96,8 @@ def test_targets_and_polygons_take_the_covariates(tmp_path, survey):
     np.testing.assert_allclose(drawn["variance"], expected["variance"], rtol=0.25)
 
 
-def test_a_saved_model_repeats_its_realisations_with_trend_and_barriers(tmp_path, survey):
+def test_a_saved_model_repeats_its_trend_and_its_barriers(tmp_path, survey, monkeypatch):
+    monkeypatch.setattr("krige.barriers.predictor._USUAL_NODES", 4000)
     points, trend, xy, z = survey
     # A fault outside the map changes little, but puts the field on a mesh.
     fault = write_layer(tmp_path / "fault.gpkg", ["LINESTRING (-50 400, -50 600)"], None)
