@@ -61,7 +61,7 @@ class FittedCokriger(FittedEstimator):
             return None
         primary, *secondaries = (samples.coords for samples in self.data.samples)
         # A depth has a unit of its own, so distances are measured under the model.
-        scale = np.eye(primary.shape[1])
+        scale: FloatArray = np.eye(primary.shape[1])
         if self.data.frame.vertical:
             scale = self.projection(self.variables[0])
         scaled, places = primary @ scale, cells.coords @ scale

@@ -20,7 +20,8 @@ import numpy as np
 from ..arrays import FloatArray, IntArray, evenly
 from ..estimation.blocks import served_mean
 from ..estimation.estimator import Sites
-from ..estimation.mean import constant_mean, fit_model
+from ..estimation.mean import constant_mean
+from ..estimation.method import fit_model
 from ..estimation.solver import Solver, solver_of_columns
 from ..estimation.surface import Evaluated, problems_of
 from ..estimation.transforms import Transform
