@@ -6,6 +6,7 @@ Pairs on two sides of a fault would otherwise pass for a nugget and a short rang
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,12 @@ from ..fitting.likelihood import Evaluation, PointLikelihood
 from ..fitting.parameters import Parameters, Scales
 from ..fitting.priors import prior_for, widening
 from ..fitting.reml import Fit, Objective, maximise
+from ..fitting.stepwise import SearchStep, better, stepwise
+from ..fitting.thresholds import (
+    ANISOTROPY,
+    ANISOTROPY_BEFORE_BARRIERS,
+    SECOND_STRUCTURE_UNDER_BARRIERS,
+)
 from ..kriging.samples import Frame, Samples
 from ..models.formula import structure
 from ..models.model import Model, Structure
@@ -28,11 +35,14 @@ from .geometry import Barriers
 from .mesh import build_mesh
 from .system import MeshData, MeshSystem
 
-_POINTS, _RUN, _FINENESS, _NODES = 900, 3, 4, 7000
+# A larger set is fitted from this many points, taken in runs of neighbours.
+_POINTS = 900
+_RUN = 3
+# The mesh of a fit is coarser than that of a map: see `build_mesh`.
+_FINENESS = 4
+_NODES = 7000
+# Each evaluation factors a mesh, so a fit ends at this gain in log L.
 _TOLERANCE = 0.1
-# The gain in log-likelihood that an anisotropy must bring: without the barriers, and with them.
-_WORTH_TRYING, _ANISOTROPY = 3.0, 5.0
-_SECOND_STRUCTURE = 5.0
 _MAX_STRUCTURES = 2
 # One structure stands in for another model if their variograms agree to this share.
 _CLOSE = 0.05
@@ -63,16 +73,18 @@ class MeshLikelihood:
     def derivatives(
         self, at: Evaluation, nudged: Sequence[Model], step: float
     ) -> tuple[FloatArray, FloatArray]:
+        """Return the gradient and the information, given models a `step` along each axis."""
         if not at.solved:
             return np.zeros(len(nudged)), np.eye(len(nudged))
         system: Any = at.solved[0][0]
-        alpha, rises, pushes = at.solved[0][1], [], []
+        alpha = at.solved[0][1]
+        rises, changes = [], []
         before = self._data.covariance_times(at.model, alpha)
         for model in nudged:
             rises.append(np.nan_to_num(self(model).value - at.value, posinf=0))
-            pushes.append(self._data.covariance_times(model, alpha) - before)
-        pushed = np.hstack(pushes) / step
-        return np.array(rises) / step, pushed.T @ system.kriged(pushed)[2] / 2
+            changes.append(self._data.covariance_times(model, alpha) - before)
+        products = np.hstack(changes) / step
+        return np.array(rises) / step, products.T @ system.kriged(products)[2] / 2
 
 
 def settle_barrier_model(
@@ -109,7 +121,8 @@ class _BarrierSearch:
         if len(samples) > _POINTS:
             extremes = np.hstack([pick(samples.drift, axis=0) for pick in (np.argmin, np.argmax)])
             samples = samples.take(np.union1d(even_runs(len(samples), _POINTS, _RUN), extremes))
-        self._samples, self._scales, self._feedback = samples, Scales.of(samples), feedback
+        self._samples, self._feedback = samples, feedback
+        self._scales = Scales.of(samples)
         self._free = PointLikelihood(samples, 0.5)
         self._meshed: dict[int, MeshLikelihood] = {}
         self.first = self._fit(self._free, template)
@@ -134,40 +147,51 @@ class _BarrierSearch:
 
     def elaborated(self, best: Fit, nested: bool) -> Fit:
         """Try an anisotropy and, if the model may be `nested`, a second structure."""
-        template, free = self.first.parameters.template, self.first
-        margin = 30 / len(self._samples)
-        turned = template.map(lambda s: s if s.white else s.replace(azimuth=None, ratio=None))
+        count, free = len(self._samples), self.first
+        turned = free.parameters.template.map(
+            lambda s: s if s.white else s.replace(azimuth=None, ratio=None)
+        )
         hint = self._fit(self._free, turned, [free.model])
-        if free.value - hint.value > _WORTH_TRYING:
-            own = hint.model.spatial_terms[0][0]
-            shape = {name: own.value(name) for name in ("azimuth", "ratio")}
-            start = best.model.map(lambda s: s if s.white else s.replace(**shape))
-            other, free = self.under_barriers(turned, [best.model, start]), hint
-            best = other if best.value - other.value > _ANISOTROPY + margin else best
-        if not (nested and (second := self._second_structure(free))):
-            return best
-        # Fitting two fields under the barriers is slow, so only their common scale is fitted there.
+        free = better(free, [hint], ANISOTROPY_BEFORE_BARRIERS, count)
+        steps = []
+        if free is hint:
+            steps.append(SearchStep(partial(self._turned_like, hint), ANISOTROPY))
+        if nested:
+            steps.append(SearchStep(partial(self._nested, free), SECOND_STRUCTURE_UNDER_BARRIERS))
+        return stepwise(best, steps, count)[-1]
+
+    def _turned_like(self, free: Fit, best: Fit) -> list[Fit]:
+        """Fit an anisotropy under the barriers, starting from the one that fits without them."""
+        shape = {name: free.structures[0].value(name) for name in ("azimuth", "ratio")}
+        start = best.model.map(lambda s: s if s.white else s.replace(**shape))
+        return [self.under_barriers(free.parameters.template, [best.model, start])]
+
+    def _nested(self, free: Fit, best: Fit) -> list[Fit]:
+        """Fit two structures without the barriers, and then only their common scale with them."""
+        second = self._second_structure(free)
+        if better(free, [second], SECOND_STRUCTURE_UNDER_BARRIERS, len(self._samples)) is free:
+            return []
         at = self._likelihood(second.model)(second.model)
         scalable = second.parameters.scalable and not self._free.known_noise
         value, factor = (at.value_at_best_scale, at.best_scale) if scalable else (at.value, 1)
-        if self._likelihood(best.model)(best.model).value - value < _SECOND_STRUCTURE + margin:
-            return best
-        return Fit(second.parameters, second.model.scaled(factor), value)
+        # This value has no prior's penalty, so it gets that of the fit which it is compared with.
+        penalty = best.value - self._likelihood(best.model)(best.model).value
+        return [Fit(second.parameters, second.model.scaled(factor), value + penalty)]
 
-    def _second_structure(self, free: Fit) -> Fit | None:
-        (nugget,), (own,) = free.model.terms
+    def _second_structure(self, free: Fit) -> Fit:
+        (nugget,), (first,) = free.model.terms
         template = free.parameters.template
         template += Model(template.spatial_terms)
-        turns = (0, 90) if "azimuth" in own.values else (0,)
+        turns = (0, 90) if "azimuth" in first.values else (0,)
         fits = []
-        for azimuth in (own.value("azimuth", 0) + turn for turn in turns):
+        for azimuth in (first.value("azimuth", 0) + turn for turn in turns):
             starts = [
                 Model.of(
                     nugget.replace(sill=nugget.amplitude / 3),
-                    own,
+                    first,
                     _matern(
-                        sill=share * own.amplitude + nugget.amplitude / 2,
-                        range=own.value("range") * shorter,
+                        sill=share * first.amplitude + nugget.amplitude / 2,
+                        range=first.value("range") * shorter,
                         azimuth=azimuth,
                         ratio=0.5,
                     ),
@@ -175,8 +199,7 @@ class _BarrierSearch:
                 for share, shorter in ((0.01, 0.06), (0.05, 0.15), (0.2, 0.3))
             ]
             fits.append(self._fit(self._free, template, starts))
-        other = min(fits, key=lambda fit: fit.value)
-        return other if free.value - other.value > _SECOND_STRUCTURE else None
+        return min(fits, key=lambda fit: fit.value)
 
 
 def _matern(**values: float | None) -> Structure:
@@ -202,13 +225,13 @@ def _template(spec: Model | Fixed, feedback: Feedback) -> Model:
         feedback.warn(
             "BARRIERS need the Matérn family of smoothness 1, so that was fitted instead."
         )
-    white = [own for own in spec.structures() if own.white]
+    white = [part for part in spec.structures() if part.white]
     kept = ("sill", "range", "azimuth", "ratio")
     given = [term[0].values for term in spec.spatial_terms if term[0].values.get("sill") != 0]
     shapes = [
-        {k: v for k, v in own.items() if k in kept} for own in given[:_MAX_STRUCTURES] or [{}]
+        {k: v for k, v in values.items() if k in kept} for values in given[:_MAX_STRUCTURES] or [{}]
     ]
-    return Model.of(*white, *(_matern(**own) for own in shapes))
+    return Model.of(*white, *(_matern(**shape) for shape in shapes))
 
 
 def nearest_matern(model: Model, samples: Samples, feedback: Feedback) -> Model:
@@ -218,7 +241,7 @@ def nearest_matern(model: Model, samples: Samples, feedback: Feedback) -> Model:
     if model.order > 0:
         raise ModelError(f"'{model}' cannot be used with BARRIERS. Leave the model blank.")
     scales = Scales.of(samples) if len(samples) > 1 else Scales(1, 1, 100)
-    white = [own for own in model.structures() if own.white]
+    white = [part for part in model.structures() if part.white]
     spatial, lags = Model(model.spatial_terms), np.geomspace(scales.spacing / 2, scales.extent, 30)
     if not spatial.terms or not spatial.along(lags, 0, 2).any():
         return Model.of(

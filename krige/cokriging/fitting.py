@@ -22,6 +22,7 @@ from ..fitting.automatic import Fixed
 from ..fitting.likelihood import Evaluation, Likelihood
 from ..fitting.parameters import Parameters, Scales, residuals
 from ..fitting.reml import Fit, Prior, maximise
+from ..fitting.stepwise import TOLERANCE, best_of
 from ..kriging.samples import Samples
 from ..models.formula import structure
 from ..models.model import Model
@@ -60,9 +61,9 @@ def fit_coregionalisation(
         starts = [parameters.start(guess, correlation) for guess in guesses]
         pull = np.array([_PULL.get(name, _OTHER_PULL) for name in parameters.names])
         prior = Prior(np.mean(starts, axis=0), pull)
-        fits.append(maximise(likelihood, parameters, starts, feedback, prior, tolerance=0.02))
+        fits.append(maximise(likelihood, parameters, starts, feedback, prior, TOLERANCE))
         feedback.progress(len(fits) / len(candidates))
-    return _joint(min(fits, key=lambda fit: fit.value + len(fit.parameters.names)).rounded)
+    return _joint(best_of(fits).rounded)
 
 
 def rounded(model: Coregionalisation, given: Sequence[FloatArray | None]) -> Coregionalisation:

@@ -15,8 +15,9 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray
 from ..feedback import Feedback
-from ..fitting.lags import Blocks, LagLikelihood, likeliest
+from ..fitting.lags import Blocks, LagLikelihood
 from ..fitting.parameters import Parameters, Scales
+from ..fitting.stepwise import likeliest
 from ..kriging.samples import Samples
 from ..models.formula import parse, structure
 from ..models.model import Model

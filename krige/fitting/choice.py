@@ -18,14 +18,14 @@ from .least_squares import fit_least_squares
 from .likelihood import PointLikelihood
 from .parameters import Parameters, Scales
 from .reml import Fit, maximise
+from .stepwise import better
+from .thresholds import MISSING_ERROR
 
 _CLASSICS = ("spherical", "exponential", "gaussian")
 # A variance cannot be estimated from fewer contrasts.
 _MIN_CONTRASTS = 2
 # Above this condition number, the map is sensitive to the data's last digits.
 _WORST_CONDITION = 1e6
-# A loss of log-likelihood that is too large to be due to chance.
-_SIGNIFICANT_LOSS = 15
 
 
 def settle_model(
@@ -62,11 +62,11 @@ def _fitted(template: Model, samples: Samples, feedback: Feedback) -> Model:
     noisy = any(s.white and s.values["sill"] != 0 for s in template.structures())
     if noisy or any(term[0].family.rough for term in template.spatial_terms):
         return plain.rounded
-    other = fit(Model.of(structure("error")) + template)
-    if plain.value - other.value < _SIGNIFICANT_LOSS:
-        return plain.rounded
-    _warn_regularised(other.rounded.error, feedback)
-    return other.rounded
+    with_error = fit(Model.of(structure("error")) + template)
+    best = better(plain, [with_error], MISSING_ERROR, len(samples))
+    if best is with_error:
+        _warn_regularised(best.rounded.error, feedback)
+    return best.rounded
 
 
 def fit_model_by(
@@ -88,10 +88,8 @@ def fit_model_by(
         templates = [spec.for_dimensions(frame.axes)]
         check_model(templates[0], samples, frame, degree)
     else:
-        nugget, held = (
-            structure("nugget", sill=spec.nugget),
-            {"sill": spec.sill, "range": spec.range},
-        )
+        nugget = structure("nugget", sill=spec.nugget)
+        held = {"sill": spec.sill, "range": spec.range}
         templates = [Model.of(nugget, structure(name, **held)) for name in _CLASSICS]
     if (flat := model_without_variation(samples, feedback)) is not None:
         return flat

@@ -4,7 +4,7 @@ For order k, the drift is a polynomial of degree k and the candidates are a nugg
 
     k = 0: −hᵅ, α < 2        k = 1: also h²·log h and h³, with −h        k = 2: also −h⁵
 
-Each is fitted by REML, with a penalty of 1 in log L for each parameter. A higher order is taken
+Each is fitted by REML, with a penalty for each parameter. A higher order is taken
 only if its leave-one-out errors are clearly lower. Those errors test interpolation only: beyond
 the data, a higher order lets the estimate and its variance grow quickly.
 """
@@ -16,7 +16,7 @@ import itertools
 import numpy as np
 
 from ..arrays import FloatArray
-from ..feedback import SILENT, Feedback
+from ..feedback import SILENT, CancelOnlyFeedback, Feedback
 from ..kriging.samples import Frame, Samples
 from ..kriging.trend import build_trend
 from ..models.formula import parse
@@ -24,7 +24,8 @@ from ..models.model import Model, Structure
 from .choice import model_without_variation
 from .likelihood import PointLikelihood
 from .parameters import Parameters, Scales
-from .reml import Fit, maximise
+from .stepwise import likeliest
+from .thresholds import ORDER_ERROR_SHARE, ORDER_STANDARD_ERRORS
 
 # Each order adds these to the candidates of the orders below it.
 _CANDIDATES = (
@@ -59,12 +60,9 @@ def intrinsic_model(
         if (flat := model_without_variation(with_drift, feedback)) is not None:
             return degree, flat
         likelihood, scales = PointLikelihood(with_drift, effort=0.5), Scales.of(with_drift)
-        fits = []
-        for formula in itertools.chain(*_CANDIDATES[: degree + 1]):
-            parameters = Parameters(parse(formula).map(layered), scales)
-            starts = list(parameters.starts(3))
-            fits.append(maximise(likelihood, parameters, starts, feedback, tolerance=0.02))
-        fit: Fit = min(fits, key=lambda fit: fit.value + len(fit.parameters.names))
+        formulas = itertools.chain(*_CANDIDATES[: degree + 1])
+        candidates = [Parameters(parse(formula).map(layered), scales) for formula in formulas]
+        fit = likeliest(likelihood, candidates, CancelOnlyFeedback(feedback))
         squares = likelihood.left_out(likelihood(fit.model))[0] ** 2
         if best is None or _clearly_lower(squares, best[0]):
             best = squares, degree, fit.rounded
@@ -74,6 +72,7 @@ def intrinsic_model(
 
 
 def _clearly_lower(squares: FloatArray, others: FloatArray) -> bool:
-    """Tell whether squared errors at the same points are halved, or lower beyond chance."""
+    """Tell whether squared errors at the same points are far lower, or lower beyond chance."""
     gain = others - squares
-    return bool(gain.mean() > min(2 * gain.std() / np.sqrt(len(gain)), others.mean() / 2))
+    by_chance = ORDER_STANDARD_ERRORS * gain.std() / np.sqrt(len(gain))
+    return bool(gain.mean() > min(by_chance, ORDER_ERROR_SHARE * others.mean()))

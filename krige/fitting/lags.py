@@ -15,14 +15,8 @@ import numpy as np
 
 from ..arrays import Array, FloatArray, IntArray, diagonals
 from ..blas import matmul
-from ..feedback import Feedback
 from ..kriging.samples import Samples
 from .likelihood import Evaluation, Likelihood
-from .parameters import Parameters
-from .reml import Fit, maximise
-
-# The gain in log L that each further parameter must bring.
-_PARAMETER_PENALTY = 1.5
 
 
 @dataclass(frozen=True)
@@ -56,13 +50,14 @@ class LagLikelihood(Likelihood):
         table = self._listed(at.model)
         changes = [self._listed(model) - table for model in nudged]
         for block, (_, alpha, _), weight in zip(self.blocks, at.solved, weights):
-            white, slopes, pushes = self._white(at.model, block.samples), [], []
+            white = self._white(at.model, block.samples)
+            slopes, products = [], []
             for model, change in zip(nudged, changes):
                 matrix = change.take(block.lags)
                 diagonals(matrix)[...] += self._white(model, block.samples) - white
                 slopes.append(np.vdot(weight, matrix) / 2)
-                pushes.append(matmul(matrix, alpha))
-            yield np.array(slopes), np.stack(pushes, axis=-1)
+                products.append(matmul(matrix, alpha))
+            yield np.array(slopes), np.stack(products, axis=-1)
 
     def _matrix(self, block: Blocks, table: FloatArray, model: Any) -> FloatArray:
         matrix = table.take(block.lags)
@@ -88,21 +83,9 @@ def listed_blocks(samples: Samples, stacks: Sequence[IntArray]) -> tuple[list[Bl
     distinct, inverse = distinct_rows(np.vstack(lags))
     zero, *pairs = np.split(inverse, np.cumsum([len(some) for some in lags[:-1]]))
     blocks = []
-    for stack, (first, second), own in zip(taken, uppers, pairs):
+    for stack, (first, second), lag_numbers in zip(taken, uppers, pairs):
         count, n = stack.coords.shape[:2]
         places = np.full((count, n, n), zero[0])
-        places[:, first, second] = places[:, second, first] = own.reshape(count, -1)
+        places[:, first, second] = places[:, second, first] = lag_numbers.reshape(count, -1)
         blocks.append(Blocks(stack, places))
     return blocks, distinct
-
-
-def likeliest(
-    likelihood: Likelihood, candidates: Sequence[Parameters], feedback: Feedback, *rivals: Fit
-) -> Fit:
-    """Fit each candidate, and return the best fit after a penalty for each parameter."""
-    fits = list(rivals)
-    for done, parameters in enumerate(candidates, 1):
-        starts = list(parameters.starts(3))
-        fits.append(maximise(likelihood, parameters, starts, feedback, tolerance=0.02))
-        feedback.progress(done / len(candidates))
-    return min(fits, key=lambda fit: fit.value + _PARAMETER_PENALTY * len(fit.parameters.names))

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..feedback import Feedback
-from ..models.model import Model
+from ..models.model import Model, Structure
 from .likelihood import Evaluation
 from .parameters import Parameters
 
@@ -33,11 +33,13 @@ class Objective(Protocol):
     known_noise: bool
     step: float  # along each axis, for derivatives by differences
 
-    def __call__(self, model: Any) -> Evaluation: ...
+    def __call__(self, model: Any) -> Evaluation:
+        """Evaluate the likelihood of a model."""
 
     def derivatives(
         self, at: Evaluation, nudged: Sequence[Any], step: float
-    ) -> tuple[FloatArray, FloatArray]: ...
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the gradient and the information, given models a `step` along each axis."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,18 @@ class Fit:
     parameters: Parameters
     model: Model
     value: float
+    squared_error: float = math.nan  # of points that are left out, where those are known
+    inflation: float = 1.0  # how much heavy tails exaggerate gains in log L
+
+    @property
+    def patterns(self) -> list[Structure]:
+        """The template's structures beside the nugget, with their values still open."""
+        return [term[0] for term in self.parameters.template.spatial_terms]
+
+    @property
+    def structures(self) -> list[Structure]:
+        """The same structures, as they were fitted."""
+        return [term[0] for term in self.model.spatial_terms]
 
     @property
     def rounded(self) -> Model:

@@ -23,9 +23,11 @@ from ..estimation.estimator import Sites
 from ..estimation.observations import Observations
 from ..estimation.surface import Evaluated, problems_of
 from ..feedback import SILENT, Feedback, counted
-from ..fitting.lags import LagLikelihood, likeliest, listed_blocks
+from ..fitting.lags import LagLikelihood, listed_blocks
 from ..fitting.likelihood import blocks
 from ..fitting.parameters import Parameters, Scales
+from ..fitting.stepwise import likeliest
+from ..fitting.thresholds import PARAMETERS_OF_A_WARP
 from ..kriging.covariance import Covariance
 from ..kriging.predictor import Predictor
 from ..kriging.samples import Prediction, Samples, Targets
@@ -124,7 +126,9 @@ def _fitted(samples: Samples, spec: Model | None, pixel: float, feedback: Feedba
     scales = dataclasses.replace(scales, variance=variance)
     templates = [spec] if spec else map(parse, _AUTOMATIC)
     candidates = [Parameters(template, scales) for template in templates]
-    return likeliest(_likelihood(samples), candidates, feedback).rounded
+    return likeliest(
+        _likelihood(samples), candidates, feedback, threshold=PARAMETERS_OF_A_WARP
+    ).rounded
 
 
 def _likelihood(samples: Samples) -> LagLikelihood:

@@ -16,8 +16,9 @@ from ..arrays import FloatArray, IntArray
 from ..errors import InputError
 from ..feedback import Feedback, counted
 from ..fitting.choice import model_without_variation
-from ..fitting.lags import LagLikelihood, likeliest, listed_blocks
+from ..fitting.lags import LagLikelihood, listed_blocks
 from ..fitting.parameters import Parameters, Scales, residuals
+from ..fitting.stepwise import likeliest
 from ..kriging.samples import Samples
 from ..models.model import Model
 from ..neighbourhoods.pyramid import nearest, search_tree
