@@ -36,7 +36,7 @@ def reduced(area: Area, count: int) -> Area:
     for level in range(count.bit_length() - 1):
         local = offsets - _means(offsets, weights, parts)[parts]
         x, y = local[:, 0], local[:, 1]
-        xx, yy, xy = (np.bincount(parts, weights * own) for own in (x * x, y * y, x * y))
+        xx, yy, xy = (np.bincount(parts, weights * moment) for moment in (x * x, y * y, x * y))
         angle = (np.arctan2(2 * xy, xx - yy) / 2)[parts]
         order = np.lexsort((x * np.cos(angle) + y * np.sin(angle), parts))
         sizes = np.bincount(parts, minlength=2**level)
@@ -61,6 +61,7 @@ class Supports:
 
     @classmethod
     def of(cls, areas: Sequence[Area], count: int, feedback: Feedback = SILENT) -> Supports:
+        """Reduce each area to `count` nodes."""
         found = []
         for area in areas:
             feedback.check()
@@ -71,6 +72,7 @@ class Supports:
         return len(self.nodes)
 
     def take(self, index: IntArray | slice) -> Supports:
+        """Select some of the areas."""
         return Supports(self.nodes[index], self.weights[index])
 
     @property
@@ -94,11 +96,12 @@ class Supports:
             len(self), max(1, (1 << 19) // (self.weights.size * self.weights.shape[1]))
         ):
             feedback.check()
-            own, later = self.take(rows), self.take(slice(rows.start, None))
-            c = later.with_places(model, own.places).reshape(len(later), *own.weights.shape)
-            matrix[rows.start :, rows] = block = np.einsum("arq,rq->ar", c, own.weights)
+            strip, later = self.take(rows), self.take(slice(rows.start, None))
+            c = later.with_places(model, strip.places).reshape(len(later), *strip.weights.shape)
+            matrix[rows.start :, rows] = block = np.einsum("arq,rq->ar", c, strip.weights)
             matrix[rows, rows.start :] = block.T
         return matrix
 
     def with_area(self, model: Model, area: Area) -> FloatArray:
+        """Return the covariances of these means with the mean of another area."""
         return matmul(self.with_places(model, area[0]), area[1])

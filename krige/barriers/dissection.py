@@ -17,13 +17,14 @@ from ..arrays import FloatArray, IntArray
 from ..blas import cholesky, invert_lower, matmul
 from ..feedback import Feedback
 
+# A part of the mesh with at most this many nodes is not split further.
 _LEAF = 96
 
 
 class Front(NamedTuple):
     """A block of consecutive unknowns, with the later ones that it is coupled to."""
 
-    own: slice
+    unknowns: slice
     later: IntArray
     entries: slice  # its rows' entries, in the upper triangle
     places: IntArray  # where those lie in the block's rows, flattened
@@ -37,17 +38,18 @@ class Dissection:
         pattern, self.size = abs(sparse.csr(pattern)), pattern.shape[0]
         blocks: list[tuple[IntArray, list[int]]] = []
         _split(pattern, places, np.arange(self.size), np.zeros(self.size), blocks, feedback)
-        self.order = np.concatenate([own for own, _ in blocks])
+        self.order = np.concatenate([unknowns for unknowns, _ in blocks])
         self._rank = np.argsort(self.order).astype(np.int64)
         entries = pattern.tocoo()
         self._keys = np.sort(self.keys(entries.row, entries.col)[entries.row <= entries.col])
         self.fronts: list[Front] = []
         start = 0
-        for own, children in blocks:
-            self.fronts.append(self._front(slice(start, start + len(own)), children))
-            start += len(own)
+        for unknowns, children in blocks:
+            self.fronts.append(self._front(slice(start, start + len(unknowns)), children))
+            start += len(unknowns)
 
     def keys(self, rows: IntArray, columns: IntArray) -> IntArray:
+        """Return numbers that sort entries by their rows in the order of elimination."""
         first, second = self._rank[rows], self._rank[columns]
         return np.minimum(first, second) * self.size + np.maximum(first, second)
 
@@ -61,17 +63,19 @@ class Dissection:
         positions = self.positions(upper.row, upper.col)
         return np.asarray(np.bincount(positions, upper.data, len(self._keys)), float)
 
-    def _front(self, own: slice, children: list[int]) -> Front:
-        entries = slice(*np.searchsorted(self._keys, [own.start * self.size, own.stop * self.size]))
+    def _front(self, unknowns: slice, children: list[int]) -> Front:
+        entries = slice(
+            *np.searchsorted(self._keys, [unknowns.start * self.size, unknowns.stop * self.size])
+        )
         rows, columns = np.divmod(self._keys[entries], self.size)
         later = np.unique(np.concatenate([columns, *(self.fronts[c].later for c in children)]))
-        later = later[later >= own.stop]
-        every = np.concatenate([np.arange(own.start, own.stop), later])
-        places = (rows - own.start) * len(every) + np.searchsorted(every, columns)
+        later = later[later >= unknowns.stop]
+        every = np.concatenate([np.arange(unknowns.start, unknowns.stop), later])
+        places = (rows - unknowns.start) * len(every) + np.searchsorted(every, columns)
         within: list[tuple[int, IntArray]] = [
             (child, np.searchsorted(every, self.fronts[child].later)) for child in children
         ]
-        return Front(own, later, entries, places, within)
+        return Front(unknowns, later, entries, places, within)
 
 
 def _split(
@@ -113,18 +117,18 @@ class SparseFactor:
         updates: dict[int, FloatArray] = {}
         for number, front in enumerate(dissection.fronts):
             feedback.check()
-            own = front.own.stop - front.own.start
-            block = np.zeros((own + len(front.later),) * 2)
+            size = front.unknowns.stop - front.unknowns.start
+            block = np.zeros((size + len(front.later),) * 2)
             block.ravel()[front.places] = values[front.entries]
             for child, at in front.children:
                 block.ravel()[(at[:, None] * len(block) + at).ravel()] += updates.pop(child).ravel()
-            lower = cholesky(np.ascontiguousarray(block[None, :own, :own].swapaxes(1, 2)))
+            lower = cholesky(np.ascontiguousarray(block[None, :size, :size].swapaxes(1, 2)))
             if np.isnan(lower).any():
                 raise np.linalg.LinAlgError("The matrix is not positive definite.")
             self.log_determinant += 2 * float(np.log(lower[0].diagonal()).sum())
             inverse = invert_lower(lower)[0]
-            coupling = matmul(inverse, block[:own, own:])
-            updates[number] = block[own:, own:] - matmul(coupling.T, coupling)
+            coupling = matmul(inverse, block[:size, size:])
+            updates[number] = block[size:, size:] - matmul(coupling.T, coupling)
             self._blocks.append((inverse, coupling))
 
     def solve(self, right: FloatArray) -> FloatArray:
@@ -132,11 +136,11 @@ class SparseFactor:
         order, steps = self._dissection.order, list(zip(self._dissection.fronts, self._blocks))
         values = right[order]
         for front, (inverse, coupling) in steps:
-            values[front.own] = own = matmul(inverse, values[front.own])
-            values[front.later] -= matmul(coupling.T, own)
+            values[front.unknowns] = reduced = matmul(inverse, values[front.unknowns])
+            values[front.later] -= matmul(coupling.T, reduced)
         for front, (inverse, coupling) in reversed(steps):
-            own = values[front.own] - matmul(coupling, values[front.later])
-            values[front.own] = matmul(inverse.T, own)
+            reduced = values[front.unknowns] - matmul(coupling, values[front.later])
+            values[front.unknowns] = matmul(inverse.T, reduced)
         solution = np.empty_like(values)
         solution[order] = values
         return solution
@@ -152,8 +156,8 @@ class SparseFactor:
             later = among_later.pop(number, np.zeros((0, 0)))
             regression = matmul(inverse.T, coupling)
             across = -matmul(regression, later)
-            own = matmul(inverse.T, inverse) - matmul(across, regression.T)
-            block = np.block([[own, across], [across.T, later]])
+            within = matmul(inverse.T, inverse) - matmul(across, regression.T)
+            block = np.block([[within, across], [across.T, later]])
             values[front.entries] = block.ravel()[front.places]
             for child, at in front.children:
                 among_later[child] = block[at][:, at]

@@ -82,6 +82,7 @@ class MeshField:
 
     @classmethod
     def of(cls, elements: Elements, structure: Structure) -> MeshField:
+        """Assemble the field of a structure on a mesh's elements."""
         metric = np.linalg.solve(elements.mesh.projection, structure.metric(2))
         metric *= x_at_range(SMOOTHNESS)
         squared = abs(np.linalg.det(metric))  # κ²
@@ -99,6 +100,7 @@ class MeshField:
         return _factored(self.operator)
 
     def precision(self) -> Any:
+        """Return the sparse precision matrix of the values at the nodes."""
         return self.operator @ sparse.diagonal(1 / self.noise) @ self.operator
 
     def log_determinant(self) -> float:
@@ -106,6 +108,7 @@ class MeshField:
         return float(2 * np.log(np.abs(self.factor.U.diagonal())).sum() - np.log(self.noise).sum())
 
     def covariance_times(self, columns: FloatArray) -> FloatArray:
+        """Return the nodes' covariance matrix times columns."""
         product: FloatArray = self.factor.solve(self.noise[:, None] * self.factor.solve(columns))
         return product
 

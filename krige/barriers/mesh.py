@@ -23,6 +23,7 @@ from ..parallel import interruptible
 from . import nodes
 from .geometry import REACH, Barriers, cross
 
+# Edges of barriers that the triangulation misses are halved at most this often.
 _ROUNDS = 8
 
 
@@ -105,7 +106,7 @@ def build_mesh(
     most: int,
     feedback: Feedback,
 ) -> Mesh:
-    """Return a mesh for the points, of at `most` about so many nodes beside the barriers' own.
+    """Return a mesh for the points. Apart from those on barriers, it has up to about `most` nodes.
 
     `metric` turns lags into ranges. `fineness` is that of nodes.Spacing.
     """
@@ -131,9 +132,7 @@ def build_mesh(
     places, edges = nodes.barrier_nodes(segments, size)
     free = _free_nodes(points, lattice, places, edges, size, half_side)
     delaunay, edges = _conforming(places, edges, free, feedback)
-    return _cut_open(
-        Mesh(barriers, origin, projection, delaunay, edges, edges, places, edges), edges
-    )
+    return _cut_open(delaunay, edges, barriers, origin, projection)
 
 
 def _free_nodes(
@@ -173,8 +172,10 @@ def _conforming(
     return delaunay, edges
 
 
-def _cut_open(mesh: Mesh, edges: IntArray) -> Mesh:
-    delaunay = mesh.delaunay
+def _cut_open(
+    delaunay: Any, edges: IntArray, barriers: Barriers, origin: FloatArray, projection: FloatArray
+) -> Mesh:
+    """Drop the triangles on land, and give the two sides of each barrier separate nodes."""
     corners, beside, places = delaunay.simplices, delaunay.neighbors, delaunay.points
     sides = _keys(_sides(corners))
     wall = np.isin(sides, _keys(edges))
@@ -190,20 +191,30 @@ def _cut_open(mesh: Mesh, edges: IntArray) -> Mesh:
     regions = _components(first, second, len(corners))
     by_area = np.lexsort((areas, regions))
     largest = by_area[np.diff(regions[by_area], append=-1) != 0]
-    probes = places[corners[largest]].mean(axis=1) @ np.linalg.inv(mesh.projection) + mesh.origin
-    wet = whole & ~mesh.barriers.on_land(probes)[regions]
+    probes = places[corners[largest]].mean(axis=1) @ np.linalg.inv(projection) + origin
+    wet = whole & ~barriers.on_land(probes)[regions]
 
     # Two triangles share the value at a corner only if they share an open edge there.
-    own = (side[:, None] + np.arange(1, 3)) % 3
-    other = (corners[second, None] == np.take_along_axis(corners[first], own, 1)[..., None]).argmax(
-        2
+    ends = (side[:, None] + np.arange(1, 3)) % 3
+    nodes_at_ends = np.take_along_axis(corners[first], ends, axis=1)
+    ends_in_second = (corners[second, None] == nodes_at_ends[..., None]).argmax(axis=2)
+    joined = _components(
+        3 * first[:, None] + ends, 3 * second[:, None] + ends_in_second, corners.size
     )
-    joined = _components(3 * first[:, None] + own, 3 * second[:, None] + other, corners.size)
-    _, examples, triangles = np.unique(joined.reshape(-1, 3)[wet].ravel(), True, True)
+    _, examples, triangles = np.unique(
+        joined.reshape(-1, 3)[wet].ravel(), return_index=True, return_inverse=True
+    )
     triangles = triangles.reshape(-1, 3)
-    numbers = np.where(wet, np.cumsum(wet) - 1, -1)
-    parts = numbers, triangles, places[corners[wet].ravel()[examples]], _sides(triangles)[wall[wet]]
-    return Mesh(mesh.barriers, mesh.origin, mesh.projection, delaunay, *parts)
+    return Mesh(
+        barriers=barriers,
+        origin=origin,
+        projection=projection,
+        delaunay=delaunay,
+        numbers=np.where(wet, np.cumsum(wet) - 1, -1),
+        triangles=triangles,
+        places=places[corners[wet].ravel()[examples]],
+        walls=_sides(triangles)[wall[wet]],
+    )
 
 
 def _sides(triangles: IntArray) -> IntArray:

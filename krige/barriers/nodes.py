@@ -13,7 +13,8 @@ from ..neighbourhoods.pyramid import nearest, search_tree
 
 # As shares of the points' span: the smallest cell, and the shortest piece of a barrier. With
 # smaller ones, rounding would spoil the solution and the triangulation.
-SMALLEST, SHORTEST = 1 / 4096, 1 / 40_000
+SMALLEST = 1 / 4096
+SHORTEST = 1 / 40_000
 _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 Size = Callable[[FloatArray], FloatArray]
 
@@ -42,7 +43,8 @@ class Spacing:
 
 def lattice_nodes(half_side: float, size: Size, most: int, feedback: Feedback) -> FloatArray | None:
     """Return the corners of a quadtree over a square around 0, or None if they exceed `most`."""
-    centres, side, leaves, count = np.zeros((1, 2)), 2 * half_side, [], 0
+    centres, side = np.zeros((1, 2)), 2 * half_side
+    leaves, count = [], 0
     while len(centres):
         feedback.check()
         split = side > 1.4 * size(centres)
@@ -66,6 +68,7 @@ def halved(places: FloatArray, edges: IntArray, which: BoolArray) -> tuple[Float
 
 
 def middles_and_lengths(places: FloatArray, edges: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return the middle and the length of each edge."""
     start, end = places[edges.T]
     return (start + end) / 2, np.linalg.norm(end - start, axis=1)
 

@@ -12,6 +12,7 @@ from ..models.model import Model
 from .mesh import Mesh
 from .system import MeshData
 
+# Realisations that are drawn in one solve.
 _AT_ONCE = 10
 
 
@@ -28,14 +29,14 @@ class BarrierField:
     ) -> BarrierField:
         """A realisation depends on the seed, its number and the mesh."""
         values = np.zeros((len(data.mesh.places), len(numbers)))
-        for term, (own,) in enumerate(model.spatial_terms):
+        for term, (structure,) in enumerate(model.spatial_terms):
             for part in chunks(len(numbers), _AT_ONCE):
                 feedback.check()
                 streams = (np.random.default_rng((*seed, term, number)) for number in numbers[part])
                 normal = np.column_stack(
                     [stream.standard_normal(len(values)) for stream in streams]
                 )
-                values[:, part] += np.sqrt(own.amplitude) * data.field(own).draw(normal)
+                values[:, part] += np.sqrt(structure.amplitude) * data.field(structure).draw(normal)
         return cls(data.mesh, values)
 
     def at(self, coords: FloatArray, feedback: Feedback) -> FloatArray:
@@ -45,4 +46,5 @@ class BarrierField:
         return np.ascontiguousarray((self.mesh.interpolation(triangles, weights) @ self.values).T)
 
     def on_lattice(self, down: FloatArray, across: FloatArray, feedback: Feedback) -> FloatArray:
+        """Return the values at the sums of each place `down` and each step `across`."""
         return self.at((down[:, None] + across).reshape(-1, down.shape[1]), feedback)

@@ -70,8 +70,8 @@ class MeshData:
         """Return C times columns of shape (samples, k)."""
         at_nodes = self.design.T @ columns
         spread = sum(
-            own.amplitude * self.field(own).covariance_times(at_nodes)
-            for (own,) in model.spatial_terms
+            structure.amplitude * self.field(structure).covariance_times(at_nodes)
+            for (structure,) in model.spatial_terms
         )
         product: FloatArray = self.design @ spread + self.noise(model)[:, None] * columns
         return product
@@ -81,8 +81,11 @@ class MeshSystem:
     """The factored system of a model."""
 
     def __init__(self, data: MeshData, model: Model, feedback: Feedback) -> None:
-        self.data, self.model, self.noise = data, model, data.noise(model)
-        fields = [(own.amplitude, data.field(own)) for (own,) in model.spatial_terms]
+        self.data, self.model = data, model
+        self.noise = data.noise(model)
+        fields = [
+            (structure.amplitude, data.field(structure)) for (structure,) in model.spatial_terms
+        ]
         design = hstack([data.design] * len(fields)).tocsr()
         precision = block_diag([field.precision() / sill for sill, field in fields])
         precision = precision + design.T @ sparse.diagonal(1 / self.noise) @ design
@@ -118,8 +121,8 @@ class MeshSystem:
         """Return that of the contrasts' covariance, up to a constant."""
         size = len(self.data.mesh.places)
         prior = sum(
-            self.data.field(own).log_determinant() - size * np.log(own.amplitude)
-            for (own,) in self.model.spatial_terms
+            self.data.field(structure).log_determinant() - size * np.log(structure.amplitude)
+            for (structure,) in self.model.spatial_terms
         )
         drift = np.linalg.slogdet(self.uncertainty)[1] if self.uncertainty.size else 0
         return float(np.log(self.noise).sum() + self._factor.log_determinant - prior - drift)

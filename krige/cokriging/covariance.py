@@ -30,11 +30,11 @@ def stacked(variables: Sequence[Samples]) -> Samples:
         np.concatenate([getattr(samples, name) for samples in variables])
         for name in ("coords", "values", "drift", "noise", "repeats")
     )
-    drift = own_columns(drift, np.eye(len(variables))[numbers])
+    drift = columns_by_variable(drift, np.eye(len(variables))[numbers])
     return Samples(np.column_stack([coords, numbers]), values, drift, noise, repeats)
 
 
-def own_columns(drift: FloatArray, shares: FloatArray) -> FloatArray:
+def columns_by_variable(drift: FloatArray, shares: FloatArray) -> FloatArray:
     """Give each drift term a column for each variable. The intercepts come first."""
     columns = drift[:, :, None] * shares[..., None, :]
     return columns.reshape(len(drift), drift.shape[1] * shares.shape[-1])
@@ -138,7 +138,8 @@ class CrossCovariance(StackedCovariance):
         targets: FloatArray,
         between: Callable[[Covariance, FloatArray, FloatArray], FloatArray],
     ) -> FloatArray:
-        places, numbers, nugget = points[..., :-1], variable_of(points), self._nugget()
+        places, numbers = points[..., :-1], variable_of(points)
+        nugget = self._nugget()
         parts = [(Model((with_amplitude(t, 1.0),)), m) for t, m in self._terms(white=False)]
         (first, sills), *others = parts or [(Model(()), np.zeros((len(nugget),) * 2))]
         # A nugget of 1 on top of the first term shows which places coincide.

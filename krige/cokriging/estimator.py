@@ -36,7 +36,7 @@ from ..models.model import Model
 from ..neighbourhoods.search import Search
 from ..parallel import interruptible
 from .coregionalisation import Coregionalisation
-from .covariance import CrossCovariance, StackedCovariance, own_columns, stacked
+from .covariance import CrossCovariance, StackedCovariance, columns_by_variable, stacked
 from .fitting import fit_coregionalisation, rounded
 from .neighbourhoods import joint_neighbourhood
 
@@ -59,6 +59,7 @@ class Variables:
         )
 
     def scaled(self, factors: FloatArray) -> list[Samples]:
+        """Return each variable's samples, with the values multiplied by its factor."""
         return [s.replace(values=s.values * factor) for s, factor in zip(self.samples, factors)]
 
 
@@ -87,7 +88,7 @@ class JointTrend(Trend):
     combination: FloatArray = field(default_factory=lambda: np.zeros(0))
 
     def matrix(self, coords: FloatArray, covariates: FloatArray) -> FloatArray:
-        return own_columns(super().matrix(coords, covariates), self.combination)
+        return columns_by_variable(super().matrix(coords, covariates), self.combination)
 
 
 @dataclass(frozen=True)
@@ -142,8 +143,8 @@ class Cokriger(Estimator):
         # At a datum the errors vanish, and the target's value has nothing to add.
         diagonals(among)[...] += 1e-9 * np.var(self.predictor.samples.values[:, 0]) + 1e-300
         slopes = np.linalg.solve(among, errors[:, 1:, :1])[..., 0]
-        own = (covariates[:, 1 - size :] - self.centres) * self.factors
-        innovation = own - np.column_stack([p.estimate for p in probed[1:size]])
+        known = (covariates[:, 1 - size :] - self.centres) * self.factors
+        innovation = known - np.column_stack([p.estimate for p in probed[1:size]])
         left = np.column_stack([np.ones(len(slopes)), -slopes])
         variance, mu = (np.einsum("mi,mij,mj->m", left, s, left) for s in (errors, lagrange))
         estimate = probed[0].estimate + (slopes * innovation).sum(axis=1)

@@ -30,11 +30,21 @@ from ..neighbourhoods.pyramid import nearest, search_tree, z_order
 from .coregionalisation import Coregionalisation, with_amplitude
 from .covariance import between_variables, correlations, stacked, variable_of
 
-_EXACT_SAMPLES, _BLOCK_SAMPLES = 480, 160
-_FINE_BLOCKS, _COARSE_BLOCKS, _THINNING, _MAX_AROUND = 16, 3, 5, 6
+# Up to this many samples, the likelihood is exact.
+_EXACT_SAMPLES = 480
+# More are fitted in blocks of about this size.
+_BLOCK_SAMPLES = 160
+# The most blocks of close neighbours, and the most at each coarser level.
+_FINE_BLOCKS = 16
+_COARSE_BLOCKS = 3
+# Each level has up to this many times fewer samples than the one before.
+_THINNING = 5
+# The most samples of a dense secondary that a block takes around each primary one.
+_MAX_AROUND = 6
 # The prior's pull on each kind of parameter towards its start: enough to steady a small data set.
-_PULL = {"loading": 1.0, "own": 0.1, "sill": 0.1, "scale": 0.1}
+_PULL = {"loading": 1.0, "unshared": 0.1, "sill": 0.1, "scale": 0.1}
 _OTHER_PULL = 0.5
+# A second structure starts from these multiples of the first one's range.
 _SECOND_RANGES = (0.2, 5.0)
 
 
@@ -123,33 +133,37 @@ def _joint(model: Model) -> Coregionalisation:
 class JointParameters(Parameters):
     """The primary's open values, then the rest of each open matrix's factor L.
 
-    Below its diagonal, L holds loadings; on it, the roots of each variable's own variance, which
-    are fitted as logarithms. Both are relative to the size of the primary's term in `guess`.
+    Below its diagonal, L holds loadings; on it, the roots of each variable's unshared variance,
+    which are fitted as logarithms. Both are relative to the size of the primary's term in
+    `guess`.
     """
 
     def __init__(
         self, template: Coregionalisation, scales: Scales, guess: Model, count: int
     ) -> None:
         super().__init__(Model(template.terms), scales)
-        self._given, self._count, self._first = template.sills, count, len(self.names)
+        self._given, self._count = template.sills, count
+        self._first = len(self.names)
         self._sizes = [
             max(term[0].amplitude, 0.25 * scales.variance * term[0].family.bounded) or 1.0
             for term in guess.terms
         ]
         self._rows, self._columns = (index[1:] for index in np.tril_indices(count))
-        self._own = self._rows == self._columns
-        own = np.tile(self._own, sum(matrix is None for matrix in self._given))
-        self.names = [*self.names, *np.where(own, "own", "loading").tolist()]
-        self.low = np.concatenate([self.low, np.where(own, -16.0, -100.0)])
-        self.high = np.concatenate([self.high, np.where(own, 9.0, 100.0)])
+        self._on_diagonal = self._rows == self._columns
+        on_diagonal = np.tile(self._on_diagonal, sum(matrix is None for matrix in self._given))
+        self.names = [*self.names, *np.where(on_diagonal, "unshared", "loading").tolist()]
+        self.low = np.concatenate([self.low, np.where(on_diagonal, -16.0, -100.0)])
+        self.high = np.concatenate([self.high, np.where(on_diagonal, 9.0, 100.0)])
 
     def model(self, vector: FloatArray) -> Coregionalisation:
         primary = super().model(vector[: self._first])
-        rest, sills = iter(vector[self._first :].reshape(-1, len(self._own))), []
+        rest, sills = iter(vector[self._first :].reshape(-1, len(self._on_diagonal))), []
         for term, size, matrix in zip(primary.terms, self._sizes, self._given):
             if matrix is None:
                 numbers, lower = next(rest), np.zeros((self._count, self._count))
-                lower[self._rows, self._columns] = np.where(self._own, np.exp(numbers / 2), numbers)
+                lower[self._rows, self._columns] = np.where(
+                    self._on_diagonal, np.exp(numbers / 2), numbers
+                )
                 lower[0, 0] = math.sqrt(term[0].amplitude / size)
                 matrix = size * lower @ lower.T
             sills.append(matrix)
@@ -165,7 +179,7 @@ class JointParameters(Parameters):
         for amplitude, size, matrix in zip(amplitudes, self._sizes, self._given):
             if matrix is None:
                 scaled = lower * math.sqrt(amplitude / size)
-                parts.append(np.where(self._own, np.log(scaled**2 + 1e-6), scaled))
+                parts.append(np.where(self._on_diagonal, np.log(scaled**2 + 1e-6), scaled))
         return np.concatenate(parts)
 
     def rounded(self, model: Model) -> Coregionalisation:
@@ -202,21 +216,21 @@ class JointLikelihood(Likelihood):
             numbers = variable_of(coords)
             member = np.eye(self._count)[numbers]
             gradient = np.zeros(len(nudged))
-            pushed = np.zeros((*numbers.shape, len(nudged)))
+            products = np.zeros((*numbers.shape, len(nudged)))
             for t, (term, sills, shape) in enumerate(zip(here.terms, here.matrices, shapes)):
                 slopes = matmul(transposed(member), matmul(weight * shape, member)).sum(axis=0) / 2
-                pulls = matmul(shape, alpha * member)
+                by_variable = matmul(shape, alpha * member)
                 for number, model in enumerate(nudged):
                     change = _joint(model).matrices[t] - sills
                     if change.any():
                         gradient[number] += np.vdot(slopes, change)
-                        pushed[..., number] += (change[numbers] * pulls).sum(axis=-1)
+                        products[..., number] += (change[numbers] * by_variable).sum(axis=-1)
                     if with_amplitude(model.terms[t], 1) != with_amplitude(term, 1):
                         change = correlations(model.terms[t], places, places, 0) - shape
                         change *= between_variables(sills, coords, coords)
                         gradient[number] += np.vdot(weight, change) / 2
-                        pushed[..., number] += matmul(change, alpha)[..., 0]
-            yield gradient, pushed
+                        products[..., number] += matmul(change, alpha)[..., 0]
+            yield gradient, products
 
 
 def _blocks(variables: Sequence[Samples], coords: FloatArray) -> list[IntArray]:

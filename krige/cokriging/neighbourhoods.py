@@ -15,7 +15,9 @@ from ..neighbourhoods.pyramid import Pyramid
 from ..neighbourhoods.search import ALL_POINTS_IS_CHEAP, PATCH_POINTS, Search, isotropic
 
 # Patches shrink as variables are added, to keep their systems near this size.
-_SYSTEM_POINTS, _MIN_OF_EACH = 128, 24
+_SYSTEM_POINTS = 128
+# Each variable still gives at least this many points.
+_MIN_OF_EACH = 24
 
 
 def joint_neighbourhood(
@@ -55,6 +57,7 @@ class NearestOfEach:
     def plan(
         self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
+        """Join the variables' plans. Targets with the same points of each share a system."""
         plans = [part.plan(targets, run_length, feedback, at_samples) for part in self._parts]
         systems = np.full((len(targets), len(plans)), -1)
         for column, plan in zip(systems.T, plans):
@@ -65,8 +68,8 @@ class NearestOfEach:
         joint, numbers = np.unique(systems[served], axis=0, return_inverse=True)
         numbers, columns = numbers.ravel(), []
         for plan, offset, chosen in zip(plans, self._offsets, joint.T):
-            own = np.pad(plan.members, ((0, 1), (0, 0)), constant_values=-1)[chosen]
-            columns.append(np.where(own < 0, -1, own + offset))
+            of_variable = np.pad(plan.members, ((0, 1), (0, 0)), constant_values=-1)[chosen]
+            columns.append(np.where(of_variable < 0, -1, of_variable + offset))
         members = _padded_last(np.hstack(columns))
         starts = np.concatenate([[0], np.cumsum(np.bincount(numbers))])
         return Plan(members, starts, served[np.argsort(numbers, kind="stable")])
@@ -88,9 +91,9 @@ class PatchesOfEach(Patches):
         for part in chunks(len(centres), 2000):
             feedback.check()
             each = []
-            for own, offset in zip(self._pyramids, self._offsets):
-                sizes = min(self.size, own.tree.n), min(self._gap_size, own.tree.n)
-                found = own.around(centres[part], radii[part], *sizes)
+            for pyramid, offset in zip(self._pyramids, self._offsets):
+                size, in_gaps = min(self.size, pyramid.tree.n), min(self._gap_size, pyramid.tree.n)
+                found = pyramid.around(centres[part], radii[part], size, in_gaps)
                 each.append(np.where(found < 0, -1, found + offset))
             rows.append(_padded_last(np.hstack(each)))
         return np.vstack(rows)

@@ -74,7 +74,8 @@ def steps(
             found -= matmul(solved, inverse @ matmul(drift.T, found))
         return found
 
-    direction, best, waited = gradient(), np.full(right.shape[1], np.inf), 0
+    direction = gradient()
+    best, waited = np.full(right.shape[1], np.inf), 0
     for _ in range(MAX_STEPS):
         product, field = matrix.times(direction, feedback)
         curvature = _dots(direction, product)

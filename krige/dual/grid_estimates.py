@@ -48,13 +48,13 @@ def add_spikes(
     offsets = (np.arange(_CELLS)[:, None] * width + np.arange(_CELLS)).ravel().astype(np.int32)
     for some in chunks(len(near), 200):
         feedback.check()
-        first, own = corners[some.start], near[some]
+        first, batch = corners[some.start], near[some]
         cells = ((corners[some] - first).astype(np.int32)[:, None] + offsets).ravel()
-        layout = cells, np.arange(len(own) + 1, dtype=np.int32) * _CELLS**2
+        layout = cells, np.arange(len(batch) + 1, dtype=np.int32) * _CELLS**2
         for kernel, weights in terms:
-            errors = _errors(kernel, within[own], steps[own], dtype).ravel()
-            spread = sparse.csc((errors, *layout), (cells[-1] + 1, len(own)))
-            added = spread @ weights[own].astype(dtype)
+            errors = _errors(kernel, within[batch], steps[batch], dtype).ravel()
+            spread = sparse.csc((errors, *layout), (cells[-1] + 1, len(batch)))
+            added = spread @ weights[batch].astype(dtype)
             padded.reshape(len(values), -1)[:, first : first + len(added)] += added.T
     values[:] = padded[:, margin:-margin, margin:-margin]
 

@@ -60,17 +60,17 @@ def large_area_mean(
         with_nodes = summations(np.vstack([places, nodes]), covariance, tolerance, 1, feedback)
     except TooCostlyError:
         return None
-    own, white = np.eye(len(target))[matrix.variables], covariance.white_matrix(samples)
+    membership, white = np.eye(len(target))[matrix.variables], covariance.white_matrix(samples)
 
     def error_of(weights: FloatArray, whole: bool) -> tuple[float, FloatArray]:
         """Return νᵀCν, if `whole`, and c − Cw."""
-        signed = np.vstack([-weights * own, shares[:, None] * target])
+        signed = np.vstack([-weights * membership, shares[:, None] * target])
         gradient = -(white @ weights)
         variance = -float((weights * gradient).sum())
         for summation, (_, sills) in zip(with_nodes, covariance.kernels()):
             total = summation.of(signed @ sills, feedback)
             found = summation.at_points(total, feedback) if whole else total.at(places, feedback).T
-            gradient += (found[:count] * own).sum(axis=1, keepdims=True)
+            gradient += (found[:count] * membership).sum(axis=1, keepdims=True)
             variance += float((found * signed[: len(found)]).sum())
         return variance, gradient
 

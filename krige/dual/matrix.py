@@ -40,13 +40,13 @@ class DualField:
     def at(self, coords: FloatArray, feedback: Feedback, quick: bool = False) -> FloatArray:
         """Return the values, without the nugget, with shape (columns, places)."""
         total = np.zeros((self.columns, len(coords)))
-        for own in self.sums:
-            total += own.at(coords, feedback, quick)
+        for part in self.sums:
+            total += part.at(coords, feedback, quick)
         return total
 
     def within(self, low: FloatArray, high: FloatArray) -> DualField:
         """Return the part that gives the same values in a box."""
-        return DualField(tuple(own.within(low, high) for own in self.sums), self.columns)
+        return DualField(tuple(part.within(low, high) for part in self.sums), self.columns)
 
 
 def multipole_summation(
@@ -121,7 +121,7 @@ class CovarianceMatrix:
     ) -> DualField:
         """Return cᵀα. The covariance `of` may stand for another combination of the variables."""
         pairs = zip(self._summations, self._for_target(weights, of or self.covariance))
-        return DualField(tuple(s.of(own, feedback) for s, own in pairs), weights.shape[1])
+        return DualField(tuple(s.of(shares, feedback) for s, shares in pairs), weights.shape[1])
 
     def summed_directly(
         self, weights: FloatArray, coords: FloatArray, feedback: Feedback
@@ -129,8 +129,8 @@ class CovarianceMatrix:
         """Return what `field(weights).at(coords)` approximates."""
         total = np.zeros((weights.shape[1], len(coords)))
         kernels = self.covariance.kernels()
-        for (kernel, _), own in zip(kernels, self._for_target(weights, self.covariance)):
-            total += direct_sum(kernel, self._places, own, coords, feedback)
+        for (kernel, _), shares in zip(kernels, self._for_target(weights, self.covariance)):
+            total += direct_sum(kernel, self._places, shares, coords, feedback)
         return total
 
     def forget(self) -> None:
@@ -140,4 +140,4 @@ class CovarianceMatrix:
 
     def _for_target(self, weights: FloatArray, covariance: Covariance) -> list[FloatArray]:
         shares = (sills @ covariance.target() for _, sills in covariance.kernels())
-        return [weights * own[self.variables, None] for own in shares]
+        return [weights * of_variables[self.variables, None] for of_variables in shares]

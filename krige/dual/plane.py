@@ -24,12 +24,14 @@ class Plane:
 
     @classmethod
     def under(cls, places: FloatArray, frame: Frame) -> Plane:
+        """Return the plane for some places. It does nothing if they are flat, or too far apart."""
         if not frame.radius or places.shape[1] == frame.axes:
             return cls(frame.axes)
         east, north, up = places[0, [0, 1, frame.axes]]
         return cls(frame.axes, frame.radius, up + (east**2 + north**2) / (2 * frame.radius))
 
     def flat(self, coords: FloatArray) -> FloatArray:
+        """Return the coordinates on the plane."""
         if not self.radius:
             return coords
         cosine = 1 + (coords[:, self.axes] - self.top) / self.radius

@@ -27,16 +27,23 @@ from ..kriging.samples import Samples
 from ..neighbourhoods.pyramid import nearest, search_tree, spacings
 from ..parallel import interruptible, threaded_map
 
-# A block is kriged from _NEIGHBOURS earlier points, chosen among the _OWN nearest to each of its
-# points. Those nearest to its centre alone would take three times as many steps.
-_FIRST_POINTS, _BLOCK, _NEIGHBOURS, _OWN = 400, 16, 40, 10
+# This many points come first, and use all earlier ones.
+_FIRST_POINTS = 400
+# The later points are kriged in blocks of this size,
+_BLOCK = 16
+# from this many earlier points,
+_NEIGHBOURS = 40
+# which are chosen among this many nearest to each of the block's points. Those nearest to its
+# centre alone would take three times as many steps.
+_NEAREST_TO_EACH = 10
 # The drift of a model without a sill gets a variance of this many times the covariances.
 _DIFFUSE = 1e3
 # A block lies well within the range if its correlations are above this.
 _WITHIN_RANGE = 0.6
-# To save memory, R is kept in 16 bits beyond this many points, and beyond five times as many it
-# has fewer neighbours.
-_MANY_POINTS, _FEWER_NEIGHBOURS = 400_000, 28
+# To save memory, R is kept in 16 bits beyond this many points.
+_ROUNDED_POINTS = 400_000
+# Beyond five times as many, a block has only this many neighbours.
+_FEWER_NEIGHBOURS = 28
 
 
 class AnyPreconditioner(Protocol):
@@ -65,6 +72,7 @@ class Rows:
 
     @classmethod
     def of(cls, members: IntArray, matrices: FloatArray, rounded: bool = False) -> Rows:
+        """Keep a copy of the rows, in 16 bits if they may be `rounded`."""
         if not rounded:
             return cls(members, matrices.copy())
         steps = np.abs(matrices).max(axis=-1, keepdims=True) / np.iinfo(np.int16).max
@@ -73,8 +81,8 @@ class Rows:
 
     def pivots(self) -> FloatArray:
         """Return one over the standard error with which each of the own points is predicted."""
-        own = diagonals(self.matrices[:, :, -self.matrices.shape[1] :])
-        return (own * self.rounding[0][..., 0] if self.rounding else own).ravel()
+        diagonal = diagonals(self.matrices[:, :, -self.matrices.shape[1] :])
+        return (diagonal * self.rounding[0][..., 0] if self.rounding else diagonal).ravel()
 
     def in_float64(self) -> FloatArray:
         """Return the matrices, with any rounding to integers undone."""
@@ -116,9 +124,9 @@ class Preconditioner:
         flat = samples.coords[:, : len(projection)] @ projection
         order = interruptible(lambda: _coarse_to_fine(flat, variables, sizes), feedback)
         flat, first = flat[order], order[None, : sizes[0]]
-        many = len(samples) > _MANY_POINTS
+        many = len(samples) > _ROUNDED_POINTS
         neighbours = (
-            (_FEWER_NEIGHBOURS if len(samples) > 5 * _MANY_POINTS else _NEIGHBOURS)
+            (_FEWER_NEIGHBOURS if len(samples) > 5 * _ROUNDED_POINTS else _NEIGHBOURS)
             * (2 + (flat.shape[1] > 2) + bool(variables.any()))
             // 2
         )
@@ -159,8 +167,8 @@ class Preconditioner:
         batches = list(chunks(len(self.parts), 8 + len(self.parts) // 60))
         threads = self.threads if len(batches) > 2 else 1
         for members, values in threaded_map(products, batches, threads, feedback):
-            for column, own in zip(result.T, values.T):
-                column += np.bincount(members, own, len(result))
+            for column, of_members in zip(result.T, values.T):
+                column += np.bincount(members, of_members, len(result))
         return result
 
     def gram(self, columns: Any, feedback: Feedback) -> FloatArray:
@@ -184,8 +192,8 @@ def _coarse_to_fine(flat: FloatArray, variables: IntArray, sizes: list[int]) -> 
     """Order the points by falling spacing, and those of each stage into compact blocks."""
     spacing = np.empty(len(flat), np.float32)
     for variable in np.unique(variables):
-        own = variables == variable
-        spacing[own] = spacings(flat[own])
+        chosen = variables == variable
+        spacing[chosen] = spacings(flat[chosen])
     shuffled = np.random.default_rng(0).permutation(len(flat)).astype(np.int32)
     order = shuffled[np.argsort(-spacing[shuffled], kind="stable")]
     for stage in np.split(order, np.cumsum(sizes)[:-1])[1:]:
@@ -205,8 +213,10 @@ def _stage_sizes(count: int) -> list[int]:
 def _earlier(blocks: IntArray, tree: cKDTree, coarser: cKDTree, count: int) -> IntArray:
     """Return earlier points for each block: its points' nearest, then those of coarser stages."""
     places = tree.data[blocks]
-    own = nearest(tree, places.reshape(-1, tree.m), 1 + _OWN * count // _NEIGHBOURS)[1][:, 1:]
-    by_rank = transposed(own.reshape(*blocks.shape, -1)).reshape(len(blocks), -1)
+    closest = nearest(
+        tree, places.reshape(-1, tree.m), 1 + _NEAREST_TO_EACH * count // _NEIGHBOURS
+    )[1][:, 1:]
+    by_rank = transposed(closest.reshape(*blocks.shape, -1)).reshape(len(blocks), -1)
     found = np.hstack([by_rank, nearest(coarser, places.mean(axis=1), count)[1]])
     by_index = np.argsort(found, axis=1, kind="stable")
     repeated = np.diff(np.take_along_axis(found, by_index, 1), prepend=-1) == 0

@@ -64,15 +64,18 @@ class DualSystem:
             groups = interruptible(lambda: group_points(flat, covariance, projection), feedback)
         preconditioner = preconditioner_for(flat, covariance, projection, search.threads, feedback)
 
-        own, own_covariance = samples.replace(values=np.empty((len(samples), 0))), covariance
+        for_variances = samples.replace(values=np.empty((len(samples), 0)))
+        their_covariance = covariance
         if groups:
-            own = groups.merged.replace(coords=groups.means(samples.coords))
-            own_covariance = dataclasses.replace(covariance, tolerance=_NEVER)
-            patches = interruptible(partial(patches.of_points, own.coords), feedback)
+            for_variances = groups.merged.replace(coords=groups.means(samples.coords))
+            their_covariance = dataclasses.replace(covariance, tolerance=_NEVER)
+            patches = interruptible(partial(patches.of_points, for_variances.coords), feedback)
         probes = probes_among(places)
         plane.onto_the_ground(probes)
         targets = Targets(probes, _drift_at(probes, samples, places, covariance))
-        local, variance = variance_predictor(own, own_covariance, frame, patches, targets, feedback)
+        local, variance = variance_predictor(
+            for_variances, their_covariance, frame, patches, targets, feedback
+        )
         errors = np.sqrt(np.maximum(variance, 1e-6 * preconditioner.low_variance))
         solver = DualWeights(flat, covariance, preconditioner, plane.flat(probes), errors, search)
         return cls(solver, plane, local, places, groups.labels if groups else None)
@@ -95,13 +98,13 @@ def _drift_at(
     """Return the drift that a model without a sill needs, a polynomial, by fitting it."""
     if not samples.drift.size:
         return np.empty((len(probes), 0))
-    own = np.flatnonzero(covariance.variables(samples.coords) == 0)
-    own = own[:: max(1, len(own) // 500)]
-    centre, span = places[own].mean(axis=0), np.ptp(places[own], axis=0) + 1e-300
+    primary = np.flatnonzero(covariance.variables(samples.coords) == 0)
+    primary = primary[:: max(1, len(primary) // 500)]
+    centre, span = places[primary].mean(axis=0), np.ptp(places[primary], axis=0) + 1e-300
 
     def monomials(coords: FloatArray) -> FloatArray:
         linear = np.column_stack([np.ones(len(coords)), (coords - centre) / span])
         return (linear[:, :, None] * linear[:, None]).reshape(len(coords), -1)
 
-    fit = np.linalg.lstsq(monomials(places[own]), samples.drift[own], rcond=1e-9)[0]
+    fit = np.linalg.lstsq(monomials(places[primary]), samples.drift[primary], rcond=1e-9)[0]
     return monomials(probes) @ fit

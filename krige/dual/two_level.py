@@ -28,8 +28,11 @@ from .preconditioner import AnyPreconditioner, Preconditioner
 
 # As in `group_points`. A preconditioner may be much rougher than a variance.
 _SIGNAL_TO_NOISE = 0.5
-# Groups are used for more than this many points, if they are at most this share of them.
-_MANY_POINTS, _WORTH_GROUPING = 10_000, 0.6
+# Groups are used for more than this many points,
+_GROUPED_POINTS = 10_000
+# if their number is at most this share of the points'.
+_WORTH_GROUPING = 0.6
+# On a plane, a group's slope is fitted to this many others.
 _SLOPE_NEIGHBOURS = 6
 
 
@@ -52,8 +55,8 @@ class TwoLevelPreconditioner:
         sums = np.column_stack([np.bincount(labels, r * self.precision) for r in residuals.T])
         means = sums / self.totals[:, None]
         solved = self.of_means.times(means, feedback)
-        for out, own, mean, back in zip(result.T, residuals.T, means.T, solved.T):
-            rest = own - mean.take(labels)
+        for out, residual, mean, back in zip(result.T, residuals.T, means.T, solved.T):
+            rest = residual - mean.take(labels)
             for offset, slope in zip(self.offsets, self.slopes):
                 feedback.check()
                 rest -= offset * (slope @ mean).take(labels)
@@ -74,7 +77,7 @@ def preconditioner_for(
 ) -> AnyPreconditioner:
     """Return the preconditioner that suits the samples, whose drift is what the model needs."""
     groups = None
-    if len(samples) > _MANY_POINTS and type(covariance) is Covariance:
+    if len(samples) > _GROUPED_POINTS and type(covariance) is Covariance:
         groups = interruptible(
             lambda: group_points(samples, covariance, projection, _SIGNAL_TO_NOISE), feedback
         )
@@ -115,8 +118,8 @@ def _slopes(
         diagonals(gram)[...] += (0.02 * spreads[part] + 1e-9 * np.einsum("gii->g", gram) + 1e-300)[
             :, None
         ]
-        own = np.einsum("gij,gnj->ign", np.linalg.inv(gram), weighted)
-        own[:, :, 0] -= own.sum(axis=2)
-        weights[:, part] = own
+        fitted = np.einsum("gij,gnj->ign", np.linalg.inv(gram), weighted)
+        fitted[:, :, 0] -= fitted.sum(axis=2)
+        weights[:, part] = fitted
     layout = members.ravel(), np.arange(0, members.size + 1, size, dtype=np.int32)
-    return [sparse.csr((own.ravel(), *layout), (count, count)) for own in weights]
+    return [sparse.csr((fitted.ravel(), *layout), (count, count)) for fitted in weights]

@@ -24,7 +24,8 @@ from ..neighbourhoods.search import ALL_POINTS_IS_CHEAP
 # Where small patches will not do, patches also differ more, and need wider overlaps to hide it.
 _PATCHES = ((32, NARROW), *((size, Overlap(0.4, 0.7)) for size in (56, 96, 160)))
 # By how much the next size may lower the standard error: on average, and at nearly all probes.
-_MEAN_EXCESS, _HIGH_EXCESS = 0.002, 0.015
+_MEAN_EXCESS = 0.002
+_HIGH_EXCESS = 0.015
 # Those wider overlaps allow this many times as much.
 _LEEWAY = (1, 2.5, 5)
 # Under heavy noise the variance hardly dips at the points, so smaller steps show. The mean excess

@@ -29,7 +29,8 @@ from .preconditioner import AnyPreconditioner
 # The errors allowed in a covariance, in turn, as shares of the best-predicted points' variance.
 TOLERANCES = (4e-4, 1e-5, 1e-7)
 # In standard errors: the root mean square and the largest error allowed at the probes.
-_RMS, _WORST = 0.003, 0.02
+_RMS = 0.003
+_WORST = 0.02
 # The mean residual of a run of points, in its own standard errors. Means of large areas need this.
 _RUN_ERROR = 0.1
 MAX_DIRECT = 5000
@@ -39,9 +40,12 @@ _SINGULAR = 1e-9
 _FLOAT32_DIGITS = 7
 # The relative error allowed in the variance of a trend's coefficient.
 _TREND_ENERGY = 2e-3
+# Columns are solved together as long as they hold at most this many values.
 _VALUES_AT_ONCE = 4_000_000
-# Beyond this many points the steps use float32, if no variance is below this share of the largest.
-_MANY_POINTS, _FLOAT32_SHARE = 20_000, 2e-3
+# Beyond this many points the steps use float32,
+_FLOAT32_POINTS = 20_000
+# if no variance is below this share of the largest.
+_FLOAT32_SHARE = 2e-3
 
 
 class NotSolvedError(ModelError):
@@ -75,9 +79,10 @@ class DualWeights:
         feedback: Feedback,
         terms: slice = slice(0),
     ) -> Solution:
-        """An error of 1 in a column of `right` matters as one of `scales` in the values does.
+        """Solve for the columns of `right`, under the constraints Fᵀα = `constraints`.
 
-        The columns `terms` are those of a trend, whose variance takes the errors of all points.
+        `scales` turn an error in each column into the units of the values. The columns `terms`
+        belong to a trend. They are solved more strictly, as their errors add up over all points.
         """
         energies = np.full(len(scales), _RMS**2 * len(right))
         energies[terms] = _TREND_ENERGY
@@ -103,6 +108,7 @@ class DualWeights:
         )
 
     def allows_float32(self, field: DualField, scales: FloatArray, feedback: Feedback) -> bool:
+        """Tell whether summing the field in float32 changes no probe noticeably."""
         if abs(np.log10(np.median(self.errors))) > _FLOAT32_DIGITS:
             return False
         rounding = field.at(self.probes, feedback, True) - field.at(self.probes, feedback)
@@ -131,12 +137,13 @@ class DualWeights:
                 if not self.matrix or self.matrix.tolerance > tolerance:
                     self.matrix = None  # frees its memory first
                     self.matrix = self.matrix_for(self.covariance, tolerance, feedback)
-                self.matrix.quick = len(right) > _MANY_POINTS and self._well_conditioned
-                system = self.matrix, self.preconditioner, drift, right, constraints
-                each = steps(*system, feedback, start)
+                self.matrix.quick = len(right) > _FLOAT32_POINTS and self._well_conditioned
+                each = steps(
+                    self.matrix, self.preconditioner, drift, right, constraints, feedback, start
+                )
                 # A loop's variable would keep each step's field in memory during the next.
                 step = next(filter(lambda s: self._done(s, scales, energies, feedback), each), None)
-                del each, system
+                del each
                 if step and self._accurate(self.matrix, step.solution.weights, scales, feedback):
                     return _in_float64(step.solution, self.matrix, drift, right, feedback)
                 if not step and len(right) <= MAX_DIRECT:

@@ -27,13 +27,21 @@ from ..parallel import interruptible, threaded_map
 from .transforms import Transform
 
 # All replacements change at once, so each goes only part of the way.
-_DAMPING, _MAX_SWEEPS, _SETTLED = 0.6, 15, 0.02
-_FITS, _SWEEPS_BETWEEN_FITS = 4, 3
+_DAMPING = 0.6
+# The sweeps end after this many,
+_MAX_SWEEPS = 15
+# or when one moves the predictions by less than this, in standard errors.
+_SETTLED = 0.02
+# A model is fitted this often, with a few sweeps after each fit but the last.
+_FITS = 4
+_SWEEPS_BETWEEN_FITS = 3
 # The largest error variance of a replacement, in variances of the scores.
 _WEAKEST = 300
 _NODES = np.linspace(-5, 5, 31)
-# A larger set is fitted from runs of neighbours.
-_FITTED_POINTS, _RUN = 3000, 100
+# A larger set is fitted from this many points,
+_FITTED_POINTS = 3000
+# which are taken in runs of this many neighbours.
+_RUN = 100
 
 
 @dataclass(frozen=True)
@@ -50,12 +58,20 @@ class Inexact:
 
     def among(self, chosen: IntArray) -> Inexact:
         """Return those among the samples with these ascending indices, numbered as these are."""
-        own = np.isin(self.index, chosen)
-        return self.take(own, np.searchsorted(chosen, self.index[own]))
+        some = np.isin(self.index, chosen)
+        return self.take(some, np.searchsorted(chosen, self.index[some]))
 
-    def take(self, own: IntArray | BoolArray, index: IntArray) -> Inexact:
-        bounds, measured = (self.lower[own], self.upper[own]), (self.values[own], self.noise[own])
-        return Inexact(index, *bounds, *measured, self.offset[own], self.transform)
+    def take(self, some: IntArray | BoolArray, index: IntArray) -> Inexact:
+        """Select some of these, and give them the sample numbers `index`."""
+        return Inexact(
+            index=index,
+            lower=self.lower[some],
+            upper=self.upper[some],
+            values=self.values[some],
+            noise=self.noise[some],
+            offset=self.offset[some],
+            transform=self.transform,
+        )
 
     def posterior(self, mean: FloatArray, variance: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return each score's mean and variance, given a Gaussian prior and its own measurement."""
@@ -66,15 +82,17 @@ class Inexact:
         shift[ranged], share[ranged] = _truncated_normal(*bounds)
         noisy = np.flatnonzero(~ranged)
         for part in chunks(len(noisy), 5000):
-            own = noisy[part]
-            shift[own], share[own] = self._with_error(own, centre[own, None], deviation[own, None])
+            some = noisy[part]
+            shift[some], share[some] = self._with_error(
+                some, centre[some, None], deviation[some, None]
+            )
         return mean + shift * deviation, share * variance
 
     def _with_error(
-        self, own: IntArray, centre: FloatArray, deviation: FloatArray
+        self, some: IntArray, centre: FloatArray, deviation: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """Integrate at the nodes of both the prior and the error, as either may be the narrower."""
-        values, error = self.values[own, None], np.sqrt(self.noise[own, None])
+        values, error = self.values[some, None], np.sqrt(self.noise[some, None])
         floor = self.transform.floor
         possible = np.maximum(values + error * _NODES, floor + 1e-3 * error)
         nodes = (self.transform.forward(possible) - centre) / deviation
@@ -116,10 +134,10 @@ class Propagation:
         index, scores = self.inexact.index, self.samples.values.copy()
         ones, unknown = np.ones(len(index)), 0.0
         for _ in range(30 if (self.inexact.lower < self.inexact.upper).any() else 1):
-            prior = scores.mean() * ones, (scores.var() + unknown or 1.0) * ones
-            scores[index], variance = self.inexact.posterior(*prior)
+            mean, spread = scores.mean() * ones, float(scores.var() + unknown) or 1.0
+            scores[index], variance = self.inexact.posterior(mean, spread * ones)
             unknown = variance.sum() / len(scores)
-        return self._replaced(self.samples, *prior, float(prior[1][0]), 1.0)
+        return self._replaced(self.samples, mean, spread * ones, spread, step=1.0)
 
     def settled(
         self,
@@ -130,10 +148,8 @@ class Propagation:
     ) -> tuple[Samples, tuple[FloatArray, FloatArray]]:
         """Return the samples under a model, and what the others say of each inexact score."""
         samples, index = start or self.independent(), self.inexact.index
-        covariance, spread = (
-            Covariance(model, self.frame.tolerance),
-            float(np.var(self.samples.values)) or 1.0,
-        )
+        covariance = Covariance(model, self.frame.tolerance)
+        spread = float(np.var(self.samples.values)) or 1.0
         around = interruptible(
             lambda: Search("patches").build(samples.coords, self.frame.axes, model), feedback
         )
@@ -181,10 +197,8 @@ class Propagation:
         weighted = centre * precision + (centre - mean) / variance
         if step < 1:
             old = (1 - step) / samples.noise[index]
-            precision, weighted = (
-                step * precision + old,
-                step * weighted + old * samples.values[index],
-            )
+            precision = step * precision + old
+            weighted = step * weighted + old * samples.values[index]
         values, noise = samples.values.copy(), samples.noise.copy()
         values[index], noise[index] = weighted / precision, 1 / precision
         return samples.replace(values=values, noise=noise)

@@ -1,4 +1,4 @@
-"""Stands nodes in for an area, and corrects the variance for what lies between them.
+"""Represents an area by nodes, and corrects the variance for what lies between them.
 
 A small cell has gstat's 4 × 4 Gauss-Legendre nodes. Any other area has a regular lattice, with
 about a dozen nodes for each point in it, and more if the range is short. A lattice of q nodes sees
@@ -26,8 +26,10 @@ NODES_PER_POINT = 12
 MAX_NODES = 2048**2
 # A cell with more points than this in its circumcircle needs more than the Gauss nodes.
 FEW_POINTS = 4
-# Nodes along a cell's side for each range that it spans, and the most that a range asks for.
-_NODES_PER_RANGE, _MAX_FOR_RANGE = 4, 16
+# Nodes along a cell's side for each range that it spans.
+_NODES_PER_RANGE = 4
+# However short the range is, it asks for no more than this many.
+_MAX_FOR_RANGE = 16
 # D is summed under a Gaussian window that is this many steps wide.
 _WINDOW = 1.2
 

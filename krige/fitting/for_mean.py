@@ -22,7 +22,10 @@ from .parameters import Parameters, Scales
 from .priors import prior_for
 from .reml import Fit, Prior, maximise
 
-_RANGES, _LONGEST = 9, 10
+# This many ranges are tried.
+_RANGES = 9
+# The longest is this many times the survey's extent.
+_LONGEST = 10
 # The mean's variance is compared between models from this many groups of points.
 _GROUPS = 300
 
@@ -41,7 +44,7 @@ def model_for_mean(
     for done, reach in enumerate(ranges.tolist()):
         feedback.progress(done / _RANGES)
         stretched = longest.replace(range=float(f"{reach:.3g}"))
-        start = [stretched if own is longest else own for own in fitted.structures()]
+        start = [stretched if part is longest else part for part in fitted.structures()]
         opened = (s.replace(sill=t.values["sill"]) for s, t in zip(start, template.structures()))
         parameters = Parameters(Model.of(*opened), scales)
         starts = [Model.of(*start), *(fit.model for fit in fits[-1:])]
@@ -74,5 +77,5 @@ def _sill_prior(parameters: Parameters, longest: Structure, samples: Samples) ->
     prior, lag = prior_for(parameters, len(samples), False), parameters.scales.extent / 2
     unit = Model.of(longest.replace(sill=1.0))
     shown = float(unit.semivariance(lag * np.eye(samples.coords.shape[1])).mean())
-    sills = [name == "sill" and not own.white for own, name in parameters.slots]
+    sills = [name == "sill" and not part.white for part, name in parameters.slots]
     return replace(prior, centre=prior.centre - np.log(shown) * np.array(sills))

@@ -112,5 +112,7 @@ def _class_covariance(
     covariance = 2 * traces.astype(float) * gamma.max() ** 2
     # What independent pairs would have: a floor for classes that the sample hardly fills.
     floor = 2 * classes.modelled(model) ** 2 / classes.column("pairs")
-    own = np.diagonal(covariance)
-    return (covariance + covariance.T) / 2 + np.diag(np.where(own > 0, 1e-3 * own, floor))
+    variances = np.diagonal(covariance)
+    return (covariance + covariance.T) / 2 + np.diag(
+        np.where(variances > 0, 1e-3 * variances, floor)
+    )

@@ -28,8 +28,12 @@ from ..models.model import Model, Structure
 
 EXACT_POINTS = 500
 # Many small blocks, so that the sample covers all parts of the data.
-_FINE_POINTS, _FINE_BLOCKS = 48, 96
-_COARSE_POINTS, _COARSE_BLOCKS = 64, 16
+_FINE_POINTS = 48
+_FINE_BLOCKS = 96
+# Blocks of thinned points show the longer lags. Each level of thinning has this size and number.
+_COARSE_POINTS = 64
+_COARSE_BLOCKS = 16
+# One block of this size spans all the data.
 _TOP_POINTS = 160
 
 
@@ -66,9 +70,8 @@ class Evaluation:
     log_determinant: float
     squares: float  # zᵀZz
     freedom: int
-    solved: list[
-        tuple[System, FloatArray, Any]
-    ]  # each stack's system, its α, and data for derivatives
+    # For each stack: its system, its α, and what its derivatives need.
+    solved: list[tuple[System, FloatArray, Any]]
 
     @classmethod
     def of(cls, model: Model, stacks: Iterable[tuple[Samples, FloatArray, Any]]) -> Evaluation:
@@ -185,12 +188,12 @@ class Likelihood(abc.ABC):
             alpha.shape[-1] * system.precision() - matmul(alpha, transposed(alpha))
             for system, alpha, _ in at.solved
         )
-        for (system, alpha, _), (slopes, pushed) in zip(
+        for (system, alpha, _), (slopes, products) in zip(
             at.solved, self._changes(at, nudged, weights)
         ):
-            solved = system.solve(pushed.reshape(*alpha.shape[:2], -1))
+            solved = system.solve(products.reshape(*alpha.shape[:2], -1))
             gradient += slopes
-            information += matmul(pushed.reshape(-1, count).T, solved.reshape(-1, count)) / 2
+            information += matmul(products.reshape(-1, count).T, solved.reshape(-1, count)) / 2
         return gradient / step, information / step**2
 
 
@@ -216,17 +219,17 @@ class PointLikelihood(Likelihood):
         for stack, (_, alpha, pairs), weight in zip(self.stacks, at.solved, weights):
             pair_weight = weight.reshape(len(weight), -1).take(stack.upper, axis=1)
             diagonal, slopes = stack.diagonal(at.model), np.zeros(len(nudged))
-            pushes: list[FloatArray] = []
+            products: list[FloatArray] = []
             for number, model in enumerate(nudged):
                 change = stack.diagonal(model) - diagonal
                 slopes[number] += np.vdot(diagonals(weight), change) / 2
                 if model.spatial_terms == at.model.spatial_terms:
-                    pushes.append(change[..., None] * alpha)
+                    products.append(change[..., None] * alpha)
                     continue
                 pair_change = stack.pairs(model) - pairs
                 slopes[number] += np.vdot(pair_weight, pair_change)
-                pushes.append(matmul(stack.matrix(pair_change, change), alpha))
-            yield slopes, np.concatenate(pushes, axis=-1)
+                products.append(matmul(stack.matrix(pair_change, change), alpha))
+            yield slopes, np.concatenate(products, axis=-1)
 
     @staticmethod
     def left_out(at: Evaluation) -> tuple[FloatArray, FloatArray]:

@@ -18,9 +18,16 @@ from ..neighbourhoods.search import Search, isotropic
 from ..parallel import interruptible
 from .parameters import residuals
 
-_DENSE_POINTS, _MAPPED_POINTS, _MAPPED_PLACES = 1000, 20_000, 150
-# On a track, this many neighbours are at most this wide for their length.
-_IN_LINE, _THIN = 7, 0.25
+# A trial map has this many places.
+_MAPPED_PLACES = 150
+# It is kriged from an even sample of at most this many points,
+_MAPPED_POINTS = 20_000
+# in one system if there are no more than this.
+_DENSE_POINTS = 1000
+# To recognise tracks, each point is looked at with its nearest, this many in all.
+_IN_LINE = 7
+# They lie on a track if their spread across it is less than this share of their spread along it.
+_THIN = 0.25
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class MapTrial:
 
     @classmethod
     def of(cls, samples: Samples, frame: Frame, model: Model, feedback: Feedback) -> MapTrial:
+        """Prepare the trial. Distances are measured in the model's anisotropy."""
         coords = samples.coords
         places, projection = places_around(coords, frame), isotropic(coords, frame.axes, model)
         buffers = interruptible(

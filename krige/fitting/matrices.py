@@ -37,7 +37,7 @@ class MatrixLikelihood(Likelihood):
 
     def __call__(self, model: Any) -> Evaluation:
         matrices = ((stack, self._among(model, stack)) for stack in self._stacks)
-        return Evaluation.of(model, ((stack, own.copy(), own) for stack, own in matrices))
+        return Evaluation.of(model, ((stack, matrix.copy(), matrix) for stack, matrix in matrices))
 
     def _changes(
         self, at: Evaluation, nudged: Sequence[Any], weights: Iterable[FloatArray]

@@ -14,8 +14,11 @@ from ..kriging.samples import Samples
 from ..models.model import Model
 from .likelihood import PointLikelihood
 
-# In robust standard deviations of the leave-one-out errors.
-_OUTLIER_LIMIT, _CLIPPED_TO = 6.0, 3.0
+# An outlier's leave-one-out error is larger than this, in robust standard deviations.
+_OUTLIER_LIMIT = 6.0
+# It is moved until its error is this large.
+_CLIPPED_TO = 3.0
+# The most values that are clipped in one block.
 _ROUNDS = 6
 
 

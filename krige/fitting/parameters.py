@@ -30,6 +30,7 @@ class Scales:
 
     @classmethod
     def of(cls, samples: Samples) -> Scales:
+        """Measure the scales of samples that are ordered along a space-filling curve."""
         some = samples.take(evenly(len(samples), 20_000))
         # Consecutive samples lie close together, so runs of them keep the true spacing.
         starts = evenly(max(1, len(samples) // 200), 25) * 200

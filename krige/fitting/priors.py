@@ -17,17 +17,24 @@ from .parameters import Parameters
 from .reml import Prior
 
 # Prior standard deviations, of logarithms: an anisotropy's ratio, and a range.
-_RATIO_SPREAD, _RANGE_SPREAD = 0.5, 2.5
+_RATIO_SPREAD = 0.5
+_RANGE_SPREAD = 2.5
 # Long ranges have nearly equal likelihoods, and give the same map. Shorter ones keep
 # the model near the binned variogram, and the mean near the data.
 _LONG_RANGE_SPREAD = 0.7
 # The priors for few points have half their weight at this many.
 _HALF_WEIGHT = 50
-_FEW_RANGE_SPREAD, _SILL_SPREAD = 0.7, 1.0
+# Their standard deviations, of logarithms: a range, and a sill.
+_FEW_RANGE_SPREAD = 0.7
+_SILL_SPREAD = 1.0
 # The nugget's share of the variance, and its spreads below and above that.
-_NUGGET_SHARE, _NUGGET_BELOW, _NUGGET_ABOVE = 0.1, 2.5, 0.8
-# Three parameters share the data's degrees of freedom, and the priors add a few.
-_FREEDOM_SHARE, _PRIOR_FREEDOM = 0.3, 2.5
+_NUGGET_SHARE = 0.1
+_NUGGET_BELOW = 2.5
+_NUGGET_ABOVE = 0.8
+# Three parameters share the data's degrees of freedom, so each has about this share of them.
+_FREEDOM_SHARE = 0.3
+# The priors add this many.
+_PRIOR_FREEDOM = 2.5
 
 
 def prior_for(parameters: Parameters, count: int, shorten: bool) -> Prior:

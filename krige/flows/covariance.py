@@ -55,12 +55,13 @@ def _parts(model: Model, law: str, a: FloatArray, b: FloatArray) -> FloatArray:
     east, north = (a[..., :, None, axis] - b[..., None, :, axis] for axis in (0, 1))
     squared = east * east + north * north
     parts, distance = np.zeros((3, *squared.shape)), np.sqrt(squared)
-    for number, (own,) in enumerate(model.spatial_terms):
+    for number, (structure,) in enumerate(model.spatial_terms):
         near, far = (
-            own.correlation(distance * ((1 + s) / own.value("range"))) for s in (-_STEP, _STEP)
+            structure.correlation(distance * ((1 + s) / structure.value("range")))
+            for s in (-_STEP, _STEP)
         )
-        slope = (far - near) * (own.amplitude / (4 * _STEP))
-        parts[0] += (near + far) * (own.amplitude / 2) + slope
+        slope = (far - near) * (structure.amplitude / (4 * _STEP))
+        parts[0] += (near + far) * (structure.amplitude / 2) + slope
         parts[1] += slope * SIGNS[law][number % len(SIGNS[law])]
     parts[1] /= squared + 1e-300
     parts[2] = parts[1] * (2 * east * north)
@@ -101,8 +102,8 @@ class FlowCovariance(StackedCovariance):
         matrix = np.empty((*coords.shape[:2], coords.shape[1]))
         for rows in chunks(coords.shape[1], (1 << 19) // coords.shape[1]):
             mean, cosine, sine = _parts(self.model, self.law, coords[:, rows], coords)
-            own = signs[:, rows, None]
-            matrix[:, rows] = np.where(own == signs[:, None], mean + own * cosine, sine)
+            row_signs = signs[:, rows, None]
+            matrix[:, rows] = np.where(row_signs == signs[:, None], mean + row_signs * cosine, sine)
         diagonals(matrix)[...] += self.white(samples)
         return matrix
 
@@ -121,7 +122,9 @@ class FlowCovariance(StackedCovariance):
 
     def kernels(self) -> list[tuple[Covariance, FloatArray]]:
         spatial = Model(self.model.spatial_terms)
-        return [(FlowKernel(spatial, 0.0, self.law, k), own) for k, own in enumerate(_MATRICES)]
+        return [
+            (FlowKernel(spatial, 0.0, self.law, k), matrix) for k, matrix in enumerate(_MATRICES)
+        ]
 
     def at_samples(self, coords: FloatArray) -> tuple[Any, Any]:
         shares = self.combination[variable_of(coords)]

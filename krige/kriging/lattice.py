@@ -10,7 +10,10 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..blas import matmul
 
-STRIDE, HALO = 4, 3
+# Cells from one node to the next.
+STRIDE = 4
+# Nodes beyond a window on each side, which a quintic needs at the window's edge.
+HALO = 3
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class NodeLattice:
     cells: IntArray  # flat indices into the squares between the inner nodes, counted in cells
 
     def take(self, index: IntArray | BoolArray | slice) -> NodeLattice:
+        """Keep all nodes, and select some of the cells."""
         return NodeLattice(self.nodes, self.cells[index])
 
     @property
@@ -32,7 +36,10 @@ class NodeLattice:
         """The longest distance between adjacent nodes."""
         sides = (np.diff(self.nodes, axis=axis) for axis in (0, 1))
         squares = (np.einsum("ijk,ijk->ij", side, side) for side in sides)
-        return max(float(np.fmax.reduce(own, axis=None, initial=1e-60)) for own in squares) ** 0.5
+        return (
+            max(float(np.fmax.reduce(square, axis=None, initial=1e-60)) for square in squares)
+            ** 0.5
+        )
 
     @property
     def worthwhile(self) -> bool:

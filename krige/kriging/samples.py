@@ -38,6 +38,7 @@ class Samples:
         return Samples(*(rows_of(getattr(self, f.name), index) for f in dataclasses.fields(self)))
 
     def replace(self, **changes: FloatArray) -> Samples:
+        """Return a copy with other arrays."""
         return dataclasses.replace(self, **changes)
 
 
@@ -89,8 +90,13 @@ class Prediction:
     cut_off: int = 0  # targets that the barriers part from all samples
 
     def take(self, index: IntArray | BoolArray | slice) -> Prediction:
-        arrays = (self.estimate[index], self.variance[index], self.lagrange[index])
-        return Prediction(*arrays, self.regularised, self.reduced, self.on_land, self.cut_off)
+        """Select some targets' results. The counts stay as they are."""
+        return dataclasses.replace(
+            self,
+            estimate=self.estimate[index],
+            variance=self.variance[index],
+            lagrange=self.lagrange[index],
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Prediction]) -> Prediction:

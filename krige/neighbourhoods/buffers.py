@@ -21,8 +21,12 @@ from .pyramid import nearest, search_tree, spacings
 PLACES = 400
 # Leaving single points out is fair if the cells are at most this many times as far from the data.
 _EVEN = 1.3
-# A system has the nearest points outside the buffer, and others that stand for ever larger areas.
-_NEAREST, _SPREAD, _POOL = 24, 32, 1500
+# A system has this many of the nearest points outside the buffer,
+_NEAREST = 24
+# and this many others that stand for ever larger areas.
+_SPREAD = 32
+# Those others are chosen from a pool of this size.
+_POOL = 1500
 
 
 @dataclass(frozen=True)

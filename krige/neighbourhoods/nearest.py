@@ -43,11 +43,9 @@ class Nearest:
         # A tiny shift settles ties between equally near points, the same way in any tree.
         self._shift = 1e-12 * np.abs(flat).max()
         self._tree = search_tree(flat + rng.uniform(-self._shift, self._shift, flat.shape))
-        self.max_points, self.min_points, self.radius = (
-            min(max_points, len(coords)),
-            max(min_points, 1),
-            radius,
-        )
+        self.max_points = min(max_points, len(coords))
+        self.min_points = max(min_points, 1)
+        self.radius = radius
         self.sectors = sectors if coords.shape[1] > 1 else 1
         # A set of points is identified by the sum of its members' random keys.
         self._keys = rng.integers(0, 2**64, len(coords) + 1, np.uint64)
@@ -55,18 +53,23 @@ class Nearest:
     def plan(
         self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
-        missing, own, targets = self._tree.n, int(at_samples), self._project(targets)
+        """Give each target its nearest points. Targets with the same points share a system."""
+        targets = self._project(targets)
+        missing = self._tree.n  # the tree's index for a neighbour that it did not find
+        itself = int(at_samples)  # a sample is its own nearest point, and does not count
         searched = self._searched
         radius = self.radius + 4 * self._shift
-        found = np.empty((len(targets), min(self.max_points + own, missing)), np.int32)
+        found = np.empty((len(targets), min(self.max_points + itself, missing)), np.int32)
         for part in chunks(len(targets), 400_000 // searched):
             feedback.check()
-            index = nearest(self._tree, targets[part], searched + own, radius)[1]
+            index = nearest(self._tree, targets[part], searched + itself, radius)[1]
             if self.sectors > 1:
-                spread = self._by_sector(targets[part], index[:, own:])
-                index = np.hstack([index[:, :own], spread])
+                spread = self._by_sector(targets[part], index[:, itself:])
+                index = np.hstack([index[:, :itself], spread])
             found[part] = index
-        served = np.flatnonzero(np.count_nonzero(found < missing, axis=1) >= self.min_points + own)
+        served = np.flatnonzero(
+            np.count_nonzero(found < missing, axis=1) >= self.min_points + itself
+        )
         keys = self._keys.take(found).sum(axis=1)[served]
         _, first, sets = np.unique(keys, return_index=True, return_inverse=True)
         # Numbered as they first appear, systems that are batched together share their points.
@@ -87,10 +90,8 @@ class Nearest:
         balls = self._tree.query_ball_point(centres, (furthest + 2 * radii) * 1.001)
         used = np.unique(np.concatenate(balls))
         excerpt = copy.copy(self)
-        excerpt._tree, excerpt._keys = (
-            search_tree(self._tree.data[used]),
-            self._keys[: len(used) + 1],
-        )
+        excerpt._tree = search_tree(self._tree.data[used])
+        excerpt._keys = self._keys[: len(used) + 1]
         return used, excerpt
 
     @property

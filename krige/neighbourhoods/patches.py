@@ -38,8 +38,12 @@ class Overlap(NamedTuple):
     inner_share: float  # of a system's points, that may lie in the ball around its window
 
 
-# Wide enough to leave no edge in an estimate; a cheaper one; and enough for a variance.
-WIDE, MEDIUM, NARROW = Overlap(0.6, 0.7), Overlap(0.22, 0.6), Overlap(0.25, 0.78)
+# Wide enough to leave no edge in an estimate.
+WIDE = Overlap(margin=0.6, inner_share=0.7)
+# Cheaper, for a sketch.
+MEDIUM = Overlap(margin=0.22, inner_share=0.6)
+# Enough for a variance.
+NARROW = Overlap(margin=0.25, inner_share=0.78)
 
 
 class Patches:
@@ -52,8 +56,9 @@ class Patches:
         self._projection = projection
         flat = self._project(coords)
         self._pyramid: Pyramid | Excerpt = Pyramid(flat)
-        self.size, self._overlap, self._count = min(size, len(coords)), overlap, len(coords)
-        axes, self._gap_size = flat.shape[1], self.size
+        self._count, self._overlap = len(coords), overlap
+        self.size = self._gap_size = min(size, len(coords))
+        axes = flat.shape[1]
         # With sides in this ratio, as paper sizes have, every box has the same shape.
         self._half = _FIRST_BOX_SIZE * np.abs(flat).max() * 2 ** (-np.arange(axes) / axes)
 
@@ -71,6 +76,7 @@ class Patches:
     def plan(
         self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
+        """Give each target the patches whose windows it lies in, with their weights."""
         count = len(targets)
         if not count:
             return Plan(np.empty((0, 1), int), np.zeros(1, int), np.empty(0, int))

@@ -56,7 +56,7 @@ class Neighbourhood(Protocol):
     def plan(
         self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
-        """Plan for coordinates of shape (m, d).
+        """Plan for coordinates of shape (m, d). For `run_length`, see Targets.
 
         With `at_samples`, each target is a sample, and its systems hold that sample as well as
         the neighbours that it would have if it were left out.
@@ -73,6 +73,7 @@ class AllPoints:
     def plan(
         self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
+        """Return one system for all targets."""
         systems = min(1, len(targets))
         members = np.tile(np.arange(self.count), (systems, 1))
         return Plan(members, np.array([0, len(targets)][: systems + 1]), np.arange(len(targets)))
@@ -90,4 +91,5 @@ class Given:
     def plan(
         self, targets: FloatArray, run_length: int, feedback: Feedback, at_samples: bool = False
     ) -> Plan:
+        """Return the plan, whatever the targets are."""
         return self.planned

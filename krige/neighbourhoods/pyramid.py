@@ -19,9 +19,14 @@ from ..arrays import BoolArray, FloatArray, IntArray
 
 # How `Pyramid.around` ranks points: tuned against exact kriging on even points, clusters,
 # tracks and wide gaps. The results change little around these values.
-_FINEST, _OFFSET, _POWER, _LAYER_SHARE = 0.45, 0.25, 0.7, 4
-# Points are uneven if their mean direction is this long, or they fill this share of the boxes.
-_ONE_SIDED, _OCCUPIED = 0.38, 0.68
+_FINEST = 0.45  # the least spacing that counts, as a share of the nearest points' reach
+_OFFSET = 0.25  # the share of the window's radius that is taken off each distance
+_POWER = 0.7  # of the spacing that a distance is divided by
+_LAYER_SHARE = 4  # each thinned layer offers this many times fewer points than are wanted
+# Points are uneven if the mean of their unit vectors from the centre is longer than this,
+_ONE_SIDED = 0.38
+# or if they occupy less than this share of the boxes that even points would.
+_OCCUPIED = 0.68
 _BALL_VOLUMES = {1: 2, 2: math.pi, 3: 4 * math.pi / 3}
 # So few points among even ones are best spent on the nearest.
 _FEW = 32
@@ -174,7 +179,9 @@ class Excerpt:
         return {centre.tobytes(): row for row, centre in enumerate(self.centres)}
 
     def holds(self, centres: FloatArray, radius: float, count: int) -> BoolArray:
+        """Tell which boxes were halved: those for which no answer is stored."""
         return np.array([centre.tobytes() not in self._rows for centre in centres], bool)
 
     def around(self, centres: FloatArray, inner: FloatArray, count: int, in_gaps: int) -> IntArray:
+        """Return the stored points of each patch."""
         return self.members[[self._rows[centre.tobytes()] for centre in centres]]

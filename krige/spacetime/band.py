@@ -79,7 +79,8 @@ class BandMatrix:
     """Multiplies by a band, whose blocks it keeps as far as memory allows."""
 
     def __init__(self, band: Band, tolerance: float, threads: int | None) -> None:
-        self._band, self._threads, self._later = band, threads, band.later()
+        self._band, self._threads = band, threads
+        self._later = band.later()
         sill = float(band.kernel.at(band.coords))
         self._dtype = np.dtype(np.float32 if tolerance >= _FLOAT32_ERROR * sill else np.float64)
         self._kept: dict[tuple[int, int], Array] = {}

@@ -26,8 +26,13 @@ from .covariance import TIME, SpaceTimeCovariance
 from .model import FORMS, SpaceTimeModel, open_model
 from .network import Network, paced
 
-_MIN_RECORDS, _EXACT_RECORDS = 10, 400
-_BLOCK, _BLOCKS = 96, 14
+# No model is fitted to fewer records than this.
+_MIN_RECORDS = 10
+# Up to this many, the likelihood is exact.
+_EXACT_RECORDS = 400
+# More are fitted in blocks of this size, with at most this many blocks of each proportion.
+_BLOCK = 96
+_BLOCKS = 14
 # Blocks with few stations over a long time, balanced ones, and many stations at few times.
 _STRETCHES = (1 / 15, 1, 8)
 
@@ -48,7 +53,7 @@ class SpaceTimeParameters(Parameters):
             self._pieces["white"] = Parameters(Model(template.terms), Scales(variance / 3, 1, 1))
         coupling = FORMS[template.form].coupling
         start = {"sill": variance, "k": 1 / share, "speed": network.pace()}[coupling]
-        self._start = np.array([math.log(start)] * (template.coupling is None))
+        self._start = np.array([math.log(start)] if template.coupling is None else [])
         pieces = self._pieces.values()
         self.names = [name for p in pieces for name in p.names] + [coupling] * len(self._start)
         self.low = np.concatenate([*(p.low for p in pieces), self._start - 14])
@@ -59,8 +64,10 @@ class SpaceTimeParameters(Parameters):
         return False
 
     def model(self, vector: FloatArray) -> SpaceTimeModel:
-        *own, rest = np.split(vector, np.cumsum([len(p.names) for p in self._pieces.values()]))
-        pieces = {name: p.model(part) for (name, p), part in zip(self._pieces.items(), own)}
+        *of_pieces, rest = np.split(
+            vector, np.cumsum([len(p.names) for p in self._pieces.values()])
+        )
+        pieces = {name: p.model(part) for (name, p), part in zip(self._pieces.items(), of_pieces)}
         coupling = math.exp(rest[0]) if len(rest) else self._template.coupling
         return self._template.with_pieces(pieces, coupling)
 

@@ -110,7 +110,8 @@ class SpaceTimeModel(Model):
 def open_model(form: str, family: str) -> SpaceTimeModel:
     """Return a form with a nugget and one structure in each part, all still to be fitted."""
     parts = ", ".join(
-        f"{name}={'nugget + ' * (name != 'joint')}{family}" for name in FORMS[form].parts
+        f"{name}={family}" if name == "joint" else f"{name}=nugget + {family}"
+        for name in FORMS[form].parts
     )
     return parse_space_time(f"{form}({parts}) + nugget")
 

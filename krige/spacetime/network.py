@@ -51,10 +51,8 @@ class Network:
         if 2 * len(distinct) > len(coords):
             steps = np.diff(np.unique(times))
         gaps = nearest(search_tree(distinct), distinct[evenly(len(distinct), 5000)], 2)[0][:, -1]
-        spacing, step = (
-            float(np.median(gaps)) or 1.0,
-            float(np.median(steps)) if len(steps) else 1.0,
-        )
+        spacing = float(np.median(gaps)) or 1.0
+        step = float(np.median(steps)) if len(steps) else 1.0
         extent = float(np.linalg.norm(np.ptp(distinct, axis=0)))
         return cls(
             distinct, station, spacing, step, extent or spacing, float(np.ptp(times)) or step

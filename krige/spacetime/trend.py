@@ -29,8 +29,10 @@ class SeasonalTrend(Trend):
 
     def names(self) -> list[str]:
         axes = ("x", "y", "time", "z")
-        products = ["·".join(axes[axis] for axis in own) or "intercept" for own in self.monomials]
-        season = ["season's sine", "season's cosine"] * bool(self.period)
+        products = [
+            "·".join(axes[axis] for axis in monomial) or "intercept" for monomial in self.monomials
+        ]
+        season = ["season's sine", "season's cosine"] if self.period else []
         return products + [feature.name for feature in self.features] + season
 
     def to_own_units(self) -> FloatArray:

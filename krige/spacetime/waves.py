@@ -60,13 +60,15 @@ class SpaceTimeWaves:
     def _terms(part: Model, axes: FloatArray, finest: float) -> list[_Term]:
         terms = []
         for term in (term for term in part.terms if term[0].amplitude):
-            own, lag = term, finest
+            factors, lag = term, finest
             if term[0].white:
                 lag = _NUGGET_RANGE * finest
-                own = (structure("gaussian", sill=1.0, range=lag),)
-            if any(factor.family.max_dimensions < 2 for factor in own):
+                factors = (structure("gaussian", sill=1.0, range=lag),)
+            if any(factor.family.max_dimensions < 2 for factor in factors):
                 raise ModelError(
                     f"'{term[0]}' cannot be simulated. Use a family such as spherical."
                 )
-            terms.append((term[0].amplitude, [(Spectrum.of(f, len(axes), lag), axes) for f in own]))
+            terms.append(
+                (term[0].amplitude, [(Spectrum.of(f, len(axes), lag), axes) for f in factors])
+            )
         return terms

@@ -179,7 +179,7 @@ def test_values_of_any_size(factor):
 
 @pytest.mark.parametrize("layout", ["even", "tracks"])
 def test_points_that_are_dense_for_their_noise(monkeypatch, layout):
-    monkeypatch.setattr("krige.dual.two_level._MANY_POINTS", 0)
+    monkeypatch.setattr("krige.dual.two_level._GROUPED_POINTS", 0)
     points, covariance = surveyed(layout), exponential(1, 3000, 1.0)
     values = gaussian_field(points, covariance)
     kriging = krige.fit(points, values, "nugget(1) + exponential(sill=1, range=3000)")
@@ -203,9 +203,13 @@ def test_a_singular_system_is_solved_directly_or_else_falls_back_with_a_warning(
 
 @pytest.mark.parametrize("layout", ["even", "clusters", "gap"])
 def test_the_savings_for_very_many_points_lose_nothing(monkeypatch, layout):
-    for module in ("dual.weights", "dual.preconditioner", "summation.tree"):
-        monkeypatch.setattr(f"krige.{module}._MANY_POINTS", 0)
-    monkeypatch.setattr("krige.estimation.solver._CONSTRAINED_MEAN_POINTS", 0)
+    for limit in (
+        "dual.weights._FLOAT32_POINTS",
+        "dual.preconditioner._ROUNDED_POINTS",
+        "summation.tree._MANY_POINTS",
+        "estimation.solver._CONSTRAINED_MEAN_POINTS",
+    ):
+        monkeypatch.setattr(f"krige.{limit}", 0)
     points = surveyed(layout)
     values = gaussian_field(points, COVARIANCE)
     kriging = krige.fit(points, values, MODEL)
