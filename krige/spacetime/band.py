@@ -30,7 +30,7 @@ _FLOAT32_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
-class Band:
+class TimeBand:
     """The records in the order of time, and the longest time lag that matters."""
 
     kernel: Covariance
@@ -39,7 +39,7 @@ class Band:
     reach: float
 
     @classmethod
-    def of(cls, coords: FloatArray, kernel: Covariance, tolerance: float) -> Band:
+    def of(cls, coords: FloatArray, kernel: Covariance, tolerance: float) -> TimeBand:
         """Find the band that keeps every entry to within a tolerance."""
         order = np.argsort(coords[:, TIME], kind="stable")
         duration = float(np.ptp(coords[:, TIME])) or 1.0
@@ -78,7 +78,7 @@ class Band:
 class BandMatrix:
     """Multiplies by a band, whose blocks it keeps as far as memory allows."""
 
-    def __init__(self, band: Band, tolerance: float, threads: int | None) -> None:
+    def __init__(self, band: TimeBand, tolerance: float, threads: int | None) -> None:
         self._band, self._threads = band, threads
         self._later = band.later()
         sill = float(band.kernel.at(band.coords))

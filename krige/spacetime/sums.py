@@ -32,7 +32,7 @@ from ..neighbourhoods.pyramid import nearest, search_tree
 from ..neighbourhoods.search import isotropic
 from ..summation.summation import Summation
 from ..summation.sums import direct_sum
-from .band import Band, BandMatrix
+from .band import BandMatrix, TimeBand
 from .covariance import TIME, RecordKernel, places
 from .model import SpaceTimeModel
 from .network import paced
@@ -182,7 +182,7 @@ class _Terms:
 class _BandSum:
     """A joint part's sum, taken over the records that are close in time."""
 
-    band: Band
+    band: TimeBand
     weights: FloatArray
 
     def at(self, coords: FloatArray, feedback: Feedback, quick: bool = False) -> FloatArray:
@@ -251,9 +251,9 @@ class RecordSummation:
         tabled = bool(product) and _suits_a_table(len(space) * len(time), len(coords))
         self._terms = _Terms(space, time, model.additive, product, tabled)
         self._multipole: Summation | None = None
-        self._band: Band | None = None
+        self._band: TimeBand | None = None
         if remainder := None if tabled else _remainder(kernel):
-            band = Band.of(coords, remainder, tolerance)
+            band = TimeBand.of(coords, remainder, tolerance)
             pairs = band.pairs()
             wide = pairs > _NARROW_BAND * len(coords)
             if wide and tolerance and not product and coords.shape[1] == 3:

@@ -74,6 +74,18 @@ def test_every_name_is_kept_and_every_new_one_is_listed(plugin):
     assert not set(offered()) - promised, "Add these to promised_names.txt, to be kept for good"
 
 
+def test_no_parameter_that_a_released_model_lacks_is_mandatory(plugin):
+    """The modeler calls such a model invalid. A new choice or flag must have `added=True`."""
+    from qgis.core import QgsApplication
+
+    lines = (FIXTURES / "mandatory_parameters.txt").read_text().splitlines()
+    released = dict(line.split(" | ") for line in lines)
+    for name, mandatory in released.items():
+        parameters = QgsApplication.processingRegistry().algorithmById(name).parameterDefinitions()
+        needed = {p.name() for p in parameters if not p.flags() & p.Flag.FlagOptional}
+        assert needed <= set(mandatory.split())
+
+
 def test_processing_counts_choices_as_the_command_does(plugin):
     from qgis.core import QgsApplication
 

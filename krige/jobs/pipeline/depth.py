@@ -47,6 +47,7 @@ class VolumeOptions:
         "Use the geometry's Z as the third coordinate, of the points and of the targets.",
         default=False,
         advanced=True,
+        added=True,
     )
     vertical_range: float | None = option(
         Kind.NUMBER,
