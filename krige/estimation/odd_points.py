@@ -26,6 +26,9 @@ _MAX_STRAYS = 10
 _STRAY_SHARE = 0.02
 # The gap between a stray and the other points is at least this many times their width.
 _STRAY_GAP = 2.0
+# Far points that lie together are a second site, up to this many of the survey's widths away.
+# Further off, a map of both would show nothing of either.
+_SECOND_SITE = 50
 # Fewer points than this do not show where the survey lies.
 _POINTS_FOR_STRAYS = 10
 
@@ -50,8 +53,35 @@ _SMALLEST_GAP = 2.2
 _LARGEST_GAP = 8.0
 
 
-def strays(xy: FloatArray) -> BoolArray:
-    """Tell which few points lie far from all the others."""
+def strays(xy: FloatArray, written: FloatArray | None = None) -> BoolArray:
+    """Tell which few points lie far from all the others, as if a coordinate were mistyped.
+
+    Mistakes scatter, so far places that lie together are a second site. The exception is one
+    mistake that was made in several rows: X and Y swapped, or a sign lost. `written` are the
+    coordinates as they were given, if `xy` are not.
+    """
+    far = _far_points(xy)
+    if not far.any():
+        return far
+    survey = xy[~far]
+    width = np.ptp(survey, axis=0).max()
+    places, inverse = np.unique(xy[far], axis=0, return_inverse=True)
+    together = (np.linalg.norm(places[:, None] - places, axis=2) <= width).sum(axis=1) > 1
+    within_reach = np.linalg.norm(places - survey.mean(axis=0), axis=1) <= _SECOND_SITE * width
+    second_site = (together & within_reach)[inverse.ravel()]
+    written = xy if written is None else written
+    far[far] = ~second_site | _swapped_or_mirrored(written[far], written[~far])
+    return far
+
+
+def _swapped_or_mirrored(xy: FloatArray, survey: FloatArray) -> BoolArray:
+    """Tell which places lie in the survey's box once their axes are swapped or a sign changed."""
+    mended = np.array([xy[:, ::-1], xy * [-1, 1], xy * [1, -1]])
+    inside = (mended >= survey.min(axis=0)) & (mended <= survey.max(axis=0))
+    return np.asarray(inside.all(axis=2).any(axis=0))
+
+
+def _far_points(xy: FloatArray) -> BoolArray:
     found = np.zeros(len(xy), bool)
     if len(xy) < _POINTS_FOR_STRAYS:
         return found

@@ -76,10 +76,12 @@ def diagnose(
     values: FloatArray,
     wording: Wording = USUAL_WORDING,
     calibration: Calibration | None = None,
+    cautions: tuple[str, ...] = (),
 ) -> Diagnosis:
     """Judge a map by its checks. `values` are all measurements, with a row for each place.
 
-    Without a `calibration`, it is that of the 95% intervals.
+    Without a `calibration`, it is that of the 95% intervals. `cautions` are sentences on faults
+    of the data, which cap the grade as warnings do, and join the headline.
     """
     comparison, found = checks.comparison, checks.map
     scores = comparison.scores()
@@ -96,8 +98,8 @@ def diagnose(
         return Diagnosis([few], [overshoot] if overshoot else [])
     calibration = calibration or _of_intervals(checks, scores, len(values), wording)
     warnings = [text for text in (overshoot, calibration.warning, _support(found, wording)) if text]
-    grade = _grade(found, count, wording, warned=bool(warnings))
-    headline = _headline(found, count, wording, grade)
+    grade = _grade(found, count, wording, warned=bool(warnings or cautions))
+    headline = " ".join([_headline(found, count, wording, grade), *cautions])
     verdict = [headline, *_expected(found, wording), *calibration.sentences]
     return Diagnosis(verdict, warnings, good=grade in _GRADES[2:])
 

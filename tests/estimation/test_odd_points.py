@@ -44,3 +44,23 @@ def test_strays(layout):
 
 def test_a_second_site_is_no_stray():
     assert not strays(np.vstack([scattered(80), scattered(8, 1) + 50_000])).any()
+
+
+@pytest.mark.parametrize(
+    ("far", "mistyped"),
+    [
+        ([[6000, 500], [6030, 520], [6010, 470]], False),
+        ([[6000, 500], [500, 9000], [-7000, 300]], True),
+        ([[6000, 500], [6000, 500], [6000, 500]], True),
+        ([[900_200, 500], [900_700, 100]], True),
+    ],
+)
+def test_far_places_that_lie_together_within_reach_are_a_site(far, mistyped):
+    found = strays(np.vstack([scattered(100), far]))
+    assert found.tolist() == [False] * 100 + [mistyped] * len(far)
+
+
+def test_one_slip_in_several_rows_is_no_second_site():
+    degrees = scattered(100) / 100 + [-100, 35]
+    degrees[:3, 0] *= -1
+    assert np.flatnonzero(strays(degrees)).tolist() == [0, 1, 2]

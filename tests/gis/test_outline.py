@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from shapely.geometry import MultiPoint, Point
 
 from krige.gis.outline import sampled_area
@@ -8,7 +9,19 @@ from support import scattered
 
 EVEN = scattered(900)
 TRACKS = np.stack(np.meshgrid(np.arange(0, 1001, 200), np.arange(0, 1000, 2)), -1).reshape(-1, 2)
+LINES = np.r_[0:80:20, 220:800:140, 940:1001:20]
+UNEVEN_TRACKS = np.stack(np.meshgrid(np.arange(0, 1001, 8.0), LINES), -1).reshape(-1, 2)
+DENSE = scattered(2500)
+LAKES = np.array([[250, 250], [700, 300], [500, 750]])
 LAYOUTS = {
+    "crossing tracks": (np.r_[UNEVEN_TRACKS, UNEVEN_TRACKS[:, ::-1]], (430, 430), (1200, 500)),
+    "three lakes": (DENSE[cdist(DENSE, LAKES).min(axis=1) > 130], (500, 450), (700, 300)),
+    "far fields": (np.r_[EVEN[:60], EVEN[60:120] + 5000], (5500, 5500), (3000, 3000)),
+    "clusters all over": (
+        np.repeat(EVEN[:40], 8, axis=0) + EVEN[:320] / 100,
+        (500, 500),
+        (1400, 500),
+    ),
     "an L": (EVEN[(EVEN < 300).any(axis=1)], (150, 800), (620, 620)),
     "a shore": (EVEN[np.hypot(*(EVEN - 500).T) > 300], (500, 100), (500, 500)),
     "tracks": (TRACKS * 1.0, (500, 500), (1200, 500)),

@@ -15,7 +15,8 @@ _DATE = re.compile(
 )
 _MONTHS = "january february march april may june july august september october november december"
 _TIME_NAMES = re.compile(
-    r"(?<![a-z])(date|time|year|month|day|season|campaign|datum|zeit|jahr|fecha|année|annee)", re.I
+    r"(?<![a-z])(date|time|year|month|day|hour|season|campaign|datum|zeit|jahr|fecha|année|annee)",
+    re.I,
 )
 
 

@@ -98,7 +98,11 @@ class CokrigingTool(LinearTool):
     def read(self, log: Feedback) -> PointData:
         request = self.request
         self.data = load_variables(
-            request.points, request.secondaries, request.depth, self.modelling.layers, log
+            request.points.for_request(request),
+            request.secondaries,
+            request.depth,
+            self.modelling.layers,
+            log,
         )
         names = self.data.names
         self.joint.check(names, log)

@@ -99,7 +99,7 @@ def sampling_design(request: SamplingDesign, stage: Stage, log: RecordingFeedbac
     modelling = modelling.with_spec(method=KrigingMethod(None))
     spec, threads, validated = modelling.spec, request.compute.threads, None
     if request.points.input:
-        point_data = load_point_data(request.points, log.part(0, 0.05))
+        point_data = load_point_data(request.points.for_request(request), log.part(0, 0.05))
         output_grid, space = grid_for_points(request.grid, point_data, log), point_data.space
     else:
         model = complete_model(spec)

@@ -180,7 +180,7 @@ def _split(
 def _of_points(
     request: Filter, modelling: Modelling, stage: Stage, log: RecordingFeedback
 ) -> _FilterRun:
-    point_data = load_point_data(request.points, log.part(0, 0.1))
+    point_data = load_point_data(request.points.for_request(request), log.part(0, 0.1))
     writer = OutputWriter.of(request, point_data, stage, log)
     search = modelling.search(point_data, log)
     recipe, whole = _fitted(modelling, point_data, search, log.part(0.1, 0.25))

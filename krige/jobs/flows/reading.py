@@ -20,7 +20,7 @@ from .options import VectorKriging, VectorOptions
 
 def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     """Return the point data of both components. Vectors that share a place are averaged."""
-    options, vectors = request.points, request.vectors
+    options, vectors = request.points.for_request(request), request.vectors
     fields = vectors.fields()
     numbers = (*fields, options.error_field) if options.error_field else fields
     columns = dataclasses.replace(
@@ -33,7 +33,7 @@ def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     usable = usable_rows(np.isfinite(east + north), f"lack '{fields[0]}' or '{fields[1]}'", log)
     points, values = points.take(usable), np.array([east, north])[:, usable]
     if not options.keep_outliers:
-        near = not_stray(points, options.input, log)
+        near = not_stray(points, options, log)
         points, values = points.take(near), values[:, near]
     space = choose_space(points.xy, points.crs, "automatic")
     if space.frame is not None and space.regional:  # the laws hold on a plane
@@ -47,7 +47,13 @@ def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     along_axes = turned(values[0], values[1], angles)
     return [
         point_data_of(
-            points, column, dataclasses.replace(options, field=name), told, space, skip_strays=False
+            points,
+            column,
+            dataclasses.replace(options, field=name),
+            told,
+            space,
+            skip_strays=False,
+            check_kind=False,
         )
         for column, name, told in zip(along_axes, fields, (log, CancelOnlyFeedback(log)))
     ]

@@ -34,6 +34,7 @@ from ..pipeline.modelling import Modelling, open_layers
 from ..pipeline.options import GridOptions, MapOutputs, PointOptions
 from ..pipeline.output_grid import grid_for_points
 from ..pipeline.point_data import with_covariates
+from ..pipeline.purpose import Purpose
 from .area import grid_options
 from .covariates import helpful_covariates
 from .options import MakeMap, MapFiles
@@ -162,6 +163,7 @@ def _map_of(
 ) -> tuple[LinearTool, KrigedMap]:
     """Write a field's map. Its cells line up with those of the `earlier` maps."""
     modelling = Modelling.of(kriging, rasters, log)
+    modelling = dataclasses.replace(modelling, purpose=Purpose.of(request))
     point_data = modelling.load(kriging.points, log.part(0, 0.05))
     grid = grid_options(request, point_data, earlier, stage, log)
     kriging = dataclasses.replace(kriging, grid=grid)
@@ -170,7 +172,8 @@ def _map_of(
     elif request.covariates:
         offered = open_layers(rasters, request.covariates)
         area = grid_for_points(grid, point_data, Feedback())
-        helpful = helpful_covariates(offered, point_data, area, log.part(0.05, 0.15))
+        has_boundary = request.mask is not None
+        helpful = helpful_covariates(offered, point_data, area, has_boundary, log.part(0.05, 0.15))
         trend = _trend_of([(request.covariates[n], classes) for n, classes in helpful.items()])
         kriging = dataclasses.replace(kriging, of_kind=trend)
         modelling = Modelling.of(kriging, rasters, log)

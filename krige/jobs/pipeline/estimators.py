@@ -64,7 +64,8 @@ def validate_estimator(
     cells = cells or default_map_sample(point_data, log)
     fitted = FittedEstimator(estimator, point_data.observations)
     (checks,) = check(fitted, log, cells, local_variance, threads)
-    diagnosis = diagnose(checks, point_data.observations.samples.values, wording)
+    values = point_data.observations.samples.values
+    diagnosis = diagnose(checks, values, wording, cautions=point_data.cautions)
     diagnosis = with_advice(diagnosis, fitted.variables[0], checks, point_data.names, wording, log)
     diagnosis.tell(log)
     return ValidatedEstimator(point_data, estimator, checks, diagnosis)

@@ -130,7 +130,8 @@ class MapTool(ABC):
         self, checks: Checks, fitted: Fitted, point_data: PointData, log: Feedback
     ) -> Diagnosis:
         """Return the verdict. A map of one variable gets advice too."""
-        diagnosis = diagnose(checks, fitted.observations.samples.values, self.wording)
+        values = fitted.observations.samples.values
+        diagnosis = diagnose(checks, values, self.wording, cautions=point_data.cautions)
         if len(fitted.variables) > 1:
             return diagnosis
         variable = fitted.variables[0]

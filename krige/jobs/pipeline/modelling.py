@@ -36,6 +36,7 @@ from .kinds import KindOptions
 from .model_options import ModelOptions
 from .options import PointOptions, SearchOptions
 from .point_data import PointData, with_covariates
+from .purpose import Purpose
 
 _SWITCH = {"on": True, "off": False}
 
@@ -51,6 +52,7 @@ class Modelling:
     depth: DepthOptions = field(default_factory=DepthOptions)
     neighbourhood: SearchOptions = field(default_factory=SearchOptions)
     threads: int | None = None
+    purpose: Purpose = field(default_factory=Purpose)
 
     @classmethod
     def of(
@@ -96,6 +98,7 @@ class Modelling:
             depth=depth,
             neighbourhood=build(SearchOptions, given),
             threads=given.get("threads"),
+            purpose=Purpose.of(request),
         )
 
     def with_spec(self, **changes: Any) -> Modelling:
@@ -104,6 +107,7 @@ class Modelling:
 
     def load(self, options: PointOptions, log: Feedback) -> PointData:
         """Read the points, with their depths, their barriers and their covariates."""
+        options = dataclasses.replace(options, purpose=self.purpose)
         return self.attach(self.depth.load_point_data(options, log), log)
 
     def attach(self, point_data: PointData, log: Feedback) -> PointData:

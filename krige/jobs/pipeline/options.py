@@ -12,6 +12,7 @@ from ...neighbourhoods.search import MAX_NEAREST, Search
 from ..base.common_options import ClusterOptions, report_option
 from ..base.options import POSITIVE, Kind, Request, group, option
 from ..base.single_bands import SingleBands
+from .purpose import Purpose
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,11 @@ class PointOptions:
         "Such as mg/kg. It is shown in the report, and changes no number.",
         advanced=True,
     )
+    purpose: Purpose = dataclasses.field(default_factory=Purpose)  # no option of its own
+
+    def for_request(self, request: Request) -> PointOptions:
+        """Return these options with the purpose that the rest of a request gives them."""
+        return dataclasses.replace(self, purpose=Purpose.of(request))
 
 
 @dataclass(frozen=True)

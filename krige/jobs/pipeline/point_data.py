@@ -13,6 +13,7 @@ from ...barriers.geometry import Barriers
 from ...errors import InputError
 from ...estimation.adjusting import with_expected_non_detects
 from ...estimation.observations import Observations, observe
+from ...estimation.pooling import Pooling
 from ...feedback import CancelOnlyFeedback, Feedback, counted
 from ...gis.raster import open_raster
 from ...gis.raster_points import raster_points
@@ -22,8 +23,10 @@ from ...gis.space import Space, choose_space
 from ...gis.vectors.features import Features
 from ...gis.vectors.naming import named
 from ...gis.vectors.points import Columns, Points, read_points
-from .odd_rows import not_stray, warn_of_dates, with_non_detects
+from .odd_rows import not_stray, with_non_detects
+from .odd_values import warn_unless_quantity
 from .options import PointOptions
+from .pooled_rows import find_pooling, warn_of_pooling
 
 _Source = TypeVar("_Source", VectorSource, RasterSource)
 
@@ -43,6 +46,8 @@ class PointData:
     unit: str | None = None  # of the values
     barriers: Barriers | None = None
     shore: FloatArray | None = None  # corners of the lake or bay around the points, in their CRS
+    pooling: Pooling | None = None  # the column that tells pooled depths, times or surveys apart
+    cautions: tuple[str, ...] = ()  # sentences on why no map of these values is good
 
     @property
     def label(self) -> str:
@@ -119,7 +124,8 @@ def raster_point_data(
         points = raster_points(raster, feedback)
         variable = raster.description or f"band {band}"
     renamed = dataclasses.replace(options, field=variable, error_field=None)
-    return point_data_of(points, points.values(None), renamed, feedback, skip_strays=False)
+    values = points.values(None)
+    return point_data_of(points, values, renamed, feedback, skip_strays=False, check_kind=False)
 
 
 def point_data_of(
@@ -130,17 +136,26 @@ def point_data_of(
     space: Space | None = None,
     depths: FloatArray | None = None,
     skip_strays: bool = True,
+    check_kind: bool = True,
 ) -> PointData:
-    """Return the point data of one variable. Points whose value is NaN are skipped."""
+    """Return the point data of one variable. Points whose value is NaN are skipped.
+
+    `check_kind` asks for a warning if the values are directions or class codes.
+    """
     variable, layer = options.field or "Z", options.input.name
     values, below = with_non_detects(
         values, points.below.get(variable), options.non_detects, variable, feedback
     )
+    if len(values) and np.isnan(values).all():
+        raise InputError(
+            f"All {counted(len(values), 'point')} have no value in '{variable}'. Choose a field of "
+            "numbers or, if this one names classes, use indicator kriging."
+        )
     usable = usable_rows(np.isfinite(values), f"have no value in '{variable}'", feedback)
     points = points.take(usable)
     near: BoolArray | slice = slice(None)
     if skip_strays and not options.keep_outliers:
-        near = not_stray(points, options.input, feedback)
+        near = not_stray(points, options, feedback)
     points, values = points.take(near), values[usable][near]
     below, depths = (None if a is None else a[usable][near] for a in (below, depths))
     noise = None
@@ -160,8 +175,14 @@ def point_data_of(
         frame = dataclasses.replace(frame, axes=frame.axes + 1, vertical=True)
     noise, below = (None if a is None else a[placed] for a in (noise, below))
     observations = observe(coords[placed], values[placed], frame, feedback, noise, below)
-    if len(observations) < len(values[placed]) and depths is None:
-        warn_of_dates(options.input, points, feedback)
+    cautions: tuple[str, ...] = ()
+    if check_kind:
+        cautions = warn_unless_quantity(observations, values[placed], variable, feedback)
+    pooling = None
+    if depths is None and not cautions and isinstance(options.input, VectorSource):
+        places = observations.rows
+        pooling = find_pooling(points.take(placed), values[placed], places, options, feedback)
+        cautions = (warn_of_pooling(pooling, options, feedback),) if pooling else ()
     observations = with_expected_non_detects(observations, CancelOnlyFeedback(feedback))
     return PointData(
         observations,
@@ -173,6 +194,8 @@ def point_data_of(
         keep_outliers=options.keep_outliers,
         source=options.input,
         unit=options.unit,
+        pooling=pooling,
+        cautions=cautions,
     )
 
 

@@ -106,7 +106,9 @@ class DisjunctiveTool(MapTool):
     def diagnose(
         self, checks: Checks, fitted: Fitted, point_data: PointData, log: Feedback
     ) -> Diagnosis:
-        diagnosis = diagnose(checks, point_data.observations.samples.values)
+        diagnosis = diagnose(
+            checks, point_data.observations.samples.values, cautions=point_data.cautions
+        )
         if len(diagnosis.verdict) == 1:  # there was nothing to judge
             return diagnosis
         return diagnosis.with_sentences(*self.forecasts.calibration().sentences)

@@ -89,7 +89,7 @@ def load_indicators(
     """Return point data with an indicator column for each event. Duplicates are averaged."""
     points, values, labels = _read(options, given is not None, categorical, log)
     if not options.keep_outliers:
-        near = not_stray(points, options.input, log)
+        near = not_stray(points, options, log)
         points, values = points.take(near), values[near]
     # With row numbers as ids, the point data show which rows were kept.
     numbered = dataclasses.replace(points, ids=np.arange(len(values)))
@@ -101,6 +101,7 @@ def load_indicators(
         dataclasses.replace(options, error_field=None, non_detects=non_detects),
         log,
         skip_strays=False,
+        check_kind=False,
     )
     values = with_non_detects(
         values, points.below.get(point_data.variable), options.non_detects, "", SILENT

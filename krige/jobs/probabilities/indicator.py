@@ -147,7 +147,7 @@ class IndicatorTool(MapTool):
     def read(self, log: Feedback) -> PointData:
         request = self.request
         point_data, self.events = load_indicators(
-            request.points, self.thresholds, request.categorical, log
+            request.points.for_request(request), self.thresholds, request.categorical, log
         )
         return point_data
 
@@ -178,7 +178,9 @@ class IndicatorTool(MapTool):
         self, checks: Checks, fitted: Fitted, point_data: PointData, log: Feedback
     ) -> Diagnosis:
         values = point_data.observations.samples.values
-        return diagnose(checks, values, self.wording, self.forecasts.calibration())
+        return diagnose(
+            checks, values, self.wording, self.forecasts.calibration(), point_data.cautions
+        )
 
     def page(self, made: KrigedMap, log: Feedback) -> Page:
         point_data = made.point_data

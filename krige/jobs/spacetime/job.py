@@ -62,7 +62,8 @@ class SpaceTimeTool(LinearTool):
 
     def read(self, log: Feedback) -> PointData:
         request, saved = self.request, self.modelling.spec.saved
-        point_data, self.time_axis = load_records(request.points, request.time.time_field, log)
+        points = request.points.for_request(request)
+        point_data, self.time_axis = load_records(points, request.time.time_field, log)
         if saved and saved.details["time_unit"] != self.time_axis.unit:
             raise ModelError(
                 f"The saved model counts time in {saved.details['time_unit']}s, and these records "

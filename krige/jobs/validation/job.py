@@ -191,7 +191,8 @@ def cross_validate(
         mean = dataclasses.replace(mean, adjustments=None)
     variable = KrigedVariable(scored.observations, mean, estimators[0].model)
     wording = Wording(held=description)
-    diagnosis = diagnose(checks, scored.observations.samples.values, wording)
+    values = scored.observations.samples.values
+    diagnosis = diagnose(checks, values, wording, cautions=point_data.cautions)
     diagnosis = with_advice(diagnosis, variable, checks, scored.names, wording, log)
     diagnosis = diagnosis.with_sentences(_ranking(comparisons))
     diagnosis.tell(log)

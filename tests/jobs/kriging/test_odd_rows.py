@@ -104,7 +104,7 @@ def test_a_mistyped_coordinate_is_named_and_does_not_set_the_grid(kriged, tmp_pa
     assert "Skipped" not in kriged(VALUES, points, at=points[:1], keep_outliers=True).log.text
 
 
-def test_repeats_show_an_error_and_their_dates_are_named(kriged):
+def test_repeats_show_an_error_and_dates_are_named_if_they_explain_it(kriged):
     points, noise = np.repeat(POINTS[:40], 4, axis=0), np.random.default_rng(0).normal(0, 0.3, 160)
     values, dates = (
         np.repeat(VALUES[:40], 4) + noise,
@@ -112,6 +112,6 @@ def test_repeats_show_an_error_and_their_dates_are_named(kriged):
     )
     found = kriged(values, points, POINTS[:40], dates={"sampled": dates})
     assert np.mean(found.variance) == pytest.approx(0.3**2 / 4, rel=0.35)
-    assert any("'sampled'" in w and "space-time" in w for w in found.log.warnings)
-    same_day = kriged(values, points, dates={"sampled": np.repeat(dates[:40], 4)})
-    assert "sampled" not in same_day.log.text
+    assert "sampled" not in found.log.text
+    seasonal = kriged(values + np.tile([0, 1, 2, 1], 40), points, dates={"sampled": dates})
+    assert any("'sampled'" in w and "space-time" in w for w in seasonal.log.warnings)
