@@ -47,7 +47,7 @@ class Pooling:
     at_stations: bool  # whether most records share their place with one of another group
 
 
-class Neighbours:
+class NeighbourPairs:
     """Records, and the pairs of them that are natural neighbours or share a place."""
 
     def __init__(self, xy: FloatArray, values: FloatArray) -> None:

@@ -3,21 +3,22 @@
 import numpy as np
 import pytest
 
-from krige.estimation.pooling import Neighbours
+from krige.estimation.pooling import NeighbourPairs
 from support import exponential, gaussian_field, scattered
 
 XY = scattered(240)
 FIELD = gaussian_field(XY, exponential(1, 600))
-NOISE, OTHER_NOISE = np.random.default_rng(1).normal(size=(2, 240))
+NOISE = np.random.default_rng(1).normal(size=240)
 ROUND = np.arange(240) % 4
-STATIONS, AT_STATIONS = np.repeat(XY[:60], 4, axis=0), np.repeat(FIELD[:60], 4)
+STATIONS = np.repeat(XY[:60], 4, axis=0)
+AT_STATIONS = np.repeat(FIELD[:60], 4)
 LINE = np.arange(240) // 30
 LINES = np.column_stack([np.arange(240) % 30 * 33.0, LINE * 140])
 ON_LINES = np.sin(LINES[:, 0] / 300) + np.cos(LINES[:, 1] / 250)
 
 
 def pooling(xy, values, labels):
-    return Neighbours(xy, values).pooling("column", labels * 1.0, numbers=True)
+    return NeighbourPairs(xy, values).pooling("column", labels * 1.0, numbers=True)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +38,7 @@ def test_the_offsets_of_pooled_groups_are_found(xy, values, groups, at_stations)
 
 
 INNOCENT = {
-    "a second metal": (XY, FIELD + NOISE, np.round(2 * (FIELD + NOISE) + 0.3 * OTHER_NOISE)),
+    "a second metal": (XY, FIELD + NOISE, np.round(2 * (FIELD + NOISE) + 0.3 * NOISE[::-1])),
     "ids": (XY, FIELD, np.arange(240)),
     "station numbers": (STATIONS, AT_STATIONS + 0.1 * NOISE, np.arange(240) // 4),
     "line numbers": (LINES @ [[0.8, 0.6], [-0.6, 0.8]], ON_LINES, LINE),

@@ -34,7 +34,7 @@ class _Coverage(NamedTuple):
     land: float
 
 
-class _Candidate(NamedTuple):
+class _RasterUse(NamedTuple):
     """One way to use a raster, and its values at the trial's points."""
 
     raster: int
@@ -96,22 +96,22 @@ def helpful_covariates(
     return used
 
 
-def _candidates(number: int, raster: Raster, values: FloatArray, log: Feedback) -> list[_Candidate]:
+def _candidates(number: int, raster: Raster, values: FloatArray, log: Feedback) -> list[_RasterUse]:
     """`values` has a column of the raster as a quantity, and one of it as classes."""
     codes = values[np.isfinite(values[:, 1]), 1]
     found = []
     if not raster.has_classes:
-        found.append(_Candidate(number, Covariate(raster.name, categorical=False), values[:, 0]))
+        found.append(_RasterUse(number, Covariate(raster.name, categorical=False), values[:, 0]))
     if not np.any(codes % 1) and len(np.unique(codes)) <= _CLASSES:
-        found.append(_Candidate(number, Covariate(raster.name, categorical=True), values[:, 1]))
+        found.append(_RasterUse(number, Covariate(raster.name, categorical=True), values[:, 1]))
     if not found:
         log.warn(f"'{raster.name}' was not used: merge its classes to at most {_CLASSES}.")
     return found
 
 
 def _trial(
-    observations: Observations, candidates: list[_Candidate], log: Feedback
-) -> list[tuple[_Candidate, float]]:
+    observations: Observations, candidates: list[_RasterUse], log: Feedback
+) -> list[tuple[_RasterUse, float]]:
     """Return the candidates that help, each with the share of the error that it removes."""
     if not candidates:
         return []

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, FloatArray, IntArray, evenly
-from ...estimation.pooling import Neighbours, Pooling
+from ...estimation.pooling import NeighbourPairs, Pooling
 from ...feedback import CancelOnlyFeedback, Feedback, number
 from ...gis.tables.dates import is_time_name, iso_readings
 from ...gis.tables.names import recognised_axes
@@ -50,7 +50,7 @@ def find_pooling(
     columns = _other_columns(options, points, points.rows[some], CancelOnlyFeedback(feedback))
     if not columns:
         return None
-    neighbours = Neighbours(points.xy[some], values[some])
+    neighbours = NeighbourPairs(points.xy[some], values[some])
     found = [
         neighbours.pooling(name, labels, numbers=labels.dtype == float)
         for name, texts in columns.items()
@@ -100,7 +100,7 @@ def _sample(xy: FloatArray, places: IntArray) -> IntArray:
 def _blocks_differ(xy: FloatArray, values: FloatArray, some: IntArray) -> bool:
     """Tell whether neighbours differ by where in the file they stand, as surveys in a row do."""
     blocks = np.unique(some.astype(np.int64) * _BLOCKS // len(xy), return_inverse=True)[1]
-    return bool(blocks.any() and Neighbours(xy[some], values[some]).differ_by(blocks))
+    return bool(blocks.any() and NeighbourPairs(xy[some], values[some]).differ_by(blocks))
 
 
 def _other_columns(

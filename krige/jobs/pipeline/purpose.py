@@ -28,7 +28,7 @@ from ..base.options import Request, values_by_name
 _POINTS_FOR_WIDTH = 1000
 
 
-class _Shapes(NamedTuple):
+class _WantedPlaces(NamedTuple):
     """Polygons and points in one CRS. Without a CRS, they are in that of the survey."""
 
     crs: str | None
@@ -78,24 +78,26 @@ class Purpose:
                     reached[row] |= _distance(place, shapes, shapes.crs or crs) <= width
         return reached[inverse.ravel()]
 
-    def _shapes(self, columns: Columns, log: Feedback) -> Iterator[_Shapes]:
+    def _shapes(self, columns: Columns, log: Feedback) -> Iterator[_WantedPlaces]:
         if self.mask:
             features = read_features(self.mask, log, POLYGONS)
             polygons = polygons_of(features, self.mask.name, log)
-            yield _Shapes(features.crs, [polygon for polygon in polygons if polygon is not None])
+            yield _WantedPlaces(
+                features.crs, [polygon for polygon in polygons if polygon is not None]
+            )
         if box := self.extent:
             corners = np.array([[box.west, box.south], [box.east, box.north]])
-            yield _Shapes(box.crs or self.target_crs, [_box_around(corners)])
+            yield _WantedPlaces(box.crs or self.target_crs, [_box_around(corners)])
         if self.template:
             with open_raster(self.template) as raster:
                 grid = raster.grid
             corners = grid.position(np.array([0, grid.width]), np.array([[0], [grid.height]]))
-            yield _Shapes(grid.crs, [_box_around(corners.reshape(-1, 2))])
+            yield _WantedPlaces(grid.crs, [_box_around(corners.reshape(-1, 2))])
         if self.targets:
             layer = read_targets(self.targets, columns, log)
-            yield _Shapes(layer.features.crs, list(layer.polygons.values()), layer.xy)
+            yield _WantedPlaces(layer.features.crs, list(layer.polygons.values()), layer.xy)
         if self.place:
-            yield _Shapes(self.place.crs, xy=np.array([[self.place.x, self.place.y]]))
+            yield _WantedPlaces(self.place.crs, xy=np.array([[self.place.x, self.place.y]]))
 
 
 def _box_around(xy: FloatArray) -> Any:
@@ -108,7 +110,7 @@ def _box_around(xy: FloatArray) -> Any:
     return box
 
 
-def _distance(place: FloatArray, shapes: _Shapes, crs: str | None) -> float:
+def _distance(place: FloatArray, shapes: _WantedPlaces, crs: str | None) -> float:
     """Return the distance from a place to the nearest of the shapes, in their CRS's unit."""
     if not np.isfinite(place).all():
         return np.inf

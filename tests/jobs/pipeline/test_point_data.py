@@ -104,9 +104,10 @@ def test_a_long_file_is_read_again_only_if_its_end_is_another_survey(
 
 
 def test_directions_are_not_called_good(tmp_path):
-    options = {"fields": ("v",), "resolution": 100, "output_folder": tmp_path}
+    options = {"fields": ("wind_dir",), "resolution": 100, "output_folder": tmp_path}
     for mean, warned in ((0, True), (180, False)):
-        log, source = Log(), table(tmp_path, XY, v=(mean + 20 * (SMOOTH - SMOOTH.mean())) % 360)
+        degrees = (mean + 20 * (SMOOTH - SMOOTH.mean())) % 360
+        log, source = Log(), table(tmp_path, XY, wind_dir=degrees)
         verdict = run(MAKE_MAP, log, input=source, **options).verdict
         assert ("directions" in verdict) == ("vector kriging" in log.text) == warned
         assert ("good" in verdict) != warned
