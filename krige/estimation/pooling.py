@@ -88,8 +88,8 @@ class NeighbourPairs:
         if explained < (_EXPLAINED_AT_STATIONS if at_stations else _EXPLAINED):
             return None
         offsets = self._fit(groups, self._values, overlap)[0]
-        names = [f"{name:.15g}" if numbers else str(name) for name in names.tolist()]
-        return Pooling(column, dict(zip(names, offsets.tolist())), explained, at_stations)
+        texts = [f"{name:.15g}" if numbers else str(name) for name in names.tolist()]
+        return Pooling(column, dict(zip(texts, offsets.tolist())), explained, at_stations)
 
     def differ_by(self, groups: IntArray) -> bool:
         """Tell whether offsets of these groups explain the contrasts, however the groups lie."""
@@ -121,7 +121,8 @@ class NeighbourPairs:
         records, rows = np.unique(first, return_inverse=True)
         weights = 1 / (self._lengths[used] + _JITTER)
         weights /= np.bincount(rows, weights)[rows]
-        contrasts = np.bincount(rows, weights * (values[first] - values[second]))
+        differences = values[first] - values[second]
+        contrasts = np.bincount(rows, weights * differences).astype(float)
         entries = (np.r_[rows, rows], np.r_[groups[first], groups[second]])
         design = csr((np.r_[weights, -weights], entries), shape=(len(records), groups.max() + 1))
         offsets = lsqr(design, contrasts)[0]
