@@ -3,6 +3,8 @@
 The estimate is a sum over all areas' nodes, so it is one smooth surface. Without errors its mean
 over each area is that area's value. A few nodes for each area give the system, whose weights are
 corrected until that holds on many. The variance comes from the nearest areas.
+
+The variance of rates gains two further terms, which `rates.py` explains.
 """
 
 from __future__ import annotations
@@ -17,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray, chunks
+from ..blas import matmul
 from ..estimation.estimator import Sites
 from ..estimation.limits import Limits
 from ..estimation.surface import Evaluated
@@ -30,6 +33,7 @@ from ..neighbourhoods.search import isotropic
 from ..parallel import interruptible
 from ..summation.summation import Summation
 from ..summation.sums import Sum
+from .rates import RateErrors
 from .supports import Area, Supports, reduced
 
 MAX_AREAS = 5000
@@ -65,6 +69,7 @@ class ArealSurface:
     left_out: Prediction  # each area from the others, with the variance of its measurement
     misfit: float  # the largest departure of an area's mean from what it should be
     neighbours: int
+    rate_errors: RateErrors | None  # None if the values are no rates
 
     @property
     def bands(self) -> tuple[str, ...]:
@@ -80,7 +85,7 @@ class ArealSurface:
         threads: int | None,
         feedback: Feedback,
     ) -> ArealSurface:
-        """Solve for the areas, whose values and errors are those of the `samples`."""
+        """Solve for the areas. Any noise of the `samples` is that of counts at the overall rate."""
         count = int(np.clip(2 ** int(np.log2(_ALL_NODES / len(areas))), *_AREA_NODES))
         supports, noise = Supports.of(areas, count, feedback), model.error + samples.noise
         matrix = supports.among(model, feedback) + np.diag(noise)
@@ -92,7 +97,17 @@ class ArealSurface:
         field, mean, misfit = _corrected(model, system, values, noise, areas, threads, feedback)
         near = _NEAREST_WITH_ERRORS if noise.any() else _NEAREST_AREAS
         return cls(
-            model, supports, matrix, samples.coords, field, mean, limits, left_out, misfit, near
+            model=model,
+            supports=supports,
+            matrix=matrix,
+            centres=samples.coords,
+            field=field,
+            mean=mean,
+            limits=limits,
+            left_out=left_out,
+            misfit=misfit,
+            neighbours=near,
+            rate_errors=RateErrors.of(samples, left_out),
         )
 
     def evaluate(self, sites: Sites, feedback: Feedback, quick: bool) -> Evaluated:
@@ -123,7 +138,9 @@ class ArealSurface:
         area = reduced((nodes.coords, weights), count)
         within = Supports(area[0][None], area[1][None]).among(self.model)[0]
         c = self.supports.take(members).with_area(self.model, area)
-        return self._finished(estimate, self._kriging_variance(members, c[:, None], within))
+        inside = matmul(self._inside(members, nodes.coords), weights)
+        variance = self._kriging_variance(members, c[:, None], within, inside[:, None])
+        return self._finished(estimate, variance)
 
     def from_others(self, area: int, members: IntArray, values: FloatArray) -> Prediction:
         """Predict one area's measurement from the `values` of the areas `members`."""
@@ -154,12 +171,25 @@ class ArealSurface:
             targets = places[order[part]]
             members = self._members(targets)
             c = self.supports.take(members).with_places(self.model, targets)
-            variances[order[part]] = self._kriging_variance(members, c, self.model.partial_sill)
+            variances[order[part]] = self._kriging_variance(
+                members, c, self.model.partial_sill, self._inside(members, targets)
+            )
         return variances
 
-    def _kriging_variance(self, members: IntArray, c: FloatArray, prior: Any) -> FloatArray:
-        operator = self._system(members).operator(np.empty((1, len(members), 0)))
-        return operator.apply(c[None], np.ones((1, 1, c.shape[1])), prior)[1][0]
+    def _kriging_variance(
+        self, members: IntArray, c: FloatArray, prior: Any, inside: FloatArray
+    ) -> FloatArray:
+        # Kriging a column of the identity matrix gives one area's weights.
+        columns = np.eye(len(members), len(members) if self.rate_errors else 0)
+        operator = self._system(members).operator(columns[None])
+        weights, variance, _ = operator.apply(c[None], np.ones((1, 1, c.shape[1])), prior)
+        if not self.rate_errors:
+            return variance[0]
+        return variance[0] + self.rate_errors.added_variance(members, weights[0], inside)
+
+    def _inside(self, members: IntArray, places: FloatArray) -> FloatArray:
+        """Return 1 where a place lies in a member, by its nearest node, and otherwise 0."""
+        return (members[:, None] == self._owners(places, 1).T).astype(float)
 
     def _members(self, places: FloatArray) -> IntArray:
         """Return the areas that lie nearest to any of the places, by their centres or nodes."""

@@ -3,8 +3,10 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from gis_support import box, read_layer, read_raster, run, write_layer, write_points
+from krige.areal.rates import RateErrors
 from krige.errors import InputError
 from krige.jobs.areal.job import JOB
+from krige.kriging.samples import Prediction, Samples
 from support import Log, scattered
 
 EDGES = np.array([0, 100, 300, 400, 700, 800, 1000])
@@ -42,6 +44,16 @@ def test_it_equals_a_dense_solve_on_cells(tmp_path, rates):
     right = np.vstack([means @ c @ wanted.T, np.ones(len(wanted))])
     weights = np.linalg.solve(matrix, right)
     variance = np.einsum("ij,ji->i", wanted @ c, wanted.T) - (weights * right).sum(axis=0)
+
+    if rates:
+        precision = np.linalg.inv(matrix)[:-1, :-1]
+        held = 1 / precision.diagonal()
+        left_out = Prediction(values - held * (precision @ values), held, np.zeros(36))
+        errors = RateErrors.of(Samples.of(np.zeros((36, 2)), values).replace(noise=noise), left_out)
+        kriged = values - noise * (precision @ values)
+        excess = np.maximum(100 * kriged / people - noise, 0)
+        inside = (means > 0) @ wanted.T
+        variance += excess @ weights[:-1] ** 2 + errors.outbreak @ (inside - weights[:-1]) ** 2
 
     shapes = [box(*own) for own in others] + [f"POINT ({x} {y})" for x, y in CELLS[places]]
     options.update(
@@ -118,3 +130,20 @@ def test_refusals(tmp_path):
     polygons = districts(tmp_path / "d.gpkg", v=np.arange(36) - 1, n=np.full(36, 99))
     with pytest.raises(InputError, match="cannot be negative, as at feature 1"):
         run(JOB, input=polygons, population_field="n", **given)
+
+
+@pytest.mark.parametrize("cases", [4, 46])
+def test_the_error_of_a_rate_follows_its_own_count(tmp_path, cases):
+    counts = np.random.default_rng(1).poisson(4, 36)
+    counts[14] = cases
+    polygons = districts(tmp_path / "d.gpkg", v=counts, n=np.full(36, 3000))
+    options = {"population_field": "n", "per": 3000.0, "model": "exponential(sill=9, range=400)"}
+    outputs = {"targets": polygons, "output_features": tmp_path / "o.gpkg"}
+    run(JOB, input=polygons, field="v", **options, **outputs)
+    found = read_layer(tmp_path / "o.gpkg")
+    errors = np.sqrt(found["variance"])
+    assert abs(found["estimate"][14] - cases) < 1.96 * errors[14]
+    # Counting alone has an error of the count's square root, which is 2 for most districts.
+    assert (errors[14] > np.sqrt(cases)) == (cases == 46)
+    assert np.median(errors) < 2
+    assert found["estimate"].mean() == pytest.approx(counts.mean(), rel=0.01)
