@@ -1,4 +1,4 @@
-"""Kriges both components of a vector: under a law, or each alone."""
+"""Kriges the components of a vector: under a law, or each alone."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ class Flow:
         return cls(law, tuple(estimators), components)
 
     def outliers(self) -> BoolArray:
-        """Tell which vectors have almost no weight in either component."""
+        """Tell which vectors have almost no weight in any component."""
         found = np.zeros(len(self.components[0]), bool)
         for estimator, component in zip(self.estimators, self.components):
             if adjusted := estimator.mean.adjustments:

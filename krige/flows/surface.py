@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,16 @@ def turned(east: FloatArray, north: FloatArray, angle: FloatArray) -> tuple[Floa
     return east * cosine + north * sine, north * cosine - east * sine
 
 
+class PlaneVectors(NamedTuple):
+    """Estimates along two horizontal axes, with the covariance matrix of their errors."""
+
+    x: FloatArray
+    y: FloatArray
+    xx: FloatArray
+    yy: FloatArray
+    xy: FloatArray
+
+
 @dataclass(frozen=True)
 class VectorSurface:
     """`parts` are the surfaces of the components along the axes of the space, and of their sum."""
@@ -42,7 +52,7 @@ class VectorSurface:
     parts: tuple[Surface, ...]
     north: Callable[[FloatArray], FloatArray]  # the user's north, clockwise from the second axis
     sign: int
-    local: tuple[LocalScale | None, ...] = (None, None)  # of each component
+    local: tuple[LocalScale | None, ...]  # of each component
 
     @property
     def bands(self) -> tuple[str, ...]:
@@ -52,7 +62,7 @@ class VectorSurface:
         """Return the bands at points or cells."""
         found = [part.evaluate(sites, feedback, quick) for part in self.parts]
         factors = [scale.at(sites, feedback) if scale else 1.0 for scale in self.local]
-        return self._combined(found, factors, self.north(sites.coords))
+        return self._combined(found, factors, sites.coords)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
         """Return the bands of the mean vector over an area."""
@@ -60,14 +70,20 @@ class VectorSurface:
         factors = [
             scale.over_area(nodes, weights, feedback) if scale else 1.0 for scale in self.local
         ]
-        return self._combined(found, factors, self.north((weights @ nodes.coords)[None]))
+        return self._combined(found, factors, (weights @ nodes.coords)[None])
 
-    def _combined(
-        self, found: list[Evaluated], factors: Sequence[FloatArray | float], angle: FloatArray
-    ) -> Evaluated:
+    def in_plane(self, found: Sequence[Evaluated], places: FloatArray) -> PlaneVectors:
+        """Return the vectors at the places, from the bands of the parts."""
         (x, xx), (y, yy), *total = (bands for bands, _ in found)
         bound = np.sqrt(xx * yy)
         xy = np.clip((total[0][1] - xx - yy) / 2, -bound, bound) if total else 0 * bound
+        return PlaneVectors(x, y, xx, yy, xy)
+
+    def _combined(
+        self, found: list[Evaluated], factors: Sequence[FloatArray | float], places: FloatArray
+    ) -> Evaluated:
+        x, y, xx, yy, xy = self.in_plane(found, places)
+        angle = self.north(places)
         xx, yy = xx * factors[0], yy * factors[1]
         xy = xy * np.sqrt(factors[0] * factors[1])
 

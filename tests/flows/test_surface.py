@@ -19,7 +19,7 @@ def bands_of(vector, north=0.0, sign=1):
         return SimpleNamespace(evaluate=lambda *_: (list(np.array(bands)), Counter()))
 
     parts = tuple(map(part, np.array([[1.0, 0], [0, 1], [1, 1]])))
-    surface = VectorSurface(parts, lambda places: np.radians([north]), sign)
+    surface = VectorSurface(parts, lambda places: np.radians([north]), sign, (None, None))
     bands = surface.evaluate(Sites.at(np.zeros((1, 2))), SILENT, False)[0]
     return dict(zip(surface.bands, np.ravel(bands)))
 

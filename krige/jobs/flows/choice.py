@@ -122,10 +122,10 @@ def _each_alone(
     search: Search,
     log: Feedback,
 ) -> Flow:
-    first, second = RecordingFeedback(log), WarnOnceFeedback(log)
-    second.warnings = first.warnings  # what holds for both components is said once
+    first, later = RecordingFeedback(log), WarnOnceFeedback(log)
+    later.warnings = first.warnings  # what holds for all components is said once
     estimators = []
-    for spec, point_data, told in zip(specs, data, (first, second)):
+    for spec, point_data, told in zip(specs, data, (first, later, later)):
         estimators.append(fit_recipe(recipe, spec, point_data.observations, search, told)[1])
         warn_of_adjustments(point_data, estimators[-1].mean, recipe, log)
     return Flow("none", tuple(estimators), [point_data.observations for point_data in data])

@@ -14,9 +14,10 @@ from ...cells.grid import Grid
 from ...errors import InputError
 from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback
 from ...flows.fitted import FittedFlow
+from ...flows.globe import FittedGlobalFlow
 from ...flows.surface import BANDS
 from ...gis.crs import transform
-from ...gis.north import north_at
+from ...gis.north import compass_at, north_at
 from ...gis.outline import is_sampled
 from ...gis.raster import open_raster
 from ...gis.sampling import sample
@@ -24,6 +25,7 @@ from ...gis.sources import RasterSource
 from ...gis.staging import Stage
 from ...gis.vectors.features import Features
 from ...gis.vectors.writing import write_features
+from ...models.model import Model
 from ...neighbourhoods.search import Search
 from ...recipes.recipe import VECTORS, Recipe
 from ...recipes.settling import Floor
@@ -40,7 +42,7 @@ from ..pipeline.point_data import PointData
 from .choice import chosen_flow
 from .options import LAWS, VectorKriging
 from .pages import flow_page
-from .reading import load_vectors
+from .reading import GLOBE_AXES, load_vectors
 
 _ARROWS_ACROSS = 30
 # The field that tells which arrows lie in the area that the points have sampled.
@@ -55,7 +57,7 @@ class FlowResult(MapResult):
 
 
 class VectorTool(MapTool):
-    """Both components are read alike. The first stands for the points."""
+    """All components are read alike. The first stands for the points."""
 
     wording = Wording(held="The components of points left out one at a time")
     arrows: Features | None = None
@@ -64,13 +66,13 @@ class VectorTool(MapTool):
         options = ModelOptions(model=request.model, model_file=request.model_file)
         spec = model_spec(options, {VECTORS: parse_several, **VARIOGRAMS})
         refuse_transformed(spec.saved, "a vector's components are kriged as they are")
-        self.law, self.specs = request.law, [spec.model] * 2
+        self.law, self.specs = request.law, [spec.model]
         if spec.saved and spec.saved.kind == VECTORS:
             law = spec.saved.details.get("law")
-            if law not in list(LAWS) or len(spec.saved.models) > 2:
+            if law not in list(LAWS) or len(spec.saved.models) > len(GLOBE_AXES):
                 raise damaged(str(request.model_file), "its law or its formulas are not valid")
             self.law = law if request.law == "automatic" else request.law
-            self.specs = [spec.saved.models[0], spec.saved.models[-1]]
+            self.specs = list(spec.saved.models)
         modelling = Modelling.of(request, files, log, spec, takes_trend=False)
         # A component has no limits, whatever a saved variogram says.
         modelling = modelling.with_spec(floor=Floor.NEVER, minimum=-math.inf, maximum=math.inf)
@@ -78,35 +80,50 @@ class VectorTool(MapTool):
         self.needs_grid = bool(request.output_arrows)
 
     def read(self, log: Feedback) -> PointData:
-        east, north = load_vectors(self.request, log)
-        if not east.space.regional and self.request.vectors.north == "grid":
+        first, *others = load_vectors(self.request, log)
+        if not first.space.regional and self.request.vectors.north == "grid":
             raise InputError(
                 "These points span too much of the globe for grid NORTH. Use true north."
             )
         attach = self.modelling.attach
-        self.components = [attach(east, log), attach(north, CancelOnlyFeedback(log))]
+        self.components = [attach(first, log)]
+        self.components += [attach(other, CancelOnlyFeedback(log)) for other in others]
         return self.components[0]
 
     def fit(self, point_data: PointData, search: Search, log: Feedback) -> tuple[Recipe, Fitted]:
         vectors = self.request.vectors
         recipe = self.modelling.recipe(point_data, log)
-        self.flow = chosen_flow(self.law, self.specs, recipe, self.components, search, log)
+        # Where there are fewer formulas than components, the last one serves the rest.
+        last = len(self.specs) - 1
+        specs = [self.specs[min(number, last)] for number in range(len(self.components))]
+        self.flow = chosen_flow(self.law, specs, recipe, self.components, search, log)
         log.info(f"Law: {LAWS[self.flow.law].lower()}. Model: {self.formula}")
         log.info(f"Neighbourhood: {self.flow.estimators[0].predictor.neighbourhood}.")
         recipe = recipe.replace(
             kind=VECTORS,
-            models=tuple(estimator.model for estimator in self.flow.estimators[:2]),
+            models=self.models,
             variable=", ".join(vectors.fields()),
             details={"law": self.flow.law},
         )
+        if not point_data.space.regional:
+            compass = functools.partial(compass_at, space=point_data.space)
+            return recipe, FittedGlobalFlow(self.flow, compass, vectors.sign)
         north = functools.partial(north_at, space=point_data.space, true=vectors.north == "true")
         return recipe, FittedFlow(self.flow, north, vectors.sign)
 
     @property
+    def models(self) -> tuple[Model, ...]:
+        """The model of each component."""
+        return tuple(estimator.model for estimator in self.flow.estimators[: len(self.components)])
+
+    @property
     def formula(self) -> str:
         """The model, or that of each component under its name."""
-        east, north = (str(estimator.model) for estimator in self.flow.estimators[:2])
-        return east if east == north else f"east: {east}; north: {north}"
+        formulas = [str(model) for model in self.models]
+        if len(set(formulas)) == 1:
+            return formulas[0]
+        names = ("east", "north") if len(formulas) == 2 else GLOBE_AXES
+        return "; ".join(f"{name}: {formula}" for name, formula in zip(names, formulas))
 
     def metadata(self) -> dict[str, str]:
         vectors = self.request.vectors

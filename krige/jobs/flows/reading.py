@@ -1,8 +1,9 @@
-"""Reads vectors, as components along the axes of the space in which they are kriged."""
+"""Reads vectors, as components along fixed axes: two in a region, and three on the globe."""
 
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,16 +11,19 @@ from ...arrays import FloatArray
 from ...errors import InputError
 from ...feedback import CancelOnlyFeedback, Feedback, counted
 from ...flows.surface import components, turned
-from ...gis.north import north_at
+from ...gis.north import compass_of, north_at
 from ...gis.space import Space, choose_space
 from ...gis.vectors.points import read_points
 from ..pipeline.odd_rows import not_stray
 from ..pipeline.point_data import PointData, point_columns, point_data_of, point_source, usable_rows
 from .options import VectorKriging, VectorOptions
 
+# The geocentric axes: towards the longitudes 0° and 90° E on the equator, and the North Pole.
+GLOBE_AXES = ("X", "Y", "Z")
+
 
 def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
-    """Return the point data of both components. Vectors that share a place are averaged."""
+    """Return the point data of each component. Vectors that share a place are averaged."""
     options, vectors = request.points, request.vectors
     fields = vectors.fields()
     numbers = (*fields, options.error_field) if options.error_field else fields
@@ -43,13 +47,23 @@ def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     north_is = "true north" if vectors.north == "true" and points.crs else "grid north"
     say = log.warn if vectors.speed_field and vectors.sign > 0 else log.info
     say(f"Directions tell {sense}, clockwise from {north_is}. DIRECTION_SENSE and NORTH set this.")
-    angles = north_at(space.place(points.xy, points.crs), space, vectors.north == "true")
-    along_axes = turned(values[0], values[1], angles)
+    along_axes: Sequence[FloatArray]
+    if space.regional or not points.crs:
+        angles = north_at(space.place(points.xy, points.crs), space, vectors.north == "true")
+        along_axes, names = turned(values[0], values[1], angles), list(fields)
+    else:
+        along_axes = list((compass_of(points.xy, points.crs) * values[:, None]).sum(axis=0))
+        names = [f"{fields[0]}, {fields[1]} along {axis}" for axis in GLOBE_AXES]
+        log.info(
+            "The points span much of the globe, so the vectors are kriged along the Earth's "
+            "geocentric axes X, Y and Z."
+        )
+    logs = [log, CancelOnlyFeedback(log), CancelOnlyFeedback(log)]
     return [
         point_data_of(
             points, column, dataclasses.replace(options, field=name), told, space, skip_strays=False
         )
-        for column, name, told in zip(along_axes, fields, (log, CancelOnlyFeedback(log)))
+        for column, name, told in zip(along_axes, names, logs)
     ]
 
 

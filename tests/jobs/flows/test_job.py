@@ -125,6 +125,44 @@ def test_a_flow_crosses_the_pole(tmp_path, crs):
     np.testing.assert_allclose(found["direction"], expected, atol=0.1)
 
 
+def compass(lonlat):
+    """The upward, eastward and northward unit vectors on a sphere."""
+    lon, lat = np.radians(lonlat).T
+    up = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    east = np.column_stack([-np.sin(lon), np.cos(lon), 0 * lon])
+    return up, east, np.cross(up, east)
+
+
+@pytest.mark.parametrize("southernmost", [55, -80])
+def test_a_flow_around_the_globe_keeps_its_speed_at_the_pole(tmp_path, southernmost):
+    def rotation(lonlat):
+        up, east, north = compass(lonlat)
+        vectors = np.cross([6, 8, 0], up)
+        return {"u": (vectors * east).sum(axis=1), "v": (vectors * north).sum(axis=1)}
+
+    xy = np.random.default_rng(0).uniform([-180, southernmost], [180, 82], (50, 2))
+    targets = np.array([[0, 90], [-120, 89.5], [60, 89.5], [180, 70], [-179.9, 70]])
+    given, saved = (xy, targets, rotation(xy)), tmp_path / "m.json"
+    found, result = krige(tmp_path, *given, crs="EPSG:4326", **COMPONENTS, output_model=saved)
+    expected = list(rotation(targets).values())
+    np.testing.assert_allclose([found["east"], found["north"]], expected, atol=0.1)
+    assert result.cv_rmse < 0.2
+    again = krige(tmp_path, *given, crs="EPSG:4326", **COMPONENTS, model_file=saved)[0]
+    np.testing.assert_allclose(again["speed"], found["speed"])
+
+
+def test_on_the_globe_a_model_is_still_that_of_one_component(tmp_path):
+    xy = np.array([[0, 0], [100, 40], [-150, -60], [30, 80.0]])
+    fields, targets = {"u": [1, 2, 3, 4], "v": [0, -1, 2, 1]}, np.vstack([xy, [50, -30]])
+    options = {"crs": "EPSG:4326", "model": "exponential(sill=2, range=1000)", **COMPONENTS}
+    found = krige(tmp_path, xy, targets, fields, **options)[0]
+    np.testing.assert_allclose(
+        [found["east"][:4], found["north"][:4]], [*fields.values()], atol=1e-6
+    )
+    # Far from four independent points, it is the sill plus the variance of their mean.
+    assert [found["east_variance"][4], found["north_variance"][4]] == pytest.approx([2.5, 2.5])
+
+
 def test_directions_may_be_compass_points_and_bearings(tmp_path):
     written = {"NNE": 22.5, "south-west": 225, "w": 270, "N30W": 330, "S 12°30' E": 167.5}
     written.update({"135°": 135, "45": 45, "VRB": None, "N95E": None})
