@@ -9,11 +9,13 @@ have the covariance
 The Tⱼ are a level, a steady and a growing rate, and slow changes of three lengths. The diagonal D
 says how disturbed each date is. The aⱼ and b are fitted by likelihood in rings of like frequency
 (Whittle 1953), so neither part needs a variogram of a given shape. Both are taken to be alike
-everywhere.
+everywhere, so a small and rare feature is flattened. It is found by comparing the result with those
+of filters that smooth less, and their difference is added to the error there.
 """
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +38,17 @@ _STEPS = 15
 SLOW_STEPS = 8
 # D is drawn towards 1, as if by this many further frequencies.
 _PRIOR_FREQUENCIES = 10
+# The filters that smooth less let these shares of the frequencies pass. They suit features that are
+# about 2, 8 and 32 cells wide.
+_PASSED_SHARES = (1, 1 / 16, 1 / 256)
+# They expect a feature to have this many times the variance of the disturbance of its size.
+_FEATURE_STRENGTH = 5
+# They still flatten it, and restore only about this share of what was lost.
+_RESTORED = 0.5
+# Chance makes two filters differ by this many standard deviations at under one cell in a million.
+_BEYOND_CHANCE = 5.0
+# From such a cell, a feature reaches as far as they differ by this many.
+_FEATURE_EDGE = 1.5
 
 
 @dataclass(frozen=True)
@@ -90,21 +103,78 @@ class StackFilter:
 
         With a `reference` date, both are of the change since then.
         """
-        flat, count = spectra.reshape(len(spectra), -1), self.fast.shape[1]
-        result, variances = np.empty((count, flat.shape[1]), flat.dtype), np.zeros(count)
-        wanted = np.eye(count) - (0 if reference is None else np.eye(count)[reference])
-        for ring, slow, fast in zip(self.rings, self.slow, self.fast):
-            observed = np.isfinite(fast)
-            c = matmul(slow[observed], wanted.T)
-            weights = solve(slow[np.ix_(observed, observed)] + np.diag(fast[observed]), c)
-            prior = np.einsum("ab,ab->a", matmul(wanted, slow), wanted)
-            variances += (
-                np.maximum(prior - (weights * c).sum(axis=0), 0) * len(ring) / flat.shape[1]
+        weights, wanted = self._weights(reference), self._wanted(reference)
+        c = np.array([matmul(wanted, slow) for slow in self.slow])
+        errors = np.einsum("rab,ab->ra", c, wanted) - np.einsum(
+            "rab,rab->ra", weights, c[:, :, self._observed]
+        )
+        return self._weighted(spectra, weights, feedback), self._shares @ np.maximum(errors, 0)
+
+    def flattening(
+        self, spectra: FloatArray, shape: FloatArray, reference: int | None, feedback: Feedback
+    ) -> FloatArray:
+        """Return the square of what the filter takes from small features, at each date and cell.
+
+        It is 0 where there is none. `shape` is the covariance of a feature between the dates.
+        """
+        weights, seen = self._weights(reference), self._observed
+        measured = self.slow[:, seen][:, :, seen] + self.fast[:, seen, None] * np.eye(seen.sum())
+        passed = np.cumsum(self._shares) - self._shares / 2
+        squares = np.zeros((len(seen), *spectra.shape[1:]), spectra.dtype)
+        for share in _PASSED_SHARES:
+            disturbance = np.interp(share, passed, np.median(self.fast[:, seen], axis=1))
+            sills = _FEATURE_STRENGTH * disturbance * np.exp(-passed / share)
+            sharper = dataclasses.replace(self, slow=self.slow + sills[:, None, None] * shape)
+            change = sharper._weights(reference) - weights
+            by_ring = [(matmul(rows, c) * rows).sum(axis=1) for rows, c in zip(change, measured)]
+            by_chance = (self._shares @ np.array(by_ring))[:, None, None]
+            found = from_spectra(self._weighted(spectra, change, feedback))
+            found **= 2
+            found *= ndimage.binary_propagation(
+                found > _BEYOND_CHANCE**2 * by_chance, mask=found > _FEATURE_EDGE**2 * by_chance
             )
+            np.maximum(squares, found, out=squares)
+        squares /= _RESTORED**2
+        return squares
+
+    @property
+    def _observed(self) -> BoolArray:
+        return np.isfinite(self.fast[0])
+
+    @property
+    def _shares(self) -> FloatArray:
+        """Each ring's share of all frequencies."""
+        counts = np.array([len(ring) for ring in self.rings])
+        return counts / counts.sum()
+
+    def _wanted(self, reference: int | None) -> FloatArray:
+        """Return the matrix that turns the slow part into its change since the reference date."""
+        identity = np.eye(self.fast.shape[1])
+        return identity if reference is None else identity - identity[reference]
+
+    def _weights(self, reference: int | None) -> FloatArray:
+        """Return the kriging weights, with the shape (rings, dates, observed dates)."""
+        seen, wanted = self._observed, self._wanted(reference)
+        weights = []
+        for slow, fast in zip(self.slow, self.fast):
+            measured = slow[np.ix_(seen, seen)] + np.diag(fast[seen])
+            weights.append(solve(measured, matmul(slow[seen], wanted.T)).T)
+        return np.array(weights)
+
+    def _weighted(self, spectra: FloatArray, weights: FloatArray, feedback: Feedback) -> FloatArray:
+        """Return the spectra at all dates that each ring's weights give."""
+        flat = spectra.reshape(len(spectra), -1)
+        result = np.empty((weights.shape[1], flat.shape[1]), flat.dtype)
+        for ring, rows in zip(self.rings, weights):
             for part in chunks(len(ring), 50_000):
                 feedback.check()
-                result[:, ring[part]] = matmul(weights.T, flat[:, ring[part]].astype(float))
-        return result.reshape(count, *spectra.shape[1:]), variances
+                result[:, ring[part]] = matmul(rows, flat[:, ring[part]].astype(float))
+        return result.reshape(-1, *spectra.shape[1:])
+
+
+def feature_shape(times: FloatArray, shortest: float) -> FloatArray:
+    """Return the covariance between the dates of a feature that may change in any slow way."""
+    return _slow_covariances(times, shortest).mean(axis=0)
 
 
 def spectra_of(stack: FloatArray) -> FloatArray:

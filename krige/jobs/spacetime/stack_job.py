@@ -18,7 +18,14 @@ from ...gis.staging import Stage
 from ...report import plots, scales
 from ...report.figures import BLUE, GREY, Picture, picture, plain
 from ...report.page import Page
-from ...spacetime.stacks import SLOW_STEPS, StackFilter, fill_gaps, from_spectra, spectra_of
+from ...spacetime.stacks import (
+    SLOW_STEPS,
+    StackFilter,
+    feature_shape,
+    fill_gaps,
+    from_spectra,
+    spectra_of,
+)
 from ..base.common_options import report_option
 from ..base.job import Job
 from ..base.options import POSITIVE, Kind, Request, option, outcome
@@ -101,9 +108,13 @@ def filter_stack(request: FilterStack, stage: Stage, log: RecordingFeedback) -> 
     seen = np.pad(observed, (0, len(times) - len(observed)))
     fitted = StackFilter.fit(spectra, times, seen, shortest, _cell(stack), log)
     log.progress(0.6)
-    spectra, variances = fitted.applied(spectra, reference, log)
-    slow = from_spectra(spectra[: len(values)])
+    variances = fitted.flattening(spectra, feature_shape(times, shortest), reference, log)
     variances = variances[: len(values)]
+    flattened = int(np.count_nonzero(variances.any(axis=0) & ~empty))
+    spectra, usual_variances = fitted.applied(spectra, reference, log)
+    usual_variances = usual_variances[: len(values)]
+    variances += usual_variances[:, None, None]
+    slow = from_spectra(spectra[: len(values)])
     slow += level
     slow[:, empty] = np.nan
     _write(stage.path(request.output), stack, slow, variances, "slow", log)
@@ -118,15 +129,19 @@ def filter_stack(request: FilterStack, stage: Stage, log: RecordingFeedback) -> 
     ]
     result = StackResult(
         disturbance=float(np.sqrt(np.mean(np.square(sizes)))),
-        standard_error=float(np.sqrt(variances.mean())),
+        standard_error=float(np.sqrt(usual_variances.mean())),
     )
     worst = np.array(labels)[observed][np.argmax(sizes)]
     verdict = [
         f"A disturbance of {number(result.disturbance)} (RMS) was removed, and the slow change is "
         f"known to about {number(result.standard_error)}.",
-        f"The most disturbed layer is {worst}. The standard error is the same for all cells: it is "
-        "too small where the change is strongest, and a sudden step is smoothed.",
+        f"The most disturbed layer is {worst}. A sudden step is smoothed over several dates.",
     ]
+    if flattened:
+        verdict.append(
+            f"At {counted(flattened, 'cell')}, the filter flattens a small feature or the noise is "
+            "unusually strong. The variance is larger there, and shows where they are."
+        )
     for sentence in verdict:
         log.info(sentence)
     if request.report:

@@ -70,3 +70,18 @@ def test_files_named_by_date_and_a_reference_date(tmp_path):
     files[3] = write_raster(tmp_path / "other.tif", seen[3, 1:], PLACE)
     with pytest.raises(InputError, match="has another grid"):
         run(JOB, rasters=files, output=tmp_path / "f.tif")
+
+
+@pytest.mark.parametrize("depth", [0, 8])
+def test_the_interval_widens_at_a_small_bowl_and_nowhere_else(tmp_path, depth):
+    truth, seen = interferograms(np.arange(20.0))
+    squared = ((np.indices((64, 64)) - 15) ** 2).sum(axis=0)
+    bowl = -depth * np.exp(-squared / 2) * np.linspace(0, 1, 20)[:, None, None]
+    stack, log = write_raster(tmp_path / "s.tif", seen + bowl, PLACE), Log()
+    run(JOB, log, rasters=[stack], output=tmp_path / "f.tif")
+    estimate, variance = np.split(read_raster(tmp_path / "f.tif").bands, 2)
+    errors = (estimate - truth - bowl)[10:, 15, 15]
+    assert (np.abs(errors) < 1.96 * np.sqrt(variance[10:, 15, 15])).all()
+    widened = variance[-1] > variance[-1].min()
+    assert widened[15, 15] == ("flattens a small feature" in log.text) == bool(depth)
+    assert widened.mean() <= (0.05 if depth else 0)
