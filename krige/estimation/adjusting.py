@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..feedback import Feedback
 from ..fitting.parameters import residuals
 from ..kriging.samples import Samples
@@ -19,6 +19,7 @@ from .observations import Observations
 from .odd_points import gross_outliers
 from .propagation import Inexact, Propagation
 from .transform_fit import fit_transform
+from .transforms import Transform
 
 # An outlier gets this many times the variance of the other scores as its error.
 _OUTLIER_NOISE = 30
@@ -97,9 +98,7 @@ class Adjuster:
         every = Adjustments(
             observations.rows, scores, samples.noise, lower, upper, own_noise, outlier
         )
-        tied = (
-            ranged if observations.below is None else ranged[np.isnan(observations.below[ranged])]
-        )
+        tied = ranged[~observations.censored[ranged]]
         exact = None
         if len(tied) and not (model and model.error):
             exact = ExactValues(raw.coords[tied], raw.values[tied], observations.frame.tolerance)
@@ -135,8 +134,7 @@ def _outliers(
     raw = observations.samples
     index, expected = gross_outliers(raw.coords, raw.values, threads, feedback)
     odd = (raw.values[index] - expected) ** 2 > 16 * raw.noise[index]
-    if observations.below is not None:
-        odd &= np.isnan(observations.below[index])
+    odd &= ~observations.censored[index]
     if odd.any() and (observations.covariates.shape[1] or mean.transform.name != "none"):
         scores = residuals(mean.samples(observations))
         # Ranks hide how far off a value is.
@@ -150,43 +148,57 @@ def _outliers(
 
 def _inexact(observations: Observations, mean: Mean, outliers: IntArray) -> Inexact:
     raw, transform = observations.samples, mean.transform
-    index: IntArray = np.zeros(0, int)
-    lower = upper = raw.values
+    lower, upper = raw.values.copy(), raw.values.copy()
+    noisy: BoolArray | bool = False
+    # Untransformed, a non-detect keeps its expected value, as its interval would reach below 0.
+    censored = observations.censored & ~observations.non_detects
     if transform.name != "none" and np.ptp(raw.values):
         scores = transform.forward(raw.values)
         lower, upper = (np.where(raw.noise > 0, scores, b) for b in transform.intervals(raw.values))
-        if observations.below is not None:
-            censored = ~np.isnan(observations.below)
-            lower[censored] = -np.inf
-            upper[censored] = transform.forward(observations.below[censored])
+        censored = observations.censored
         noisy = (
             raw.noise.any() and transform.noise(raw.values, raw.noise) > _SMALL_NOISE * scores.var()
         )
-        index = np.setdiff1d(np.flatnonzero((lower < upper) | noisy), outliers)
+    if observations.bounds is not None and np.ptp(raw.values):
+        lower[censored], upper[censored] = _score_bounds(observations.bounds[censored], transform).T
+    index = np.setdiff1d(np.flatnonzero((lower < upper) | noisy), outliers)
     offset = np.broadcast_to(mean.offset(observations.covariates), len(raw))
     return Inexact(index, lower, upper, raw.values, raw.noise, offset, transform).take(index, index)
 
 
+def _score_bounds(bounds: FloatArray, transform: Transform) -> FloatArray:
+    """Transform the finite ends of intervals. One at or below the floor is put just above it."""
+    ends, finite = bounds.copy(), np.isfinite(bounds)
+    ends[finite] = transform.forward(
+        np.maximum(ends[finite], np.nextafter(transform.floor, np.inf))
+    )
+    return ends
+
+
 def with_expected_non_detects(observations: Observations, feedback: Feedback) -> Observations:
-    """Give each non-detect the value to be expected below its limit, given the points around it.
+    """Give each censored value the one to be expected in its interval, given the points around it.
 
     That takes a Gaussian field, so the values are Box-Cox transformed for the purpose.
     """
-    raw, below = observations.samples, observations.below
-    if below is None or len(np.unique(raw.values[np.isnan(below)])) < 3 or np.isnan(below).all():
+    raw, bounds, censored = observations.samples, observations.bounds, observations.censored
+    if bounds is None or not censored.any() or len(np.unique(raw.values[~censored])) < 3:
         return observations
-    transform = fit_transform("boxcox", raw.values, below)
+    transform = fit_transform("boxcox", raw.values, bounds)
     mean = constant_mean(transform)
     inexact = _inexact(observations, mean, np.zeros(0, int))
     propagation = Propagation(mean.samples(observations), inexact, observations.frame)
     centre, variance = propagation.settled(propagation.simple_model(feedback), feedback)[1]
-    censored = ~np.isnan(below[inexact.index])
-    index = inexact.index[censored]
-    centre, deviation = centre[censored, None], np.sqrt(variance[censored, None])
-    shares = special.ndtr(np.maximum((inexact.upper[censored, None] - centre) / deviation, -30))
+    chosen = censored[inexact.index]
+    index = inexact.index[chosen]
+    below = observations.non_detects[index, None]
+    # With a negative deviation, the tail above a limit is worked out as the tail below one is.
+    deviation = np.sqrt(variance[chosen, None]) * np.where(below, 1, -1)
+    centre = centre[chosen, None]
+    limits = np.where(below, inexact.upper[chosen, None], inexact.lower[chosen, None])
+    shares = special.ndtr(np.maximum((limits - centre) / deviation, -30))
     scores = centre + deviation * special.ndtri(shares * (np.arange(32) + 0.5) / 32)
+    lowest, highest = bounds[index].T
+    lowest = np.where(below[:, 0], 0.01 * highest, lowest)
     values = raw.values.copy()
-    values[index] = np.clip(
-        transform.inverse(scores).mean(axis=1), 0.01 * below[index], below[index]
-    )
+    values[index] = np.clip(transform.inverse(scores).mean(axis=1), lowest, highest)
     return observations.replace(samples=raw.replace(values=values))

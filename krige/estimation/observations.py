@@ -28,11 +28,22 @@ class Observations:
     frame: Frame
     rows: IntArray  # for each, its first row in the input
     covariates: FloatArray  # (n, q): covariates, or a known mean
-    below: FloatArray | None = None  # the limit of each non-detect; NaN for other values
+    # (n, 2): the interval that holds a censored value, such as (20, ∞); NaN for other values
+    bounds: FloatArray | None = None
     scatter: FloatArray | None = None  # the variance among each place's repeats, if any differ
 
     def __len__(self) -> int:
         return len(self.samples)
+
+    @property
+    def censored(self) -> BoolArray:
+        """Which values are only known to lie in an interval."""
+        return np.zeros(len(self), bool) if self.bounds is None else ~np.isnan(self.bounds[:, 0])
+
+    @property
+    def non_detects(self) -> BoolArray:
+        """Which values are only known to lie below a limit."""
+        return np.zeros(len(self), bool) if self.bounds is None else np.isneginf(self.bounds[:, 0])
 
     def take(self, index: IntArray | BoolArray | slice) -> Observations:
         """Select some of the observations."""
@@ -41,7 +52,7 @@ class Observations:
             frame=self.frame,
             rows=self.rows[index],
             covariates=self.covariates[index],
-            below=None if self.below is None else self.below[index],
+            bounds=None if self.bounds is None else self.bounds[index],
             scatter=None if self.scatter is None else self.scatter[index],
         )
 
@@ -56,12 +67,13 @@ def observe(
     frame: Frame,
     feedback: Feedback,
     noise: FloatArray | None = None,
-    below: FloatArray | None = None,
+    bounds: FloatArray | None = None,
 ) -> Observations:
     """Merge coincident measurements into their mean, weighted by any error variances `noise`.
 
     The result is ordered along a space-filling curve: it does not depend on the input's order,
-    and every k-th point of it is an even sample. A place is a non-detect if all its values are.
+    and every k-th point of it is an even sample. A place is censored if all its values are,
+    and on the same side.
     """
     tolerance = _tolerance(coords, frame)
     order, first = interruptible(lambda: _in_order(coords, tolerance), feedback)
@@ -69,8 +81,8 @@ def observe(
     feedback.check()
     if noise is not None:
         samples = samples.replace(noise=noise[order])
-    if below is not None:
-        below = below[order]
+    if bounds is not None:
+        bounds = bounds[order]
     scatter = None
     if not first.all():
         starts = np.flatnonzero(first)
@@ -78,9 +90,10 @@ def observe(
             scatter = _scatter(samples.values, starts)
         samples = _merged(samples, starts)
         order = np.minimum.reduceat(order, starts)
-        if below is not None:
-            below = np.add.reduceat(below, starts) / samples.repeats
-            scatter = None if scatter is None else scatter * np.isnan(below)
+        if bounds is not None:
+            bounds = np.add.reduceat(bounds, starts) / samples.repeats[:, None]
+            bounds[np.isinf(bounds).all(axis=1)] = np.nan
+            scatter = None if scatter is None else scatter * np.isnan(bounds[:, 0])
         shared = samples.repeats[samples.repeats > 1]
         feedback.warn(
             f"{int(shared.sum()):,} coincident points were merged into their mean at "
@@ -92,7 +105,7 @@ def observe(
         frame=dataclasses.replace(frame, tolerance=tolerance),
         rows=order,
         covariates=np.empty((len(samples), 0)),
-        below=below,
+        bounds=bounds,
         scatter=scatter if scatter is not None and scatter.any() else None,
     )
 

@@ -22,12 +22,12 @@ _TABLE_ROWS = 2000
 def fit_transform(
     name: str,
     values: FloatArray,
-    below: FloatArray | None = None,
+    bounds: FloatArray | None = None,
     saved: Mapping[str, float] | None = None,
 ) -> Transform:
     """Return the transform of this name, with the values of a `saved` model if it has any.
 
-    `below` has the limits of non-detects, or else NaN.
+    `bounds` has the interval of each censored value, as in `Observations`.
     """
     limits = Limits(measured=(float(values.min()), float(values.max())))
     if name == "log":
@@ -35,7 +35,7 @@ def fit_transform(
     if name == "boxcox" and saved:
         return BoxCox(limits, **saved)
     if name == "boxcox":
-        power, shift = _power_and_shift(values, below)
+        power, shift = _power_and_shift(values, bounds)
         return BoxCox(limits, power, shift)
     if name != "normal_score":
         return Transform(limits)
@@ -61,10 +61,17 @@ def _piles(values: FloatArray) -> tuple[float, ...]:
     return tuple(distinct[many & (counts < len(values))].tolist())
 
 
-def _power_and_shift(values: FloatArray, below: FloatArray | None) -> tuple[float, float]:
+def _power_and_shift(values: FloatArray, bounds: FloatArray | None) -> tuple[float, float]:
     """Choose the likeliest power from 0 to 2: below 0, the back-transform has no finite mean."""
     lowest = float(values.min())
-    piled = piles_at_lowest(values) if lowest <= 0 else below is None and lowest in _piles(values)
+    if bounds is None:
+        bounds = np.broadcast_to(np.nan, (len(values), 2))
+    if lowest <= 0:
+        piled = piles_at_lowest(values)
+    else:
+        piled = not np.isneginf(bounds[:, 0]).any() and lowest in _piles(values)
+    # The numbers that stand for censored values may be equal too, but are no pile.
+    piled = piled and bool(np.isnan(bounds[values == lowest]).any())
     some = evenly(len(values), 100_000)
     values = values[some]
     if piled:
@@ -76,34 +83,46 @@ def _power_and_shift(values: FloatArray, below: FloatArray | None) -> tuple[floa
     if not np.ptp(values):
         return 1.0, shift
     shifted = values + shift
-    # Of non-detects and of the pile only an upper bound is known. Exact values have NaN here.
-    bounds = np.where(shifted > 0, np.nan if below is None else below[some] + shift, 0)
-    exact = np.isnan(bounds)
+    # Of censored values and of the pile only one bound is known. Exact values have NaN here.
+    ends = bounds[some] + shift
+    ends[(shifted <= 0) & np.isnan(ends[:, 0])] = -np.inf, 0
+    exact = np.isnan(ends[:, 0])
     if len(np.unique(shifted[exact])) < 3 and not exact.all():
         return (1.0 if piled else 0.0), shift
     # Relative to their geometric mean, the values need no Jacobian.
     unit = np.exp(np.log(shifted[exact]).mean())
-    limits, counts = np.unique(bounds[~exact] / unit, return_counts=True)
+    # Every value lies above a limit of 0 or less, so such a limit tells nothing.
+    informative = (ends[:, 0] > 0) | np.isfinite(ends[:, 1])
+    intervals, counts = np.unique(ends[informative] / unit, axis=0, return_counts=True)
+    sides = np.where(intervals[:, 0] > 0, -1.0, 1.0)
+    limits = np.where(sides < 0, intervals[:, 0], intervals[:, 1])
 
     def misfit(power: float) -> float:
         scores = special.boxcox(shifted[exact] / unit, power)
         if not len(limits):
             return float(scores.std())
-        return _censored_misfit(scores, special.boxcox(limits, power), counts)
+        return _censored_misfit(scores, special.boxcox(limits, power), sides, counts)
 
     lowest_power = _LOWEST_POWER_WITH_ZEROS if piled else 0.0
     best = optimize.minimize_scalar(misfit, bounds=(lowest_power, 2), method="bounded")
     return round(float(best.x), 2), shift
 
 
-def _censored_misfit(scores: FloatArray, limits: FloatArray, counts: IntArray) -> float:
-    """Return −log L of the likeliest normal distribution, where some scores lie below limits."""
+def _censored_misfit(
+    scores: FloatArray, limits: FloatArray, sides: FloatArray, counts: IntArray
+) -> float:
+    """Return −log L of the likeliest normal distribution, where some scores lie beyond limits.
+
+    A side is 1 if the scores lie below the limit, and −1 if they lie above it.
+    """
     mean, deviation = scores.mean(), scores.std()
 
     def misfit(guess: FloatArray) -> float:
         centre, spread = guess[0], np.exp(guess[1])
         seen = len(scores) * (guess[1] + (1 + centre**2) / (2 * spread**2))
-        censored = counts @ special.log_ndtr(((limits - mean) / deviation - centre) / spread)
+        censored = counts @ special.log_ndtr(
+            sides * ((limits - mean) / deviation - centre) / spread
+        )
         return float(seen - censored)
 
     best = optimize.minimize(misfit, np.zeros(2), method="Nelder-Mead")

@@ -72,6 +72,6 @@ class Recipe:
     def transform_for(self, observations: Observations) -> Transform:
         """Return the transform with its limits. A normal score is worked out from the data."""
         transform = fit_transform(
-            self.transform, observations.samples.values, observations.below, self.transform_values
+            self.transform, observations.samples.values, observations.bounds, self.transform_values
         )
         return transform.limited(minimum=self.limits.minimum, maximum=self.limits.maximum)

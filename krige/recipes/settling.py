@@ -216,7 +216,7 @@ def _floor(spec: ModelSpec, observations: Observations, feedback: Feedback) -> f
         return None
     if values.min() == 0 and piles_at_lowest(values):
         reason = f"{np.count_nonzero(values == 0):,} values are 0 and none is lower"
-    elif observations.below is not None:
+    elif observations.non_detects.any():
         reason = "Values with a detection limit cannot be negative"
     elif spec.floor is Floor.WITHOUT_NEGATIVES and values.min() < np.ptp(values):
         reason = "No value is negative"
@@ -243,7 +243,7 @@ def _transform(
         name = _best_transform(spec, observations, feedback)
     if name == "none":
         return name, {}
-    transform = fit_transform(name, observations.samples.values, observations.below, stored)
+    transform = fit_transform(name, observations.samples.values, observations.bounds, stored)
     origin = "" if stored is None else ", from the saved model"
     feedback.info(f"Transform{origin}: {transform}.")
     return name, transform_values(transform)

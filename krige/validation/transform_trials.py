@@ -69,7 +69,7 @@ def trial_errors(
     name: str, observations: Observations, method: KrigingMethod, feedback: Feedback
 ) -> FloatArray:
     """Return the RMSE and the CRPS, of single points and across gaps; NaN if the trial fails."""
-    transform = fit_transform(name, observations.samples.values, observations.below)
+    transform = fit_transform(name, observations.samples.values, observations.bounds)
     failed = np.full((2, 2), np.nan)
     try:
         mean = mean_of(observations, method, transform, feedback)

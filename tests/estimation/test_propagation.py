@@ -19,9 +19,9 @@ COVARIANCE = exponential(1, 600, 0.05)
 POINTS, TARGETS = scattered(12, 4), scattered(20, 5)
 
 
-def scores_at_targets(values, below=None, noise=None):
+def scores_at_targets(values, bounds=None, noise=None):
     """Krige logarithms whose mean is known to be 0."""
-    observations = observe(POINTS, values, Frame(2, True), SILENT, noise, below)
+    observations = observe(POINTS, values, Frame(2, True), SILENT, noise, bounds)
     method = KrigingMethod(KNOWN_MEAN, mean=1.0, median=True)
     model = parse("nugget(0.05) + exponential(sill=1, range=600)")
     estimator = fit_estimator(observations, method, model, Logarithm(), Search(), SILENT)
@@ -43,13 +43,19 @@ def by_importance_sampling(scores, inexact, likelihood):
     return mean, variance + np.average((estimates - mean) ** 2, axis=0, weights=weights)
 
 
-def test_non_detects_give_the_exact_posterior():
+@pytest.mark.parametrize(("below", "above"), [(5, 0), (0, 5), (3, 3)])
+def test_censored_values_give_the_exact_posterior(below, above):
     scores = gaussian_field(POINTS, COVARIANCE, 2)
-    limit = np.sort(scores)[4:6].mean()
-    censored = scores < limit
-    values = np.where(censored, np.exp(limit) / 2, np.exp(scores))
-    found = scores_at_targets(values, np.where(censored, np.exp(limit), np.nan))
-    exact = by_importance_sampling(scores, censored, lambda draws: draws < limit)
+    ordered = np.concatenate([[-np.inf], np.sort(scores), [np.inf]])
+    low, high = ordered[below : below + 2].mean(), ordered[::-1][above : above + 2].mean()
+    bounds, values = np.full((len(scores), 2), np.nan), np.exp(scores)
+    bounds[scores < low], values[scores < low] = (-np.inf, np.exp(low)), np.exp(low) / 2
+    bounds[scores > high], values[scores > high] = (np.exp(high), np.inf), np.exp(high)
+    censored = (scores < low) | (scores > high)
+    found = scores_at_targets(values, bounds)
+    exact = by_importance_sampling(
+        scores, censored, lambda draws: np.where(scores[censored] < low, draws < low, draws > high)
+    )
     np.testing.assert_allclose(found, exact, atol=0.025)
 
 

@@ -94,3 +94,10 @@ def test_scores_follow_their_definitions(transform):
     found = scores.bias, scores.mae, scores.rmse, scores.standardised, scores.crps
     np.testing.assert_allclose(found, expected, rtol=0.005)
     assert scores.coverage == np.mean(np.abs(z) < 1.96)
+
+
+def test_the_power_is_found_although_the_highest_values_are_censored():
+    values = np.exp(stats.norm.ppf((np.arange(400) + 0.5) / 400) / 2)
+    bounds = np.where(values[:, None] > 1.2, [1.2, np.inf], np.nan)
+    assert fit_transform("boxcox", np.minimum(values, 1.2), bounds).power < 0.1
+    assert fit_transform("boxcox", np.minimum(values, 1.2)).power > 1

@@ -1,4 +1,4 @@
-"""Recognises how laboratories write a value below the detection limit."""
+"""Recognises how laboratories write a value below the detection limit, or above their range."""
 
 from __future__ import annotations
 
@@ -23,15 +23,32 @@ _WITH_LIMIT = [
     )
 ]
 _WITHOUT_LIMIT = re.compile(rf"{_ABSENT}|(?:{_ABSENT})?\(?{_LESS}(?:{_LIMIT})?\)?")
+_MORE = r"(?:>=?|≥|(?:greater|more)than)"
+_ABOVE_LIMIT = [
+    re.compile(rf"{_MORE}([-−]?{_NUMBER}){_UNIT}"),
+    re.compile(rf"{_NUMBER}\+"),
+]
 _SPACING = re.compile(r"\s|(?<=[a-z])[.\-](?!\d)")
 
 
 def detection_limit(text: str) -> str | None:
     """Return a non-detect's limit as it is written, '' if it has none, or None for other text."""
-    if len(text) > 60:
-        return None
-    text = _SPACING.sub("", unicodedata.normalize("NFKC", text).lower())
+    text = _compact(text)
     for pattern in _WITH_LIMIT:
         if found := pattern.fullmatch(text):
             return found[1]
     return "" if _WITHOUT_LIMIT.fullmatch(text) else None
+
+
+def exceeded_limit(text: str) -> str | None:
+    """Return the number in text such as >20 or 20+ as it is written, or None for other text."""
+    text = _compact(text)
+    for pattern in _ABOVE_LIMIT:
+        if found := pattern.fullmatch(text):
+            return found[1]
+    return None
+
+
+def _compact(text: str) -> str:
+    """Return the text in lower case and without spacing, or '' if it is too long for a value."""
+    return "" if len(text) > 60 else _SPACING.sub("", unicodedata.normalize("NFKC", text).lower())

@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import FloatArray, IntArray
 from ...errors import InputError
 from .angles import angle, bearing, grid_coordinate
-from .non_detects import detection_limit
+from .non_detects import detection_limit, exceeded_limit
 
 MARKS = {"point": ".", "comma": ","}
 ABSENT = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "*"))
@@ -77,6 +77,7 @@ class NumberColumn:
         self.hemispheres: set[str] = set()  # of the angles, with '' for one that names none
         self.below_rows: list[int] = []  # the non-detects, which are read as their limits
         self.unlimited_rows: list[int] = []  # those that state none
+        self.above_rows: list[int] = []  # values such as >20, which are read as their limits too
         self._number_format = number_format
         self._given = MARKS.get(decimal)
         self._marks: set[str] = set()
@@ -156,7 +157,14 @@ class NumberColumn:
         return Numeral(found.degrees)
 
     def _limit(self, cell: str, row: int) -> Numeral | None:
-        written = detection_limit(cell) if self._non_detects else None
+        if not self._non_detects:
+            return None
+        if exceeded := exceeded_limit(cell):
+            found = numeral(exceeded)
+            if found and math.isfinite(found.value):
+                self.above_rows.append(row)
+            return found
+        written = detection_limit(cell)
         if written == "":
             self.unlimited_rows.append(row)
         found = numeral(written) if written else None

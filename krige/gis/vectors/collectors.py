@@ -52,7 +52,7 @@ class Numbers:
         self._text = NumberColumn(layer.number_format, decimal, non_detects, angles)
         self._typed = layer.typed
         self.hemispheres = self._text.hemispheres
-        self.below: FloatArray | None = None  # as in Points, once the result has been taken
+        self.bounds: FloatArray | None = None  # as in Points, once the result has been taken
 
     def add(self, values: Any, ids: IntArray) -> None:
         """Add one batch of the field, with its features' ids."""
@@ -77,11 +77,13 @@ class Numbers:
         examples = self._text.examples
         for guess in self._text.settle(values, name, self._noun):
             feedback.warn(guess)
-        if self._text.below_rows or self._text.unlimited_rows:
-            self.below = np.full(len(values), np.nan)
-            self.below[self._text.below_rows] = values[self._text.below_rows]
-            self.below[self._text.unlimited_rows] = np.inf
-            values[self._text.below_rows] = np.nan
+        below, above = self._text.below_rows, self._text.above_rows
+        if below or above or self._text.unlimited_rows:
+            self.bounds = np.full((len(values), 2), np.nan)
+            self.bounds[below + above + self._text.unlimited_rows] = -np.inf, np.inf
+            self.bounds[above, 0] = values[above]
+            self.bounds[below, 1] = values[below]
+            values[below + above] = np.nan
         if examples:
             listed = (f"'{shortened(text)}' ({self._noun} {at})" for text, at in examples.items())
             advice = ""

@@ -33,7 +33,7 @@ class Columns:
     x: str | None = None
     y: str | None = None
     decimal: str = "automatic"  # or point or comma: settles text such as 1,234
-    measured: tuple[str, ...] = ()  # those of the numbers that may hold non-detects
+    measured: tuple[str, ...] = ()  # those of the numbers that may be censored, as <0.5 or >20
     missing: float | None = None  # a code for no value, in the numbers and in z
     bearing: str | None = None  # the one of the numbers that may be written as NNE or N30W
 
@@ -49,8 +49,9 @@ class Points:
     numbers: Mapping[str, FloatArray]  # NaN where a value is empty or is no number
     texts: Mapping[str, Array]  # arrays of str; empty where a value is missing
     z: FloatArray | None = None
-    # For fields with non-detects: each one's limit, or infinity if it states none, and else NaN.
-    below: Mapping[str, FloatArray] = field(default_factory=dict)
+    # For fields with censored values: the two ends of the interval that holds each, and NaN for
+    # other values. A non-detect that states no limit has two infinite ends.
+    bounds: Mapping[str, FloatArray] = field(default_factory=dict)
 
     def values(self, name: str | None) -> FloatArray:
         """Return a field's numbers or, without one, the points' Z."""
@@ -70,7 +71,7 @@ class Points:
             {name: values[keep] for name, values in self.numbers.items()},
             {name: values[keep] for name, values in self.texts.items()},
             None if self.z is None else self.z[keep],
-            {name: limits[keep] for name, limits in self.below.items()},
+            {name: ends[keep] for name, ends in self.bounds.items()},
         )
 
 
@@ -162,7 +163,7 @@ def _read(layer: Layer, columns: Columns, feedback: Feedback) -> Points:
         {name: collector.result(feedback)[by_point] for name, collector in numbers.items()},
         {name: collector.result(feedback)[by_point] for name, collector in texts.items()},
         z,
-        {name: c.below[by_point] for name, c in numbers.items() if c.below is not None},
+        {name: c.bounds[by_point] for name, c in numbers.items() if c.bounds is not None},
     )
 
 

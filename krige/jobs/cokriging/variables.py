@@ -129,13 +129,13 @@ def transforms_of(
     transforms = [primary]
     for number in range(1, len(variable_data.each) - variable_data.rasters):
         point_data = variable_data.each[number]
-        values, below = point_data.observations.samples.values, point_data.observations.below
+        values, bounds = point_data.observations.samples.values, point_data.observations.bounds
         name = saved[number].transform if saved else primary.name
         if not saved and name == "log" and values.min() <= 0:
             log.warn(f"'{point_data.variable}' has values of 0 or less, and was not transformed.")
             name = "none"
         stored = saved[number].transform_values if saved else None
-        transforms.append(fit_transform(name, values, below, stored))
+        transforms.append(fit_transform(name, values, bounds, stored))
     return transforms + [Transform()] * variable_data.rasters
 
 

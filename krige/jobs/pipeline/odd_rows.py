@@ -25,33 +25,51 @@ _LISTED = 5
 
 
 def with_non_detects(
-    values: FloatArray, below: FloatArray | None, treatment: str, variable: str, feedback: Feedback
+    values: FloatArray, bounds: FloatArray | None, treatment: str, variable: str, feedback: Feedback
 ) -> tuple[FloatArray, FloatArray | None]:
-    """Return the values with half of each limit, and the limits if they count as censored.
+    """Return the values with a number for each censored one, and the bounds if they are to count.
 
-    `below` is NaN for any other value, and infinite where no limit was given.
+    That number is half the limit for <0.5, and the limit for >20. `bounds` are as in `Points`.
     """
-    if below is None or np.isnan(below).all():
+    if bounds is None:
         return values, None
-    found, unknown = ~np.isnan(below), np.isinf(below)
-    counts = f"{found.sum():,} of {len(values):,} values in '{variable}' are non-detects"
+    bounds = bounds.copy()
+    below, above = np.isneginf(bounds[:, 0]), np.isfinite(bounds[:, 0])
+    of_all = f"of {len(values):,} values in '{variable}'"
+    non_detects = f"{below.sum():,} {of_all} are non-detects"
+    exceeding = f"{above.sum():,} {of_all} are only known to lie above a limit"
     if treatment == "skipped":
-        feedback.warn(f"{counts}. Without them the map is too high: see NON_DETECTS.")
+        if below.any():
+            feedback.warn(f"{non_detects}. Without them the map is too high: see NON_DETECTS.")
+        if above.any():
+            feedback.warn(f"{exceeding}. Without them the map is too low: see NON_DETECTS.")
         return values, None
-    assumed = ""
+    censored = treatment == "censored"
+    unknown, assumed = below & np.isinf(bounds[:, 1]), ""
     if unknown.any():
-        stated, times = np.unique(below[found & ~unknown], return_counts=True)
-        lowest = np.min(values, initial=np.inf, where=values > 0)
-        limit = stated[times.argmax()] if len(stated) else lowest
-        source = "the commonest limit of the others" if len(stated) else "the lowest value detected"
+        limit, source = _assumed_limit(values, bounds[below & ~unknown, 1])
         if limit == np.inf:
-            feedback.warn(f"{counts}, with no limit. Write them as '<0.5', with their limit.")
-            return values, None
-        below = np.where(unknown, limit, below)
-        assumed = f" {unknown.sum():,} of them state no limit: {limit:g} was assumed, {source}."
-    how = "censored: anywhere below their limit" if treatment == "censored" else "half their limit"
-    feedback.warn(f"{counts}, and were taken as {how}.{assumed} NON_DETECTS sets this.")
-    return np.where(found, below / 2, values), below if treatment == "censored" else None
+            feedback.warn(f"{non_detects}, with no limit. Write them as '<0.5', with their limit.")
+            bounds[unknown], below[unknown] = np.nan, False
+        else:
+            bounds[unknown, 1] = limit
+            assumed = f" {unknown.sum():,} of them state no limit: {limit:g} was assumed, {source}."
+    if below.any():
+        how = "censored: anywhere below their limit" if censored else "half their limit"
+        feedback.warn(f"{non_detects}, and were taken as {how}.{assumed} NON_DETECTS sets this.")
+    if above.any():
+        how = "censored: anywhere above it" if censored else "that limit, so the map is too low"
+        feedback.warn(f"{exceeding}, and were taken as {how}. NON_DETECTS sets this.")
+    values = np.select([below, above], [bounds[:, 1] / 2, bounds[:, 0]], values)
+    return values, bounds if censored and (below | above).any() else None
+
+
+def _assumed_limit(values: FloatArray, stated: FloatArray) -> tuple[float, str]:
+    """Return the limit for non-detects that state none, and its source. It may be infinite."""
+    if not len(stated):
+        return np.min(values, initial=np.inf, where=values > 0), "the lowest value detected"
+    limits, times = np.unique(stated, return_counts=True)
+    return limits[times.argmax()], "the commonest limit of the others"
 
 
 def not_stray(points: Points, source: VectorSource, feedback: Feedback) -> BoolArray | slice:

@@ -86,8 +86,9 @@ class PointOptions:
     non_detects: str = option(
         Kind.CHOICE,
         "Values below a detection limit",
-        "For text such as <0.5, ND<10, n.d. or BDL. A censored value may lie anywhere below its "
-        "limit, and the points around it tell where.",
+        "For text such as <0.5, ND<10, n.d. or BDL, and also >20. A censored value may lie "
+        "anywhere beyond its limit, and the points around it tell where. With half the limit, "
+        ">20 counts as 20.",
         choices={"censored": "Censored", "half": "Half the limit", "skipped": "Skipped"},
         default="censored",
         added=True,

@@ -133,8 +133,8 @@ def point_data_of(
 ) -> PointData:
     """Return the point data of one variable. Points whose value is NaN are skipped."""
     variable, layer = options.field or "Z", options.input.name
-    values, below = with_non_detects(
-        values, points.below.get(variable), options.non_detects, variable, feedback
+    values, bounds = with_non_detects(
+        values, points.bounds.get(variable), options.non_detects, variable, feedback
     )
     usable = usable_rows(np.isfinite(values), f"have no value in '{variable}'", feedback)
     points = points.take(usable)
@@ -142,7 +142,7 @@ def point_data_of(
     if skip_strays and not options.keep_outliers:
         near = not_stray(points, options.input, feedback)
     points, values = points.take(near), values[usable][near]
-    below, depths = (None if a is None else a[usable][near] for a in (below, depths))
+    bounds, depths = (None if a is None else a[usable][near] for a in (bounds, depths))
     noise = None
     if options.error_field:
         noise = error_variances(points.numbers[options.error_field], options.error_field, feedback)
@@ -158,8 +158,8 @@ def point_data_of(
     if depths is not None:
         coords = np.insert(coords, 2, depths, axis=1)
         frame = dataclasses.replace(frame, axes=frame.axes + 1, vertical=True)
-    noise, below = (None if a is None else a[placed] for a in (noise, below))
-    observations = observe(coords[placed], values[placed], frame, feedback, noise, below)
+    noise, bounds = (None if a is None else a[placed] for a in (noise, bounds))
+    observations = observe(coords[placed], values[placed], frame, feedback, noise, bounds)
     if len(observations) < len(values[placed]) and depths is None:
         warn_of_dates(options.input, points, feedback)
     observations = with_expected_non_detects(observations, CancelOnlyFeedback(feedback))

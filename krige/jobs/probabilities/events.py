@@ -103,7 +103,7 @@ def load_indicators(
         skip_strays=False,
     )
     values = with_non_detects(
-        values, points.below.get(point_data.variable), options.non_detects, "", SILENT
+        values, points.bounds.get(point_data.variable), options.non_detects, "", SILENT
     )[0]
     rows, values = point_data.ids, values[point_data.ids]
     distinct = np.unique(values)

@@ -62,6 +62,40 @@ def test_censoring_beats_half_the_limit_which_beats_skipping(kriged, transform):
     assert (kriged(written, at=POINTS[values < limit], transform=transform).estimate < limit).all()
 
 
+@pytest.mark.parametrize("transform", ["none", "boxcox", "normal_score"])
+def test_values_above_a_limit_are_censored_beside_non_detects(kriged, transform):
+    values, truth = 20 + 4 * VALUES, 20 + 4 * TRUTH
+    low, high = np.quantile(values, [0.1, 0.6]).round(1)
+    above = values > high
+    written = np.select([values < low, above], [f"<{low}", f">{high}"], values.astype(str))
+    at = np.vstack([PLACES[100:], POINTS[above]])
+    found = kriged(written, at=at, transform=transform)
+    errors = found.estimate - np.append(truth, values[above])
+    assert abs(errors.mean()) < 0.5
+    assert (found.estimate[len(truth) :] > high).all()
+    assert np.mean(np.abs(errors) < 1.96 * np.sqrt(found.variance)) > 0.85
+    assert f"{above.sum()} of 100 values in 'v' are only known to lie above" in found.log.text
+    assert f"{(values < low).sum()} of 100 values in 'v' are non-detects" in found.log.text
+
+
+@pytest.mark.parametrize(
+    ("how", "values", "said"),
+    [("half", [0.5, 20, 30, 3, 7], "that limit"), ("skipped", [3, 7], "map is too low")],
+)
+def test_values_above_a_limit_may_be_taken_as_it_or_skipped(kriged, how, values, said):
+    written = np.array(["<1", ">20", "30+", "3", "7"])
+    found = kriged(written, POINTS[:5], non_detects=how, model="exponential(sill=1, range=700)")
+    points = POINTS[5 - len(values) : 5]
+    expected = textbook(points, np.array(values), PLACES[100:], exponential(1, 700))[0]
+    np.testing.assert_allclose(found.estimate, expected)
+    assert said in found.log.text
+
+
+def test_values_above_a_limit_set_no_floor(kriged):
+    written = np.where(VALUES > 1, ">21", (20 + VALUES).astype(str))
+    assert "floor" not in kriged(written[:30], POINTS[:30]).log.text
+
+
 def test_half_the_limit_and_what_is_assumed_without_one(kriged):
     written = np.array(["<0,8", "n.d.", "BDL", "<0,8", "<4", "3,5", "7,25"])
     found = kriged(written, POINTS[:7], non_detects="half", model="exponential(sill=1, range=700)")
