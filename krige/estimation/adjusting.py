@@ -29,6 +29,8 @@ _MAX_OUTLIERS = 0.12
 _POOLED_FREEDOM = 4
 # Below this share of the scores' variance, an error is transformed well enough to first order.
 _SMALL_NOISE = 1e-3
+# A tail that is fitted to few measurements may run away, so it is cut off at this factor.
+_TAIL_FACTOR = 100
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,7 @@ def _outliers(
 def _inexact(observations: Observations, mean: Mean, outliers: IntArray) -> Inexact:
     raw, transform = observations.samples, mean.transform
     lower, upper = raw.values.copy(), raw.values.copy()
-    noisy: BoolArray | bool = False
+    noisy: BoolArray | np.bool_ = np.False_
     # Untransformed, a non-detect keeps its expected value, as its interval would reach below 0.
     censored = observations.censored & ~observations.non_detects
     if transform.name != "none" and np.ptp(raw.values):
@@ -176,29 +178,41 @@ def _score_bounds(bounds: FloatArray, transform: Transform) -> FloatArray:
 
 
 def with_expected_non_detects(observations: Observations, feedback: Feedback) -> Observations:
-    """Give each censored value the one to be expected in its interval, given the points around it.
+    """Give each censored value the one to be expected in its interval, given the points nearby."""
+    likely = likely_values(observations, feedback)
+    if likely is None or observations.bounds is None:
+        return observations
+    raw, censored = observations.samples, observations.censored
+    lowest = np.where(observations.non_detects, observations.bounds[:, 1] / _TAIL_FACTOR, -np.inf)
+    values = raw.values.copy()
+    values[censored] = np.maximum(likely.mean(axis=1), lowest[censored])
+    return observations.replace(samples=raw.replace(values=values))
 
-    That takes a Gaussian field, so the values are Box-Cox transformed for the purpose.
+
+def likely_values(
+    observations: Observations, feedback: Feedback, count: int = 32
+) -> FloatArray | None:
+    """Return a row of equally likely values for each censored one, given the points around it.
+
+    That takes a Gaussian field, so the values are Box-Cox transformed for the purpose. Return None
+    if no value is censored, or if too few are not.
     """
     raw, bounds, censored = observations.samples, observations.bounds, observations.censored
     if bounds is None or not censored.any() or len(np.unique(raw.values[~censored])) < 3:
-        return observations
+        return None
     transform = fit_transform("boxcox", raw.values, bounds)
     mean = constant_mean(transform)
     inexact = _inexact(observations, mean, np.zeros(0, int))
     propagation = Propagation(mean.samples(observations), inexact, observations.frame)
     centre, variance = propagation.settled(propagation.simple_model(feedback), feedback)[1]
-    chosen = censored[inexact.index]
-    index = inexact.index[chosen]
-    below = observations.non_detects[index, None]
+    chosen, below = censored[inexact.index], observations.non_detects[censored, None]
     # With a negative deviation, the tail above a limit is worked out as the tail below one is.
     deviation = np.sqrt(variance[chosen, None]) * np.where(below, 1, -1)
     centre = centre[chosen, None]
     limits = np.where(below, inexact.upper[chosen, None], inexact.lower[chosen, None])
     shares = special.ndtr(np.maximum((limits - centre) / deviation, -30))
-    scores = centre + deviation * special.ndtri(shares * (np.arange(32) + 0.5) / 32)
-    lowest, highest = bounds[index].T
-    lowest = np.where(below[:, 0], 0.01 * highest, lowest)
-    values = raw.values.copy()
-    values[index] = np.clip(transform.inverse(scores).mean(axis=1), lowest, highest)
-    return observations.replace(samples=raw.replace(values=values))
+    scores = centre + deviation * special.ndtri(shares * (np.arange(count) + 0.5) / count)
+    lowest, highest = bounds[censored].T[..., None]
+    largest = max(raw.values[~censored].max(), lowest.max())
+    highest = np.minimum(highest, transform.floor + _TAIL_FACTOR * (largest - transform.floor))
+    return np.clip(transform.inverse(scores), np.nextafter(lowest, np.inf), highest)

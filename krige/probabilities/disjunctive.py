@@ -254,7 +254,7 @@ def disjunctive_surface(
 
     def predictor(power: int, part: FloatArray) -> Solver:
         raised = HermiteCovariance(model, covariance.tolerance, power)
-        samples = scores.replace(values=part[anamorphosis.steps])
+        samples = scores.replace(values=anamorphosis.at_samples(part))
         # A group counts by its share of each column's spread.
         spreads = np.sqrt(shares @ functions**2)
         scales = 1 / np.where(spreads > 0, spreads, 1)

@@ -9,7 +9,7 @@ from typing import Union
 import numpy as np
 from scipy import special
 
-from ..arrays import FloatArray
+from ..arrays import BoolArray, FloatArray
 
 # Each event is a band of the map, and a column in every solve.
 MAX_EVENTS = 64
@@ -55,6 +55,15 @@ class Thresholds:
             return (excess > 0).astype(float)
         errors = errors[:, None]
         return np.where(errors > 0, special.ndtr(excess / np.where(errors, errors, 1)), excess > 0)
+
+    def straddled(self, bounds: FloatArray) -> BoolArray:
+        """Tell which thresholds lie inside each censored value's interval, such as 10 in <100."""
+        levels = np.array(self.levels)
+        return (bounds[:, :1] < levels) & (levels < bounds[:, 1:])
+
+    def chances(self, likely: FloatArray) -> FloatArray:
+        """Return a column for each threshold: the share of each row's values that lie above it."""
+        return np.column_stack([(likely > level).mean(axis=1) for level in self.levels])
 
     def corrected(self, kriged: FloatArray) -> FloatArray:
         """Clip to [0, 1], and restore the order by averaging an upward and a downward pass."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import IntArray
+from ..arrays import FloatArray, IntArray
 from ..estimation.estimator import Sites
 from ..estimation.local_variance import LocalScale
 from ..estimation.mean import Mean, constant_mean
@@ -116,15 +116,20 @@ class FittedDisjunctive(Fitted):
         return [_of_value(self.disjunctive.kriged(sites, feedback))]
 
     def forecasts(
-        self, points: IntArray, local: LocalScale | None, threads: int | None, feedback: Feedback
+        self,
+        points: IntArray,
+        outcomes: FloatArray,
+        local: LocalScale | None,
+        threads: int | None,
+        feedback: Feedback,
     ) -> Forecasts:
-        """Return the probabilities at these observations, each predicted from the others."""
+        """Predict these observations' `outcomes`, which are indicators, each from the others."""
         thresholds, measured = self.disjunctive.thresholds, self.observations.samples.take(points)
         kriged = left_out_in_parts(self.disjunctive.left_out, points, feedback, threads)
         stated = kriged.estimate[:, 1:]
         if local:
             stated = rescaled(stated, local.left_out(measured.coords)[:, None])
-        return Forecasts.of(thresholds, stated, thresholds.indicators(measured.values))
+        return Forecasts.of(thresholds, stated, outcomes)
 
     def variation(self, variable: KrigedVariable, cells: Sites, seen: float) -> Variation:
         """The value's variation is the sum of those of its groups of polynomials."""

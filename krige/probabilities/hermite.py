@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..estimation.transforms import NormalScore
 
 
@@ -29,12 +29,37 @@ class Anamorphosis:
     values: FloatArray  # distinct, ascending
     shares: FloatArray
     steps: IntArray  # for each sample, the position of its value
+    # The censored samples, and a row for each with the positions of its equally likely values.
+    censored: BoolArray | None = None
+    likely_steps: IntArray | None = None
 
     @classmethod
     def of(cls, values: FloatArray, weights: FloatArray) -> Anamorphosis:
         """Return the anamorphosis of values with these declustering weights."""
         distinct, steps = np.unique(values, return_inverse=True)
         return cls(distinct, np.bincount(steps, weights) / weights.sum(), steps)
+
+    @classmethod
+    def with_censored(
+        cls, values: FloatArray, weights: FloatArray, censored: BoolArray, likely: FloatArray
+    ) -> Anamorphosis:
+        """The same, where each censored value shares its weight among a row of `likely` values."""
+        count, exact = likely.shape[1], np.count_nonzero(~censored)
+        every = cls.of(
+            np.append(values[~censored], likely),
+            np.append(weights[~censored], np.repeat(weights[censored] / count, count)),
+        )
+        likely_steps = every.steps[exact:].reshape(likely.shape)
+        steps = np.empty(len(values), int)
+        steps[~censored], steps[censored] = every.steps[:exact], likely_steps[:, count // 2]
+        return cls(every.values, every.shares, steps, censored, likely_steps)
+
+    def at_samples(self, function: FloatArray) -> FloatArray:
+        """Return a function of the distinct values at the samples. A censored one gets its mean."""
+        found = function[self.steps]
+        if self.likely_steps is not None:
+            found[self.censored] = function[self.likely_steps].mean(axis=1)
+        return found
 
     def polynomials(self) -> Iterator[FloatArray]:
         """Yield the mean of H₁, H₂, … over each value's slice. The Hₙ are orthonormal.

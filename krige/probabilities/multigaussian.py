@@ -73,14 +73,19 @@ class FittedMultiGaussian(FittedEstimator):
         return MultiGaussianSurface(self.thresholds, LinearSurface(self.estimator, local=local[0]))
 
     def forecasts(
-        self, points: IntArray, local: LocalScale | None, threads: int | None, feedback: Feedback
+        self,
+        points: IntArray,
+        outcomes: FloatArray,
+        local: LocalScale | None,
+        threads: int | None,
+        feedback: Feedback,
     ) -> Forecasts:
-        """Return the probabilities at these observations, each predicted from the others."""
+        """Predict these observations' `outcomes`, which are indicators, each from the others."""
         (held,) = self.left_out(points, threads, feedback)
         measured = held.observations.samples
         scale = local.left_out(measured.coords) if local else 1.0
         stated = exceedances(self.thresholds, held.transform, held.kriged, scale)
-        return Forecasts.of(self.thresholds, stated, self.thresholds.indicators(measured.values))
+        return Forecasts.of(self.thresholds, stated, outcomes)
 
 
 def exceedances(

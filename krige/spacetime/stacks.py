@@ -130,9 +130,12 @@ class StackFilter:
             by_chance = (self._shares @ np.array(by_ring))[:, None, None]
             found = from_spectra(self._weighted(spectra, change, feedback))
             found **= 2
+            at_edges = _edge_factors(found.shape[1:], share)
+            found /= at_edges
             found *= ndimage.binary_propagation(
                 found > _BEYOND_CHANCE**2 * by_chance, mask=found > _FEATURE_EDGE**2 * by_chance
             )
+            found *= at_edges
             np.maximum(squares, found, out=squares)
         squares /= _RESTORED**2
         return squares
@@ -170,6 +173,18 @@ class StackFilter:
                 feedback.check()
                 result[:, ring[part]] = matmul(rows, flat[:, ring[part]].astype(float))
         return result.reshape(-1, *spectra.shape[1:])
+
+
+def _edge_factors(shape: tuple[int, ...], share: float) -> FloatArray:
+    """Return how much more a sum of the lowest `share` of the cosines varies near the edges.
+
+    All cosines peak there, which doubles the variance along each axis.
+    """
+    factors = []
+    for count in shape:
+        to_mirror_image = 2 * np.minimum(np.arange(count), np.arange(count)[::-1]) + 1.0
+        factors.append(1 + np.exp(-share * to_mirror_image**2))
+    return np.outer(*factors)
 
 
 def feature_shape(times: FloatArray, shortest: float) -> FloatArray:

@@ -60,6 +60,11 @@ def with_non_detects(
     if above.any():
         how = "censored: anywhere above it" if censored else "that limit, so the map is too low"
         feedback.warn(f"{exceeding}, and were taken as {how}. NON_DETECTS sets this.")
+    if censored and above.sum() > np.isfinite(values).sum():
+        feedback.warn(
+            f"More values in '{variable}' lie above a limit than were measured, so how far above "
+            "it they lie is a guess. Only the probability of exceeding that limit is well known."
+        )
     values = np.select([below, above], [bounds[:, 1] / 2, bounds[:, 0]], values)
     return values, bounds if censored and (below | above).any() else None
 
@@ -67,7 +72,7 @@ def with_non_detects(
 def _assumed_limit(values: FloatArray, stated: FloatArray) -> tuple[float, str]:
     """Return the limit for non-detects that state none, and its source. It may be infinite."""
     if not len(stated):
-        return np.min(values, initial=np.inf, where=values > 0), "the lowest value detected"
+        return float(np.min(values, initial=np.inf, where=values > 0)), "the lowest value detected"
     limits, times = np.unique(stated, return_counts=True)
     return limits[times.argmax()], "the commonest limit of the others"
 

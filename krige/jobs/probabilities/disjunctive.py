@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import FloatArray
 from ...errors import InputError, ModelError
+from ...estimation.adjusting import likely_values
 from ...estimation.transforms import Transform
-from ...feedback import Feedback, RecordingFeedback
+from ...feedback import CancelOnlyFeedback, Feedback, RecordingFeedback
 from ...gis.sources import VectorSource
 from ...gis.staging import Stage
 from ...kriging.covariance import Covariance
@@ -51,7 +53,13 @@ from ..pipeline.pages import (
     titled,
 )
 from ..pipeline.point_data import PointData
-from .events import given_thresholds, saved_thresholds, settle_thresholds, thresholds_option
+from .events import (
+    given_thresholds,
+    saved_thresholds,
+    settle_thresholds,
+    thresholds_option,
+    warn_of_straddled,
+)
 from .models import with_values_as_given, without_unusable_trend
 from .pages import add_map_heading, add_reliability, probability_pictures, variogram_pictures
 
@@ -113,7 +121,13 @@ class ScoreTool(MapTool):
                 "distribution to model. Check that this is the right field."
             )
         recipe = with_values_as_given(self.modelling.recipe(point_data, log))
-        self.thresholds = settle_thresholds(self.given, values, log)
+        bounds = point_data.observations.bounds
+        self.thresholds = settle_thresholds(self.given, values, bounds, log)
+        self.likely = likely_values(point_data.observations, CancelOnlyFeedback(log))
+        self.outcomes = self.thresholds.indicators(values)
+        if bounds is not None and self.likely is not None:
+            self.outcomes[point_data.observations.censored] = self.thresholds.chances(self.likely)
+            warn_of_straddled(self.thresholds, bounds, log)
         recipe = self.fit_scores(recipe, point_data, search, log)
         log.info(f"Model of the normal scores: {recipe.model}")
         log.info(f"Neighbourhood: {self.neighbourhood}.")
@@ -135,8 +149,8 @@ class ScoreTool(MapTool):
     def diagnose(
         self, checks: Checks, fitted: Fitted, point_data: PointData, log: Feedback
     ) -> Diagnosis:
-        threads = self.modelling.threads
-        self.forecasts = self.fitted.forecasts(checks.checked, checks.local, threads, log)
+        threads, outcomes = self.modelling.threads, self.outcomes[checks.checked]
+        self.forecasts = self.fitted.forecasts(checks.checked, outcomes, checks.local, threads, log)
         diagnosis = diagnose(checks, point_data.observations.samples.values)
         if len(diagnosis.verdict) == 1:  # there was nothing to judge
             return diagnosis
@@ -169,7 +183,7 @@ class DisjunctiveTool(ScoreTool):
         self, recipe: Recipe, point_data: PointData, search: Search, log: Feedback
     ) -> Recipe:
         observations, frame = point_data.observations, point_data.observations.frame
-        self.anamorphosis, self.scores = _normal_scores(point_data, log)
+        self.anamorphosis, self.scores = _normal_scores(point_data, self.likely, log)
         model = score_model(self.scores, frame, self.modelling.spec.model, log)
         covariance = Covariance(model, frame.tolerance)
         surface = disjunctive_surface(
@@ -247,10 +261,20 @@ def disjunctive_kriging(
         return run_map_job(tool, stage, log).result()
 
 
-def _normal_scores(point_data: PointData, log: Feedback) -> tuple[Anamorphosis, Samples]:
-    """Return the declustered anamorphosis, and the scores, whose mean is known to be 0."""
+def _normal_scores(
+    point_data: PointData, likely: FloatArray | None, log: Feedback
+) -> tuple[Anamorphosis, Samples]:
+    """Return the declustered anamorphosis, and the scores, whose mean is known to be 0.
+
+    `likely` has a row of equally likely values for each censored one.
+    """
     raw = point_data.observations.samples
-    anamorphosis = Anamorphosis.of(raw.values, declustering_weights(raw.coords))
+    weights = declustering_weights(raw.coords)
+    if likely is None:
+        anamorphosis = Anamorphosis.of(raw.values, weights)
+    else:
+        censored = point_data.observations.censored
+        anamorphosis = Anamorphosis.with_censored(raw.values, weights, censored, likely)
     if (share := anamorphosis.shares.max()) > 0.5 and len(raw) >= 10:
         log.warn(
             f"{share:.0%} of the values are {anamorphosis.values[anamorphosis.shares.argmax()]:g}. "
@@ -260,7 +284,7 @@ def _normal_scores(point_data: PointData, log: Feedback) -> tuple[Anamorphosis, 
     log.info(f"With clusters weighed down, the mean is {mean:.5g}; plain, {raw.values.mean():.5g}.")
     transform = anamorphosis.scores()
     noise = transform.noise(raw.values, raw.noise) if raw.noise.any() else raw.noise
-    scores = transform.scores[anamorphosis.steps]
+    scores = anamorphosis.at_samples(transform.scores)
     return anamorphosis, raw.replace(values=scores, noise=noise, drift=raw.drift[:, :0])
 
 

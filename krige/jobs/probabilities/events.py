@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...errors import InputError
-from ...feedback import Feedback
+from ...feedback import Feedback, counted
 from ...probabilities.events import MAX_EVENTS, Classes, Events, Thresholds, shortest
 from ..base.options import Kind, listed_numbers, option
 
@@ -43,8 +43,13 @@ def saved_thresholds(names: Sequence[str], log: Feedback) -> Thresholds | None:
     return thresholds
 
 
-def settle_thresholds(given: Thresholds | None, values: FloatArray, log: Feedback) -> Thresholds:
-    """Return the thresholds or else the quartiles, and warn of any outside the values' range."""
+def settle_thresholds(
+    given: Thresholds | None, values: FloatArray, bounds: FloatArray | None, log: Feedback
+) -> Thresholds:
+    """Return the thresholds or else the quartiles, and warn of any outside the values' range.
+
+    `bounds` are the intervals of censored values, which reach beyond that range.
+    """
     low, high = values.min(), values.max()
     if given is None:
         # Three digits of the values' usual span are kept.
@@ -53,12 +58,27 @@ def settle_thresholds(given: Thresholds | None, values: FloatArray, log: Feedbac
         quartiles = np.round(np.percentile(values, [25, 50, 75]), digits)
         given = Thresholds(tuple(np.unique(quartiles).tolist()))
         log.warn(f"No THRESHOLDS were given: the quartiles were taken, {_listed(given.levels)}.")
-    if beyond := [level for level in given.levels if not low <= level < high]:
+    beyond = [level for level in given.levels if not low <= level < high]
+    if bounds is not None:
+        beyond = [t for t in beyond if not np.any((bounds[:, 0] <= t) & (t < bounds[:, 1]))]
+    if beyond:
         log.warn(
             f"The values run from {low:.6g} to {high:.6g}, all on one side of {_listed(beyond)}, "
             "so the probability there is 0 or 1 everywhere. Check the THRESHOLDS' unit."
         )
     return given
+
+
+def warn_of_straddled(thresholds: Thresholds, bounds: FloatArray, log: Feedback) -> None:
+    """Count the censored values that may lie on either side of a threshold."""
+    straddled = thresholds.straddled(bounds)
+    if count := np.count_nonzero(straddled.any(axis=1)):
+        levels = np.array(thresholds.levels)[straddled.any(axis=0)].tolist()
+        log.warn(
+            f"{counted(int(count), 'censored value')} may lie on either side of {_listed(levels)}. "
+            "The other points give each its chance to lie above, so the probabilities and their "
+            "check are less sure there."
+        )
 
 
 def classes_of(codes: FloatArray, variable: str) -> Classes:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import FloatArray
-from ...estimation.observations import observe
+from ...estimation.adjusting import likely_values
+from ...estimation.observations import Observations, observe
 from ...feedback import SILENT, CancelOnlyFeedback, Feedback, counted
-from ...gis.tables.non_detects import detection_limit
+from ...gis.tables.non_detects import detection_limit, exceeded_limit
 from ...gis.vectors.points import Points, read_points
 from ...probabilities.events import Classes, Events, Thresholds
 from ..pipeline.depth import DepthOptions
@@ -23,10 +24,12 @@ from ..pipeline.point_data import (
     point_data_of,
     point_source,
 )
-from .events import classes_of, settle_thresholds
+from .events import classes_of, settle_thresholds, warn_of_straddled
 
 # Whole numbers with no more distinct values than this are taken for classes.
 _FEW_VALUES = 12
+# A censored value's chance to lie above a threshold is counted among this many likely values.
+_LIKELY_VALUES = 200
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,20 @@ class EventChoice:
     categorical: bool
     saved_classes: bool  # whether the saved model is one of classes
 
-    def events(self, values: FloatArray, labels: list[str], variable: str, log: Feedback) -> Events:
+    def events(
+        self,
+        values: FloatArray,
+        bounds: FloatArray | None,
+        labels: list[str],
+        variable: str,
+        log: Feedback,
+    ) -> Events:
         """Return the events for these values. `labels` name the codes of a field of text."""
         distinct = np.unique(values)
         few = len(distinct) <= _FEW_VALUES and (distinct == distinct.round()).all()
         asked_for = self.categorical or self.saved_classes
         if self.thresholds or not (asked_for or labels or few):
-            return settle_thresholds(self.thresholds, values, log)
+            return settle_thresholds(self.thresholds, values, bounds, log)
         classes = classes_of(distinct, variable)
         if labels:
             return Classes(classes.codes, tuple(labels[int(code) - 1] for code in distinct))
@@ -70,15 +80,15 @@ def load_indicators(
 
     # With row numbers as ids, the point data show which rows were kept.
     numbered = dataclasses.replace(points, ids=np.arange(len(values)))
-    # An indicator only asks on which side of a threshold a value lies.
-    non_detects = options.non_detects.replace("censored", "half")
-    plain = dataclasses.replace(options, error_field=None, non_detects=non_detects)
+    plain = dataclasses.replace(options, error_field=None)
     point_data = point_data_of(numbered, values, plain, log, depths=depths, skip_strays=False)
     rows, variable = point_data.ids, point_data.variable
-    limits = points.bounds.get(variable)
-    values = with_non_detects(values, limits, options.non_detects, variable, SILENT)[0][rows]
+    values, bounds = with_non_detects(
+        values, points.bounds.get(variable), options.non_detects, variable, SILENT
+    )
+    values, bounds = values[rows], None if bounds is None else bounds[rows]
 
-    events = choice.events(values, labels, variable, log)
+    events = choice.events(values, bounds, labels, variable, log)
     errors = None
     if options.error_field and isinstance(events, Classes):
         log.warn("ERROR_FIELD was not used: a class has no standard deviation.")
@@ -91,8 +101,46 @@ def load_indicators(
     if depths is not None:
         coords = np.insert(coords, 2, depths[rows], axis=1)
     indicators, frame = events.indicators(values, errors), point_data.observations.frame
-    observations = observe(coords, indicators, frame, CancelOnlyFeedback(log))
+    if bounds is not None and isinstance(events, Thresholds):
+        observations = _censored(coords, indicators, bounds, events, point_data.observations, log)
+    else:
+        observations = observe(coords, indicators, frame, CancelOnlyFeedback(log))
     return dataclasses.replace(point_data, observations=observations, ids=points.ids[rows]), events
+
+
+def _censored(
+    coords: FloatArray,
+    indicators: FloatArray,
+    bounds: FloatArray,
+    thresholds: Thresholds,
+    measured: Observations,
+    log: Feedback,
+) -> Observations:
+    """Merge the indicators of values of which some are censored. `measured` has the values.
+
+    Where a threshold lies inside a value's interval, the indicator is the chance that the value
+    lies above it. To leave the value out would be biased: if all values above 20 are written as
+    >20, none that is left lies above 25.
+    """
+    censored, straddled = ~np.isnan(bounds[:, 0]), thresholds.straddled(bounds)
+    indicators[censored] = bounds[censored, :1] >= thresholds.levels
+    # At a place with several values, those that tell the side of a threshold count alone.
+    columns = np.hstack([indicators, ~straddled])
+    merged = observe(coords, columns, measured.frame, CancelOnlyFeedback(log))
+    above, telling = np.hsplit(merged.samples.values, 2)
+    known = telling > 0
+    above = above / np.where(known, telling, 1)
+    # Without a model of the values, the chance is the share of the other places that lie above,
+    # with half a place added to each side.
+    overall = (above.sum(axis=0) + 0.5) / (known.sum(axis=0) + 1)
+    chances = np.tile(overall, (len(merged), 1))
+    if straddled.any():
+        likely = likely_values(measured, CancelOnlyFeedback(log), _LIKELY_VALUES)
+        if likely is not None:
+            chances[measured.censored] = thresholds.chances(likely)
+        warn_of_straddled(thresholds, bounds, log)
+    values = np.where(known, above, chances)
+    return merged.replace(samples=merged.samples.replace(values=values))
 
 
 def _read(
@@ -125,5 +173,6 @@ def _is_word(text: str, categorical: bool) -> bool:
     try:
         float(text.replace(",", "").replace(" ", "") or 0)
     except ValueError:
-        return text not in ("NA", "NULL") and (categorical or detection_limit(text) is None)
+        censored = detection_limit(text) is not None or exceeded_limit(text) is not None
+        return text not in ("NA", "NULL") and (categorical or not censored)
     return False

@@ -75,6 +75,7 @@ def test_values_above_a_limit_are_censored_beside_non_detects(kriged, transform)
     assert (found.estimate[len(truth) :] > high).all()
     assert np.mean(np.abs(errors) < 1.96 * np.sqrt(found.variance)) > 0.85
     assert f"{above.sum()} of 100 values in 'v' are only known to lie above" in found.log.text
+    assert "is a guess" not in found.log.text
     assert f"{(values < low).sum()} of 100 values in 'v' are non-detects" in found.log.text
 
 
@@ -89,6 +90,12 @@ def test_values_above_a_limit_may_be_taken_as_it_or_skipped(kriged, how, values,
     expected = textbook(points, np.array(values), PLACES[100:], exponential(1, 700))[0]
     np.testing.assert_allclose(found.estimate, expected)
     assert said in found.log.text
+
+
+def test_a_tail_from_few_measurements_is_called_a_guess_and_does_not_run_away(kriged):
+    written = np.array(["0.001", "0.1", "5", *[">20"] * 17])
+    found = kriged(written, POINTS[:20], transform="log")
+    assert "is a guess" in found.log.text and found.estimate.max() <= 200 * 20
 
 
 def test_values_above_a_limit_set_no_floor(kriged):
