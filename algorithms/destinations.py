@@ -102,12 +102,18 @@ def load_renamed(renamed: Mapping[str, str], context: Any) -> None:
 def reopen_layers(paths: Sequence[str]) -> None:
     """Have the layers of these replaced files read the new ones. Call this on the main thread.
 
-    A layer keeps reading the file that it opened, even when another has taken its name.
+    A layer keeps reading the file that it opened, even when another has taken its name. If the run
+    has removed the file, the layer goes too.
     """
     files = set(map(_real, paths))
     for layer in QgsProject.instance().mapLayers().values():
         reopens = layer.providerType() in ("gdal", "ogr") and not layer.isEditable()
-        if reopens and _real(file_of(layer) or "") in files:
+        file = _real(file_of(layer) or "")
+        if not (reopens and file in files):
+            continue
+        if not os.path.exists(file):
+            QgsProject.instance().removeMapLayer(layer.id())
+        else:
             layer.dataProvider().reloadData()
             options = QgsDataProvider.ProviderOptions()
             layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)

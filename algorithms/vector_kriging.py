@@ -6,7 +6,7 @@ from typing import Any
 
 from ..krige.jobs.flows.job import JOB
 from .base import KrigeAlgorithm
-from .styles import Style, arrows, rasters
+from .styles import Style, arrows, features, rasters
 
 
 class VectorKriging(KrigeAlgorithm):
@@ -32,4 +32,9 @@ class VectorKriging(KrigeAlgorithm):
     def styles_for(self, request: Any) -> Mapping[str, Style]:
         true_north = request.vectors.north == "true"
         style = partial(arrows.flow, sign=request.vectors.sign, true_north=true_north)
-        return {"OUTPUT": rasters.vectors, "OUTPUT_FEATURES": style, "OUTPUT_ARROWS": style}
+        return {
+            "OUTPUT": rasters.vectors,
+            "OUTPUT_FEATURES": style,
+            "OUTPUT_ARROWS": style,
+            "OUTPUT_OUTLIERS": features.doubted,
+        }

@@ -105,3 +105,8 @@ def number(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
         return "–"
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    """Return '12%', or 'under 1%' for a share that would be rounded to nothing."""
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"

@@ -7,6 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent import futures
+from contextvars import copy_context
 from typing import Any, Callable, Optional, TypeVar
 
 from .blas_threads import single_threaded
@@ -49,7 +50,8 @@ def threaded_map(
         return
     with single_threaded(), futures.ThreadPoolExecutor(threads, "krige") as pool:
         try:
-            submitted = (pool.submit(work, item, cancel_only) for item in items)
+            # The context holds what the running tool offers, for the advice in errors.
+            submitted = (pool.submit(copy_context().run, work, item, cancel_only) for item in items)
             yield from in_order(submitted, 3 * threads, feedback)
         finally:
             cancel_only.stopped = True
@@ -90,7 +92,7 @@ def interruptible(work: Callable[[], Result], feedback: Feedback) -> Result:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name="krige", daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(run,), name="krige", daemon=True).start()
     result: Result = _result(future, feedback)
     return result
 

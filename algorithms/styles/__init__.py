@@ -12,6 +12,7 @@ MAP = {
     "OUTPUT_ESTIMATE": rasters.one_value,
     "OUTPUT_ERROR": rasters.one_error,
     "OUTPUT_FEATURES": features.targets,
+    "OUTPUT_OUTLIERS": features.doubted,
 }
 
 __all__ = ["MAP", "Style", "arrows", "features", "rasters", "style_on_loading"]

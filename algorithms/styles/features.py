@@ -27,6 +27,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
+from ...krige.jobs.pipeline.doubts import KEPT, SKIPPED, WEIGHED_DOWN
 from ...krige.report import scales
 from ...krige.report.scales import ColourScale
 from ..compat import ALONG_LINES, ON_LINE, tr
@@ -42,9 +43,12 @@ _BLUE = "#1f78b4"
 _ORANGE = "#ff7f00"
 _GREY = "#808080"
 _MARKER_MM = 2.8
+_RING_MM = 6.0
 # Markers shrink where there are more than this many, so that they leave the map open.
 _FEW_MARKERS = 300
 _SMALLEST_SHARE = 0.25  # of their full size
+# The field `measured`, to four significant digits or else whole.
+_MEASURED = 'round("measured", max(0, 3 - coalesce(floor(log10(abs("measured"))), 0)))'
 _FIRST_RESULT = re.compile(
     r"(estimate|mean)(_\d+)? variance|class(_\d+)? probabilit|(?!p_above|variance)\S* p_above"
 )
@@ -116,6 +120,39 @@ def misses(path: str) -> Views:
     """Colours and sizes by each control point's leave-one-out error."""
     scale = scales.spread(Columns(path).numbers("error"), scales.RISK)
     return {tr("Error"): partial(_graduated, shown="error", scale=scale, sized=True)}
+
+
+def doubted(path: str) -> Views:
+    """A ring around each point, in the colour of what was done, with the measured value."""
+    actions = {
+        WEIGHED_DOWN: (tr("Weighed down"), _RED),
+        KEPT: (tr("Kept, though far from its neighbours"), _ORANGE),
+        SKIPPED: (tr("Skipped"), "black"),
+    }
+    present = set(Columns(path).values("action")) or set(actions)
+
+    def view(layer: Any) -> None:
+        categories = [
+            QgsRendererCategory(action, _ring(colour), label)
+            for action, (label, colour) in actions.items()
+            if action in present
+        ]
+        layer.setRenderer(QgsCategorizedSymbolRenderer("action", categories))
+        _label(layer, _MEASURED, distance=_RING_MM / 2 + 1)
+
+    return {tr("Doubted points"): view}
+
+
+def _ring(colour: str) -> Any:
+    """Return a ring with a white rim, which shows on any map and leaves its point in view."""
+
+    def circle(outline: str, width: float) -> Any:
+        look = {"color": "0,0,0,0", "outline_color": outline, "outline_width": str(width)}
+        return QgsMarkerSymbol.createSimple({**look, "size": str(_RING_MM)})
+
+    symbol = circle("white", width=1.5)
+    symbol.appendSymbolLayer(circle(colour, width=0.8).symbolLayer(0).clone())
+    return symbol
 
 
 def found_holes(path: str) -> Views:
@@ -276,7 +313,7 @@ def _symbol(layer: Any, colour: Any) -> Any:
     return symbol
 
 
-def _label(layer: Any, expression: str, placement: Any = None) -> None:
+def _label(layer: Any, expression: str, placement: Any = None, distance: float = 1.5) -> None:
     halo = QgsTextBufferSettings()
     halo.setEnabled(True)
     halo.setSize(0.6)
@@ -287,7 +324,7 @@ def _label(layer: Any, expression: str, placement: Any = None) -> None:
     labels.setFormat(text)
     labels.fieldName = expression
     labels.isExpression = expression not in layer.fields().names()
-    labels.dist = 0 if placement else 1.5
+    labels.dist = 0 if placement else distance
     if placement:
         labels.placement = placement
         labels.lineSettings().setPlacementFlags(ON_LINE)

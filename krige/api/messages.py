@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 from ..errors import KrigeError
 from ..feedback import SILENT, Feedback, WarnOnceFeedback
+from ..remedies import offering
 
 _PACKAGE = __name__.rpartition("api.")[0]
 # The mathematics names the plugin's parameters. These remedies differ by more than a name.
@@ -17,11 +18,21 @@ _PHRASES = {
     "the Box-Cox or the normal score TRANSFORM": "transform='boxcox' or 'normal_score'",
     "the automatic NEIGHBOURHOOD": "neighbourhood='automatic'",
     "the NEIGHBOURHOOD of nearest points": "a number of nearest points as the neighbourhood",
-    "give DEPTH_FIELD": "leave it out",
-    "that OUTPUT_MODEL wrote": "that the plugin or VariogramModel.save wrote",
     "this is the right field": "these are the right values",
 }
-_PARAMETERS = re.compile(r"\b(MEAN|MODEL|TRANSFORM|MAX_LAG|LAGS|MINIMUM|MAXIMUM|COVARIATES)\b")
+# The plugin's parameters that the API has too, in lower case. Advice names no others.
+_PARAMETERS = (
+    "MEAN",
+    "MODEL",
+    "TREND",
+    "TRANSFORM",
+    "NEIGHBOURHOOD",
+    "MAX_LAG",
+    "LAGS",
+    "MINIMUM",
+    "MAXIMUM",
+    "COVARIATES",
+)
 
 
 @contextmanager
@@ -29,7 +40,8 @@ def reporting() -> Iterator[Feedback]:
     """Yield the feedback for one call. Its warnings are given when the call ends."""
     feedback = WarnOnceFeedback(SILENT)
     try:
-        yield feedback
+        with offering(_PARAMETERS):
+            yield feedback
     except KrigeError as error:
         error.args = (_reworded(str(error)),)
         raise
@@ -48,4 +60,4 @@ def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
 def _reworded(message: str) -> str:
     for in_plugin, in_api in _PHRASES.items():
         message = message.replace(in_plugin, in_api)
-    return _PARAMETERS.sub(lambda name: name[0].lower(), message)
+    return re.sub(rf"\b({'|'.join(_PARAMETERS)})\b", lambda name: name[0].lower(), message)

@@ -18,6 +18,7 @@ from ..kriging.predictor import BlockKriging, Predictor
 from ..kriging.samples import Prediction, Samples, Targets
 from ..models.model import Model
 from ..neighbourhoods.pyramid import nearest, search_tree
+from ..remedies import advised, if_offered
 from .field import unresolved
 from .geometry import Barriers
 from .mesh import Mesh, build_mesh
@@ -73,8 +74,11 @@ class BarrierPredictor:
             system = MeshSystem(data, model, feedback)
         except np.linalg.LinAlgError as error:
             raise ModelError(
-                f"The model {model} cannot be solved around these BARRIERS. Give it a nugget or a "
-                "shorter range, or simplify the barriers."
+                advised(
+                    f"The model {model} cannot be solved around these BARRIERS.",
+                    if_offered("MODEL", "give it a nugget or a shorter range"),
+                    "simplify the barriers",
+                )
             ) from error
         corners, solved = system.corner_covariances(feedback), system.solved_drift
         smoothed = _quadratic(data.weights, corners[data.triangles]) / system.noise

@@ -61,9 +61,9 @@ class Limits:
         """Warn if any measured values lie beyond the limits."""
         if beyond := np.count_nonzero(self.clip(values) != values):
             feedback.warn(
-                f"{beyond:,} of {len(values):,} values lie beyond MINIMUM or MAXIMUM. They were "
-                "used as they are, and only the results are cut off. Check the limits and their "
-                "unit."
+                f"{beyond:,} of {len(values):,} values lie beyond the lowest or highest possible "
+                "value. They were used as they are, and only the results are cut off. Check the "
+                "limits and their unit."
             )
 
     def implausible(self, estimates: FloatArray) -> Counter[str]:

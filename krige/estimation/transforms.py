@@ -24,6 +24,7 @@ from ..arrays import FloatArray, chunks
 from ..blas import matmul
 from ..errors import InputError
 from ..kriging.samples import Prediction
+from ..remedies import advised, if_offered
 from .limits import Limits
 
 # The trapezoid rule for a standard normal: unlike Gauss-Hermite, it copes with kinks.
@@ -254,9 +255,11 @@ class Logarithm(BoxCox):
     name = "log"
 
     def _refusal(self, values: FloatArray) -> str:
-        return (
+        return advised(
             f"{np.count_nonzero(values <= 0):,} of {values.size:,} values are 0 or negative, "
-            "and have no logarithm. Use the Box-Cox or the normal score TRANSFORM."
+            "and have no logarithm.",
+            if_offered("TRANSFORM", "use the Box-Cox or the normal score TRANSFORM")
+            or "use a model with another transform",
         )
 
     def __str__(self) -> str:

@@ -11,6 +11,7 @@ from ..feedback import Feedback, counted
 from ..kriging.samples import Frame, Samples
 from ..models.formula import structure
 from ..models.model import Model, axis_of
+from ..remedies import advised, if_offered, if_unset
 from ..variography.empirical import Empirical
 from .automatic import Fixed, automatic_model
 from .by_validation import fit_by_validation
@@ -111,7 +112,11 @@ def check_model(model: Model, samples: Samples, frame: Frame, degree: int) -> No
     names = {name for s in model.structures() for name in s.values if axis_of(name) > 1}
     if names and not (frame.vertical or frame.unrelated):
         raise ModelError(
-            f"The model has a {min(names)}, and the points no depth: give DEPTH_FIELD."
+            advised(
+                f"The model has a {min(names)}, and the points no depth.",
+                if_unset("DEPTH_FIELD", "give DEPTH_FIELD"),
+                "leave it out of the model",
+            )
         )
     if model.anisotropic and not frame.oriented:
         raise ModelError(
@@ -128,9 +133,12 @@ def model_without_variation(samples: Samples, feedback: Feedback) -> Model | Non
     minimum = max(samples.drift.shape[1], 1) + _MIN_CONTRASTS
     if len(samples) < minimum:
         raise InputError(
-            f"Fitting a model takes at least {minimum} points at different places, and there "
-            f"{'is' if len(samples) == 1 else 'are'} {counted(len(samples), 'point')}. Add points, "
-            "or give a complete MODEL such as exponential(sill=1, range=100)."
+            advised(
+                f"Fitting a model takes at least {minimum} points at different places, and there "
+                f"{'is' if len(samples) == 1 else 'are'} {counted(len(samples), 'point')}.",
+                "add points",
+                if_offered("MODEL", "give a complete MODEL such as exponential(sill=1, range=100)"),
+            )
         )
     size = float(np.abs(samples.values).max())
     if Scales.of(samples).variance > (1e-13 * size) ** 2:

@@ -10,6 +10,7 @@ from ..arrays import FloatArray, evenly
 from ..cells.grid import Grid
 from ..errors import InputError
 from ..feedback import number
+from ..remedies import advised, if_offered, if_unset
 from ..rounding import round_numbers
 from .crs import facts, same, transform
 from .sources import Extent
@@ -27,8 +28,11 @@ def extent_of(xy: FloatArray, source: str | None, target: str | None) -> Extent:
         xy = xy[np.isfinite(xy[:, 0])]
         if not len(xy):
             raise InputError(
-                f"The area lies outside what {facts(target).name} can show. Check the input's "
-                "CRS, or choose another TARGET_CRS."
+                advised(
+                    f"The area lies outside what {facts(target).name} can show.",
+                    "check the input's CRS",
+                    if_offered("TARGET_CRS", "choose another TARGET_CRS"),
+                )
             )
     west, south = xy.min(axis=0).tolist()
     east, north = xy.max(axis=0).tolist()
@@ -94,7 +98,7 @@ def check_size(width: float, height: float, extent: Extent) -> None:
     if cells > MAX_CELLS or max(width, height) > _MAX_ACROSS:
         unit = f" ({facts(extent.crs).unit_name})" if extent.crs else ""
         raise InputError(
-            f"This CELL_SIZE makes {number(width)} × {number(height)} = {cells:.2g} cells, and "
+            f"This cell size makes {number(width)} × {number(height)} = {cells:.2g} cells, and "
             f"the limit is {MAX_CELLS:.0e}. It is in the units of the output's CRS{unit}: "
             f"{round_cell(extent) / 10:g} would give some {10 * CELLS_ACROSS:,} cells across."
         )
@@ -104,7 +108,13 @@ def round_cell(extent: Extent) -> float:
     """Return the round cell size that gives about CELLS_ACROSS cells across an extent."""
     longest = max(extent.east - extent.west, extent.north - extent.south)
     if not longest > 0:
-        raise InputError("All points lie at one place, so they span no map. Give an EXTENT.")
+        raise InputError(
+            advised(
+                "All points lie at one place, so they span no map.",
+                if_unset("EXTENT", "give an EXTENT"),
+                "check their coordinates",
+            )
+        )
     ideal = longest / CELLS_ACROSS
     sizes = round_numbers(ideal, ideal, (1, 2, 2.5, 4, 5))
     return min(sizes, key=lambda size: abs(math.log(size / ideal)))

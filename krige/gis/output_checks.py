@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError, OutputError
+from ..remedies import advised, if_unset
 from .library import files_behind, gdal, gdal_path, guarded, present
 from .sources import TEXT_TABLES, WORKBOOKS
 from .tables.encodings import beside
@@ -53,9 +54,13 @@ def check_raster_name(output: str) -> None:
     """Refuse a raster output whose extension is not that of a GeoTIFF."""
     if not _is_geotiff(output):
         raise OutputError(
-            f"'{Path(output).name}' is not the name of a GeoTIFF, and this raster is written as "
-            "one. End it with .tif. For another format use OUTPUT_ESTIMATE where there is one, or "
-            "convert the file afterwards."
+            advised(
+                f"'{Path(output).name}' is not the name of a GeoTIFF, and this raster is written "
+                "as one. End it with .tif.",
+                if_unset("OUTPUT_ESTIMATE", "use OUTPUT_ESTIMATE"),
+                "convert the file afterwards",
+                when="For another format",
+            )
         )
 
 

@@ -31,6 +31,8 @@ class Stage:
         self.folders: dict[str, Path] = {}
         # Filled at the end: the new path of each output whose own path was locked.
         self.renamed: dict[str, str] = {}
+        # Outputs that this run has nothing for. An earlier run's file is removed at the end.
+        self.obsolete: list[str] = []
 
     def path(self, output: str) -> str:
         """Return the temporary path to which an output is written."""
@@ -81,11 +83,23 @@ def staged(
                     if not _replace(output, folder, undo):
                         stage.renamed[output] = _move_beside(output, folder, outputs, undo)
             undo.pop_all()
+    for output in stage.obsolete:
+        _remove_obsolete(Path(output), feedback)
     for output, other in stage.renamed.items():
         feedback.warn(
             f"'{Path(output).name}' is open in QGIS or another program, and was left as it is. "
             f"The result was saved as '{other}'. To replace a file, remove its layer or close it "
             "first."
+        )
+
+
+def _remove_obsolete(file: Path, feedback: Feedback) -> None:
+    try:
+        for path in (file, *companions(file)):
+            path.unlink(missing_ok=True)
+    except OSError:
+        feedback.warn(
+            f"'{file}' is from an earlier run, and could not be removed. Close it, and delete it."
         )
 
 

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
+from ..remedies import advised, use_automatic_model
 from ..validation.checks import Checks, MapCheck
 from ..validation.diagnosis import Calibration
 from ..validation.scores import Comparison
@@ -101,9 +102,10 @@ class Forecasts:
         if gap > _GAP_ALLOWED + _NOISE_ALLOWED * noise:
             trust = "are too bold" if self._overconfident() else "are too cautious"
         if trust == "are too bold":
-            warning = (
-                "The probabilities lie closer to 0 and 1 than the points bear out. Leave the "
-                "model's values blank to have them fitted, or give it a larger nugget."
+            warning = advised(
+                "The probabilities lie closer to 0 and 1 than the points bear out.",
+                use_automatic_model(),
+                "give the model a larger nugget",
             )
         sentences = [
             f"Where a value was left out, the likeliest {right} is the true one "

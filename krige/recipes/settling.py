@@ -26,6 +26,7 @@ from ..fitting.automatic import Fixed
 from ..kriging.trend import Covariate
 from ..models.model import Model
 from ..neighbourhoods.search import Search
+from ..remedies import advised, if_offered, if_unset
 from ..validation.transform_trials import best_transform
 from .recipe import Recipe
 
@@ -160,7 +161,13 @@ def check_unit(unit: str, data_unit: str, feedback: Feedback) -> None:
         return
     difference = f"The saved model's ranges are in {unit}s, and these distances in {data_unit}s."
     if "map unit" not in (unit, data_unit):
-        raise ModelError(f"{difference} Use the same DISTANCE setting, or fit the model again.")
+        raise ModelError(
+            advised(
+                difference,
+                if_offered("DISTANCE", "use the same DISTANCE setting"),
+                "fit the model again",
+            )
+        )
     feedback.warn(f"{difference} They were taken to be the same.")
 
 
@@ -222,7 +229,8 @@ def _floor(spec: ModelSpec, observations: Observations, feedback: Feedback) -> f
         reason = "No value is negative"
     else:
         return None
-    feedback.info(f"{reason}, so the results have a floor of 0. Set MINIMUM to change it.")
+    floored = f"{reason}, so the results have a floor of 0."
+    feedback.info(advised(floored, if_unset("MINIMUM", "set MINIMUM to change it")))
     return 0.0
 
 

@@ -135,7 +135,7 @@ def _read(path: str) -> dict[str, Any]:
         raise DamagedError("it is not complete JSON") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ModelError(
-            f"'{Path(path).name}' is no Krige model. Give a file that OUTPUT_MODEL wrote."
+            f"'{Path(path).name}' is no Krige model. Give a file that Krige saved as a model."
         )
     return content
 

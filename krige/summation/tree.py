@@ -17,6 +17,7 @@ from ..errors import ModelError
 from ..feedback import Feedback
 from ..kriging.covariance import Covariance
 from ..parallel import interruptible
+from ..remedies import advised, if_offered, if_unset
 from .couplings import ORDERS, Coupling, Fitter, Offset, Pairs, child_offsets
 from .root import Root, z_keys
 
@@ -95,8 +96,11 @@ class Tree:
             split |= depth < TOP_LEVEL
             if load[~split].sum() > _MAX_DIRECT * np.count_nonzero(load):
                 raise TooCostlyError(
-                    "This model cannot be summed fast enough over all points. Use the "
-                    "NEIGHBOURHOOD of nearest points, or a family such as exponential."
+                    advised(
+                        "This model cannot be summed fast enough over all points.",
+                        if_unset("NEIGHBOURHOOD", "use the NEIGHBOURHOOD of nearest points"),
+                        if_offered("MODEL", "use a family such as exponential"),
+                    )
                 )
             near, pairs = _parted(pairs, split)
             shift = dimensions * (deepest - depth - 1)

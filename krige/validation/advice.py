@@ -15,13 +15,16 @@ from ..feedback import Feedback, counted, number
 from ..fitting.parameters import residuals
 from ..models.model import Model
 from ..neighbourhoods.pyramid import nearest, search_tree
+from ..remedies import advised, if_unset, is_offered, is_unset, use_automatic_model
 from .checks import Checks, MapCheck
 from .fitted import KrigedVariable
 from .scores import Comparison
 from .transform_trials import best_transform
 
-# A map that explains less than this share of the variation shows no pattern.
-NO_STRUCTURE = 0.05
+# A share of the variation below this is no pattern, and so is one that chance gives this often.
+_NEGLIGIBLE = 0.05
+# A model does not suit the data if its explained share is below this.
+_UNSUITED = -0.25
 # With fewer points, the errors of a map are only roughly known.
 ENOUGH_POINTS = 25
 # A plane is worth a word if it explains this share of the variation.
@@ -41,25 +44,32 @@ _NAMES = {"log": "logarithm", "boxcox": "Box-Cox transform", "normal_score": "no
 Names = Callable[[IntArray], list[str]]
 
 
+def least_pattern(count: int) -> float:
+    """Return the least explained share that is a pattern, and not chance, in this many points.
+
+    A fitted model chooses a range and a sill, so it gains about as much from noise as a regression
+    on two variables. The R² of that exceeds r with the probability (1 − r)^((count − 3)/2).
+    """
+    by_chance = 1 - _NEGLIGIBLE ** (2 / max(count - 3, 1))
+    return float(max(by_chance, _NEGLIGIBLE))
+
+
 def advice_on(
     variable: KrigedVariable,
     checks: Checks,
     outliers: IntArray,
     names: Names,
     feedback: Feedback,
-    *,
-    offers_trend: bool,
-    offers_transform: bool,
 ) -> list[str]:
     """Return a sentence for each remedy. `outliers` are positions in the checks' comparison."""
     observations, checked = variable.observations, checks.checked
     advice = []
     if len(checked) >= ENOUGH_POINTS:
         at_points = MapCheck.of(checks.comparison, len(observations)).explained
-        advice.append(_structure(max(at_points, checks.map.explained), variable.model))
-    if offers_trend:
-        advice.append(_trend(observations, variable.mean))
-    if offers_transform and len(checked) >= ENOUGH_POINTS and checks.map.explained < _NEARLY_ALL:
+        explained = max(at_points, checks.map.explained)
+        advice.append(_structure(explained, len(checked), variable.model))
+    advice.append(_trend(observations, variable.mean))
+    if len(checked) >= ENOUGH_POINTS and checks.map.explained < _NEARLY_ALL:
         advice.append(_skew(observations, variable.mean, feedback))
     if adjustments := variable.mean.adjustments:
         outliers = outliers[~adjustments.outliers_among(observations.rows[checked[outliers]])]
@@ -70,17 +80,17 @@ def advice_on(
     return [sentence for sentence in advice if sentence]
 
 
-def _structure(explained: float, model: Model) -> str | None:
-    if model.spatial_terms and explained >= NO_STRUCTURE:
-        return None
-    if explained >= NO_STRUCTURE:
+def _structure(explained: float, count: int, model: Model) -> str | None:
+    if explained >= least_pattern(count):
+        if model.spatial_terms:
+            return None
         return (
             "The trend explains all that can be explained: its residuals have no spatial structure."
         )
-    if explained < -0.25:
-        return (
-            "The model does not suit the data: it predicts worse than their mean. Leave its "
-            "values blank to have them fitted."
+    if explained < _UNSUITED:
+        return advised(
+            "The model does not suit the data: it predicts worse than their mean.",
+            use_automatic_model() or "look for outliers",
         )
     return (
         "The values show no spatial structure at the spacing of these points: close points are "
@@ -90,7 +100,11 @@ def _structure(explained: float, model: Model) -> str | None:
 
 
 def _trend(observations: Observations, mean: Mean) -> str | None:
-    if mean.trend.degree > 0 or mean.trend.features or mean.from_raster:
+    remedy = if_unset("TREND", "a TREND of 1")
+    # A tool that takes no model is for users who want to choose none.
+    if is_offered("MODEL") and not is_offered("TREND"):
+        remedy = "'Universal kriging'"
+    if not remedy or mean.trend.degree > 0 or mean.trend.features or mean.from_raster:
         return None
     some = mean.to_show(observations.take(evenly(len(observations), 5000)))
     coords = some.coords[:, : observations.frame.axes]
@@ -99,14 +113,17 @@ def _trend(observations: Observations, mean: Mean) -> str | None:
     share = 1 - left @ left / (len(some) - plane.shape[1]) / (some.values.var(ddof=1) or np.inf)
     if share < _STRONG_TREND or not np.ptp(some.values):
         return None
+    where = "" if observations.frame.vertical else " across the area"
     return (
-        f"The values follow a trend across the area, which explains {share:.0%} of their "
-        "variation. Among the points that does no harm; beyond them and in wide gaps, universal "
-        "kriging with TREND 1 follows it better."
+        f"The values follow a trend{where}, which explains {share:.0%} of their "
+        "variation. Among the points that does no harm; beyond them and in wide gaps, "
+        f"{remedy} follows it better."
     )
 
 
 def _skew(observations: Observations, mean: Mean, feedback: Feedback) -> str | None:
+    if not is_unset("TRANSFORM"):
+        return None
     values = observations.samples.values
     values = values[evenly(len(values), 100_000)]
     standardised = (values - values.mean()) / (values.std() or 1)

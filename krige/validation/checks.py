@@ -3,6 +3,9 @@
 The errors at those distances give the map's expected error. What mismatch of the distances is left
 is corrected by the model: by the cells' mean kriging variance over that of the points left out.
 With few clusters or tracks, the result rests on as few independent errors.
+
+The share of the variation that the map explains is what the errors that were seen show. The model
+may lower that share, and never raises it.
 """
 
 from __future__ import annotations
@@ -20,13 +23,13 @@ from ..estimation.local_variance import LocalScale
 from ..estimation.observations import Observations
 from ..feedback import Feedback
 from ..kriging.samples import Prediction
-from ..neighbourhoods.buffers import on_the_ground, places_around
+from ..neighbourhoods.buffers import Buffers, on_the_ground, places_around
 from ..neighbourhoods.pyramid import nearest, search_tree
 from .fitted import Fitted, KrigedVariable
 from .leave_out import HeldOut
 from .scores import Comparison
 
-# The model may lower the squared error that was seen by no more than this factor.
+# The model may lower the map's expected squared error by no more than this factor.
 _LEAST_RATIO = 0.5
 # A place is well supported where the points remove this share of the spatial variation.
 _SUPPORT = 0.5
@@ -45,8 +48,8 @@ class MapCheck:
     comparison: Comparison  # at the cells' distances from the data
     buffered: bool  # False where that is the comparison of single points
     rmse: float  # expected against the true values
-    missed: float  # the mean squared error that a new measurement is to be expected to have
-    spread: float  # the same, if the mean of the other points were taken for it
+    explained: float  # the share of the variation of new measurements; NaN if there is none
+    spread: float  # that variation: the mean squared error of the other points' plain mean
     supported: float = math.nan  # the share of the cells
     far: float = 0.0  # the share of the cells that lie far outside the data's range
     coarse: bool = False  # whether a few cells cover all the points
@@ -55,9 +58,11 @@ class MapCheck:
     def of(cls, comparison: Comparison, count: int, buffered: bool = False) -> MapCheck:
         """Judge by a comparison alone, of some among `count` points."""
         rmse = comparison.scores().rmse
-        variance = float(comparison.observed.var()) if len(comparison.observed) else 0.0
+        observed = comparison.observed[np.isfinite(comparison.estimate)]
+        variance = float(observed.var()) if len(observed) else 0.0
         spread = variance * (count / max(count - 1, 1)) ** 2
-        return cls(comparison, buffered, rmse, missed=rmse**2, spread=spread)
+        explained = 1 - rmse**2 / spread if spread else math.nan
+        return cls(comparison, buffered, rmse, explained=explained, spread=spread)
 
     @classmethod
     def joined(cls, parts: Sequence[MapCheck]) -> MapCheck:
@@ -66,20 +71,16 @@ class MapCheck:
             return parts[0]
         spreads = np.array([part.spread for part in parts])
         shares = [part.supported for part in parts]
+        explained = sum(part.explained * part.spread for part in parts if part.spread)
         return cls(
             _joined([part.comparison for part in parts]),
             buffered=parts[0].buffered,
             rmse=math.sqrt(np.mean([part.rmse**2 for part in parts])),
-            missed=float(np.mean([part.missed for part in parts])),
+            explained=float(explained / spreads.sum()) if spreads.any() else math.nan,
             spread=float(spreads.mean()),
             supported=float(np.average(shares, weights=spreads + 1e-300)),
             far=max(part.far for part in parts),
         )
-
-    @property
-    def explained(self) -> float:
-        """The share of the variation of new measurements that the map explains."""
-        return 1 - self.missed / self.spread if self.spread else math.nan
 
 
 @dataclass(frozen=True)
@@ -154,11 +155,17 @@ def check_map(
     held_back = fitted.across_gaps(buffers, feedback) if buffers else single
     at_cells = fitted.kriged(cells, feedback)
     found = []
-    for variable, held, kriged, scale in zip(fitted.variables, held_back, at_cells, scales):
-        held = held.without_outliers()
+    count = len(fitted.observations)
+    for index, (variable, scale) in enumerate(zip(fitted.variables, scales)):
+        held = held_back[index].without_outliers()
         comparison = held.compared(scale, beyond=bool(buffers))
-        seen = MapCheck.of(comparison, len(fitted.observations), buffered=bool(buffers))
-        found.append(_at_cells(seen, fitted, variable, held, cells, kriged))
+        seen = MapCheck.of(comparison, count, buffered=bool(buffers))
+        on_map = _at_cells(seen, fitted, variable, held, cells, at_cells[index])
+        if buffers:
+            flat_error = _error_of_members_mean(variable, held_back[index], buffers)
+            singly = MapCheck.of(single[index].without_outliers().compared(), count)
+            on_map = _explained_in_gaps(on_map, flat_error, singly)
+        found.append(on_map)
     return found
 
 
@@ -203,13 +210,49 @@ def _at_cells(
     supported = kriged.variance - variation.nugget <= (1 - _SUPPORT) * variation.spatial
     transform = variable.mean.transform
     far = transform.limits.implausible(transform.back(kriged)[0])["far"]
+    # Cells may lie further from the points than any buffer reaches.
+    growth = max(ratio, 1.0) if fitted.measured_at_points else 1.0
     return dataclasses.replace(
         seen,
         rmse=seen.rmse * math.sqrt(ratio * variance / (variance + noise + 1e-300)),
-        missed=seen.missed * ratio if fitted.measured_at_points else seen.missed,
+        explained=1 - (1 - seen.explained) * growth,
         supported=float(np.mean(supported)),
         far=far / len(kriged.variance),
     )
+
+
+def _error_of_members_mean(variable: KrigedVariable, held: HeldOut, buffers: Buffers) -> float:
+    """Return the mean squared error of predicting each held point by its members' plain mean.
+
+    It is infinite where that mean is no rival for the map.
+    """
+    observations, adjustments = variable.observations, variable.mean.adjustments
+    # With a depth or a time, that mean follows their course, and so does the map.
+    if observations.frame.vertical:
+        return math.inf
+    # In cokriging, the secondaries' samples are numbered after the observations.
+    used = (buffers.members >= 0) & (buffers.members < len(observations))
+    members = np.where(used, buffers.members, 0)
+    if adjustments:
+        used &= ~adjustments.outliers_among(observations.rows[members])
+    sums = np.where(used, observations.samples.values[members], 0).sum(axis=1)
+    errors = sums / np.maximum(used.sum(axis=1), 1) - observations.samples.values[buffers.held]
+    compared = used.any(axis=1) & ~held.outlier & np.isfinite(held.kriged.estimate)
+    return float(np.mean(errors[compared] ** 2)) if compared.any() else math.inf
+
+
+def _explained_in_gaps(found: MapCheck, flat_error: float, singly: MapCheck) -> MapCheck:
+    """Take from the explained share what the check across gaps gains, and the map does not.
+
+    A held point is predicted from the points around its buffer, so even a flat model gives it their
+    local mean, whose error is `flat_error`. The map has no such mean: where the points do not
+    support it, it shows that of the whole survey. So there the errors are held against the local
+    mean. And no map is better in its gaps than at points that are left out `singly`.
+    """
+    unsupported = 1 - np.nan_to_num(found.supported)
+    spread = found.spread - unsupported * max(found.spread - flat_error, 0)
+    explained = 1 - (1 - found.explained) * found.spread / spread if spread else math.nan
+    return dataclasses.replace(found, explained=float(np.minimum(explained, singly.explained)))
 
 
 def _scale_from(held: HeldOut, projection: FloatArray) -> LocalScale | None:

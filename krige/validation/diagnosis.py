@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..feedback import Feedback, counted, number
-from .advice import ENOUGH_POINTS, NO_STRUCTURE, Names, advice_on, suspects
+from ..feedback import Feedback, counted, number, percent
+from ..remedies import advised, if_set, if_unset, is_unset, use_automatic_model
+from .advice import ENOUGH_POINTS, Names, advice_on, least_pattern, suspects
 from .checks import Checks, MapCheck
 from .fitted import KrigedVariable
 from .scores import Scores
@@ -32,30 +33,34 @@ class Diagnosis:
     # Positions in the comparison, worst first.
     outliers: IntArray = field(default_factory=lambda: np.empty(0, int))
     good: bool = False  # whether the headline calls the map good or very good
+    doubts: str = ""  # what was doubted or cut off, in a few words
+
+    @property
+    def summary(self) -> str:
+        """The headline and the doubts, for a place that has room for one line."""
+        return f"{self.verdict[0]} {self.doubts}." if self.doubts else self.verdict[0]
 
     def with_sentences(self, *sentences: str) -> Diagnosis:
         """Return this diagnosis with more sentences at the end of its verdict."""
         return replace(self, verdict=[*self.verdict, *sentences])
 
     def tell(self, feedback: Feedback) -> None:
-        """Log the verdict, warn with the advice, and conclude with the headline."""
+        """Log the verdict, warn with the advice, and conclude with the summary."""
         for sentence in self.verdict:
             feedback.info(sentence)
         for sentence in self.advice:
             feedback.warn(sentence)
-        feedback.conclude(self.verdict[0], self.good)
+        feedback.conclude(self.summary, self.good)
 
 
 @dataclass(frozen=True)
 class Wording:
-    """The phrases that a tool uses in its diagnosis, and which remedies it can suggest."""
+    """The phrases that a tool uses in its diagnosis."""
 
     subject: str = "The map"
     things: str = "point"
     held: str = "Points left out one at a time"
     gaps: str = "gaps as wide as its own"  # what is left out where single points would flatter
-    offers_trend: bool = True
-    offers_transform: bool = True
     # The explained shares above which a map is fair, good and very good.
     grade_limits: tuple[float, float, float] = (0.25, 0.5, 0.85)
 
@@ -114,21 +119,15 @@ def with_advice(
     if len(diagnosis.verdict) == 1:  # there was nothing to judge
         return diagnosis
     outliers = suspects(checks.comparison, variable.observations.samples.coords[checks.checked])
-    advice = advice_on(
-        variable,
-        checks,
-        outliers,
-        names,
-        feedback,
-        offers_trend=wording.offers_trend,
-        offers_transform=wording.offers_transform,
-    )
+    advice = advice_on(variable, checks, outliers, names, feedback)
     return replace(diagnosis, advice=diagnosis.advice + advice, outliers=outliers)
 
 
 def _grade(found: MapCheck, count: int, wording: Wording, warned: bool) -> str | None:
     """A map that has a warning is fair at best."""
-    if found.coarse or found.far or count < ENOUGH_POINTS or not found.explained >= NO_STRUCTURE:
+    if found.coarse or found.far or count < ENOUGH_POINTS:
+        return None
+    if not found.explained >= least_pattern(count):
         return None
     rank = int(np.searchsorted(wording.grade_limits, found.explained))
     return _GRADES[min(rank, 1) if warned else rank]
@@ -173,10 +172,13 @@ def _of_intervals(checks: Checks, scores: Scores, places: int, wording: Wording)
     warning = None
     if not scores.coverage >= 0.95 - slack or in_gaps < _POOR_COVERAGE_IN_GAPS:
         judgement = "is too small"
-        warning = (
+        has_local = checks.local is not None
+        warning = advised(
             f"The 95% intervals hold only {min(scores.coverage, in_gaps):.0%} of the values, so "
-            "the variance is too small. Leave the model's values blank to have them fitted, switch "
-            "LOCAL_VARIANCE on, or look for outliers."
+            "the variance is too small.",
+            use_automatic_model(),
+            None if has_local else if_unset("LOCAL_VARIANCE", "switch LOCAL_VARIANCE on"),
+            "look for outliers",
         )
     gaps = f", and {in_gaps:.0%} across gaps" if found.buffered else ""
     sentence = (
@@ -189,19 +191,28 @@ def _of_intervals(checks: Checks, scores: Scores, places: int, wording: Wording)
 def _support(found: MapCheck, wording: Wording) -> str | None:
     if not found.supported < _POOR_SUPPORT or not found.buffered:
         return None
-    return (
+    return advised(
         f"{1 - found.supported:.0%} of the area lies too far from the {wording.things}s to be well "
-        "supported, and shows little more than their mean or trend. Give a MASK that keeps to the "
-        "surveyed ground, or sample the gaps."
+        "supported, and shows little more than their mean or trend.",
+        if_unset("MASK", "give a MASK that keeps to the surveyed ground"),
+        "sample the gaps",
     )
 
 
 def _overshoot(found: MapCheck, values: FloatArray) -> str | None:
     if not found.far:
         return None
-    share = f"{found.far:.0%}" if found.far >= 0.01 else "Under 1%"
-    return (
-        f"{share} of the map lies far outside the measured {number(values.min())} to "
-        f"{number(values.max())}. A smooth model or a trend runs on beyond the points: use a "
-        "rougher FAMILY such as exponential, a lower TREND, a MASK, or MINIMUM and MAXIMUM."
+    return advised(
+        f"{percent(found.far).capitalize()} of the map lies far outside the measured "
+        f"{number(values.min())} to {number(values.max())}. A smooth model or a trend runs on "
+        "beyond the points.",
+        use_automatic_model() or if_unset("FAMILY", "use a rougher FAMILY such as exponential"),
+        if_set("TREND", "lower the TREND"),
+        if_unset("MASK", "give a MASK") or "map a smaller area",
+        _set_limits(),
     )
+
+
+def _set_limits() -> str | None:
+    unset = [limit for limit in ("MINIMUM", "MAXIMUM") if is_unset(limit)]
+    return f"set {' and '.join(unset)}" if unset else None

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...errors import InputError
+from ...remedies import advised, if_unset
 from .angles import angle, bearing, grid_coordinate
 from .non_detects import detection_limit
 
@@ -175,15 +176,15 @@ class NumberColumn:
             decimal, guessed = self._decimal_mark(mark)
             if not decimal:
                 raise InputError(
-                    f"{message}, and the other numbers do not tell which. Set DECIMAL_MARK to the "
-                    "point or the comma."
+                    advised(f"{message}, and the other numbers do not tell which.", _mark_remedy())
                 )
             if decimal != mark:
                 rows = np.concatenate(self._ambiguous_rows[mark])
                 values[rows] = np.round(1000 * values[rows])
                 plain = round(1000 * plain)
             if guessed:
-                guesses.append(f"{message}. It was read as {plain:g}: if wrong, set DECIMAL_MARK.")
+                guess = f"{message}. It was read as {plain:g}."
+                guesses.append(advised(guess, _mark_remedy(), when="If that is wrong"))
         return guesses
 
     def _decimal_mark(self, doubtful: str) -> tuple[str | None, bool]:
@@ -203,3 +204,8 @@ class NumberColumn:
         if doubtful == "." and (self._number_format.usual_point or in_column):
             return ".", self._small_integers and not (in_column or in_layer)
         return None, False
+
+
+def _mark_remedy() -> str:
+    by_option = if_unset("DECIMAL_MARK", "set DECIMAL_MARK to the point or the comma")
+    return by_option or "write the numbers without a separator of thousands"

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import FloatArray, evenly
 from ...errors import InputError
 from ...feedback import Feedback
+from ...remedies import advised, if_offered, if_unset
 from ..crs import facts
 from ..tables.angles import HEMISPHERES
 from ..tables.names import (
@@ -114,8 +115,12 @@ class TableCoordinates:
                 crs, where = "EPSG:4326", "taken to be WGS 84 (EPSG:4326)"
             else:
                 feedback.warn(
-                    f"'{x}' and '{y}' hold numbers that cannot be degrees, so they were taken as a "
-                    "local grid with no CRS. If they have one, give SOURCE_CRS."
+                    advised(
+                        f"'{x}' and '{y}' hold numbers that cannot be degrees, so they were taken "
+                        "as a local grid with no CRS.",
+                        if_unset("SOURCE_CRS", "give SOURCE_CRS"),
+                        when="If they have one",
+                    )
                 )
         feedback.info(f"The coordinates of '{name}' are its columns '{x}' and '{y}', {where}.")
         if is_latitude(x) and is_longitude(y):
@@ -139,11 +144,15 @@ class TableCoordinates:
             east_first, north_first = (degrees_outside(xy, crs) for xy in (some, some[:, ::-1]))
             if min(east_first, north_first) == 0 and max(east_first, north_first) > 0.5:
                 return north_first == 0
+        by_fields = if_offered(
+            "X_FIELD",
+            "For north first (PNEZ), set X_FIELD to field_3 and Y_FIELD to field_2. For east first "
+            "(PENZ), set them the other way round. The height is field_4.",
+        )
         raise InputError(
             f"'{self._layer.name}' looks like a list of surveyed points: a number, two coordinates "
-            "and a height. It does not say whether north or east comes first. For north first "
-            "(PNEZ), set X_FIELD to field_3 and Y_FIELD to field_2. For east first (PENZ), set "
-            "them the other way round. The height is field_4."
+            "and a height. It does not say whether north or east comes first. "
+            f"{by_fields or 'Add a header that names x and y.'}"
         )
 
 
@@ -178,10 +187,8 @@ def _columns(layer: Layer, x_name: str | None, y_name: str | None) -> Coordinate
     rivals = [pair for pair in rival_axes(names) if x in (None, pair.x) and y in (None, pair.y)]
     if len(rivals) > 1:
         listed = "; ".join(f"'{names[pair.x]}' and '{names[pair.y]}'" for pair in rivals[:4])
-        raise InputError(
-            f"'{layer.name}' has several pairs of coordinates: {listed}. Choose one as X_FIELD and "
-            "Y_FIELD."
-        )
+        remedy = if_offered("X_FIELD", "Choose one as X_FIELD and Y_FIELD") or "Keep only one"
+        raise InputError(f"'{layer.name}' has several pairs of coordinates: {listed}. {remedy}.")
     for pair in (*rivals, *pairs, *layer.unnamed_axes):
         if x in (None, pair.x) and y in (None, pair.y):
             # After a column lat_d, lat_m holds minutes and not metres.
@@ -189,7 +196,9 @@ def _columns(layer: Layer, x_name: str | None, y_name: str | None) -> Coordinate
                 n and folded(names[n - 1]) == folded(names[n])[:-1] + "d" for n in pair[:2]
             )
             return pair._replace(x=pair.x - 1, y=pair.y - 1) if before and pair.degrees else pair
-    raise InputError(
+    unknown = advised(
         f"The coordinate columns of '{layer.name}' are not known by their names, as x and y or lon "
-        f"and lat would be. Give both X_FIELD and Y_FIELD. {layer.choices()}"
+        "and lat would be.",
+        if_offered("X_FIELD", "give both X_FIELD and Y_FIELD") or "rename them",
     )
+    raise InputError(f"{unknown} {layer.choices()}")

@@ -10,10 +10,9 @@ import numpy as np
 from ...arrays import BoolArray, FloatArray, chunks, evenly
 from ...errors import InputError
 from ...feedback import Feedback, counted
+from ...remedies import advised, if_offered, if_unset, is_unset
 from ..crs import facts, reference, transform
 
-_REMEDY = "Give the layer its true CRS: in QGIS or, for the points to krige, with SOURCE_CRS."
-_SWAP = "Exchange X_FIELD and Y_FIELD for a table, or run 'Swap X and Y coordinates' on a layer."
 _FAR_DEGREES = 15  # points this far outside a CRS's area of use probably have another CRS
 _SUMMARY_ROWS = 12  # last rows that may hold totals or means
 _FEWEST_SUMMED = 5  # rows that must come before them
@@ -42,11 +41,11 @@ def check_crs(xy: FloatArray, crs: str | None, name: str, feedback: Feedback) ->
     seen = f"The coordinates of '{name}' (x {west:.7g} to {east:.7g}, y {south:.7g} to {north:.7g})"
     possible = on_earth(xy, crs).mean()
     if possible < 0.8 and on_earth(xy[:, ::-1], crs).mean() > 0.98:
-        raise InputError(f"{seen} lie beyond the poles: x and y are probably swapped. {_SWAP}")
+        raise InputError(_swapped(f"{seen} lie beyond the poles: x and y are probably swapped."))
     if possible < 0.5:
         raise InputError(
             f"{seen} are not degrees, though its CRS is {crs_facts.name}: they are probably metres "
-            f"or feet. {_REMEDY}"
+            f"or feet. {_crs_remedy()}"
         )
     area = _area_of_use(crs)
     distance = degrees_outside(xy, crs)
@@ -54,14 +53,14 @@ def check_crs(xy: FloatArray, crs: str | None, name: str, feedback: Feedback) ->
     if small and (area is None or distance > 0 or _outside(xy, area) == 0):
         feedback.warn(
             f"{seen} look like degrees, though the unit of {crs_facts.name} is the "
-            f"{crs_facts.unit_name}. If they are, distances and places are wrong. {_REMEDY}"
+            f"{crs_facts.unit_name}. If they are, distances and places are wrong. {_crs_remedy()}"
         )
     elif distance > 0.5 and area is not None and degrees_outside(xy[:, ::-1], crs) == 0:
-        feedback.warn(f"{seen} fit {crs_facts.name} only if x and y are swapped. {_SWAP}")
+        feedback.warn(_swapped(f"{seen} fit {crs_facts.name} only if x and y are swapped."))
     elif distance > _FAR_DEGREES:
         feedback.warn(
             f"{seen} lie far outside the area that {crs_facts.name} is meant for, so that CRS is "
-            f"probably wrong. {_REMEDY}"
+            f"probably wrong. {_crs_remedy()}"
         )
 
 
@@ -76,9 +75,14 @@ def check_plane(xy: FloatArray, name: str, feedback: Feedback) -> None:
         away = np.maximum(np.maximum(low, -high), 0)
         if (away > (high - low) / 2).any() or (high[0] - low[0] > 200 and low[1] < 0):
             feedback.warn(
-                f"The coordinates of '{name}' (x {low[0]:.7g} to {high[0]:.7g}, y {low[1]:.7g} to "
-                f"{high[1]:.7g}) look like degrees, but have no CRS and were taken as a plane. If "
-                "they are longitude and latitude, set SOURCE_CRS to EPSG:4326."
+                advised(
+                    f"The coordinates of '{name}' (x {low[0]:.7g} to {high[0]:.7g}, y {low[1]:.7g} "
+                    f"to {high[1]:.7g}) look like degrees, but have no CRS and were taken as a "
+                    "plane.",
+                    if_unset("SOURCE_CRS", "set SOURCE_CRS to EPSG:4326")
+                    or "give the layer the CRS EPSG:4326",
+                    when="If they are longitude and latitude",
+                )
             )
 
 
@@ -170,7 +174,26 @@ def check_codes(values: FloatArray, name: str, feedback: Feedback) -> None:
         gap = max(low - code, code - high)
         if gap > high - low or (code < 0 <= low):
             feedback.warn(
-                f"'{name}' has {counted(int(count), 'value')} of {code:.7g}, while the others run "
-                f"from {low:.4g} to {high:.4g}. That looks like a code for a missing value, but "
-                f"was used as a number. If it is one, set MISSING_VALUE to {code:.7g}."
+                advised(
+                    f"'{name}' has {counted(int(count), 'value')} of {code:.7g}, while the others "
+                    f"run from {low:.4g} to {high:.4g}. That looks like a code for a missing "
+                    "value, but was used as a number.",
+                    if_unset("MISSING_VALUE", f"set MISSING_VALUE to {code:.7g}")
+                    or "empty those cells",
+                    when="If it is one",
+                )
             )
+
+
+def _crs_remedy() -> str:
+    if is_unset("SOURCE_CRS"):
+        return "Give the layer its true CRS: in QGIS or, for the points to krige, with SOURCE_CRS."
+    return "Give the layer its true CRS."
+
+
+def _swapped(cause: str) -> str:
+    return advised(
+        cause,
+        if_offered("X_FIELD", "exchange X_FIELD and Y_FIELD for a table"),
+        "run 'Swap X and Y coordinates' on a layer",
+    )

@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Array, BoolArray, FloatArray, IntArray
 from ...errors import InputError
 from ...feedback import Feedback, counted
+from ...remedies import advised, if_offered, if_unset
 from ..library import ogr
 from ..sources import VectorSource
 from .collectors import Growing, Numbers, Texts
@@ -225,11 +226,16 @@ def _count_skipped(
 ) -> None:
     if not placed.any():
         raise InputError(
-            f"No {layer.noun} of '{layer.name}' has numbers in both coordinate columns. Check "
-            "X_FIELD and Y_FIELD."
+            advised(
+                f"No {layer.noun} of '{layer.name}' has numbers in both coordinate columns.",
+                if_offered("X_FIELD", "check X_FIELD and Y_FIELD") or "check those columns",
+            )
             if table
-            else f"All geometries of '{layer.name}' are empty. Choose a point layer, or give "
-            "X_FIELD and Y_FIELD."
+            else advised(
+                f"All geometries of '{layer.name}' are empty.",
+                "choose a point layer",
+                if_unset("X_FIELD", "give X_FIELD and Y_FIELD"),
+            )
         )
     if not placed.all():
         feedback.warn(

@@ -66,6 +66,7 @@ class ArealKriging(Request):
     compute: ClusterOptions = group(ClusterOptions)
     outputs: shared.MapOutputs = group(shared.MapOutputs)
     single_bands: SingleBands = group(SingleBands)
+    output_outliers: str | None = shared.output_outliers_option()
     output_model: str | None = shared.output_model_option()
     report: str | None = report_option()
 

@@ -27,6 +27,7 @@ from ...gis.vectors.polygons import polygons_of
 from ...gis.vectors.targets import MIN_NODES
 from ...kriging.samples import Samples
 from ...neighbourhoods.pyramid import z_order
+from ...remedies import advised, if_unset
 from ..pipeline.point_data import PointData
 from ..pipeline.polygons import PolygonNodes
 from .options import AreaOptions
@@ -102,8 +103,11 @@ def _values(options: AreaOptions, ids: IntArray, log: Feedback) -> tuple[FloatAr
     if (negative := (values < 0) | (people < 0)).any():
         (first,) = named(options.input, ids[negative][:1])
         raise InputError(
-            f"Counts and populations cannot be negative, as at {first}. "
-            "If that is a code, give it as MISSING_VALUE."
+            advised(
+                f"Counts and populations cannot be negative, as at {first}.",
+                if_unset("MISSING_VALUE", "give it as MISSING_VALUE") or "empty those cells",
+                when="If that is a code",
+            )
         )
     people[~(people > 0) | np.isnan(values)] = np.nan
     counts, among = values[np.isfinite(people)], people[np.isfinite(people)]

@@ -16,7 +16,8 @@ from ...gis.sources import RasterSource, VectorSource
 from ...gis.staging import Stage, staged
 from ...gis.vectors.writing import driver_for
 from ...recipes.storage import layer_paths
-from .commands import restrictions
+from ...remedies import advised, if_offered, if_set, offering
+from .commands import changed_settings, restrictions
 from .options import OUTPUT_KINDS, Kind, Request, settings
 
 _SLOW_BLAS = (
@@ -41,6 +42,12 @@ class Job:
 
         If an output's path is locked, `renamed` receives the path that was used instead.
         """
+        parameters = {option.parameter for option, _ in settings(request)}
+        given = {option.parameter for option, _ in changed_settings(request)}
+        with offering(parameters, given):
+            return self._run(request, feedback, renamed)
+
+    def _run(self, request: Request, feedback: Feedback, renamed: dict[str, str] | None) -> Any:
         outputs = [(o, v) for o, v in settings(request) if o.kind in OUTPUT_KINDS and v]
         paths, inputs = request.files(), input_paths(request)
         folders = [path for option, path in outputs if option.kind is Kind.FOLDER_OUTPUT]
@@ -67,10 +74,13 @@ class Job:
             traceback.clear_frames(error.__traceback__)
             raise
         except MemoryError as error:
-            raise InputError(
-                "The machine ran out of memory. Use the automatic neighbourhood, fewer threads "
-                "or a part of the data."
-            ) from error
+            message = advised(
+                "The machine ran out of memory.",
+                if_set("NEIGHBOURHOOD", "leave NEIGHBOURHOOD on automatic"),
+                if_offered("THREADS", "use fewer THREADS"),
+                "use a part of the data",
+            )
+            raise InputError(message) from error
         if renamed is not None:
             renamed.update(stage.renamed)
         feedback.progress(1)

@@ -7,8 +7,7 @@ import re
 from collections.abc import Mapping
 from typing import Callable
 
-from .catalogue import job_for
-from .options import Kind, Option, Request, declared_options, settings
+from .options import Kind, Request, declared_options, settings
 
 # Users' own words stay: those in quotes, in a list of their fields, and in a path.
 _WORDS = re.compile(
@@ -26,11 +25,8 @@ def labelled(text: str, labels: Mapping[str, str]) -> str:
 
 
 def labels_of(request: type[Request], translate: Callable[[str], str] = str) -> dict[str, str]:
-    """Return the labels by parameter, without their remarks in brackets.
-
-    Advice may name what only another tool has, so those of the linear kinds are included.
-    """
-    options = (*_common_options(), *declared_options(request))
+    """Return the labels by parameter, without their remarks in brackets."""
+    options = declared_options(request)
     return {o.parameter: re.sub(r" \(.*\)$", "", translate(o.label)) for o in options}
 
 
@@ -42,7 +38,3 @@ def relabelling(request: Request, translate: Callable[[str], str] = str) -> Call
             for name in value if isinstance(value, tuple) else (value,):
                 labels.pop(name, None)
     return functools.partial(labelled, labels=labels)
-
-
-def _common_options() -> list[Option]:
-    return list(declared_options(job_for("universalkriging").request))

@@ -93,6 +93,7 @@ class Filter(shared.MapRequest):
     algorithm = "filter"
     command = "filter"
 
+    output_outliers: None = None  # the data are filtered as they are
     points: PointsOrRaster = group(PointsOrRaster)
     keep: str = option(
         Kind.CHOICE,

@@ -122,6 +122,7 @@ class VectorKriging(Request):
         "measurements load as arrows.",
         by_default=True,
     )
+    output_outliers: str | None = shared.output_outliers_option()
     output_model: str | None = shared.output_model_option()
     report: str | None = report_option()
 

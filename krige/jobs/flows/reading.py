@@ -13,8 +13,10 @@ from ...flows.surface import components, turned
 from ...gis.north import north_at
 from ...gis.space import Space, choose_space
 from ...gis.vectors.points import read_points
+from ...remedies import advised, if_unset
 from ..pipeline.odd_rows import not_stray
 from ..pipeline.point_data import PointData, point_columns, point_data_of, point_source, usable_rows
+from ..pipeline.skipped_points import skipped_strays
 from .options import VectorKriging, VectorOptions
 
 
@@ -32,9 +34,9 @@ def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
         east, north = _from_speeds(east, north, vectors, log)
     usable = usable_rows(np.isfinite(east + north), f"lack '{fields[0]}' or '{fields[1]}'", log)
     points, values = points.take(usable), np.array([east, north])[:, usable]
-    if not options.keep_outliers:
-        near = not_stray(points, options.input, log)
-        points, values = points.take(near), values[:, near]
+    near = slice(None) if options.keep_outliers else not_stray(points, options.input, log)
+    strays = skipped_strays(points, np.hypot(*values), near)
+    points, values = points.take(near), values[:, near]
     space = choose_space(points.xy, points.crs, "automatic")
     if space.frame is not None and space.regional:  # the laws hold on a plane
         space = Space(space.crs, space.origin, space.frame[:, :2], space.reach)
@@ -45,12 +47,13 @@ def load_vectors(request: VectorKriging, log: Feedback) -> list[PointData]:
     say(f"Directions tell {sense}, clockwise from {north_is}. DIRECTION_SENSE and NORTH set this.")
     angles = north_at(space.place(points.xy, points.crs), space, vectors.north == "true")
     along_axes = turned(values[0], values[1], angles)
-    return [
+    components = [
         point_data_of(
             points, column, dataclasses.replace(options, field=name), told, space, skip_strays=False
         )
         for column, name, told in zip(along_axes, fields, (log, CancelOnlyFeedback(log)))
     ]
+    return [dataclasses.replace(component, skipped=(strays,)) for component in components]
 
 
 def _from_speeds(
@@ -58,8 +61,12 @@ def _from_speeds(
 ) -> tuple[FloatArray, FloatArray]:
     if (speed < 0).any():
         raise InputError(
-            f"'{vectors.speed_field}' has {counted(int((speed < 0).sum()), 'value')} below 0, "
-            "which no speed is. If that is a code, give it as MISSING_VALUE."
+            advised(
+                f"'{vectors.speed_field}' has {counted(int((speed < 0).sum()), 'value')} below 0, "
+                "which no speed is.",
+                if_unset("MISSING_VALUE", "give it as MISSING_VALUE") or "empty those cells",
+                when="If that is a code",
+            )
         )
     degrees = np.where(speed == 0, 0, degrees)
     if odd := np.count_nonzero(np.abs(degrees) > 360):

@@ -86,7 +86,8 @@ def kriging_mean(request: KrigingMean, stage: Stage, log: RecordingFeedback) -> 
         f"The mean is {number(result.mean, 5)}, with a standard error of {number(error)}.",
         f"The plain mean of the points is {number(plain, 5)}. It gives clusters too much weight.",
         "This is the mean around which the values vary, here and beyond. For the mean of one "
-        "field or catchment, which is known far better, krige with its polygon as TARGETS.",
+        "field or catchment, which is known far better, give its polygon to 'Ordinary kriging' "
+        "as a target.",
     ]
     for sentence in verdict:
         log.info(sentence)

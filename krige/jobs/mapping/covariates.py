@@ -8,6 +8,7 @@ from ...arrays import evenly
 from ...feedback import Feedback
 from ...gis.sampling import Layers
 from ...kriging.trend import Covariate
+from ...remedies import advised, if_unset
 from ...validation.covariate_trials import TRIAL_POINTS, select_covariates
 from ..pipeline.area import spread_cells
 from ..pipeline.output_grid import OutputGrid
@@ -34,9 +35,13 @@ def helpful_covariates(
         shares = len(codes) / len(some), np.isfinite(forms.at(cells, area.grid.crs, log)).mean()
         if min(shares) < _COVERED:
             log.warn(
-                f"'{raster.name}' was not used: it covers only {shares[0]:.0%} of the points and "
-                f"{shares[1]:.0%} of the map. Check its CRS, fill its holes, or give a MASK "
-                "within it."
+                advised(
+                    f"'{raster.name}' was not used: it covers only {shares[0]:.0%} of the points "
+                    f"and {shares[1]:.0%} of the map.",
+                    "check its CRS",
+                    "fill its holes",
+                    if_unset("MASK", "give a MASK within it"),
+                )
             )
             continue
         classes = not np.any(codes % 1) and len(np.unique(codes)) <= _CLASSES

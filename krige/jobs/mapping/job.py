@@ -19,7 +19,6 @@ from ...recipes.recipe import Recipe
 from ...recipes.settling import Floor
 from ...recipes.storage import load_recipe
 from ...report.scales import contour_levels
-from ...validation.diagnosis import Wording
 from ..base.common_options import ClusterOptions
 from ..base.job import Job
 from ..base.options import Kind, outcome
@@ -38,9 +37,6 @@ from .area import grid_options
 from .covariates import helpful_covariates
 from .options import MakeMap, MapFiles
 from .pages import FieldMap, maps_page
-
-# The transform has been chosen, and no trend can be asked for.
-_WORDING = Wording(offers_trend=False, offers_transform=False)
 
 
 @dataclass(frozen=True)
@@ -90,6 +86,10 @@ def make_maps(request: MakeMap, stage: Stage, log: RecordingFeedback) -> MapsRes
         raster = stage.path(files.map)
         lines = contour_lines(raster, contour_levels(sample_of(raster, [1])), field_log)
         write_features(stage.path(files.contours), lines, field_log)
+        if made.doubts.points:
+            write_features(stage.path(files.outliers), made.doubts.layer(), field_log)
+        else:
+            stage.obsolete.append(files.outliers)
         section = tool.page(made, field_log)
         add_warnings(section, request, field_log)
         maps.append(FieldMap.of(made, files, section))
@@ -176,7 +176,6 @@ def _map_of(
         modelling = Modelling.of(kriging, rasters, log)
         point_data = with_covariates(point_data, modelling.layers, log)
     tool = LinearTool(kriging, modelling.with_spec(floor=Floor.WITHOUT_NEGATIVES))
-    tool.wording = _WORDING
     return tool, make_map(tool, point_data, stage, log.part(0.15, 0.97))
 
 
@@ -189,8 +188,12 @@ def _summary(maps: list[FieldMap]) -> str:
         "Less sure": [made for made in maps if made.files and not made.good],
         "Not mapped": [made for made in maps if not made.files],
     }
-    named = {kind: ", ".join(f"'{made.field}'" for made in some) for kind, some in kinds.items()}
+    named = {kind: ", ".join(map(_with_doubts, some)) for kind, some in kinds.items()}
     return " ".join(f"{kind}: {names}." for kind, names in named.items() if names)
+
+
+def _with_doubts(made: FieldMap) -> str:
+    return f"'{made.field}' ({made.doubts})" if made.doubts else f"'{made.field}'"
 
 
 def _first_map(request: MakeMap, maps: list[FieldMap], log: Feedback) -> str:

@@ -32,6 +32,7 @@ class MapFiles(NamedTuple):
     error: str
     contours: str
     model: str
+    outliers: str  # written only if a point was doubted
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class MakeMap(Request):
         Kind.FOLDER_OUTPUT,
         "Folder for the maps",
         "It gets a GeoTIFF for each field, report.html, and the folders standard_errors, "
-        "contours and models. It is made if it is missing.",
+        "contours, models and, if any point is doubted, outliers. It is made if it is missing.",
         required=True,
     )
 
@@ -120,6 +121,7 @@ class MakeMap(Request):
                 error=os.path.join(folder, "standard_errors", f"{stem}.tif"),
                 contours=os.path.join(folder, "contours", f"{stem}.gpkg"),
                 model=os.path.join(folder, "models", f"{stem}.json"),
+                outliers=os.path.join(folder, "outliers", f"{stem}.gpkg"),
             )
         return files
 

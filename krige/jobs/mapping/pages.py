@@ -20,12 +20,14 @@ class FieldMap:
 
     field: str
     label: str  # with its unit
-    verdict: str
+    verdict: str  # the headline, and in a few words what was doubted or cut off
     good: bool = False
     files: MapFiles | None = None
     origin: str = ""
     rmse: float = math.nan
     section: Page | None = None
+    doubts: str = ""  # those few words alone
+    has_outliers: bool = False  # whether the layer of doubted points was written
 
     @classmethod
     def of(cls, made: KrigedMap, files: MapFiles, section: Page) -> FieldMap:
@@ -34,12 +36,14 @@ class FieldMap:
         return cls(
             point_data.variable,
             point_data.label,
-            made.diagnosis.verdict[0],
+            made.diagnosis.summary,
             good=made.diagnosis.good,
             files=files,
             origin=origin_of(point_data),
             rmse=made.checks.map.rmse,
             section=section,
+            doubts=made.diagnosis.doubts,
+            has_outliers=bool(made.doubts.points),
         )
 
 

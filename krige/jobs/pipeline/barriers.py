@@ -18,6 +18,7 @@ from ...neighbourhoods.pyramid import nearest, search_tree
 from ..base.options import Kind, option
 from .options import SearchOptions
 from .point_data import PointData
+from .skipped_points import SkippedPoints
 
 # A point is moved off the land by at most this share of the points' span.
 _JUST_INSIDE = 0.02
@@ -52,10 +53,15 @@ def with_barriers(
     if source is None:
         return point_data
     frame = point_data.observations.frame
-    if frame.vertical or not point_data.space.regional:
+    if frame.vertical:
         raise InputError(
-            "BARRIERS work on a plane: without DEPTH_FIELD, and for points within 25° of their "
-            "centre. Leave them out, or map one depth or one region at a time."
+            "BARRIERS work on a plane, and these points have a depth. Leave the barriers out, or "
+            "map one depth at a time."
+        )
+    if not point_data.space.regional:
+        raise InputError(
+            "BARRIERS work on a plane, for points within 25° of their centre. Leave them out, or "
+            "map one region at a time."
         )
     if search.neighbourhood == "nearest":
         raise InputError("With BARRIERS all points are used. Leave NEIGHBOURHOOD on automatic.")
@@ -95,17 +101,22 @@ def _cleared(
             f"{_listed(point_data, ashore[counted_as_moved])}. The longest move was "
             f"{number(shifts[near].max())} {point_data.space.unit}s."
         )
-    for skipped, reason in (
-        (ashore[~near], "far inside a barrier. Check their coordinates"),
-        (np.array(faulted, int), "on a fault, so that their side is unknown. Move them to it"),
+    skipped = list(point_data.skipped)
+    for chosen, reason, remedy in (
+        (ashore[~near], "far inside a barrier", "Check their coordinates"),
+        (np.array(faulted, int), "on a fault", "Their side is unknown: move them to it"),
     ):
-        if len(skipped):
-            log.warn(f"Skipped: {_listed(point_data, skipped)}, as lying {reason}.")
+        if len(chosen):
+            log.warn(f"Skipped: {_listed(point_data, chosen)}, as lying {reason}. {remedy}.")
+            rows, values = observations.rows[chosen], observations.samples.values[chosen]
+            skipped.append(SkippedPoints(point_data.xy[rows], point_data.ids[rows], values, reason))
     kept = np.setdiff1d(np.arange(len(coords)), [*ashore[~near], *faulted])
     if not len(kept):
         raise InputError("All points lie on the BARRIERS. Check both layers, and their CRS.")
     observations = observations.replace(samples=observations.samples.replace(coords=coords))
-    return dataclasses.replace(point_data, observations=observations.take(kept))
+    return dataclasses.replace(
+        point_data, observations=observations.take(kept), skipped=tuple(skipped)
+    )
 
 
 def _gap(shape: Any, place: FloatArray) -> float:

@@ -12,9 +12,11 @@ from ...feedback import Feedback, counted, number
 from ...neighbourhoods.search import Search
 from ...recipes.recipe import Recipe
 from ...recipes.settling import fit_recipe
+from ...remedies import advised, if_offered, if_unset, use_automatic_model
 from ...validation.checks import Checks, check
 from ...validation.diagnosis import USUAL_WORDING, Diagnosis, Wording, diagnose, with_advice
 from ...validation.fitted import FittedEstimator
+from .doubts import Doubts, weighed_down
 from .map_sample import default_map_sample
 from .modelling import Modelling
 from .point_data import PointData
@@ -66,6 +68,7 @@ def validate_estimator(
     (checks,) = check(fitted, log, cells, local_variance, threads)
     diagnosis = diagnose(checks, point_data.observations.samples.values, wording)
     diagnosis = with_advice(diagnosis, fitted.variables[0], checks, point_data.names, wording, log)
+    diagnosis = Doubts.of(point_data, fitted.variables, checks).added_to(diagnosis)
     diagnosis.tell(log)
     return ValidatedEstimator(point_data, estimator, checks, diagnosis)
 
@@ -80,15 +83,16 @@ def warn_of_adjustments(point_data: PointData, mean: Mean, recipe: Recipe, log: 
             log.info(f"{scatter} That counts as the error of their means.")
         elif mean.transform.name == "none":
             log.info(
-                f"{scatter} The model has no such error, so the variance at those places is 0: "
-                f"add error({usual**2:.2g}) to it, or use the automatic model."
+                advised(
+                    f"{scatter} The model has no such error, so the variance at those places is 0.",
+                    if_offered("MODEL", f"add error({usual**2:.2g}) to its formula"),
+                    use_automatic_model(),
+                )
             )
-    if not (mean.adjustments and mean.adjustments.outlier.any()):
+    at, around = weighed_down(observations, mean)
+    if not len(at):
         return
-    at, adjusted = mean.adjustments.find(observations.rows)
-    at = at[adjusted.outlier]
     values = observations.samples.values[at]
-    around = mean.transform.inverse(adjusted.scores[adjusted.outlier])
     worst = np.argsort(-np.abs(values - around), kind="stable")[:_LISTED]
     listed = "; ".join(
         f"{name} is {number(values[i], 4)} among values of about {number(around[i])}"
@@ -96,7 +100,10 @@ def warn_of_adjustments(point_data: PointData, mean: Mean, recipe: Recipe, log: 
     )
     more = f"; and {len(at) - _LISTED:,} more" if len(at) > _LISTED else ""
     log.warn(
-        f"Almost no weight was given to {counted(len(at), 'outlier')}, far beyond the neighbours: "
-        f"{listed}{more}. Check the values. If they are real, such as a hot spot, set "
-        "KEEP_OUTLIERS."
+        advised(
+            f"Almost no weight was given to {counted(len(at), 'outlier')}, far beyond the "
+            f"neighbours: {listed}{more}. Check the values.",
+            if_unset("KEEP_OUTLIERS", "set KEEP_OUTLIERS"),
+            when="If they are real, such as a hot spot",
+        )
     )

@@ -15,6 +15,7 @@ from ...errors import InputError
 from ...estimation.surface import Surface
 from ...feedback import Feedback, RecordingFeedback
 from ...gis.staging import Stage
+from ...gis.vectors.writing import write_features
 from ...neighbourhoods.search import Search
 from ...recipes.recipe import Recipe
 from ...report.page import Page
@@ -24,6 +25,7 @@ from ...validation.fitted import Fitted
 from ..base.options import Kind, outcome
 from ..base.reporting import write_report
 from .depth import with_depths
+from .doubts import Doubts
 from .map_sample import map_sample
 from .modelling import Modelling, save_recipe
 from .output_writer import OutputWriter
@@ -57,6 +59,7 @@ class KrigedMap:
     recipe: Recipe
     checks: Checks  # those that the verdict is on
     diagnosis: Diagnosis
+    doubts: Doubts
     raster: str | None  # its staged path; None if only targets were estimated
 
     @property
@@ -182,15 +185,20 @@ def make_map(tool: MapTool, point_data: PointData, stage: Stage, log: Feedback) 
         **tool.metadata(),
     }
     geo_surface = tool.on_the_map(fitted.surface(scales), fitted, point_data)
+    geo_surface = dataclasses.replace(geo_surface, limits=fitted.variables[0].mean.transform.limits)
     end = 0.7 if tool.needs_grid or tool.needs_targets else 0.96
     raster = writer.write(geo_surface, metadata, log.part(0.3, end))
 
     checks = _with_counts(tool.main_checks(each), writer.tally)
     diagnosis = tool.diagnose(checks, fitted, point_data, log.part(end, end))
+    doubts = Doubts.of(point_data, fitted.variables, checks, writer.tally)
+    diagnosis = doubts.added_to(diagnosis, tool.wording.things)
     diagnosis.tell(log)
+    if request.output_outliers:
+        write_features(stage.path(request.output_outliers), doubts.layer(), log)
     if request.output_model:
         save_recipe(request.output_model, recipe, stage)
-    made = KrigedMap(writer, recipe, checks, diagnosis, raster)
+    made = KrigedMap(writer, recipe, checks, diagnosis, doubts, raster)
     tool.write_more(made, log.part(end, 0.97))
     return made
 

@@ -28,6 +28,7 @@ from ...neighbourhoods.search import Search
 from ...recipes.recipe import LayerFile, Recipe
 from ...recipes.settling import ModelSpec, chosen_method, describe_method, settle_recipe
 from ...recipes.storage import VARIOGRAMS, Readers, load_recipe, recipe_text
+from ...remedies import if_offered
 from ..base.options import Request, build, settings, values_by_name
 from ..base.reporting import write_text
 from .barriers import with_barriers
@@ -246,10 +247,16 @@ def _trend(
         return method, (known.mean_raster,)
     if saved and method.covariates and not rasters:
         files = saved.rasters or [LayerFile(covariate.name) for covariate in method.covariates]
-        remedy = "Give all its rasters as COVARIATES, in a tool that takes them"
+        remedy = (
+            if_offered("COVARIATES", "Give all its rasters as COVARIATES")
+            or "Put it back, or give all its rasters to 'Universal kriging'"
+        )
         return method, tuple(_saved_raster(file, remedy) for file in files)
     if saved and method.degree == saved.method.degree == KNOWN_MEAN and method.mean is None:
-        remedy = "Give it as MEAN_RASTER, in simple kriging"
+        remedy = (
+            if_offered("MEAN_RASTER", "Give it as MEAN_RASTER")
+            or "Put it back, or give it to 'Simple kriging'"
+        )
         return method, tuple(_saved_raster(file, remedy) for file in saved.rasters)
     return method, rasters
 

@@ -276,6 +276,16 @@ class MapOutputs:
     )
 
 
+def output_outliers_option() -> Any:
+    """Declare OUTPUT_OUTLIERS."""
+    return option(
+        Kind.FEATURES_OUTPUT,
+        "Doubted points",
+        "The points that were skipped for their place, weighed down, or kept though far from what "
+        "their neighbours suggest, with the measured and the expected value.",
+    )
+
+
 def output_model_option() -> Any:
     """Declare OUTPUT_MODEL."""
     return option(
@@ -295,6 +305,7 @@ class MapRequest(Request):
     compute: ClusterOptions = group(ClusterOptions)
     outputs: MapOutputs = group(MapOutputs)
     single_bands: Any = group(SingleBands)
+    output_outliers: str | None = output_outliers_option()
     output_model: str | None = output_model_option()
     report: str | None = report_option()
 

@@ -16,12 +16,12 @@ from ...gis.layout import extent_of, grid_around, grid_within, moved_extent
 from ...gis.raster import open_raster
 from ...gis.vectors.polygons import Mask
 from ...neighbourhoods.pyramid import nearest, search_tree
+from ...remedies import advised, if_unset, is_offered
 from .options import GridOptions
 from .point_data import PointData
 
 EMPTY_MASK = (
-    "No cell's centre lies inside the MASK. Check its CRS and the extent, or use a smaller "
-    "CELL_SIZE."
+    "No cell's centre lies inside the MASK. Check its CRS and the extent, or use smaller cells."
 )
 _FEWEST_CELLS = 2  # across the points
 
@@ -44,7 +44,8 @@ def grid_for_points(options: GridOptions, point_data: PointData, feedback: Feedb
     covered = point_data.xy
     if point_data.shore is not None and not (options.extent or options.mask or options.template):
         covered = np.vstack([point_data.places, point_data.shore])
-        feedback.info("The map covers the water around the points. Set EXTENT to change that.")
+        change = if_unset("EXTENT", "set EXTENT to change that")
+        feedback.info(advised("The map covers the water around the points.", change))
     output_grid = output_grid_for(options, covered, point_data.crs, feedback)
     _warn_if_far(output_grid, point_data, feedback)
     if options.cell_size and _is_coarse(output_grid.grid, point_data, feedback):
@@ -61,7 +62,7 @@ def _is_coarse(grid: Grid, point_data: PointData, feedback: Feedback) -> bool:
     unit, remedy = "map unit", "Give a smaller one, or leave it blank."
     if grid.crs:
         unit = facts(grid.crs).unit_name
-        if facts(grid.crs).geographic:
+        if facts(grid.crs).geographic and is_offered("CELL_SIZE"):
             remedy = "For a CELL_SIZE in metres, give a projected TARGET_CRS, or use 'Make a map'."
     feedback.warn(
         f"The cell size is {cell:g} ({unit}), and the points span only {number(span)}. The map is "

@@ -24,6 +24,7 @@ from ...gis.vectors.naming import named
 from ...gis.vectors.points import Columns, Points, read_points
 from .odd_rows import not_stray, warn_of_dates, with_non_detects
 from .options import PointOptions
+from .skipped_points import SkippedPoints, skipped_strays
 
 _Source = TypeVar("_Source", VectorSource, RasterSource)
 
@@ -43,6 +44,7 @@ class PointData:
     unit: str | None = None  # of the values
     barriers: Barriers | None = None
     shore: FloatArray | None = None  # corners of the lake or bay around the points, in their CRS
+    skipped: tuple[SkippedPoints, ...] = ()
 
     @property
     def label(self) -> str:
@@ -141,6 +143,7 @@ def point_data_of(
     near: BoolArray | slice = slice(None)
     if skip_strays and not options.keep_outliers:
         near = not_stray(points, options.input, feedback)
+    strays = skipped_strays(points, values[usable], near)
     points, values = points.take(near), values[usable][near]
     below, depths = (None if a is None else a[usable][near] for a in (below, depths))
     noise = None
@@ -153,7 +156,9 @@ def point_data_of(
         feedback.info(f"Read {counted(len(xy), 'point')} of '{variable}' from '{layer}'.")
         feedback.info(f"Distances are {space}.")
     coords = space.place(xy, points.crs, feedback)
-    placed = usable_rows(np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback)
+    placed = usable_rows(
+        np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback, "Check that CRS"
+    )
     frame = space.kriging_frame()
     if depths is not None:
         coords = np.insert(coords, 2, depths, axis=1)
@@ -173,6 +178,7 @@ def point_data_of(
         keep_outliers=options.keep_outliers,
         source=options.input,
         unit=options.unit,
+        skipped=(strays,),
     )
 
 
@@ -185,18 +191,20 @@ def with_covariates(point_data: PointData, layers: Layers, feedback: Feedback) -
     for column, raster in enumerate(layers.rasters):
         covered = np.isfinite(observations.covariates[:, column])
         reason = f"lie outside '{raster.name}' or on its nodata"
-        observations = observations.take(usable_rows(covered, reason, feedback))
+        observations = observations.take(
+            usable_rows(covered, reason, feedback, "Check the CRS of both")
+        )
     return dataclasses.replace(point_data, observations=observations)
 
 
-def usable_rows(keep: BoolArray, reason: str, feedback: Feedback) -> BoolArray | slice:
+def usable_rows(
+    keep: BoolArray, reason: str, feedback: Feedback, remedy: str = "Check the field"
+) -> BoolArray | slice:
     """Return an index of the rows to keep. Warn of skipped points, and fail if none is left."""
     if keep.all():
         return slice(None)
     if not keep.any():
-        raise InputError(
-            f"All {counted(len(keep), 'point')} {reason}. Check the field, and each CRS."
-        )
+        raise InputError(f"All {counted(len(keep), 'point')} {reason}. {remedy}.")
     feedback.warn(f"{np.count_nonzero(~keep):,} of {len(keep):,} points {reason} and were skipped.")
     return keep
 

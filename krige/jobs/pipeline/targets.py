@@ -22,7 +22,7 @@ from ...neighbourhoods.pyramid import search_tree, z_order
 from ...parallel import interruptible, threaded_map
 from .point_data import PointData
 from .polygons import PolygonNodes, totals
-from .tiles import GeoSurface, evaluable, report_problems
+from .tiles import GeoSurface, count_at_limits, evaluable, report_problems
 
 # Some rows of the layer, their sites and, for a polygon, its nodes' weights.
 _Task = tuple[IntArray, Sites, Optional[FloatArray]]
@@ -38,7 +38,7 @@ def check_outputs(request: Any, feedback: Feedback) -> None:
     outputs, targets = request.outputs, request.targets
     if outputs.output_features and not targets:
         raise InputError("OUTPUT_FEATURES needs TARGETS: give the points or polygons to estimate.")
-    if not (has_map(request) or outputs.output_features):
+    if not (has_map(request) or outputs.output_features or request.output_outliers):
         raise InputError("There is nothing to write. Give OUTPUT, or TARGETS and OUTPUT_FEATURES.")
     if targets and not outputs.output_features:
         feedback.warn("TARGETS were not used: give OUTPUT_FEATURES to have them estimated.")
@@ -87,6 +87,7 @@ def write_targets(
         )
     report_problems(tally, "target", feedback)
     columns = dict(zip(geo_surface.surface.bands, results))
+    tally.update(count_at_limits(columns, geo_surface.limits))
     if layer.polygons and geo_surface.totals and {"estimate", "variance"} <= columns.keys():
         means = Prediction(columns["estimate"], columns["variance"], np.zeros(total))
         columns.update(totals(areas, means, geo_surface.transform, geo_surface.level))

@@ -12,10 +12,12 @@ from typing import Any, Callable
 
 import numpy as np
 
+from ...remedies import advised, if_unset
 from ...arrays import BoolArray, FloatArray, IntArray
 from ...cells.grid import TILE, Grid, Window
 from ...errors import InputError
 from ...estimation.estimator import Sites
+from ...estimation.limits import Limits
 from ...estimation.quadrature import GAUSS_ORDER, gauss_nodes
 from ...estimation.subset import Blank, subset_near
 from ...estimation.surface import Surface
@@ -37,6 +39,8 @@ _MANY_TILES = 60
 _MAX_COVARIATE_ORDER = 32
 # The same in a whole tile, which bounds its memory.
 _MAX_COVARIATE_NODES = 1 << 22
+# A standard error below this share of the values' range is rounding.
+_ROUNDING = 1e-5
 # Each message follows a count, such as "1 cell" or "12 targets".
 _PROBLEMS = {
     "unplaced": "lie{s} outside what the CRS covers, and {have} no value.",
@@ -48,13 +52,13 @@ _PROBLEMS = {
     "regularised": "had a nearly singular system, which was regularised with a tiny nugget.",
     "reduced": "had neighbours that cannot tell all terms of the trend apart: too few, on a line, "
     "or with a constant covariate. The whole data's coefficients stood in for those terms.",
-    "negative": "{have} a negative estimate, though no value is negative. If none can be, set "
-    "MINIMUM to 0.",
-    "positive": "{have} a positive estimate, though no value is positive. If none can be, set "
-    "MAXIMUM to 0.",
+    "negative": "{have} a negative estimate, though no value is negative.",
+    "positive": "{have} a positive estimate, though no value is positive.",
     "held": "would pass twice the highest value, and {have} been held there: the transform "
     "magnifies a trend or a variance far from the points.",
 }
+# The limit that would prevent each of these problems, if it were 0.
+_LIMITS = {"negative": "MINIMUM", "positive": "MAXIMUM"}
 
 
 @dataclass(frozen=True)
@@ -67,11 +71,11 @@ class GeoSurface:
     block: bool = False
     legend: Mapping[float, str] | None = None  # class names, by their code in the band 'class'
     level: float = 0.95  # of the interval of a polygon's total
-    transform: Transform = dataclasses.field(
-        default_factory=Transform
-    )  # which shapes that interval
+    # It shapes that interval.
+    transform: Transform = dataclasses.field(default_factory=Transform)
     wet: Callable[[FloatArray], BoolArray] | None = None  # tells which coordinates are off the land
     totals: bool = True  # whether a polygon's mean times its area has a meaning
+    limits: Limits = dataclasses.field(default_factory=Limits)  # at which estimates are counted
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,7 @@ class Tile:
     covariates: FloatArray
     block: bool = False
     first_band: int = 1
+    limits: Limits = dataclasses.field(default_factory=Limits)
 
     def sites(self) -> tuple[Sites, IntArray, Counter[str]]:
         """Return the cells that can have a value, their flat indices, and a count of the others."""
@@ -127,6 +132,7 @@ class Tile:
         results, problems = self.surface.evaluate(sites, feedback, True)
         for band, values in zip(bands, results):
             band.ravel()[index] = storable(values)
+        problems.update(count_at_limits(dict(zip(self.surface.bands, results)), self.limits))
         return problems
 
     def subset(self, feedback: Feedback) -> Tile:
@@ -180,6 +186,19 @@ def evaluable(sites: Sites) -> tuple[Sites, BoolArray | slice, Counter[str]]:
     tally = Counter(unplaced=int((~placed).sum()), unknown=int((placed & ~covered).sum()))
     kept = np.asarray(placed & covered)
     return sites.take(kept), kept, tally
+
+
+def count_at_limits(bands: Mapping[str, FloatArray], limits: Limits) -> Counter[str]:
+    """Count the estimates that were cut off at each limit."""
+    if limits.unbounded or not {"estimate", "variance"} <= bands.keys():
+        return Counter()
+    # An estimate with no error is a measurement, which may well equal a limit.
+    span = np.nan_to_num(limits.measured[1] - limits.measured[0], posinf=0)
+    estimates = bands["estimate"][bands["variance"] > (_ROUNDING * span) ** 2]
+    return Counter(
+        at_minimum=int(np.count_nonzero(estimates <= limits.minimum)),
+        at_maximum=int(np.count_nonzero(estimates >= limits.maximum)),
+    )
 
 
 def write_map(
@@ -239,7 +258,10 @@ def report_problems(tally: Counter[str], noun: str, feedback: Feedback) -> None:
     for key, message in _PROBLEMS.items():
         if tally[key]:
             verbs = {"s": "s", "have": "has"} if tally[key] == 1 else {"s": "", "have": "have"}
-            feedback.warn(f"{counted(tally[key], noun)} {message.format(**verbs)}")
+            problem = f"{counted(tally[key], noun)} {message.format(**verbs)}"
+            limit = _LIMITS.get(key)
+            remedy = if_unset(limit, f"set {limit} to 0") if limit else None
+            feedback.warn(advised(problem, remedy, when="If none can be"))
 
 
 def _tiles(geo_surface: GeoSurface, output_grid: OutputGrid, first_band: int) -> Iterator[Tile]:
@@ -256,8 +278,17 @@ def _tiles(geo_surface: GeoSurface, output_grid: OutputGrid, first_band: int) ->
                 covariates = np.stack(
                     [np.where(np.isnan(n), centre, n) + 0 * centre for n in nodes], 1
                 )
-        surface, space = geo_surface.surface, geo_surface.space
-        yield Tile(surface, space, grid, window, inside, covariates, block, first_band)
+        yield Tile(
+            geo_surface.surface,
+            geo_surface.space,
+            grid,
+            window,
+            inside,
+            covariates,
+            block=block,
+            first_band=first_band,
+            limits=geo_surface.limits,
+        )
 
 
 def _tile_size(grid: Grid, geo_surface: GeoSurface) -> int:

@@ -76,8 +76,8 @@ class DisjunctiveTool(MapTool):
         saved = modelling.spec.saved
         if saved and saved.transform != "normal_score":
             raise ModelError(
-                "The saved model is not one of normal scores. Save one with this tool, or with "
-                "the normal score as TRANSFORM."
+                "The saved model is not one of normal scores. Save one with this tool, or from "
+                "'Ordinary kriging' with the normal score as its transform."
             )
         super().__init__(request, modelling.with_spec(transform="normal_score", floor=Floor.NEVER))
 

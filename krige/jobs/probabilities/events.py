@@ -24,6 +24,7 @@ from ..pipeline.point_data import (
     point_data_of,
     point_source,
 )
+from ..pipeline.skipped_points import skipped_strays
 
 # Whole numbers with no more distinct values than this are taken for classes.
 _FEW_VALUES = 12
@@ -88,9 +89,10 @@ def load_indicators(
 ) -> tuple[PointData, Events]:
     """Return point data with an indicator column for each event. Duplicates are averaged."""
     points, values, labels = _read(options, given is not None, categorical, log)
-    if not options.keep_outliers:
-        near = not_stray(points, options.input, log)
-        points, values = points.take(near), values[near]
+    near = slice(None) if options.keep_outliers else not_stray(points, options.input, log)
+    # The codes of a text field would mean nothing to the user.
+    strays = skipped_strays(points, np.full(len(values), np.nan) if labels else values, near)
+    points, values = points.take(near), values[near]
     # With row numbers as ids, the point data show which rows were kept.
     numbered = dataclasses.replace(points, ids=np.arange(len(values)))
     # An indicator only asks on which side of a threshold a value lies.
@@ -130,7 +132,10 @@ def load_indicators(
     observations = observe(
         coords, events.indicators(values, errors), frame, CancelOnlyFeedback(log)
     )
-    return dataclasses.replace(point_data, observations=observations, ids=points.ids[rows]), events
+    point_data = dataclasses.replace(
+        point_data, observations=observations, ids=points.ids[rows], skipped=(strays,)
+    )
+    return point_data, events
 
 
 def _read(

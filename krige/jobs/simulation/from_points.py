@@ -21,6 +21,7 @@ from ...gis.vectors.targets import TargetLayer, read_targets
 from ...models.model import Model
 from ...recipes.recipe import Recipe
 from ...recipes.settling import Floor, ModelSpec, check_unit
+from ...remedies import advised, if_unset
 from ...simulation.realisations import Simulation
 from ...simulation.summary import SummarisedSurface
 from ..pipeline.area import (
@@ -210,9 +211,12 @@ def _warn_of_extreme_values(
     extreme = np.mean((low < values.min() - spread) | (high > values.max() + spread))
     if extreme > 0.02 and spread and len(values) >= 10:
         log.warn(
-            f"In {extreme:.0%} of the map, far from the points, realisations go well beyond the "
-            f"measured {number(values.min())} to {number(values.max())}. Give a MASK that keeps "
-            "to the surveyed area, or use the normal score TRANSFORM, which stays in that range."
+            advised(
+                f"In {extreme:.0%} of the map, far from the points, realisations go well beyond "
+                f"the measured {number(values.min())} to {number(values.max())}.",
+                if_unset("MASK", "give a MASK that keeps to the surveyed area"),
+                "use the normal score TRANSFORM, which stays in that range",
+            )
         )
     elif values.min() >= 0 and transform.limits.minimum == -math.inf and np.mean(low < 0) > 0.02:
         log.warn(

@@ -205,7 +205,7 @@ def terrain_verdict(filling: Filling, roughness: Roughness, count: int) -> list[
             f"(root mean square), {number(simulated, 2)} in a realisation, and {number(smooth, 2)} "
             "in the kriged fill, which is the realisations' mean. Take realisations for slopes "
             "and sight lines, and 'Fill holes' for the likeliest heights. Realisations have pits "
-            "and do not drain: for flow, use 'Fill holes' with DRAIN."
+            "and do not drain: for flow, let 'Fill holes' drain its fill."
         )
     return [*lines, _precision(count)]
 

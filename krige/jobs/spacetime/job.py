@@ -48,7 +48,7 @@ from .timing import load_records, with_times
 class SpaceTimeTool(LinearTool):
     """Linear kriging with the time as a third coordinate, and a model of its own kind."""
 
-    wording = Wording(held="Records left out one at a time", offers_trend=False)
+    wording = Wording(held="Records left out one at a time")
 
     def __init__(self, request: SpaceTimeKriging, files: ExitStack, log: Feedback) -> None:
         self.candidates, saved = _candidates(request.model)

@@ -235,7 +235,7 @@ def _checks(
         found = MapCheck.of(comparison, count)
     else:
         (found,) = check_map(fitted, [held], cells, [local], log)
-    return Checks(np.arange(count), comparison, found)
+    return Checks(np.arange(count), comparison, found, local)
 
 
 def _scheme(

@@ -29,7 +29,7 @@ from ...neighbourhoods.buffers import PLACES
 from ...neighbourhoods.search import Search
 from ...recipes.recipe import Recipe
 from ...recipes.settling import Floor, ModelSpec, settle_recipe
-from ...validation.diagnosis import Wording
+from ...remedies import offering
 from ...validation.scores import Comparison, Scores
 from ...variography.empirical import Empirical, empirical_variograms, variogram_map
 from ..pipeline.estimators import validate_estimator
@@ -46,9 +46,6 @@ SKETCH_POINTS = 1500
 ALL_PAIRS_POINTS = 3000
 _QUICK_PAIRS = 150_000
 _TOLERANCE = 22.5
-
-# Trying transforms after every change of the model would be slow.
-_WORDING = Wording(offers_transform=False)
 
 
 @dataclass(frozen=True)
@@ -176,9 +173,11 @@ class WorkbenchData:
         estimator = self._estimator(self.point_data.observations, model, Search(), log)
         shown = self.cells[np.isfinite(self.cells[..., 0])]
         cells = Sites.at(np.random.default_rng(0).permutation(shown)[:PLACES])
-        validated = validate_estimator(
-            self.point_data, estimator, log, local_variance=False, cells=cells, wording=_WORDING
-        )
+        # No transform is offered, as trying them after every change of the model would be slow.
+        with offering(["MODEL"]):
+            validated = validate_estimator(
+                self.point_data, estimator, log, local_variance=False, cells=cells
+            )
         found, verdict = validated.checks.comparison, validated.diagnosis.verdict[0]
         return ModelCheck(model, estimator, found, found.scores(), verdict, tuple(log.warnings))
 
