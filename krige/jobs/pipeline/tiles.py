@@ -12,7 +12,6 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ...remedies import advised, if_unset
 from ...arrays import BoolArray, FloatArray, IntArray
 from ...cells.grid import TILE, Grid, Window
 from ...errors import InputError
@@ -27,6 +26,7 @@ from ...gis.geotiff import provenance, storable
 from ...gis.sampling import NO_LAYERS, Layers
 from ...gis.space import Space
 from ...kriging.lattice import HALO, STRIDE, NodeLattice
+from ...remedies import advised, if_unset
 from ..base.common_options import ComputeOptions
 from ..base.tile_writer import RasterLayout, TileBands, TileStep, write_tiles
 from .output_grid import EMPTY_MASK, OutputGrid

@@ -108,6 +108,34 @@ def map_twice_into_one_folder():
     yield from screen.bar_says("'lead'")
 
 
+def map_a_mistyped_value():
+    samples = user.layer_named("Meuse soil samples")
+    sample, field = samples.getFeature(60), samples.fields().indexOf("lead")
+    samples.startEditing()
+    samples.changeAttributeValue(sample.id(), field, 99_000)
+    yield from map_lead()
+    yield from screen.bar_says("1 point weighed down")
+    doubted = user.layer_named("lead: doubted points")
+    assert doubted.labelsEnabled()
+    assert [point["measured"] for point in doubted.getFeatures()] == [99_000]
+    yield from screen.is_visible(doubted)
+
+
+def correct_the_value():
+    user.layer_named("Meuse soil samples").rollBack()
+    yield from map_lead()
+    assert not QgsProject.instance().mapLayersByName("lead: doubted points")
+    assert not list(FOLDER.glob("outliers/*"))
+
+
+def map_lead():
+    iface.setActiveLayer(user.layer_named("Meuse soil samples"))
+    user.choose_in_menu("Make a Map…")
+    dialog = user.open_dialog()
+    dialog.setParameters({"FIELDS": ["lead"], "RESOLUTION": 50, "OUTPUT_FOLDER": str(FOLDER)})
+    yield from user.run_and_close(dialog)
+
+
 def save_and_start_a_new_project():
     assert QgsProject.instance().write("first.qgz")
     yield from user.new_project()
@@ -137,6 +165,8 @@ STEPS = [
     open_the_report,
     fill_the_dem,
     map_twice_into_one_folder,
+    map_a_mistyped_value,
+    correct_the_value,
     save_and_start_a_new_project,
     reopen_the_project,
     leave_a_message_and_a_dialog_open,

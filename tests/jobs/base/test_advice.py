@@ -86,6 +86,8 @@ def test_a_tool_advises_only_what_it_offers_and_what_was_not_given(command, tmp_
     in_degrees = tmp_path / "degrees.json"
     in_degrees.write_text(saved.read_text("utf-8").replace("map unit", "degree"), "utf-8")
     bold = {"model": BOLD} if "model" in TAKES[command] else {"model_file": saved}
+    if command == "spacetimekriging":
+        bold = {"model": "metric(joint=gaussian(sill=1e-3, range=400), speed=50) + nugget(1e-7)"}
     coded = np.where(np.arange(36) < 2, -9999, SLOPE)
     everything = {
         "mask": square,
