@@ -21,12 +21,13 @@ _MODEL_SETTINGS = ("FAMILY", "NUGGET", "PARTIAL_SILL", "RANGE", "MODEL", "MODEL_
 
 @dataclass(frozen=True)
 class _Offer:
-    parameters: Collection[str]
+    parameters: Collection[str] | None  # None stands for any
     given: Collection[str]
 
 
-# Outside any tool there are no parameters, so only the remedies that need none are given.
-_OFFER: ContextVar[_Offer] = ContextVar("offer", default=_Offer((), ()))  # noqa: B039
+# Outside any tool, nothing is known of the parameters, so none is ruled out.
+_ANY = _Offer(parameters=None, given=())
+_OFFER: ContextVar[_Offer] = ContextVar("offer", default=_ANY)
 
 
 @contextmanager
@@ -41,7 +42,8 @@ def offering(parameters: Collection[str], given: Collection[str] = ()) -> Iterat
 
 def is_offered(parameter: str) -> bool:
     """Tell whether the tool has this parameter."""
-    return parameter in _OFFER.get().parameters
+    parameters = _OFFER.get().parameters
+    return parameters is None or parameter in parameters
 
 
 def is_unset(parameter: str) -> bool:

@@ -164,7 +164,8 @@ def check_map(
         if buffers:
             flat_error = _error_of_members_mean(variable, held_back[index], buffers)
             singly = MapCheck.of(single[index].without_outliers().compared(), count)
-            on_map = _explained_in_gaps(on_map, flat_error, singly)
+            flat_share = min(1 - np.nan_to_num(on_map.supported), _flatness(at_cells[index], held))
+            on_map = _explained_in_gaps(on_map, flat_share, flat_error, singly)
         found.append(on_map)
     return found
 
@@ -241,16 +242,27 @@ def _error_of_members_mean(variable: KrigedVariable, held: HeldOut, buffers: Buf
     return float(np.mean(errors[compared] ** 2)) if compared.any() else math.inf
 
 
-def _explained_in_gaps(found: MapCheck, flat_error: float, singly: MapCheck) -> MapCheck:
+def _flatness(at_cells: Prediction, held: HeldOut) -> float:
+    """Return the share of the variance of the predictions across gaps that the map lacks."""
+    mapped, predicted = (
+        estimate[np.isfinite(estimate)] for estimate in (at_cells.estimate, held.kriged.estimate)
+    )
+    if not (len(mapped) and len(predicted)):
+        return 0.0
+    return max(1 - float(mapped.var() / (predicted.var() + 1e-300)), 0.0)
+
+
+def _explained_in_gaps(
+    found: MapCheck, flat_share: float, flat_error: float, singly: MapCheck
+) -> MapCheck:
     """Take from the explained share what the check across gaps gains, and the map does not.
 
     A held point is predicted from the points around its buffer, so even a flat model gives it their
-    local mean, whose error is `flat_error`. The map has no such mean: where the points do not
-    support it, it shows that of the whole survey. So there the errors are held against the local
-    mean. And no map is better in its gaps than at points that are left out `singly`.
+    local mean, whose error is `flat_error`. The map may show only the mean of the whole survey. For
+    the `flat_share` of it that does, the errors are held against the local mean. And no map is
+    better in its gaps than at points that are left out `singly`.
     """
-    unsupported = 1 - np.nan_to_num(found.supported)
-    spread = found.spread - unsupported * max(found.spread - flat_error, 0)
+    spread = found.spread - flat_share * max(found.spread - flat_error, 0)
     explained = 1 - (1 - found.explained) * found.spread / spread if spread else math.nan
     return dataclasses.replace(found, explained=float(np.minimum(explained, singly.explained)))
 

@@ -13,6 +13,7 @@ from ...algorithms.compat import quiet_task_flags, tr
 from ...krige.blas_threads import single_threaded
 from ...krige.errors import CancelledError, KrigeError
 from ...krige.feedback import Feedback, RecordingFeedback
+from ...krige.remedies import offering
 
 Work = Callable[[Feedback], Any]
 # Is given the work's result and its warnings, on the main thread.
@@ -49,7 +50,8 @@ class _Task(QgsTask):
     def run(self) -> bool:
         self.begun = True
         try:
-            with self.running, single_threaded():
+            # The workbench has none of the parameters that advice might name.
+            with self.running, single_threaded(), offering(()):
                 self.log.check()
                 self.result, self.problem = self.work(self.log), None
         except CancelledError:

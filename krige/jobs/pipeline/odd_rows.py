@@ -95,7 +95,7 @@ def warn_of_dates(source: VectorSource | RasterSource, points: Points, feedback:
             feedback.warn(
                 f"The repeated measurements differ in '{shortened(name)}', which has {times:,} "
                 "values, so the map shows their mean over time. To map one time, filter the "
-                "points or select them. To map each, use 'Space-time kriging' with that field."
+                "points or select them. To map each, use space-time kriging with that field."
             )
             return
 

@@ -6,7 +6,7 @@ import numpy as np
 import screen
 import user
 from osgeo import gdal
-from qgis.core import QgsProject
+from qgis.core import QgsFeatureRequest, QgsProject
 from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.utils import iface
@@ -109,8 +109,10 @@ def map_twice_into_one_folder():
 
 
 def map_a_mistyped_value():
-    samples = user.layer_named("Meuse soil samples")
-    sample, field = samples.getFeature(60), samples.fields().indexOf("lead")
+    samples = user.layer_named("Meuse soil samples").materialize(QgsFeatureRequest())
+    samples.setName("My samples")
+    QgsProject.instance().addMapLayer(samples)
+    sample, field = samples.getFeature(120), samples.fields().indexOf("lead")
     samples.startEditing()
     samples.changeAttributeValue(sample.id(), field, 99_000)
     yield from map_lead()
@@ -122,14 +124,15 @@ def map_a_mistyped_value():
 
 
 def correct_the_value():
-    user.layer_named("Meuse soil samples").rollBack()
+    user.layer_named("My samples").rollBack()
     yield from map_lead()
     assert not QgsProject.instance().mapLayersByName("lead: doubted points")
     assert not list(FOLDER.glob("outliers/*"))
+    QgsProject.instance().removeMapLayer(user.layer_named("My samples"))
 
 
 def map_lead():
-    iface.setActiveLayer(user.layer_named("Meuse soil samples"))
+    iface.setActiveLayer(user.layer_named("My samples"))
     user.choose_in_menu("Make a Map…")
     dialog = user.open_dialog()
     dialog.setParameters({"FIELDS": ["lead"], "RESOLUTION": 50, "OUTPUT_FOLDER": str(FOLDER)})

@@ -159,4 +159,6 @@ def test_remedies_are_chosen_in_worker_threads_too_and_the_offer_ends_with_its_b
     with offering(["A", "B"], given=["B"]):
         (threaded,) = threaded_map(message, [0], 2, SILENT)
         assert threaded == interruptible(message, SILENT) == "Why. If so, give A, or lower B."
-    assert message() == "Why."
+    with offering([]):
+        assert message() == "Why."
+    assert message() == "Why. If so, give A."
