@@ -18,6 +18,7 @@ from qgis.core import (
     QgsPalLayerSettings,
     QgsRendererCategory,
     QgsRendererRange,
+    QgsSimpleMarkerSymbolLayer,
     QgsSingleSymbolRenderer,
     QgsSymbol,
     QgsTextBufferSettings,
@@ -145,13 +146,11 @@ def doubted(path: str) -> Views:
 
 def _ring(colour: str) -> Any:
     """Return a ring with a white rim, which shows on any map and leaves its point in view."""
-
-    def circle(outline: str, width: float) -> Any:
-        look = {"color": "0,0,0,0", "outline_color": outline, "outline_width": str(width)}
-        return QgsMarkerSymbol.createSimple({**look, "size": str(_RING_MM)})
-
-    symbol = circle("white", width=1.5)
-    symbol.appendSymbolLayer(circle(colour, width=0.8).symbolLayer(0).clone())
+    look = {"color": "0,0,0,0", "size": str(_RING_MM)}
+    rim = {**look, "outline_color": "white", "outline_width": "1.5"}
+    ring = {**look, "outline_color": colour, "outline_width": "0.8"}
+    symbol = QgsMarkerSymbol.createSimple(rim)
+    symbol.appendSymbolLayer(QgsSimpleMarkerSymbolLayer.create(ring))
     return symbol
 
 
