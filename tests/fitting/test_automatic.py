@@ -106,7 +106,7 @@ def test_a_wild_value_is_named_and_does_not_decide_the_model():
 
 
 def test_trend_and_skew_call_for_other_tools():
-    assert "universal kriging" in automatic(PLAIN + POINTS[:, 0] / 100)[1]
+    assert "a TREND of 1" in automatic(PLAIN + POINTS[:, 0] / 100)[1]
     assert "logarithm" in automatic(np.exp(1.2 * PLAIN))[1]
     assert "Indicator kriging" in automatic(np.maximum(PLAIN - np.percentile(PLAIN, 75), 0))[1]
 

@@ -67,7 +67,7 @@ class VolumeOptions:
         """
         if not self.used:
             if self != type(self)():
-                raise InputError("DEPTHS and VERTICAL_RANGE need DEPTH_FIELD or DEPTH_FROM_Z too.")
+                raise InputError("The settings for a depth need DEPTH_FIELD or DEPTH_FROM_Z too.")
             return spec
         if self.depth_field and self.depth_from_z:
             raise InputError("DEPTH_FIELD and DEPTH_FROM_Z conflict. Give one of them.")

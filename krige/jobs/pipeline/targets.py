@@ -38,7 +38,9 @@ def check_outputs(request: Any, feedback: Feedback) -> None:
     outputs, targets = request.outputs, request.targets
     if outputs.output_features and not targets:
         raise InputError("OUTPUT_FEATURES needs TARGETS: give the points or polygons to estimate.")
-    if not (has_map(request) or outputs.output_features or request.output_outliers):
+    # Not every job that writes a map has this output.
+    outliers = getattr(request, "output_outliers", None)
+    if not (has_map(request) or outputs.output_features or outliers):
         raise InputError("There is nothing to write. Give OUTPUT, or TARGETS and OUTPUT_FEATURES.")
     if targets and not outputs.output_features:
         feedback.warn("TARGETS were not used: give OUTPUT_FEATURES to have them estimated.")

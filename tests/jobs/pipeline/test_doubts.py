@@ -68,6 +68,12 @@ def test_calm_data_get_no_word_and_an_empty_layer_even_with_limits(tmp_path):
     assert {"measured", "expected", "action"} <= set(layer) and not len(layer["wkt"])
 
 
+def test_the_layer_alone_is_a_result(tmp_path):
+    source, doubted = write_points(tmp_path / "p.gpkg", XY, v=faulty()[1]), tmp_path / "d.gpkg"
+    run(job_for("grid"), input=source, field="v", model=MODEL, output_outliers=doubted)
+    assert list(read_layer(doubted)["id"]) == [BLUNDER + 1]
+
+
 def test_a_value_that_a_given_model_keeps_comes_with_what_the_others_predict(tmp_path):
     values = faulty()[1]
     log, layer = krige(tmp_path, XY, values, model=MODEL)
