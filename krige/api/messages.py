@@ -18,6 +18,7 @@ _PHRASES = {
     "the Box-Cox or the normal score TRANSFORM": "transform='boxcox' or 'normal_score'",
     "the automatic NEIGHBOURHOOD": "neighbourhood='automatic'",
     "the NEIGHBOURHOOD of nearest points": "a number of nearest points as the neighbourhood",
+    "that Krige saved as a model": "that the plugin or VariogramModel.save wrote",
     "this is the right field": "these are the right values",
 }
 # The plugin's parameters that the API has too, in lower case. Advice names no others.

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..feedback import Feedback
+from ..remedies import if_offered
 
 # An estimate is far outside the data if it passes their range by this share of it.
 _FAR = 0.4
@@ -60,10 +61,11 @@ class Limits:
     def warn_beyond(self, values: FloatArray, feedback: Feedback) -> None:
         """Warn if any measured values lie beyond the limits."""
         if beyond := np.count_nonzero(self.clip(values) != values):
+            limits = if_offered("MINIMUM", "MINIMUM or MAXIMUM") or "the saved model's limits"
             feedback.warn(
-                f"{beyond:,} of {len(values):,} values lie beyond the lowest or highest possible "
-                "value. They were used as they are, and only the results are cut off. Check the "
-                "limits and their unit."
+                f"{beyond:,} of {len(values):,} values lie beyond {limits}. They were "
+                "used as they are, and only the results are cut off. Check the limits and their "
+                "unit."
             )
 
     def implausible(self, estimates: FloatArray) -> Counter[str]:

@@ -61,14 +61,14 @@ def test_a_flat_map_explains_nothing_of_a_real_pattern(layout):
         )
 
 
-def test_a_map_that_is_flat_between_its_tracks_explains_little_however_well_it_follows_them():
+def test_a_map_that_is_flat_between_its_tracks_gets_no_credit_for_the_local_mean_of_its_check():
     points = LAYOUTS["tracks"]
     values = points[:, 0] / 300
-    checks = checked("exponential(sill=1, range=70)", points, values)
-    assert seen_share(checks.comparison, len(points)) > 0.5
-    estimate = textbook(points, values, CELLS, exponential(1, 70))[0]
+    checks = checked("exponential(sill=1, range=40)", points, values)
+    estimate = textbook(points, values, CELLS, exponential(1, 40))[0]
     truth = 1 - np.mean((estimate - CELLS[:, 0] / 300) ** 2) / np.var(CELLS[:, 0] / 300)
-    assert checks.map.explained < truth + 0.05
+    assert seen_share(checks.map.comparison, len(points)) > truth + 0.2
+    assert checks.map.explained == pytest.approx(truth, abs=0.05)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

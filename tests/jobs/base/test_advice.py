@@ -1,6 +1,7 @@
 """No tool on points names a parameter that it lacks, or advises one that was given."""
 
 import re
+import sys
 import warnings
 
 import numpy as np
@@ -39,7 +40,9 @@ def advised_in(text):
 def messages(command, folder, name, xy, values, crs="EPSG:32633", **settings):
     """Run a tool with those of the settings that it takes. Return its words and what was given."""
     path = folder / f"{name}.gpkg"
-    other = values if values.dtype.kind == "U" else values + np.cos(xy[:, 1] / 40)
+    other = values
+    if values.dtype.kind == "f":
+        other = np.where(values == -9999, values, values + np.cos(xy[:, 1] / 40))
     if command == "arealkriging":
         write_layer(path, [box(x - 9, x + 9, y - 9, y + 9) for x, y in xy], crs, v=values)
     elif command == "spacetimekriging":
@@ -77,7 +80,8 @@ def messages(command, folder, name, xy, values, crs="EPSG:32633", **settings):
 
 
 @pytest.mark.parametrize("command", ON_POINTS)
-def test_a_tool_advises_only_what_it_offers_and_what_was_not_given(command, tmp_path):
+def test_a_tool_advises_only_what_it_offers_and_what_was_not_given(command, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # a report's figures are slow
     square = write_layer(tmp_path / "square.gpkg", [box(0, 1000, 0, 1000)])
     speck = write_layer(tmp_path / "speck.gpkg", [box(100, 101, 100, 101), box(601, 602, 1, 2)])
     saved, junk = tmp_path / "bold.json", tmp_path / "junk.json"
