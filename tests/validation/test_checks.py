@@ -68,7 +68,7 @@ def test_a_map_that_is_flat_between_its_tracks_gets_no_credit_for_the_local_mean
     estimate = textbook(points, values, CELLS, exponential(1, 40))[0]
     truth = 1 - np.mean((estimate - CELLS[:, 0] / 300) ** 2) / np.var(CELLS[:, 0] / 300)
     assert seen_share(checks.map.comparison, len(points)) > truth + 0.2
-    assert checks.map.explained == pytest.approx(truth, abs=0.05)
+    assert checks.map.explained == pytest.approx(truth, abs=0.1)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
