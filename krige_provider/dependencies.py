@@ -16,6 +16,7 @@ REQUIRED = {
     "scipy": (
         (1, 5),
         (
+            "cluster.hierarchy",
             "fft",
             "interpolate",
             "linalg",

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..blas_threads import single_threaded
 from ..errors import InputError, ModelError
+from ..estimation.copies import without_copies
 from ..estimation.method import KrigingMethod
 from ..feedback import Feedback
 from ..kriging.trend import Covariate
@@ -75,6 +77,8 @@ def fit(
         spec = ModelSpec(local_variance=False, outliers=False) if model is None else spec_of(model)
         search = _search(neighbourhood)
         given = read_points(points, values, geographic, feedback, errors, covariates)
+        if model is None:
+            given = replace(given, observations=without_copies(given.observations, feedback))
         observations, saved = given.observations, spec.saved
         columns = observations.covariates.shape[1]
         limits = limits_of(minimum, maximum)

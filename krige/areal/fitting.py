@@ -81,8 +81,8 @@ def fit_to_areas(
 
     usual = fit(Model.of(structure("exponential")))
     steps = [SearchStep(partial(smoother, smoothness), NEXT_SMOOTHNESS) for smoothness in _SMOOTHER]
-    best = stepwise(usual, steps, len(samples), until_refused=True)[-1]
+    best = stepwise(usual, steps, until_refused=True)[-1]
     if oriented and len(samples) >= _BLOCK:
         turned = best.parameters.template.map(lambda s: s.replace(azimuth=None, ratio=None))
-        best = better(best, [fit(turned, [best.model])], ANISOTROPY, len(samples))
+        best = better(best, [fit(turned, [best.model])], ANISOTROPY)
     return best.parameters.rounded(best.model.scaled(widening(len(samples) - 1)))

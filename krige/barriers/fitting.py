@@ -147,18 +147,18 @@ class _BarrierSearch:
 
     def elaborated(self, best: Fit, nested: bool) -> Fit:
         """Try an anisotropy and, if the model may be `nested`, a second structure."""
-        count, free = len(self._samples), self.first
+        free = self.first
         turned = free.parameters.template.map(
             lambda s: s if s.white else s.replace(azimuth=None, ratio=None)
         )
         hint = self._fit(self._free, turned, [free.model])
-        free = better(free, [hint], ANISOTROPY_BEFORE_BARRIERS, count)
+        free = better(free, [hint], ANISOTROPY_BEFORE_BARRIERS)
         steps = []
         if free is hint:
             steps.append(SearchStep(partial(self._turned_like, hint), ANISOTROPY))
         if nested:
             steps.append(SearchStep(partial(self._nested, free), SECOND_STRUCTURE_UNDER_BARRIERS))
-        return stepwise(best, steps, count)[-1]
+        return stepwise(best, steps)[-1]
 
     def _turned_like(self, free: Fit, best: Fit) -> list[Fit]:
         """Fit an anisotropy under the barriers, starting from the one that fits without them."""
@@ -169,7 +169,7 @@ class _BarrierSearch:
     def _nested(self, free: Fit, best: Fit) -> list[Fit]:
         """Fit two structures without the barriers, and then only their common scale with them."""
         second = self._second_structure(free)
-        if better(free, [second], SECOND_STRUCTURE_UNDER_BARRIERS, len(self._samples)) is free:
+        if better(free, [second], SECOND_STRUCTURE_UNDER_BARRIERS) is free:
             return []
         at = self._likelihood(second.model)(second.model)
         scalable = second.parameters.scalable and not self._free.known_noise

@@ -205,13 +205,13 @@ class CollocatedSurface(LinearSurface):
         areas = Areas.of_cells(sites)
         probed = [cell_means(probe, sites, feedback, False) for probe in self.estimator.probes]
         scale = self.local.at(sites, feedback) if self.local else 1.0
-        return self._of_means(self._conditioned(areas, probed, feedback), scale)
+        return self._of_means(self._conditioned(areas, probed, feedback), scale, sites)
 
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
         probed = [area_mean(probe, nodes, weights, feedback) for probe in self.estimator.probes]
         areas = Areas(nodes.coords[None], nodes.covariates[None], weights)
         means = self._conditioned(areas, probed, feedback)
-        return self._of_means(means, self._mean_scale(nodes, weights, feedback))
+        return self._of_means(means, self._mean_scale(nodes, weights, feedback), nodes, weights)
 
     def _conditioned(
         self, areas: Areas, probed: list[Prediction], feedback: Feedback

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..feedback import Feedback
 from ..fitting.parameters import residuals
 from ..kriging.samples import Samples
@@ -16,18 +16,17 @@ from ..models.model import Model
 from .adjustments import Adjustments, ExactValues
 from .mean import Mean, constant_mean
 from .observations import Observations
-from .odd_points import gross_outliers
+from .outliers import Outliers, find_outliers
 from .propagation import Inexact, Propagation
 from .transform_fit import fit_transform
+from .transforms import Transform
 
 # An outlier gets this many times the variance of the other scores as its error.
 _OUTLIER_NOISE = 30
-# More than this share of the points are a second population, and no mistakes.
-_MAX_OUTLIERS = 0.12
-# The variance of all repeats counts as this many degrees of freedom at each place.
-_POOLED_FREEDOM = 4
 # Below this share of the scores' variance, an error is transformed well enough to first order.
 _SMALL_NOISE = 1e-3
+# A tail that is fitted to few measurements may run away, so it is cut off at this factor.
+_TAIL_FACTOR = 100
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,7 @@ class Adjuster:
     """What does not depend on the model: the outliers, and the noise that repeats show."""
 
     observations: Observations
-    outliers: IntArray
-    expected: FloatArray  # for each outlier: its neighbours' median
+    doubted: Outliers | None
     repeats: bool
     threads: int | None
 
@@ -64,13 +62,17 @@ class Adjuster:
         feedback: Feedback,
     ) -> Adjuster:
         """Find the outliers, if the treatment weighs them down."""
-        outliers: IntArray = np.zeros(0, int)
-        expected: FloatArray = np.zeros(0)
+        doubted = None
         # Along a depth or a time, it takes a model to tell which points are neighbours.
         if treatment.outliers and not observations.frame.vertical:
-            outliers, expected = _outliers(observations, mean, threads, feedback)
+            doubted = _outliers(observations, mean, threads, feedback)
         repeats = treatment.repeats and observations.scatter is not None
-        return cls(observations, outliers, expected, repeats, threads)
+        return cls(observations, doubted, repeats, threads)
+
+    @property
+    def outliers(self) -> IntArray:
+        """The indices of the doubted values."""
+        return self.doubted.index if self.doubted else np.zeros(0, int)
 
     def adjusted(self, mean: Mean, model: Model | None, feedback: Feedback) -> Mean:
         """Return the mean with its adjustments under a model, or else under a simple one."""
@@ -97,13 +99,13 @@ class Adjuster:
         every = Adjustments(
             observations.rows, scores, samples.noise, lower, upper, own_noise, outlier
         )
-        tied = (
-            ranged if observations.below is None else ranged[np.isnan(observations.below[ranged])]
-        )
+        tied = ranged[~observations.censored[ranged]]
         exact = None
         if len(tied) and not (model and model.error):
             exact = ExactValues(raw.coords[tied], raw.values[tied], observations.frame.tolerance)
-        return dataclasses.replace(mean, adjustments=every.take(index), exact=exact)
+        return dataclasses.replace(
+            mean, adjustments=every.take(index), exact=exact, outliers=self.doubted
+        )
 
     def weighted(self, mean: Mean) -> tuple[Samples, IntArray]:
         """Return the samples with the outliers' and the repeats' errors, and which those are."""
@@ -113,80 +115,103 @@ class Adjuster:
             return samples, changed
         values, noise = samples.values.copy(), np.array(samples.noise)
         if self.repeats and observations.scatter is not None:
-            differing = np.flatnonzero(observations.scatter)
-            variances = mean.transform.noise(raw.values, observations.scatter)[differing]
-            freedom = raw.repeats[differing] - 1
-            pooled = _POOLED_FREEDOM * np.average(variances, weights=freedom)
-            noise[differing] += (
-                (pooled + freedom * variances) / (_POOLED_FREEDOM + freedom) / (freedom + 1)
-            )
-            changed = np.union1d(changed, differing)
-        if len(self.outliers):
+            # One variance serves all places. A place's own scatter rises with its mean in skewed
+            # data, so weights by that would pull the map down.
+            repeated = np.flatnonzero(raw.repeats > 1)
+            variances = mean.transform.noise(raw.values, observations.scatter)[repeated]
+            pooled = np.average(variances, weights=raw.repeats[repeated] - 1)
+            noise[repeated] += pooled / raw.repeats[repeated]
+            changed = np.union1d(changed, repeated)
+        if self.doubted:
             forward = mean.transform.forward
-            values[self.outliers] += forward(self.expected) - forward(raw.values[self.outliers])
+            shift = forward(self.doubted.expected) - forward(raw.values[self.outliers])
+            values[self.outliers] += shift
             noise[self.outliers] = _OUTLIER_NOISE * values.var()
         return samples.replace(values=values, noise=noise), changed
 
 
 def _outliers(
     observations: Observations, mean: Mean, threads: int | None, feedback: Feedback
-) -> tuple[IntArray, FloatArray]:
-    """Return the gross outliers that no covariate, transform or stated error explains."""
+) -> Outliers | None:
+    """Return the doubted values that no covariate, stated error or detection limit explains."""
     raw = observations.samples
-    index, expected = gross_outliers(raw.coords, raw.values, threads, feedback)
-    odd = (raw.values[index] - expected) ** 2 > 16 * raw.noise[index]
-    if observations.below is not None:
-        odd &= np.isnan(observations.below[index])
-    if odd.any() and (observations.covariates.shape[1] or mean.transform.name != "none"):
-        scores = residuals(mean.samples(observations))
-        # Ranks hide how far off a value is.
-        if mean.transform.name != "normal_score" or observations.covariates.shape[1]:
-            odd &= np.isin(
-                index, gross_outliers(raw.coords, scores - scores.max() - 1, threads, feedback)[0]
-            )
-    odd &= odd.sum() <= _MAX_OUTLIERS * len(raw)
-    return index[odd], expected[odd]
+    found = find_outliers(raw.coords, raw.values, threads, feedback)
+    if found is None:
+        return None
+    odd = found.excess**2 > 16 * raw.noise[found.index]
+    odd &= ~observations.censored[found.index]
+    if observations.covariates.shape[1]:
+        unexplained = residuals(mean.samples(observations))
+        also = find_outliers(raw.coords, unexplained, threads, feedback)
+        odd &= np.isin(found.index, also.index if also else ())
+    return found.take(odd) if odd.any() else None
 
 
 def _inexact(observations: Observations, mean: Mean, outliers: IntArray) -> Inexact:
     raw, transform = observations.samples, mean.transform
-    index: IntArray = np.zeros(0, int)
-    lower = upper = raw.values
+    lower, upper = raw.values.copy(), raw.values.copy()
+    noisy: BoolArray | np.bool_ = np.False_
+    # Untransformed, a non-detect keeps its expected value, as its interval would reach below 0.
+    censored = observations.censored & ~observations.non_detects
     if transform.name != "none" and np.ptp(raw.values):
         scores = transform.forward(raw.values)
         lower, upper = (np.where(raw.noise > 0, scores, b) for b in transform.intervals(raw.values))
-        if observations.below is not None:
-            censored = ~np.isnan(observations.below)
-            lower[censored] = -np.inf
-            upper[censored] = transform.forward(observations.below[censored])
+        censored = observations.censored
         noisy = (
             raw.noise.any() and transform.noise(raw.values, raw.noise) > _SMALL_NOISE * scores.var()
         )
-        index = np.setdiff1d(np.flatnonzero((lower < upper) | noisy), outliers)
+    if observations.bounds is not None and np.ptp(raw.values):
+        lower[censored], upper[censored] = _score_bounds(observations.bounds[censored], transform).T
+    index = np.setdiff1d(np.flatnonzero((lower < upper) | noisy), outliers)
     offset = np.broadcast_to(mean.offset(observations.covariates), len(raw))
     return Inexact(index, lower, upper, raw.values, raw.noise, offset, transform).take(index, index)
 
 
-def with_expected_non_detects(observations: Observations, feedback: Feedback) -> Observations:
-    """Give each non-detect the value to be expected below its limit, given the points around it.
+def _score_bounds(bounds: FloatArray, transform: Transform) -> FloatArray:
+    """Transform the finite ends of intervals. One at or below the floor is put just above it."""
+    ends, finite = bounds.copy(), np.isfinite(bounds)
+    ends[finite] = transform.forward(
+        np.maximum(ends[finite], np.nextafter(transform.floor, np.inf))
+    )
+    return ends
 
-    That takes a Gaussian field, so the values are Box-Cox transformed for the purpose.
-    """
-    raw, below = observations.samples, observations.below
-    if below is None or len(np.unique(raw.values[np.isnan(below)])) < 3 or np.isnan(below).all():
+
+def with_expected_non_detects(observations: Observations, feedback: Feedback) -> Observations:
+    """Give each censored value the one to be expected in its interval, given the points nearby."""
+    likely = likely_values(observations, feedback)
+    if likely is None or observations.bounds is None:
         return observations
-    transform = fit_transform("boxcox", raw.values, below)
+    raw, censored = observations.samples, observations.censored
+    lowest = np.where(observations.non_detects, observations.bounds[:, 1] / _TAIL_FACTOR, -np.inf)
+    values = raw.values.copy()
+    values[censored] = np.maximum(likely.mean(axis=1), lowest[censored])
+    return observations.replace(samples=raw.replace(values=values))
+
+
+def likely_values(
+    observations: Observations, feedback: Feedback, count: int = 32
+) -> FloatArray | None:
+    """Return a row of equally likely values for each censored one, given the points around it.
+
+    That takes a Gaussian field, so the values are Box-Cox transformed for the purpose. Return None
+    if no value is censored, or if too few are not.
+    """
+    raw, bounds, censored = observations.samples, observations.bounds, observations.censored
+    if bounds is None or not censored.any() or len(np.unique(raw.values[~censored])) < 3:
+        return None
+    transform = fit_transform("boxcox", raw.values, bounds)
     mean = constant_mean(transform)
     inexact = _inexact(observations, mean, np.zeros(0, int))
     propagation = Propagation(mean.samples(observations), inexact, observations.frame)
     centre, variance = propagation.settled(propagation.simple_model(feedback), feedback)[1]
-    censored = ~np.isnan(below[inexact.index])
-    index = inexact.index[censored]
-    centre, deviation = centre[censored, None], np.sqrt(variance[censored, None])
-    shares = special.ndtr(np.maximum((inexact.upper[censored, None] - centre) / deviation, -30))
-    scores = centre + deviation * special.ndtri(shares * (np.arange(32) + 0.5) / 32)
-    values = raw.values.copy()
-    values[index] = np.clip(
-        transform.inverse(scores).mean(axis=1), 0.01 * below[index], below[index]
-    )
-    return observations.replace(samples=raw.replace(values=values))
+    chosen, below = censored[inexact.index], observations.non_detects[censored, None]
+    # With a negative deviation, the tail above a limit is worked out as the tail below one is.
+    deviation = np.sqrt(variance[chosen, None]) * np.where(below, 1, -1)
+    centre = centre[chosen, None]
+    limits = np.where(below, inexact.upper[chosen, None], inexact.lower[chosen, None])
+    shares = special.ndtr(np.maximum((limits - centre) / deviation, -30))
+    scores = centre + deviation * special.ndtri(shares * (np.arange(count) + 0.5) / count)
+    lowest, highest = bounds[censored].T[..., None]
+    largest = max(raw.values[~censored].max(), lowest.max())
+    highest = np.minimum(highest, transform.floor + _TAIL_FACTOR * (largest - transform.floor))
+    return np.clip(transform.inverse(scores), np.nextafter(lowest, np.inf), highest)

@@ -245,19 +245,22 @@ def _joint_systems(neighbourhood: Neighbourhood, rows: list[IntArray]) -> Neighb
 def in_units(
     estimator: Estimator, areas: Areas, kriged: Prediction, feedback: Feedback, quick: bool
 ) -> Prediction:
-    """Back-transform node by node, because a mean does not commute with a nonlinear transform.
+    """Back-transform node by node, as a mean commutes with neither a transform nor a limit.
 
     The variance is to first order: averaging is assumed to reduce the error by the same factor in
     both units.
     """
     transform = estimator.mean.transform
-    if transform.name == "none":
+    if transform.name == "none" and transform.limits.unbounded:
         return kriged
     count, per_area, dimensions = areas.nodes.shape
     covariates = areas.covariates.reshape(count * per_area, areas.covariates.shape[2])
     sites = Sites(areas.nodes.reshape(-1, dimensions), covariates, min(per_area, 16))
     at_nodes = estimator.kriged(sites, feedback, quick)
-    estimate, variance = transform.limited(minimum=-np.inf, maximum=np.inf).back(at_nodes)
+    estimate, variance = transform.back(at_nodes)
+    if transform.name == "none":
+        cut_off = np.nan_to_num(estimate - at_nodes.estimate).reshape(count, per_area)
+        return dataclasses.replace(kriged, estimate=kriged.estimate + cut_off @ areas.weights)
     estimate, error, transformed_error = (
         values.reshape(count, per_area) @ areas.weights
         for values in (estimate, np.sqrt(variance), np.sqrt(at_nodes.variance))

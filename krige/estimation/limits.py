@@ -11,9 +11,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..arrays import FloatArray
 from ..feedback import Feedback
+from ..remedies import if_offered
 
 # An estimate is far outside the data if it passes their range by this share of it.
 _FAR = 0.4
@@ -57,11 +59,25 @@ class Limits:
         """Return the values, cut off at the limits."""
         return values if self.unbounded else np.clip(values, self.minimum, self.maximum)
 
+    def mean_of_normal(self, means: FloatArray, deviations: FloatArray) -> FloatArray:
+        """Return the means of normal distributions after they are cut off at the limits."""
+
+        def excess(over: FloatArray) -> FloatArray:
+            """The mean of max(X, 0), for a normal X with the mean `over`."""
+            ratio = np.clip(over / np.maximum(deviations, 1e-150), -40, 40)
+            density = np.exp(-(ratio**2) / 2) / math.sqrt(2 * math.pi)
+            return over * special.ndtr(ratio) + deviations * density
+
+        raised = excess(self.minimum - means) if self.minimum > -math.inf else 0.0
+        lowered = excess(means - self.maximum) if self.maximum < math.inf else 0.0
+        return means + raised - lowered
+
     def warn_beyond(self, values: FloatArray, feedback: Feedback) -> None:
         """Warn if any measured values lie beyond the limits."""
         if beyond := np.count_nonzero(self.clip(values) != values):
+            limits = if_offered("MINIMUM", "MINIMUM or MAXIMUM") or "the saved model's limits"
             feedback.warn(
-                f"{beyond:,} of {len(values):,} values lie beyond MINIMUM or MAXIMUM. They were "
+                f"{beyond:,} of {len(values):,} values lie beyond {limits}. They were "
                 "used as they are, and only the results are cut off. Check the limits and their "
                 "unit."
             )

@@ -12,6 +12,7 @@ from ..kriging.samples import Samples
 from ..kriging.trend import Trend
 from .adjustments import Adjustments, ExactValues
 from .observations import Observations
+from .outliers import Outliers
 from .transforms import Transform
 
 
@@ -26,6 +27,7 @@ class Mean:
     sill: float = 0.0  # the scores' variance, which that mean is transformed with
     adjustments: Adjustments | None = None
     exact: ExactValues | None = None
+    outliers: Outliers | None = None  # those among the adjustments, for the variance around them
 
     def offset(self, covariates: FloatArray) -> FloatArray | float:
         """Return the known mean in transformed units, or 0 if the mean is unknown."""

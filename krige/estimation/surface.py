@@ -9,6 +9,7 @@ from functools import partial
 from typing import Callable, Protocol
 
 import numpy as np
+from scipy import special
 
 from ..arrays import FloatArray
 from ..feedback import Feedback
@@ -64,16 +65,16 @@ class LinearSurface:
         """Return the bands at points, or their means over cells."""
         scale = self.local.at(sites, feedback) if self.local else 1.0
         if sites.halves is not None:
-            return self._of_means(cell_means(self.estimator, sites, feedback, quick), scale)
+            means = cell_means(self.estimator, sites, feedback, quick)
+            return self._of_means(means, scale, sites)
         return self.from_kriged(sites, self.estimator.kriged(sites, feedback, quick), scale)
 
     def from_kriged(self, sites: Sites, kriged: Prediction, scale: FloatArray | float) -> Evaluated:
         """Return the bands at points that have been kriged. `scale` is the local factor there."""
         mean = self.estimator.mean
         estimate, variance = mean.transform.back(kriged, scale)
-        bands = self._bands(
-            estimate, variance, partial(mean.transform.quantile, kriged, scale=scale)
-        )
+        quantile = partial(mean.transform.quantile, kriged, scale=scale)
+        bands = self._bands(estimate, variance, quantile, self._doubt(sites))
         if mean.exact:
             at, values = mean.exact.at(sites.coords)
             for name, band in zip(self.bands, bands):
@@ -84,24 +85,54 @@ class LinearSurface:
     def average(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> Evaluated:
         """Return the bands of the mean over an area."""
         means = area_mean(self.estimator, nodes, weights, feedback)
-        return self._of_means(means, self._mean_scale(nodes, weights, feedback))
+        return self._of_means(means, self._mean_scale(nodes, weights, feedback), nodes, weights)
 
     def _mean_scale(self, nodes: Sites, weights: FloatArray, feedback: Feedback) -> float:
         return self.local.over_area(nodes, weights, feedback) if self.local else 1.0
 
-    def _of_means(self, means: Prediction, scale: FloatArray | float) -> Evaluated:
+    def _of_means(
+        self,
+        means: Prediction,
+        scale: FloatArray | float,
+        sites: Sites,
+        weights: FloatArray | None = None,
+    ) -> Evaluated:
+        """The `sites` are the cells, or with `weights` the nodes of one area."""
         transform = self.estimator.mean.transform
         means = dataclasses.replace(means, variance=means.variance * scale)
         estimate = transform.limits.clip(means.estimate)
-        bands = self._bands(estimate, means.variance, partial(transform.quantile_of_mean, means))
-        return bands, self._tally(means, estimate)
+        doubt = self._doubt(sites)
+        if doubt is not None and weights is not None:
+            doubt = doubt[None] @ weights
+        quantile = partial(transform.quantile_of_mean, means)
+        return self._bands(estimate, means.variance, quantile, doubt), self._tally(means, estimate)
+
+    def _doubt(self, sites: Sites) -> FloatArray | None:
+        """Return by how much the estimates are too low if the doubted values are real."""
+        outliers = self.estimator.mean.outliers
+        return outliers.if_real(sites.coords) if outliers else None
 
     def _bands(
-        self, estimate: FloatArray, variance: FloatArray, quantile: Callable[[float], FloatArray]
+        self,
+        estimate: FloatArray,
+        variance: FloatArray,
+        quantile: Callable[[float], FloatArray],
+        doubt: FloatArray | None,
     ) -> list[FloatArray]:
-        levels = {"lower": (1 - self.level) / 2, "upper": (1 + self.level) / 2}
-        extras = (quantile(levels[n]) if n in levels else np.sqrt(variance) for n in self.extras)
-        return [estimate, variance, *extras]
+        bands = {"estimate": estimate, "variance": variance}
+        for name, level in (("lower", (1 - self.level) / 2), ("upper", (1 + self.level) / 2)):
+            if name in self.extras:
+                bands[name] = quantile(level)
+        if doubt is not None:
+            # The 95% interval then holds both answers.
+            bands["variance"] = variance + (doubt / special.ndtri(0.975)) ** 2
+            clip = self.estimator.mean.transform.limits.clip
+            for name, outward in (("lower", np.minimum), ("upper", np.maximum)):
+                if name in bands:
+                    bands[name] = clip(bands[name] + outward(doubt, 0))
+        if "standard_error" in self.extras:
+            bands["standard_error"] = np.sqrt(bands["variance"])
+        return [bands[name] for name in self.bands]
 
     def _tally(self, kriged: Prediction, estimate: FloatArray) -> Counter[str]:
         transform, tally = self.estimator.mean.transform, problems_of(kriged)

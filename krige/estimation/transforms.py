@@ -24,14 +24,21 @@ from ..arrays import FloatArray, chunks
 from ..blas import matmul
 from ..errors import InputError
 from ..kriging.samples import Prediction
+from ..remedies import advised, if_offered
 from .limits import Limits
 
 # The trapezoid rule for a standard normal: unlike Gauss-Hermite, it copes with kinks.
 _NODES = np.linspace(-6, 6, 49)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+# The rule is applied to this many sites at a time, which stay in the processor's cache.
+_AT_ONCE = 2000
 # A trend or a variance can grow without bound beyond the points, and φ would magnify that.
 # So an estimate lies at most this many times as far above the floor as the highest measurement.
 _HIGHEST_ESTIMATE = 2
+# The shift that keeps a distribution's mean on the map is at most this many standard errors.
+_LARGEST_SHIFT = 2
+# After this many bisections, a straight line finds it well enough.
+_BISECTIONS = 5
 # Exponents are cut off here, so that a product of several exponentials stays finite.
 _LARGEST_EXPONENT = 170
 
@@ -41,6 +48,7 @@ class Transform:
     """No transform. Subclasses give `forward` and its inverse φ."""
 
     limits: Limits = field(default_factory=Limits)
+    correction: float = 1.0  # the share of the correction for bias that is used
     name = "none"
 
     @property
@@ -52,6 +60,12 @@ class Transform:
     def ceiling(self) -> float:
         """The highest estimate: twice as far above the floor as the highest measurement."""
         return math.inf
+
+    @property
+    def moves_mean(self) -> bool:
+        """Whether a limit, or a correction that was cut back, takes E φ(Y) off the map."""
+        limits = self.limits
+        return self.correction < 1 or limits.minimum > self.floor or limits.maximum < math.inf
 
     def limited(self, **changes: object) -> Transform:
         """Return this transform with some fields of its limits changed."""
@@ -83,8 +97,8 @@ class Transform:
         return means
 
     def mean_value(self, centres: FloatArray, variances: FloatArray) -> FloatArray:
-        """Return the mean of φ(Y), for Gaussian scores Y with these means and variances."""
-        return centres
+        """Return the mean of φ(Y) within the limits, for Gaussian Y with these moments."""
+        return self.limits.mean_of_normal(centres, np.sqrt(variances))
 
     def back(
         self, kriged: Prediction, scale: FloatArray | float = 1.0
@@ -94,6 +108,23 @@ class Transform:
         `scale` multiplies the variance of the scores, and has no effect on the estimate.
         """
         return self.limits.clip(kriged.estimate), kriged.variance * scale
+
+    def shift_to_map(self, kriged: Prediction, scale: FloatArray | float) -> FloatArray:
+        """Return the shift of the scores at which their mean, within the limits, is the map's."""
+        wanted = self.back(kriged)[0]
+        high = _LARGEST_SHIFT * np.sqrt(kriged.variance * np.maximum(scale, 1))
+        low = -high
+        # How far the mean is off at each end. An end that is never moved gets no weight.
+        short_by, over_by = np.full((2, len(wanted)), 1e150)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            gap = self.mean_value(kriged.estimate + middle, kriged.variance * scale) - wanted
+            is_short = gap < 0
+            low = np.where(is_short, middle, low)
+            short_by = np.where(is_short, -gap, short_by)
+            high = np.where(is_short, high, middle)
+            over_by = np.where(is_short, over_by, gap)
+        return low + (high - low) * short_by / (short_by + over_by)
 
     def quantile(self, kriged: Prediction, level: float, scale: FloatArray | float) -> FloatArray:
         """Return the value that a point lies below with a probability of `level`."""
@@ -108,7 +139,9 @@ class Transform:
         if threshold >= highest or threshold < lowest:
             return np.full(len(kriged.estimate), float(threshold < lowest))
         score = self._highest_score(threshold)
-        above = self._capped(kriged.estimate) - score
+        # Realisations are shifted in the same way, so that the two agree.
+        shift = self.shift_to_map(kriged, scale) if self.moves_mean else 0.0
+        above = self._capped(kriged.estimate + shift) - score
         error = np.sqrt(kriged.variance * scale)
         # At a measurement that equals the threshold, rounding must not decide.
         ends = self.forward(np.array(self.limits.measured))
@@ -155,7 +188,13 @@ class _Nonlinear(Transform):
         return np.interp(means, expected, centres)
 
     def mean_value(self, centres: FloatArray, variances: FloatArray) -> FloatArray:
-        return self._moments(centres, variances)[0]
+        if self.limits.minimum <= self.floor and self.limits.maximum == math.inf:
+            return self._moments(centres, variances)[0]
+        means = np.empty(len(centres))
+        for part in chunks(len(centres), _AT_ONCE):
+            scores = centres[part, None] + np.sqrt(variances[part, None]) * _NODES
+            means[part] = matmul(self.within_limits(scores), _WEIGHTS)
+        return means
 
     def back(
         self, kriged: Prediction, scale: FloatArray | float = 1.0
@@ -165,7 +204,7 @@ class _Nonlinear(Transform):
         With Var ε = Var Y − Var Ŷ = σ² + 2μᵀf, Ŷ + ε is distributed as Y is, so the estimate is
         unbiased for any φ.
         """
-        spread = kriged.variance + 2 * kriged.lagrange
+        spread = self.correction * (kriged.variance + 2 * kriged.lagrange)
         estimate = self._moments(kriged.estimate, np.abs(spread))[0]
         # Where Ŷ varies more than Y, the correction is reversed. For the logarithm that is exact.
         wider = spread < 0
@@ -186,7 +225,7 @@ class _Nonlinear(Transform):
     def _moments(self, centres: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the mean and the variance of φ(Y), for Gaussian Y."""
         mean, variance = np.empty((2, len(centres)))
-        for part in chunks(len(centres), 2000):
+        for part in chunks(len(centres), _AT_ONCE):
             values = self.inverse(centres[part, None] + np.sqrt(variances[part, None]) * _NODES)
             mean[part] = matmul(values, _WEIGHTS)
             variance[part] = matmul((values - mean[part, None]) ** 2, _WEIGHTS)
@@ -261,9 +300,11 @@ class Logarithm(BoxCox):
     name = "log"
 
     def _refusal(self, values: FloatArray) -> str:
-        return (
+        return advised(
             f"{np.count_nonzero(values <= 0):,} of {values.size:,} values are 0 or negative, "
-            "and have no logarithm. Use the Box-Cox or the normal score TRANSFORM."
+            "and have no logarithm.",
+            if_offered("TRANSFORM", "use the Box-Cox or the normal score TRANSFORM")
+            or "use a model with another transform",
         )
 
     def __str__(self) -> str:

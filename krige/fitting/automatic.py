@@ -2,10 +2,11 @@
 
 The search starts from a nugget and an exponential structure. It then tries, in turn, an
 anisotropy, another family and a second structure. The more complex model is kept only if it raises
-log L by more than its threshold. Where a map's cells lie much further from the data than the points
-do from each other, the result must also predict well at those distances.
+log L by more than its threshold. The search never tries unbounded or periodic families.
 
-The search never tries unbounded or periodic families.
+Likelihood follows the shortest lags, and a map's cells may lie much further from the points. So the
+stages of the search are candidates, and held-back points choose among them. Where the data show
+a pattern only weakly, no choice can be trusted, and an average is taken.
 """
 
 from __future__ import annotations
@@ -22,23 +23,25 @@ from ..kriging.samples import Frame, Samples
 from ..models.formula import structure
 from ..models.model import Model, Structure
 from ..neighbourhoods.pyramid import spacings
+from .averaging import averaged_model
 from .likelihood import PointLikelihood
 from .map_trial import MapTrial
-from .outliers import clip_outliers
 from .parameters import Parameters, Scales
 from .priors import prior_for, widening
 from .reml import Fit, maximise
-from .stepwise import TOLERANCE, SearchStep, better, stepwise
-from .thresholds import ANISOTROPY, ANY_STRUCTURE, FAMILY, SECOND_STRUCTURE
+from .stepwise import TOLERANCE, SearchStep, stepwise
+from .thresholds import ANISOTROPY, FAMILY, SECOND_STRUCTURE
 
-# A rougher model is taken if its squared error at the map's distances is below this share.
-_BETTER_MAP = 0.95
-# A smooth model is given up if its map passes the values by this share of their range.
-_OVERSHOOT = 0.3
-# One rival is fitted to points that lie as far apart as the cells do from the data. Their number
-# stays within these limits.
+# A pattern is weak if it gains less than this in log L over pure noise.
+_CLEAR_PATTERN = 10.0
+# The held-back score is noisy, so that of the likeliest model is multiplied by this.
+_LIKELIEST_BONUS = 0.97
+# One candidate is fitted to points that lie as far apart as the cells do from the data.
+# Their number stays within these limits.
 _FEWEST_THINNED = 40
 _MOST_THINNED = 250
+# Where the likeliest model is biased, another candidate keeps this share of its nugget.
+_SMALLER_NUGGET = 0.1
 # Fewer points than this get a warning.
 _FEW_POINTS = 10
 # To start a second structure from: its share of the sill, and factors on the two ranges.
@@ -77,6 +80,10 @@ class _Search:
         inflation = max(1.0, math.sqrt(squares.var() / (2 * squares.mean() ** 2 + 1e-300)))
         return Fit(parameters, fit.model, fit.value, float(np.mean(errors**2)), inflation)
 
+    def squared_error(self, model: Model) -> float:
+        """Return the mean squared error of points that are left out singly."""
+        return float(np.mean(self.likelihood.left_out(self.likelihood(model))[0] ** 2))
+
     def pattern(self, name: str, like: Structure | None = None, **given: float) -> Structure:
         """Return a structure with open values, and an anisotropy if `like` has one."""
         anisotropy_values: dict[str, float | None] = dict.fromkeys(like.anisotropy) if like else {}
@@ -108,26 +115,25 @@ def automatic_model(samples: Samples, frame: Frame, fixed: Fixed, feedback: Feed
             "and its variance is wide: 30 points are better, and 100 are enough."
         )
     search = _Search(samples, frame, fixed, feedback)
-    best = search.fit([search.pattern("exponential")])
-    if (clipped := clip_outliers(samples, search.likelihood, best.model)) is not None:
-        search = _Search(clipped, frame, fixed, feedback)
-        best = search.fit(best.patterns, [best.model])
+    plain = search.fit([search.pattern("exponential")])
     steps = [
         SearchStep(partial(_anisotropies, search), ANISOTROPY),
         SearchStep(partial(_families, search), FAMILY),
         SearchStep(partial(_second_structure, search), SECOND_STRUCTURE),
     ]
-    stages = stepwise(best, _with_progress(steps, feedback), len(samples))
-    # Long ranges are penalised only now: earlier, that would have favoured smooth families.
-    best = search.fit(stages[-1].patterns, [stages[-1].model], shorten=True)
-    best = _no_structure(search, _for_the_map(search, samples, best, stages[:2]))
-    model = best.model
-    if fixed == Fixed(vertical_range=fixed.vertical_range):
-        if clipped is not None and not samples.noise.any():
-            # The shape was fitted with outliers clipped, but the variance must allow for them.
-            model = model.scaled(min(PointLikelihood(samples)(model).best_scale, 2))
+    stages = stepwise(plain, _with_progress(steps, feedback))
+    is_open = fixed == Fixed(vertical_range=fixed.vertical_range)
+    has_one_unit = not frame.unrelated or frame.axes <= 2
+    is_plain = stages[-1] is plain and fixed == Fixed() and has_one_unit
+    if is_plain and search.fit([]).value - plain.value < _CLEAR_PATTERN:
+        model = averaged_model(plain.structures[0], search.likelihood, search.scales, feedback)
+        parameters = plain.parameters
+    else:
+        best = _best_for_the_map(search, stages)
+        model, parameters = best.model, best.parameters
+    if is_open:
         model = model.scaled(widening(freedom))
-    return _without_tiny_nugget(best.parameters.rounded(model), search)
+    return _without_tiny_nugget(parameters.rounded(model), search)
 
 
 def _with_progress(steps: Sequence[SearchStep], feedback: Feedback) -> Iterator[SearchStep]:
@@ -154,7 +160,7 @@ def _families(search: _Search, first: Fit) -> list[Fit]:
         starts = [
             Model.of(
                 nugget.replace(sill=max(nugget.amplitude, 1e-4 * factor * fitted.amplitude)),
-                _stretched(fitted, factor),
+                fitted.stretched(factor),
             )
             for factor in factors
         ]
@@ -179,74 +185,54 @@ def _second_structure(search: _Search, best: Fit) -> list[Fit]:
     starts = [
         Model.of(
             structure("nugget", sill=nugget / 2),
-            _stretched(fitted, first).replace(sill=(1 - share) * fitted.amplitude),
-            _stretched(fitted, second).replace(sill=share * fitted.amplitude + nugget / 2),
+            fitted.stretched(first).replace(sill=(1 - share) * fitted.amplitude),
+            fitted.stretched(second).replace(sill=share * fitted.amplitude + nugget / 2),
         )
         for share, first, second in _SECOND_STRUCTURE_STARTS
     ]
     return [search.fit([pattern, search.pattern("exponential", fitted)], starts)]
 
 
-def _stretched(fitted: Structure, factor: float) -> Structure:
-    return fitted.replace(**{n: fitted.value(n) * factor for n in fitted.values if "range" in n})
+def _best_for_the_map(search: _Search, stages: Sequence[Fit]) -> Fit:
+    """Return the candidate that predicts held-back points best. The last stage is the likeliest."""
 
+    def final(stage: Fit) -> Fit:
+        # Long ranges are penalised only now: earlier, that would have favoured smooth families.
+        return search.fit(stage.patterns, [stage.model], shorten=True)
 
-def _for_the_map(search: _Search, samples: Samples, best: Fit, rough: Sequence[Fit]) -> Fit:
-    """Take a rougher model in place of the likeliest, if that makes the better map.
-
-    Likelihood follows the shortest lags. Along a track those are smooth, and a smooth model then
-    carries the slopes between close points far into the gaps. The `samples` are not clipped.
-    """
-    frame = search.frame
+    samples, frame, likeliest = search.samples, search.frame, final(stages[-1])
     if frame.unrelated and frame.axes != 2:
-        return best
-    trial = MapTrial.of(samples, frame, best.model, search.feedback)
-    if trial.on_tracks:
-        best = _with_position_error(search, best)
-    overshoots = trial.overshoot(best.model) > _OVERSHOOT
-    if not (overshoots or trial.buffers):
-        return best
-    distinct = {str(c.patterns): c for c in rough if c.patterns != best.patterns}.values()
-    rivals = [search.fit(c.patterns, [c.model], shorten=True) for c in distinct]
-    if overshoots and best.structures[0].shape > 1:
-        gentler = best.patterns[0].replace(smoothness=1.0)
-        rivals.append(search.fit([gentler], shorten=True))
-    if trial.buffers and len(samples) > 2 * _FEWEST_THINNED:
-        spacing = spacings(samples.coords)
-        count = np.clip(
-            np.count_nonzero(spacing >= trial.buffers.distance), _FEWEST_THINNED, _MOST_THINNED
-        )
-        chosen = np.sort(np.argsort(-spacing, kind="stable")[:count])
-        if np.ptp(samples.values[chosen]):  # a rare event may be at none of these points
-            thinned = _Search(search.samples.take(chosen), frame, search.fixed, search.feedback)
-            rivals.append(thinned.fit(rough[0].patterns, shorten=True))
-    rivals = [rival for rival in rivals if trial.overshoot(rival.model) < _OVERSHOOT / 3]
-    errors = [trial.squared_error(c.model) if trial.buffers else c.squared_error for c in rivals]
-    if errors and (overshoots or min(errors) < _BETTER_MAP * trial.squared_error(best.model)):
-        return rivals[int(np.argmin(errors))]
-    return best
+        return likeliest
+    trial = MapTrial.of(samples, frame, likeliest.model, search.feedback)
+    others = {
+        str(stage.patterns): stage for stage in stages if stage.patterns != likeliest.patterns
+    }
+    rivals = [*map(final, others.values()), *_thinned(search, trial, stages[0].patterns)]
+    if not (rivals or trial.buffers):
+        return likeliest
+    first = trial.score(likeliest.model, likeliest.squared_error)
+    if first.is_biased and search.fixed.nugget is None:
+        # With a large nugget, a dense cluster of noisy, high values raises the whole map.
+        nugget = structure("nugget", sill=_SMALLER_NUGGET * likeliest.model.nugget)
+        model = Model.of(nugget, *likeliest.structures)
+        rivals.append(replace(likeliest, model=model, squared_error=search.squared_error(model)))
+    scores = [trial.score(fit.model, fit.squared_error).value for fit in rivals]
+    return [likeliest, *rivals][int(np.argmin([_LIKELIEST_BONUS * first.value, *scores]))]
 
 
-def _with_position_error(search: _Search, best: Fit) -> Fit:
-    """Give a smooth model at least the nugget that an error of one spacing in position would make.
-
-    Without one it reads a slope across a track from the track's tiny wiggles, and trusts it.
-    """
-    smooth = Model(tuple(term for term in best.model.spatial_terms if not term[0].family.rough))
-    lags = search.scales.spacing * np.eye(search.likelihood.dimensions)[:2]
-    least = float(f"{smooth.semivariance(lags).max():.2g}") if smooth.terms else 0.0
-    if search.fixed.nugget is not None or best.model.nugget >= least:
-        return best
-    held = _Search(
-        search.samples, search.frame, replace(search.fixed, nugget=least), search.feedback
-    )
-    return replace(held.fit(best.patterns, [best.model], shorten=True), parameters=best.parameters)
-
-
-def _no_structure(search: _Search, best: Fit) -> Fit:
-    if search.fixed != Fixed():
-        return best
-    return better(search.fit([]), [best], ANY_STRUCTURE, len(search.samples))
+def _thinned(search: _Search, trial: MapTrial, patterns: Sequence[Structure]) -> list[Fit]:
+    """Fit a model to points that lie as far apart as the cells do from the data."""
+    samples = search.samples
+    if not trial.buffers or len(samples) <= 2 * _FEWEST_THINNED:
+        return []
+    spacing = spacings(samples.coords)
+    apart = np.count_nonzero(spacing >= trial.buffers.distance)
+    chosen = np.argsort(-spacing, kind="stable")[: np.clip(apart, _FEWEST_THINNED, _MOST_THINNED)]
+    thinned = _Search(samples.take(np.sort(chosen)), search.frame, search.fixed, search.feedback)
+    if thinned.scales.variance <= 1e-12 * search.scales.variance:  # rare values may all be gone
+        return []
+    fit = thinned.fit(patterns, shorten=True)
+    return [replace(fit, squared_error=search.squared_error(fit.model))]
 
 
 def _without_tiny_nugget(model: Model, search: _Search) -> Model:

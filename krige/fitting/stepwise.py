@@ -25,30 +25,28 @@ class SearchStep(NamedTuple):
     threshold: Threshold
 
 
-def stepwise(
-    start: Fit, steps: Iterable[SearchStep], points: int, until_refused: bool = False
-) -> list[Fit]:
+def stepwise(start: Fit, steps: Iterable[SearchStep], until_refused: bool = False) -> list[Fit]:
     """Return the start, and the best fit after each step. The last is the result.
 
-    `points` counts the data. With `until_refused`, the first step that is not kept ends the search.
+    With `until_refused`, the first step that is not kept ends the search.
     """
     stages = [start]
     for step in steps:
         best = stages[-1]
-        stages.append(better(best, step.rivals(best), step.threshold, points))
+        stages.append(better(best, step.rivals(best), step.threshold))
         if until_refused and stages[-1] is best:
             break
     return stages
 
 
-def better(best: Fit, rivals: Iterable[Fit], threshold: Threshold, points: int) -> Fit:
+def better(best: Fit, rivals: Iterable[Fit], threshold: Threshold) -> Fit:
     """Take one step: return the likeliest rival that passes the threshold, or else `best`."""
 
     def passes(rival: Fit) -> bool:
         added = len(rival.parameters.names) - len(best.parameters.names)
         gain = (best.value - rival.value) / min(best.inflation, rival.inflation)
         predicts_worse = rival.squared_error > threshold.error_ratio * best.squared_error
-        return gain > threshold.needed(points, added) and not predicts_worse
+        return gain > threshold.needed(added) and not predicts_worse
 
     def penalised(rival: Fit) -> float:
         return rival.value + threshold.per_parameter * len(rival.parameters.names)
@@ -58,7 +56,7 @@ def better(best: Fit, rivals: Iterable[Fit], threshold: Threshold, points: int) 
 
 def best_of(fits: Sequence[Fit], threshold: Threshold = PARAMETERS) -> Fit:
     """Return the likeliest of some fits, after a penalty for each parameter."""
-    return better(fits[0], fits[1:], threshold, points=1)
+    return better(fits[0], fits[1:], threshold)
 
 
 def likeliest(

@@ -64,12 +64,12 @@ class FlowFitter:
             template = parse(f"nugget + {family}")
             return SearchStep(lambda best: [self.fit(law, template, [best.model])], NEXT_SMOOTHNESS)
 
-        best = stepwise(usual, map(family_step, _SMOOTHER), values, until_refused=True)[-1]
+        best = stepwise(usual, map(family_step, _SMOOTHER), until_refused=True)[-1]
         if best is usual:
-            best = stepwise(usual, [family_step(_ROUGHER)], values)[-1]
+            best = stepwise(usual, [family_step(_ROUGHER)])[-1]
         if "mixture" in laws:
             mixed = self._mixture(law, best)
-            if law not in laws or better(best, [mixed], MIXTURE_OF_LAWS, values) is mixed:
+            if law not in laws or better(best, [mixed], MIXTURE_OF_LAWS) is mixed:
                 law, best = "mixture", mixed
         return law, best.parameters.rounded(best.model.scaled(widening(values - 2)))
 

@@ -98,6 +98,10 @@ class Structure:
         """Return the family's function at h ranges. May overwrite h."""
         return self.family.function(h, self.shape)
 
+    def stretched(self, factor: float) -> Structure:
+        """Return this structure with all its ranges multiplied."""
+        return self.replace(**{n: self.value(n) * factor for n in self.values if "range" in n})
+
     def replace(self, **values: float | None) -> Structure:
         """Return the structure with some values changed or added. They are not checked."""
         return Structure(self.name, {**self.values, **values})

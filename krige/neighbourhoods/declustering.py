@@ -6,7 +6,10 @@ import math
 
 import numpy as np
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IntArray
+
+# Chance hardly gives a mean error of this many standard errors.
+SIGNIFICANT_BIAS = 3.0
 
 
 def declustering_weights(coords: FloatArray) -> FloatArray:
@@ -25,3 +28,11 @@ def declustering_weights(coords: FloatArray) -> FloatArray:
         _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
         weights += 1 / (counts[cell] * len(counts))
     return weights
+
+
+def standardised_mean(errors: FloatArray, weights: FloatArray, points: IntArray) -> float:
+    """Return the weighted mean of errors, in standard errors. One point may have several errors."""
+    shares = weights / weights.sum()
+    mean = shares @ errors
+    by_point = np.bincount(np.unique(points, return_inverse=True)[1], shares * (errors - mean))
+    return float(mean / (np.linalg.norm(by_point) + 1e-300))

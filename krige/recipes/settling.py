@@ -16,6 +16,7 @@ import numpy as np
 
 from ..errors import InputError, ModelError
 from ..estimation.adjusting import Treatment
+from ..estimation.bias import without_bias
 from ..estimation.estimator import Estimator
 from ..estimation.limits import Limits, piles_at_lowest
 from ..estimation.method import KNOWN_MEAN, ORDINARY, KrigingMethod, fit_estimator
@@ -26,6 +27,7 @@ from ..fitting.automatic import Fixed
 from ..kriging.trend import Covariate
 from ..models.model import Model
 from ..neighbourhoods.search import Search
+from ..remedies import advised, if_offered, if_unset
 from ..validation.transform_trials import best_transform
 from .recipe import Recipe
 
@@ -90,6 +92,9 @@ def fit_recipe(
     estimator = fit_estimator(
         observations, method, model, transform, search, feedback, recipe.treatment
     )
+    if isinstance(model, Fixed):
+        estimator = without_bias(estimator, observations, feedback)
+        recipe = recipe.replace(transform_values=transform_values(estimator.mean.transform))
     if method.degree is None:
         method = dataclasses.replace(method, degree=estimator.mean.trend.degree)
     return recipe.replace(models=(estimator.model,), method=method), estimator
@@ -160,7 +165,13 @@ def check_unit(unit: str, data_unit: str, feedback: Feedback) -> None:
         return
     difference = f"The saved model's ranges are in {unit}s, and these distances in {data_unit}s."
     if "map unit" not in (unit, data_unit):
-        raise ModelError(f"{difference} Use the same DISTANCE setting, or fit the model again.")
+        raise ModelError(
+            advised(
+                difference,
+                if_offered("DISTANCE", "use the same DISTANCE setting"),
+                "fit the model again",
+            )
+        )
     feedback.warn(f"{difference} They were taken to be the same.")
 
 
@@ -214,15 +225,18 @@ def _floor(spec: ModelSpec, observations: Observations, feedback: Feedback) -> f
     values = observations.samples.values
     if spec.floor is Floor.NEVER or values.min() < 0:
         return None
+    # A trend may rightly lead below 0 where no point does, as to frost on a summit.
+    has_trend = spec.method.kind == "universal"
     if values.min() == 0 and piles_at_lowest(values):
         reason = f"{np.count_nonzero(values == 0):,} values are 0 and none is lower"
-    elif observations.below is not None:
+    elif observations.non_detects.any():
         reason = "Values with a detection limit cannot be negative"
-    elif spec.floor is Floor.WITHOUT_NEGATIVES and values.min() < np.ptp(values):
+    elif spec.floor is Floor.WITHOUT_NEGATIVES and not has_trend and values.min() < np.ptp(values):
         reason = "No value is negative"
     else:
         return None
-    feedback.info(f"{reason}, so the results have a floor of 0. Set MINIMUM to change it.")
+    floored = f"{reason}, so the results have a floor of 0."
+    feedback.info(advised(floored, if_unset("MINIMUM", "set MINIMUM to change it")))
     return 0.0
 
 
@@ -243,7 +257,7 @@ def _transform(
         name = _best_transform(spec, observations, feedback)
     if name == "none":
         return name, {}
-    transform = fit_transform(name, observations.samples.values, observations.below, stored)
+    transform = fit_transform(name, observations.samples.values, observations.bounds, stored)
     origin = "" if stored is None else ", from the saved model"
     feedback.info(f"Transform{origin}: {transform}.")
     return name, transform_values(transform)

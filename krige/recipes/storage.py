@@ -112,8 +112,11 @@ def stored_transform(content: object) -> tuple[str, dict[str, float]]:
     if not isinstance(content, dict) or str(content.get("name")) not in _TRANSFORMS:
         raise DamagedError("its transform is missing or unknown")
     values = {key: content.get(key) for key in _TRANSFORMS[content["name"]]}
+    if "correction" in content and content["name"] != "none":
+        values["correction"] = content["correction"]
     numbers = {key: float(value) for key, value in values.items() if is_number(value)}  # type: ignore[arg-type]
-    if len(numbers) < len(values) or not 0 <= numbers.get("power", 0) <= 2:
+    usable = 0 <= numbers.get("power", 0) <= 2 and 0 <= numbers.get("correction", 1) <= 1
+    if len(numbers) < len(values) or not usable:
         raise DamagedError("its transform lacks a value")
     return content["name"], numbers
 
@@ -135,7 +138,7 @@ def _read(path: str) -> dict[str, Any]:
         raise DamagedError("it is not complete JSON") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ModelError(
-            f"'{Path(path).name}' is no Krige model. Give a file that OUTPUT_MODEL wrote."
+            f"'{Path(path).name}' is no Krige model. Give a file that Krige saved as a model."
         )
     return content
 

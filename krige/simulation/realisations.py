@@ -120,8 +120,8 @@ class Simulation:
         return Realisations(self, numbers, field, predictor, at_data)
 
     def local_spread(self, sites: Sites, feedback: Feedback, quick: bool) -> LocalSpread | None:
-        """Return what the local variance does at the sites; None if there is none."""
-        if self.local is None:
+        """Return how the realisations are shifted and stretched at the sites; None if not."""
+        if not self.conditional:
             return None
         return LocalSpread.at(sites, self.estimator, self.local, feedback, quick)
 

@@ -19,9 +19,9 @@ COVARIANCE = exponential(1, 600, 0.05)
 POINTS, TARGETS = scattered(12, 4), scattered(20, 5)
 
 
-def scores_at_targets(values, below=None, noise=None):
+def scores_at_targets(values, bounds=None, noise=None):
     """Krige logarithms whose mean is known to be 0."""
-    observations = observe(POINTS, values, Frame(2, True), SILENT, noise, below)
+    observations = observe(POINTS, values, Frame(2, True), SILENT, noise, bounds)
     method = KrigingMethod(KNOWN_MEAN, mean=1.0, median=True)
     model = parse("nugget(0.05) + exponential(sill=1, range=600)")
     estimator = fit_estimator(observations, method, model, Logarithm(), Search(), SILENT)
@@ -43,14 +43,20 @@ def by_importance_sampling(scores, inexact, likelihood):
     return mean, variance + np.average((estimates - mean) ** 2, axis=0, weights=weights)
 
 
-def test_non_detects_give_the_exact_posterior():
+@pytest.mark.parametrize(("below", "above"), [(5, 0), (0, 5), (3, 3)])
+def test_censored_values_give_the_exact_posterior(below, above):
     scores = gaussian_field(POINTS, COVARIANCE, 2)
-    limit = np.sort(scores)[4:6].mean()
-    censored = scores < limit
-    values = np.where(censored, np.exp(limit) / 2, np.exp(scores))
-    found = scores_at_targets(values, np.where(censored, np.exp(limit), np.nan))
-    exact = by_importance_sampling(scores, censored, lambda draws: draws < limit)
-    np.testing.assert_allclose(found, exact, atol=0.025)
+    limit, ranks = np.sort(scores)[4:6].mean(), np.argsort(np.argsort(scores))
+    low, high = ranks < below, ranks >= len(scores) - above
+    bounds, values = np.full((len(scores), 2), np.nan), np.exp(scores)
+    bounds[low], values[low] = (-np.inf, np.exp(limit)), np.exp(limit) / 2
+    bounds[high], values[high] = (np.exp(limit), np.inf), np.exp(limit)
+    found = scores_at_targets(values, bounds)
+    exact = by_importance_sampling(
+        scores, low | high, lambda draws: (draws < limit) == low[low | high]
+    )
+    # With both sides, the sweeps end a little before the replacements have settled.
+    np.testing.assert_allclose(found, exact, atol=0.06 if below and above else 0.025)
 
 
 def test_errors_in_the_values_units_give_the_exact_posterior():

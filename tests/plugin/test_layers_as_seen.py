@@ -67,11 +67,11 @@ def selected(core, layer, ids):
 @pytest.mark.parametrize("many", [1, 100])
 def test_a_selection_with_the_ids_that_qgis_shows(krige, core, load, tmp_path, monkeypatch, many):
     monkeypatch.setattr("krige_qgis.algorithms.sources._MANY_SELECTED", many)
-    texts = [*map(str, DATA[:8]), ">0.5", "1", "2", "3"]
+    texts = [*map(str, DATA[:8]), "lost", "1", "2", "3"]
     layer = load(write_points(tmp_path / "t.gpkg", PLACES, RD, v=texts))
     found = krige(INPUT=selected(core, layer, [3, 4, 6, 9]))
     np.testing.assert_allclose(found["estimate"], expected(PLACES[[2, 3, 5]], DATA[[2, 3, 5]]))
-    assert "'>0.5' (feature 9)" in found["log"] and "from 'my <b>layer</b>'" in found["log"]
+    assert "'lost' (feature 9)" in found["log"] and "from 'my <b>layer</b>'" in found["log"]
     with pytest.raises(core.QgsProcessingException, match=r"no features. Check its selection"):
         krige(INPUT=selected(core, layer, []))
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...errors import InputError
+from ...remedies import advised, if_unset
 from .angles import angle, bearing, grid_coordinate
-from .non_detects import detection_limit
+from .non_detects import detection_limit, exceeded_limit
 
 MARKS = {"point": ".", "comma": ","}
 ABSENT = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "*"))
@@ -77,6 +78,7 @@ class NumberColumn:
         self.hemispheres: set[str] = set()  # of the angles, with '' for one that names none
         self.below_rows: list[int] = []  # the non-detects, which are read as their limits
         self.unlimited_rows: list[int] = []  # those that state none
+        self.above_rows: list[int] = []  # values such as >20, which are read as their limits too
         self._number_format = number_format
         self._given = MARKS.get(decimal)
         self._marks: set[str] = set()
@@ -156,7 +158,14 @@ class NumberColumn:
         return Numeral(found.degrees)
 
     def _limit(self, cell: str, row: int) -> Numeral | None:
-        written = detection_limit(cell) if self._non_detects else None
+        if not self._non_detects:
+            return None
+        if exceeded := exceeded_limit(cell):
+            found = numeral(exceeded)
+            if found and math.isfinite(found.value):
+                self.above_rows.append(row)
+            return found
+        written = detection_limit(cell)
         if written == "":
             self.unlimited_rows.append(row)
         found = numeral(written) if written else None
@@ -175,15 +184,15 @@ class NumberColumn:
             decimal, guessed = self._decimal_mark(mark)
             if not decimal:
                 raise InputError(
-                    f"{message}, and the other numbers do not tell which. Set DECIMAL_MARK to the "
-                    "point or the comma."
+                    advised(f"{message}, and the other numbers do not tell which.", _mark_remedy())
                 )
             if decimal != mark:
                 rows = np.concatenate(self._ambiguous_rows[mark])
                 values[rows] = np.round(1000 * values[rows])
                 plain = round(1000 * plain)
             if guessed:
-                guesses.append(f"{message}. It was read as {plain:g}: if wrong, set DECIMAL_MARK.")
+                guess = f"{message}. It was read as {plain:g}."
+                guesses.append(advised(guess, _mark_remedy(), when="If that is wrong"))
         return guesses
 
     def _decimal_mark(self, doubtful: str) -> tuple[str | None, bool]:
@@ -203,3 +212,8 @@ class NumberColumn:
         if doubtful == "." and (self._number_format.usual_point or in_column):
             return ".", self._small_integers and not (in_column or in_layer)
         return None, False
+
+
+def _mark_remedy() -> str:
+    by_option = if_unset("DECIMAL_MARK", "set DECIMAL_MARK to the point or the comma")
+    return by_option or "write the numbers without a separator of thousands"

@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Array, BoolArray, FloatArray, IntArray
 from ...errors import InputError
 from ...feedback import Feedback, counted
+from ...remedies import advised, if_offered, if_unset
 from ..library import ogr
 from ..sources import VectorSource
 from .collectors import Growing, Numbers, Texts
@@ -33,7 +34,7 @@ class Columns:
     x: str | None = None
     y: str | None = None
     decimal: str = "automatic"  # or point or comma: settles text such as 1,234
-    measured: tuple[str, ...] = ()  # those of the numbers that may hold non-detects
+    measured: tuple[str, ...] = ()  # those of the numbers that may be censored, as <0.5 or >20
     missing: float | None = None  # a code for no value, in the numbers and in z
     bearing: str | None = None  # the one of the numbers that may be written as NNE or N30W
 
@@ -49,8 +50,9 @@ class Points:
     numbers: Mapping[str, FloatArray]  # NaN where a value is empty or is no number
     texts: Mapping[str, Array]  # arrays of str; empty where a value is missing
     z: FloatArray | None = None
-    # For fields with non-detects: each one's limit, or infinity if it states none, and else NaN.
-    below: Mapping[str, FloatArray] = field(default_factory=dict)
+    # For fields with censored values: the two ends of the interval that holds each, and NaN for
+    # other values. A non-detect that states no limit has two infinite ends.
+    bounds: Mapping[str, FloatArray] = field(default_factory=dict)
 
     def values(self, name: str | None) -> FloatArray:
         """Return a field's numbers or, without one, the points' Z."""
@@ -70,7 +72,7 @@ class Points:
             {name: values[keep] for name, values in self.numbers.items()},
             {name: values[keep] for name, values in self.texts.items()},
             None if self.z is None else self.z[keep],
-            {name: limits[keep] for name, limits in self.below.items()},
+            {name: ends[keep] for name, ends in self.bounds.items()},
         )
 
 
@@ -162,7 +164,7 @@ def _read(layer: Layer, columns: Columns, feedback: Feedback) -> Points:
         {name: collector.result(feedback)[by_point] for name, collector in numbers.items()},
         {name: collector.result(feedback)[by_point] for name, collector in texts.items()},
         z,
-        {name: c.below[by_point] for name, c in numbers.items() if c.below is not None},
+        {name: c.bounds[by_point] for name, c in numbers.items() if c.bounds is not None},
     )
 
 
@@ -225,11 +227,16 @@ def _count_skipped(
 ) -> None:
     if not placed.any():
         raise InputError(
-            f"No {layer.noun} of '{layer.name}' has numbers in both coordinate columns. Check "
-            "X_FIELD and Y_FIELD."
+            advised(
+                f"No {layer.noun} of '{layer.name}' has numbers in both coordinate columns.",
+                if_offered("X_FIELD", "check X_FIELD and Y_FIELD") or "check those columns",
+            )
             if table
-            else f"All geometries of '{layer.name}' are empty. Choose a point layer, or give "
-            "X_FIELD and Y_FIELD."
+            else advised(
+                f"All geometries of '{layer.name}' are empty.",
+                "choose a point layer",
+                if_unset("X_FIELD", "give X_FIELD and Y_FIELD"),
+            )
         )
     if not placed.all():
         feedback.warn(

@@ -87,7 +87,9 @@ def sampling_design(request: SamplingDesign, stage: Stage, log: RecordingFeedbac
         modelling = Modelling.of(request, files, log)
         modelling = modelling.with_spec(method=method_for_model(modelling.spec))
         read = survey_with_points if request.points.input else first_survey
-        survey = read(request.points, request.grid, modelling, log.part(0, 0.25))
+        survey = read(
+            request.points.for_request(request), request.grid, modelling, log.part(0, 0.25)
+        )
     planner = Planner(survey.error_covariance, survey.area.sites, request.compute.threads)
     plan = _planned(request, planner, log.part(0.25, 0.9))
     features = _features(plan, survey.area.xy, survey.area.crs)

@@ -19,7 +19,6 @@ from ...recipes.recipe import Recipe
 from ...recipes.settling import Floor
 from ...recipes.storage import load_recipe
 from ...report.scales import contour_levels
-from ...validation.diagnosis import Wording
 from ..base.common_options import ClusterOptions
 from ..base.job import Job
 from ..base.options import Kind, outcome
@@ -34,13 +33,11 @@ from ..pipeline.modelling import Modelling, open_layers
 from ..pipeline.options import GridOptions, MapOutputs, PointOptions
 from ..pipeline.output_grid import grid_for_points
 from ..pipeline.point_data import with_covariates
+from ..pipeline.purpose import Purpose
 from .area import grid_options
 from .covariates import helpful_covariates
 from .options import MakeMap, MapFiles
 from .pages import FieldMap, maps_page
-
-# The transform has been chosen, and no trend can be asked for.
-_WORDING = Wording(offers_trend=False, offers_transform=False)
 
 
 @dataclass(frozen=True)
@@ -90,6 +87,10 @@ def make_maps(request: MakeMap, stage: Stage, log: RecordingFeedback) -> MapsRes
         raster = stage.path(files.map)
         lines = contour_lines(raster, contour_levels(sample_of(raster, [1])), field_log)
         write_features(stage.path(files.contours), lines, field_log)
+        if made.doubts.points:
+            write_features(stage.path(files.outliers), made.doubts.layer(), field_log)
+        else:
+            stage.obsolete.append(files.outliers)
         section = tool.page(made, field_log)
         add_warnings(section, request, field_log)
         maps.append(FieldMap.of(made, files, section))
@@ -162,6 +163,7 @@ def _map_of(
 ) -> tuple[LinearTool, KrigedMap]:
     """Write a field's map. Its cells line up with those of the `earlier` maps."""
     modelling = Modelling.of(kriging, rasters, log)
+    modelling = dataclasses.replace(modelling, purpose=Purpose.of(request))
     point_data = modelling.load(kriging.points, log.part(0, 0.05))
     grid = grid_options(request, point_data, earlier, stage, log)
     kriging = dataclasses.replace(kriging, grid=grid)
@@ -170,13 +172,13 @@ def _map_of(
     elif request.covariates:
         offered = open_layers(rasters, request.covariates)
         area = grid_for_points(grid, point_data, Feedback())
-        helpful = helpful_covariates(offered, point_data, area, log.part(0.05, 0.15))
+        has_boundary = request.mask is not None
+        helpful = helpful_covariates(offered, point_data, area, has_boundary, log.part(0.05, 0.15))
         trend = _trend_of([(request.covariates[n], classes) for n, classes in helpful.items()])
         kriging = dataclasses.replace(kriging, of_kind=trend)
         modelling = Modelling.of(kriging, rasters, log)
         point_data = with_covariates(point_data, modelling.layers, log)
     tool = LinearTool(kriging, modelling.with_spec(floor=Floor.WITHOUT_NEGATIVES))
-    tool.wording = _WORDING
     return tool, make_map(tool, point_data, stage, log.part(0.15, 0.97))
 
 
@@ -189,8 +191,12 @@ def _summary(maps: list[FieldMap]) -> str:
         "Less sure": [made for made in maps if made.files and not made.good],
         "Not mapped": [made for made in maps if not made.files],
     }
-    named = {kind: ", ".join(f"'{made.field}'" for made in some) for kind, some in kinds.items()}
+    named = {kind: ", ".join(map(_with_doubts, some)) for kind, some in kinds.items()}
     return " ".join(f"{kind}: {names}." for kind, names in named.items() if names)
+
+
+def _with_doubts(made: FieldMap) -> str:
+    return f"'{made.field}' ({made.doubts})" if made.doubts else f"'{made.field}'"
 
 
 def _first_map(request: MakeMap, maps: list[FieldMap], log: Feedback) -> str:

@@ -28,6 +28,7 @@ from ...neighbourhoods.search import Search
 from ...recipes.recipe import LayerFile, Recipe
 from ...recipes.settling import ModelSpec, chosen_method, describe_method, settle_recipe
 from ...recipes.storage import VARIOGRAMS, Readers, load_recipe, recipe_text
+from ...remedies import if_offered
 from ..base.options import Request, build, settings, values_by_name
 from ..base.reporting import write_text
 from .barriers import with_barriers
@@ -36,6 +37,7 @@ from .kinds import KindOptions
 from .model_options import ModelOptions
 from .options import PointOptions, SearchOptions
 from .point_data import PointData, with_covariates
+from .purpose import Purpose
 
 _SWITCH = {"on": True, "off": False}
 
@@ -51,6 +53,7 @@ class Modelling:
     depth: DepthOptions = field(default_factory=DepthOptions)
     neighbourhood: SearchOptions = field(default_factory=SearchOptions)
     threads: int | None = None
+    purpose: Purpose = field(default_factory=Purpose)
 
     @classmethod
     def of(
@@ -96,6 +99,7 @@ class Modelling:
             depth=depth,
             neighbourhood=build(SearchOptions, given),
             threads=given.get("threads"),
+            purpose=Purpose.of(request),
         )
 
     def with_spec(self, **changes: Any) -> Modelling:
@@ -104,6 +108,7 @@ class Modelling:
 
     def load(self, options: PointOptions, log: Feedback) -> PointData:
         """Read the points, with their depths, their barriers and their covariates."""
+        options = dataclasses.replace(options, purpose=self.purpose)
         return self.attach(self.depth.load_point_data(options, log), log)
 
     def attach(self, point_data: PointData, log: Feedback) -> PointData:
@@ -250,10 +255,16 @@ def _trend(
         return method, (known.mean_raster,)
     if saved and method.covariates and not rasters:
         files = saved.rasters or [LayerFile(covariate.name) for covariate in method.covariates]
-        remedy = "Give all its rasters as COVARIATES, in a tool that takes them"
+        remedy = (
+            if_offered("COVARIATES", "Give all its rasters as COVARIATES")
+            or "Put it back, or give all its rasters to 'Universal kriging'"
+        )
         return method, tuple(_saved_raster(file, remedy) for file in files)
     if saved and method.degree == saved.method.degree == KNOWN_MEAN and method.mean is None:
-        remedy = "Give it as MEAN_RASTER, in simple kriging"
+        remedy = (
+            if_offered("MEAN_RASTER", "Give it as MEAN_RASTER")
+            or "Put it back, or give it to 'Simple kriging'"
+        )
         return method, tuple(_saved_raster(file, remedy) for file in saved.rasters)
     return method, rasters
 

@@ -12,6 +12,7 @@ from ...neighbourhoods.search import MAX_NEAREST, Search
 from ..base.common_options import ClusterOptions, report_option
 from ..base.options import POSITIVE, Kind, Request, group, option
 from ..base.single_bands import SingleBands
+from .purpose import Purpose
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,9 @@ class PointOptions:
     non_detects: str = option(
         Kind.CHOICE,
         "Values below a detection limit",
-        "For text such as <0.5, ND<10, n.d. or BDL. A censored value may lie anywhere below its "
-        "limit, and the points around it tell where.",
+        "For text such as <0.5, ND<10, n.d. or BDL, and also >20. A censored value may lie "
+        "anywhere beyond its limit, and the points around it tell where. With half the limit, "
+        ">20 counts as 20.",
         choices={"censored": "Censored", "half": "Half the limit", "skipped": "Skipped"},
         default="censored",
         added=True,
@@ -108,6 +110,11 @@ class PointOptions:
         "Such as mg/kg. It is shown in the report, and changes no number.",
         advanced=True,
     )
+    purpose: Purpose = dataclasses.field(default_factory=Purpose)  # no option of its own
+
+    def for_request(self, request: Request) -> PointOptions:
+        """Return these options with the purpose that the rest of a request gives them."""
+        return dataclasses.replace(self, purpose=Purpose.of(request))
 
 
 @dataclass(frozen=True)
@@ -276,6 +283,16 @@ class MapOutputs:
     )
 
 
+def output_outliers_option() -> Any:
+    """Declare OUTPUT_OUTLIERS."""
+    return option(
+        Kind.FEATURES_OUTPUT,
+        "Doubted points",
+        "The points that were skipped for their place, weighed down, or kept though far from what "
+        "their neighbours suggest, with the measured and the expected value.",
+    )
+
+
 def output_model_option() -> Any:
     """Declare OUTPUT_MODEL."""
     return option(
@@ -295,6 +312,7 @@ class MapRequest(Request):
     compute: ClusterOptions = group(ClusterOptions)
     outputs: MapOutputs = group(MapOutputs)
     single_bands: Any = group(SingleBands)
+    output_outliers: str | None = output_outliers_option()
     output_model: str | None = output_model_option()
     report: str | None = report_option()
 

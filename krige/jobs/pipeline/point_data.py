@@ -12,7 +12,9 @@ from ...arrays import Array, BoolArray, FloatArray, IntArray
 from ...barriers.geometry import Barriers
 from ...errors import InputError
 from ...estimation.adjusting import with_expected_non_detects
+from ...estimation.copies import without_copies
 from ...estimation.observations import Observations, observe
+from ...estimation.pooling import Pooling
 from ...feedback import CancelOnlyFeedback, Feedback, counted
 from ...gis.raster import open_raster
 from ...gis.raster_points import raster_points
@@ -22,8 +24,11 @@ from ...gis.space import Space, choose_space
 from ...gis.vectors.features import Features
 from ...gis.vectors.naming import named
 from ...gis.vectors.points import Columns, Points, read_points
-from .odd_rows import not_stray, warn_of_dates, with_non_detects
+from .odd_rows import not_stray, with_non_detects
+from .odd_values import warn_unless_quantity
 from .options import PointOptions
+from .pooled_rows import find_pooling, warn_of_pooling
+from .skipped_points import SkippedPoints, skipped_strays
 
 _Source = TypeVar("_Source", VectorSource, RasterSource)
 
@@ -43,6 +48,9 @@ class PointData:
     unit: str | None = None  # of the values
     barriers: Barriers | None = None
     shore: FloatArray | None = None  # corners of the lake or bay around the points, in their CRS
+    pooling: Pooling | None = None  # the column that tells pooled depths, times or surveys apart
+    cautions: tuple[str, ...] = ()  # sentences on why no map of these values is good
+    skipped: tuple[SkippedPoints, ...] = ()
 
     @property
     def label(self) -> str:
@@ -119,7 +127,8 @@ def raster_point_data(
         points = raster_points(raster, feedback)
         variable = raster.description or f"band {band}"
     renamed = dataclasses.replace(options, field=variable, error_field=None)
-    return point_data_of(points, points.values(None), renamed, feedback, skip_strays=False)
+    values = points.values(None)
+    return point_data_of(points, values, renamed, feedback, skip_strays=False, check_kind=False)
 
 
 def point_data_of(
@@ -130,19 +139,29 @@ def point_data_of(
     space: Space | None = None,
     depths: FloatArray | None = None,
     skip_strays: bool = True,
+    check_kind: bool = True,
 ) -> PointData:
-    """Return the point data of one variable. Points whose value is NaN are skipped."""
+    """Return the point data of one variable. Points whose value is NaN are skipped.
+
+    `check_kind` asks for a warning if the values are directions or class codes.
+    """
     variable, layer = options.field or "Z", options.input.name
-    values, below = with_non_detects(
-        values, points.below.get(variable), options.non_detects, variable, feedback
+    values, bounds = with_non_detects(
+        values, points.bounds.get(variable), options.non_detects, variable, feedback
     )
+    if len(values) and np.isnan(values).all():
+        raise InputError(
+            f"All {counted(len(values), 'point')} have no value in '{variable}'. Choose a field of "
+            "numbers or, if this one names classes, use indicator kriging."
+        )
     usable = usable_rows(np.isfinite(values), f"have no value in '{variable}'", feedback)
     points = points.take(usable)
     near: BoolArray | slice = slice(None)
     if skip_strays and not options.keep_outliers:
-        near = not_stray(points, options.input, feedback)
+        near = not_stray(points, options, feedback)
+    skipped = [skipped_strays(points, values[usable], near)]
     points, values = points.take(near), values[usable][near]
-    below, depths = (None if a is None else a[usable][near] for a in (below, depths))
+    bounds, depths = (None if a is None else a[usable][near] for a in (bounds, depths))
     noise = None
     if options.error_field:
         noise = error_variances(points.numbers[options.error_field], options.error_field, feedback)
@@ -153,15 +172,30 @@ def point_data_of(
         feedback.info(f"Read {counted(len(xy), 'point')} of '{variable}' from '{layer}'.")
         feedback.info(f"Distances are {space}.")
     coords = space.place(xy, points.crs, feedback)
-    placed = usable_rows(np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback)
+    placed = usable_rows(
+        np.isfinite(coords[:, 0]), "lie outside what their CRS covers", feedback, "Check that CRS"
+    )
     frame = space.kriging_frame()
     if depths is not None:
         coords = np.insert(coords, 2, depths, axis=1)
         frame = dataclasses.replace(frame, axes=frame.axes + 1, vertical=True)
-    noise, below = (None if a is None else a[placed] for a in (noise, below))
-    observations = observe(coords[placed], values[placed], frame, feedback, noise, below)
-    if len(observations) < len(values[placed]) and depths is None:
-        warn_of_dates(options.input, points, feedback)
+    noise, bounds = (None if a is None else a[placed] for a in (noise, bounds))
+    observations = observe(coords[placed], values[placed], frame, feedback, noise, bounds)
+    cautions: tuple[str, ...] = ()
+    if check_kind:
+        cautions = warn_unless_quantity(observations, values[placed], variable, feedback)
+    pooling = None
+    if depths is None and not cautions and isinstance(options.input, VectorSource):
+        places = observations.rows
+        pooling = find_pooling(points.take(placed), values[placed], places, options, feedback)
+        cautions = (warn_of_pooling(pooling, options, feedback),) if pooling else ()
+    if skip_strays and not options.keep_outliers:
+        rows = observations.rows
+        observations = without_copies(observations, feedback)
+        if len(observations) < len(rows):
+            copies = np.arange(len(values))[placed][np.setdiff1d(rows, observations.rows)]
+            reason = "right beside a point with the same value"
+            skipped.append(SkippedPoints(xy[copies], points.ids[copies], values[copies], reason))
     observations = with_expected_non_detects(observations, CancelOnlyFeedback(feedback))
     return PointData(
         observations,
@@ -173,6 +207,9 @@ def point_data_of(
         keep_outliers=options.keep_outliers,
         source=options.input,
         unit=options.unit,
+        pooling=pooling,
+        cautions=cautions,
+        skipped=tuple(skipped),
     )
 
 
@@ -185,18 +222,20 @@ def with_covariates(point_data: PointData, layers: Layers, feedback: Feedback) -
     for column, raster in enumerate(layers.rasters):
         covered = np.isfinite(observations.covariates[:, column])
         reason = f"lie outside '{raster.name}' or on its nodata"
-        observations = observations.take(usable_rows(covered, reason, feedback))
+        observations = observations.take(
+            usable_rows(covered, reason, feedback, "Check the CRS of both")
+        )
     return dataclasses.replace(point_data, observations=observations)
 
 
-def usable_rows(keep: BoolArray, reason: str, feedback: Feedback) -> BoolArray | slice:
+def usable_rows(
+    keep: BoolArray, reason: str, feedback: Feedback, remedy: str = "Check the field"
+) -> BoolArray | slice:
     """Return an index of the rows to keep. Warn of skipped points, and fail if none is left."""
     if keep.all():
         return slice(None)
     if not keep.any():
-        raise InputError(
-            f"All {counted(len(keep), 'point')} {reason}. Check the field, and each CRS."
-        )
+        raise InputError(f"All {counted(len(keep), 'point')} {reason}. {remedy}.")
     feedback.warn(f"{np.count_nonzero(~keep):,} of {len(keep):,} points {reason} and were skipped.")
     return keep
 

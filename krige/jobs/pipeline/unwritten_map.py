@@ -60,8 +60,9 @@ def _count_cells(
     """Krige the map, and return how many of its cells have each problem."""
     whole = LinearSurface(estimator)
     surfaces: list[Surface] = [AtDepth(whole, depth) for depth in depths] or [whole]
+    limits = estimator.mean.transform.limits
     slices = [
-        Slice(GeoSurface(surface, point_data.space, modelling.layers), "", {})
+        Slice(GeoSurface(surface, point_data.space, modelling.layers, limits=limits), "", {})
         for surface in surfaces
     ]
     grid = thinned_grid(output_grid.grid, _COUNTED_CELLS // len(slices))

@@ -52,7 +52,7 @@ class IndicatorTool(MapTool):
 
     def read(self, log: Feedback) -> PointData:
         point_data, self.events = load_indicators(
-            self.request.points, self.modelling.depth, self.choice, log
+            self.request.points.for_request(self.request), self.modelling.depth, self.choice, log
         )
         return self.modelling.attach(point_data, log)
 
@@ -99,7 +99,8 @@ class IndicatorTool(MapTool):
         self, checks: Checks, fitted: Fitted, point_data: PointData, log: Feedback
     ) -> Diagnosis:
         values = point_data.observations.samples.values
-        return diagnose(checks, values, wording_for(self.events), self.forecasts.calibration())
+        wording, calibration = wording_for(self.events), self.forecasts.calibration()
+        return diagnose(checks, values, wording, calibration, point_data.cautions)
 
     def page(self, made: KrigedMap, log: Feedback) -> Page:
         point_data = made.point_data

@@ -25,6 +25,7 @@ from ...kriging.samples import Samples
 from ...models.model import Model
 from ...recipes.recipe import Recipe
 from ...recipes.settling import Floor, ModelSpec, check_unit, describe_method
+from ...remedies import advised, if_unset
 from ...simulation.realisations import FixedMean, Simulation
 from ..base.refusals import refuse_given
 from ..pipeline.area import (
@@ -328,9 +329,12 @@ def _warn_of_extreme_values(prepared: Prepared, log: Feedback) -> None:
     extreme = np.mean((low < lowest - span) | (high > highest + span))
     if extreme > _WARNED_SHARE and span and len(values) >= _VALUES_FOR_RANGE:
         log.warn(
-            f"In {extreme:.0%} of the map, far from the points, realisations go well beyond the "
-            f"measured {number(lowest)} to {number(highest)}. Give a MASK that keeps "
-            "to the surveyed area, or use the normal score TRANSFORM, which stays in that range."
+            advised(
+                f"In {extreme:.0%} of the map, far from the points, realisations go well beyond "
+                f"the measured {number(lowest)} to {number(highest)}.",
+                if_unset("MASK", "give a MASK that keeps to the surveyed area"),
+                "use the normal score TRANSFORM, which stays in that range",
+            )
         )
     elif lowest >= 0 and limits.minimum == -math.inf and np.mean(low < 0) > _WARNED_SHARE:
         log.warn(

@@ -48,7 +48,7 @@ from .timing import load_records, with_times
 class SpaceTimeTool(LinearTool):
     """Linear kriging with the time as a third coordinate, and a model of its own kind."""
 
-    wording = Wording(held="Records left out one at a time", offers_trend=False)
+    wording = Wording(held="Records left out one at a time")
 
     def __init__(self, request: SpaceTimeKriging, files: ExitStack, log: Feedback) -> None:
         self.candidates, saved = _candidates(request.model)
@@ -62,7 +62,8 @@ class SpaceTimeTool(LinearTool):
 
     def read(self, log: Feedback) -> PointData:
         request, saved = self.request, self.modelling.spec.saved
-        point_data, self.time_axis = load_records(request.points, request.time.time_field, log)
+        points = request.points.for_request(request)
+        point_data, self.time_axis = load_records(points, request.time.time_field, log)
         if saved and saved.details["time_unit"] != self.time_axis.unit:
             raise ModelError(
                 f"The saved model counts time in {saved.details['time_unit']}s, and these records "

@@ -191,7 +191,8 @@ def cross_validate(
         mean = dataclasses.replace(mean, adjustments=None)
     variable = KrigedVariable(scored.observations, mean, estimators[0].model)
     wording = Wording(held=description)
-    diagnosis = diagnose(checks, scored.observations.samples.values, wording)
+    values = scored.observations.samples.values
+    diagnosis = diagnose(checks, values, wording, cautions=point_data.cautions)
     diagnosis = with_advice(diagnosis, variable, checks, scored.names, wording, log)
     diagnosis = diagnosis.with_sentences(_ranking(comparisons))
     diagnosis.tell(log)
@@ -235,7 +236,7 @@ def _checks(
         found = MapCheck.of(comparison, count)
     else:
         (found,) = check_map(fitted, [held], cells, [local], log)
-    return Checks(np.arange(count), comparison, found)
+    return Checks(np.arange(count), comparison, found, local)
 
 
 def _scheme(

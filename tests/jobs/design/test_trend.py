@@ -133,5 +133,6 @@ def test_the_verdict_is_that_of_the_map(tmp_path, points, trend, job):
     plan(tmp_path, of_plan, **options)
     start = next(number for number, note in enumerate(of_map.notes) if note.startswith("The map "))
     assert "\n".join(of_map.notes[start : start + 4]) in of_plan.text
-    advice = {warning for warning in of_map.warnings if " cells " not in warning}
-    assert advice <= set(of_plan.warnings)
+    # The findings are the same. The remedies are those that each tool offers.
+    findings = [warning.split(". ")[0] for warning in of_map.warnings if " cells " not in warning]
+    assert all(finding in of_plan.text for finding in findings)

@@ -62,6 +62,47 @@ def test_censoring_beats_half_the_limit_which_beats_skipping(kriged, transform):
     assert (kriged(written, at=POINTS[values < limit], transform=transform).estimate < limit).all()
 
 
+@pytest.mark.parametrize("transform", ["none", "boxcox", "normal_score"])
+def test_values_above_a_limit_are_censored_beside_non_detects(kriged, transform):
+    values, truth = 20 + 4 * VALUES, 20 + 4 * TRUTH
+    low, high = np.quantile(values, [0.1, 0.6]).round(1)
+    above = values > high
+    written = np.select([values < low, above], [f"<{low}", f">{high}"], values.astype(str))
+    at = np.vstack([PLACES[100:], POINTS[above]])
+    found = kriged(written, at=at, transform=transform)
+    errors = found.estimate - np.append(truth, values[above])
+    assert abs(errors.mean()) < 0.5
+    assert (found.estimate[len(truth) :] > high).all()
+    assert np.mean(np.abs(errors) < 1.96 * np.sqrt(found.variance)) > 0.85
+    assert f"{above.sum()} of 100 values in 'v' are only known to lie above" in found.log.text
+    assert "is a guess" not in found.log.text
+    assert f"{(values < low).sum()} of 100 values in 'v' are non-detects" in found.log.text
+
+
+@pytest.mark.parametrize(
+    ("how", "values", "said"),
+    [("half", [0.5, 20, 30, 3, 7], "that limit"), ("skipped", [3, 7], "map is too low")],
+)
+def test_values_above_a_limit_may_be_taken_as_it_or_skipped(kriged, how, values, said):
+    written = np.array(["<1", ">20", "30+", "3", "7"])
+    found = kriged(written, POINTS[:5], non_detects=how, model="exponential(sill=1, range=700)")
+    points = POINTS[5 - len(values) : 5]
+    expected = textbook(points, np.array(values), PLACES[100:], exponential(1, 700))[0]
+    np.testing.assert_allclose(found.estimate, expected)
+    assert said in found.log.text
+
+
+def test_a_tail_from_few_measurements_is_called_a_guess_and_does_not_run_away(kriged):
+    written = np.array(["0.001", "0.1", "5", *[">20"] * 17])
+    found = kriged(written, POINTS[:20], transform="log")
+    assert "is a guess" in found.log.text and found.estimate.max() <= 200 * 20
+
+
+def test_values_above_a_limit_set_no_floor(kriged):
+    written = np.where(VALUES > 1, ">21", (20 + VALUES).astype(str))
+    assert "floor" not in kriged(written[:30], POINTS[:30]).log.text
+
+
 def test_half_the_limit_and_what_is_assumed_without_one(kriged):
     written = np.array(["<0,8", "n.d.", "BDL", "<0,8", "<4", "3,5", "7,25"])
     found = kriged(written, POINTS[:7], non_detects="half", model="exponential(sill=1, range=700)")
@@ -104,7 +145,7 @@ def test_a_mistyped_coordinate_is_named_and_does_not_set_the_grid(kriged, tmp_pa
     assert "Skipped" not in kriged(VALUES, points, at=points[:1], keep_outliers=True).log.text
 
 
-def test_repeats_show_an_error_and_their_dates_are_named(kriged):
+def test_repeats_show_an_error_and_dates_are_named_if_they_explain_it(kriged):
     points, noise = np.repeat(POINTS[:40], 4, axis=0), np.random.default_rng(0).normal(0, 0.3, 160)
     values, dates = (
         np.repeat(VALUES[:40], 4) + noise,
@@ -112,6 +153,6 @@ def test_repeats_show_an_error_and_their_dates_are_named(kriged):
     )
     found = kriged(values, points, POINTS[:40], dates={"sampled": dates})
     assert np.mean(found.variance) == pytest.approx(0.3**2 / 4, rel=0.35)
-    assert any("'sampled'" in w and "space-time" in w for w in found.log.warnings)
-    same_day = kriged(values, points, dates={"sampled": np.repeat(dates[:40], 4)})
-    assert "sampled" not in same_day.log.text
+    assert "sampled" not in found.log.text
+    seasonal = kriged(values + np.tile([0, 1, 2, 1], 40), points, dates={"sampled": dates})
+    assert any("'sampled'" in w and "space-time" in w for w in seasonal.log.warnings)

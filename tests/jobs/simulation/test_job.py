@@ -221,4 +221,6 @@ def test_by_default_values_that_are_never_negative_stay_so(tmp_path):
     run(JOB, **options, minimum=-1e9, output=tmp_path / "free.tif")
     floor, free = (read_raster(tmp_path / f"{name}.tif").bands for name in ("floor", "free"))
     assert free.min() < 0 and "floor of 0" in log.text
-    np.testing.assert_array_equal(floor, np.maximum(free, 0))
+    assert floor.min() == 0
+    # They are shifted down, so that cutting them off does not raise their mean.
+    assert abs(floor.mean() - free.mean()) < 0.3 * (np.maximum(free, 0).mean() - free.mean()) + 5
