@@ -200,10 +200,11 @@ def _best_for_the_map(search: _Search, stages: Sequence[Fit]) -> Fit:
         # Long ranges are penalised only now: earlier, that would have favoured smooth families.
         return search.fit(stage.patterns, [stage.model], shorten=True)
 
-    samples, frame, likeliest = search.samples, search.frame, final(stages[-1])
+    frame = search.frame
+    likeliest = final(stages[-1])
     if frame.unrelated and frame.axes != 2:
         return likeliest
-    trial = MapTrial.of(samples, frame, likeliest.model, search.feedback)
+    trial = MapTrial.of(search.samples, frame, likeliest.model, search.feedback)
     others = {
         str(stage.patterns): stage for stage in stages if stage.patterns != likeliest.patterns
     }
@@ -216,8 +217,10 @@ def _best_for_the_map(search: _Search, stages: Sequence[Fit]) -> Fit:
         nugget = structure("nugget", sill=_SMALLER_NUGGET * likeliest.model.nugget)
         model = Model.of(nugget, *likeliest.structures)
         rivals.append(replace(likeliest, model=model, squared_error=search.squared_error(model)))
-    scores = [trial.score(fit.model, fit.squared_error).value for fit in rivals]
-    return [likeliest, *rivals][int(np.argmin([_LIKELIEST_BONUS * first.value, *scores]))]
+    scores = [_LIKELIEST_BONUS * first.value]
+    scores += [trial.score(fit.model, fit.squared_error).value for fit in rivals]
+    candidates = [likeliest, *rivals]
+    return candidates[int(np.argmin(scores))]
 
 
 def _thinned(search: _Search, trial: MapTrial, patterns: Sequence[Structure]) -> list[Fit]:

@@ -98,8 +98,9 @@ class PointOptions:
     keep_outliers: bool = option(
         Kind.FLAG,
         "Keep outliers as they are",
-        "Otherwise a few points that lie far from all others are skipped, and the automatic model "
-        "gives almost no weight to a value far beyond all its neighbours. The log names both.",
+        "Otherwise copied rows, and a few points that lie far from all others, are skipped. The "
+        "automatic model also gives almost no weight to a value far beyond all its neighbours. The "
+        "verdict counts them all.",
         added=True,
         default=False,
         advanced=True,
