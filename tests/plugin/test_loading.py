@@ -33,7 +33,7 @@ def test_a_missing_package_is_named_with_its_remedy(new_qgis_process, tmp_path, 
 def test_a_broken_or_old_scipy_is_named(new_qgis_process, tmp_path, version, words):
     (tmp_path / "scipy").mkdir()
     (tmp_path / "scipy/__init__.py").write_text(f"__version__ = '{version}'")
-    (tmp_path / "scipy/fft.py").write_text("raise OSError('DLL load failed')")
+    (tmp_path / "scipy/cluster.py").write_text("raise OSError('DLL load failed')")
     listing = new_qgis_process(PYTHONPATH=str(tmp_path)).call("list")
     assert words in listing.stderr and "Traceback" not in listing.stdout + listing.stderr
 
