@@ -24,6 +24,11 @@ XY = scattered(80)
 VALUES = np.exp(gaussian_field(XY, COVARIANCE) + XY[:, 0] / 1000)
 
 
+@pytest.fixture(autouse=True)
+def small_mesh(monkeypatch):
+    monkeypatch.setattr("krige.barriers.predictor._USUAL_NODES", 6000)
+
+
 @pytest.fixture
 def survey(tmp_path):
     points = write_points(tmp_path / "points.gpkg", XY + ORIGIN, z=VALUES)
