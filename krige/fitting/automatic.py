@@ -205,6 +205,8 @@ def _best_for_the_map(search: _Search, stages: Sequence[Fit]) -> Fit:
     if frame.unrelated and frame.axes != 2:
         return likeliest
     trial = MapTrial.of(search.samples, frame, likeliest.model, search.feedback)
+    if trial.on_tracks:
+        likeliest = _with_position_error(search, likeliest)
     others = {
         str(stage.patterns): stage for stage in stages if stage.patterns != likeliest.patterns
     }
@@ -221,6 +223,21 @@ def _best_for_the_map(search: _Search, stages: Sequence[Fit]) -> Fit:
     scores += [trial.score(fit.model, fit.squared_error).value for fit in rivals]
     candidates = [likeliest, *rivals]
     return candidates[int(np.argmin(scores))]
+
+
+def _with_position_error(search: _Search, fit: Fit) -> Fit:
+    """Give a smooth model at least the nugget that an error of one spacing in position would make.
+
+    Without one it reads a slope across a track from the track's tiny wiggles, and trusts it.
+    """
+    smooth = Model(tuple(term for term in fit.model.spatial_terms if not term[0].family.rough))
+    lags = search.scales.spacing * np.eye(search.likelihood.dimensions)[:2]
+    least = float(f"{smooth.semivariance(lags).max():.2g}") if smooth.terms else 0.0
+    if search.fixed.nugget is not None or fit.model.nugget >= least:
+        return fit
+    fixed = replace(search.fixed, nugget=least)
+    held = _Search(search.samples, search.frame, fixed, search.feedback)
+    return replace(held.fit(fit.patterns, [fit.model], shorten=True), parameters=fit.parameters)
 
 
 def _thinned(search: _Search, trial: MapTrial, patterns: Sequence[Structure]) -> list[Fit]:

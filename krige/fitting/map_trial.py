@@ -15,6 +15,7 @@ from ..kriging.samples import Frame, Samples, Targets
 from ..models.model import Model
 from ..neighbourhoods.buffers import Buffers, matched_buffers, places_around
 from ..neighbourhoods.declustering import SIGNIFICANT_BIAS, standardised_mean
+from ..neighbourhoods.pyramid import nearest, search_tree
 from ..neighbourhoods.search import Search, isotropic
 from ..parallel import interruptible
 from .parameters import residuals
@@ -25,6 +26,10 @@ _MAPPED_PLACES = 150
 _MAPPED_POINTS = 20_000
 # in one system if there are no more than this.
 _DENSE_POINTS = 1000
+# On a track, this many neighbours lie in a strip
+_IN_LINE = 7
+# whose width is under this share of its length.
+_THIN = 0.25
 # A real peak may pass the measured values by this share of their range. More counts as an error.
 _PEAK = 0.1
 # Most cells lie in the gaps, so the error of single points has only this weight in the score.
@@ -63,6 +68,19 @@ class MapTrial:
             places = np.insert(places, 2, np.median(coords[:, 2]), axis=1)
         flat = samples.replace(values=residuals(samples), drift=samples.drift[:, :1])
         return cls(flat, frame, places, buffers, feedback)
+
+    @property
+    def on_tracks(self) -> bool:
+        """Whether most points lie in line with their neighbours, and most cells far from them."""
+        if self.buffers is None or self.frame.vertical or self.frame.axes < 2:
+            return False
+        coords = self.samples.coords
+        tree = interruptible(lambda: search_tree(coords), self.feedback)
+        distances, index = nearest(tree, coords[evenly(len(coords), 500)], _IN_LINE)
+        lags = coords[index] - coords[index].mean(axis=1, keepdims=True)
+        spreads = np.linalg.eigvalsh(np.einsum("pni,pnj->pij", lags, lags))
+        thin = np.median(spreads[:, -2] / spreads[:, -1]) < _THIN**2
+        return bool(thin and self.buffers.distance > 2 * np.median(distances[:, 1]))
 
     def score(self, model: Model, at_points: float) -> HeldBackScore:
         """Return a model's held-back score.

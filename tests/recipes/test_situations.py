@@ -72,6 +72,14 @@ def test_smooth_readings_on_one_track_are_followed():
     assert np.std(between - depths[1::2]) < 0.02
 
 
+def test_readings_that_are_smoothed_along_tracks_still_get_a_nugget():
+    north = np.tile(np.linspace(0, 1000, 80), 4)
+    east = np.repeat([0, 330, 660, 1000], 80) + 10 * np.sin(north / 70)
+    values = np.sin(north / 110 + east / 200)
+    step = np.diff(values[:80]).std()
+    assert fitted(np.column_stack([east, north]), values).model.nugget > 0.01 * step**2
+
+
 def test_a_blunder_stays_off_the_map_but_within_its_interval():
     points = scattered(150)
     values = 20 + field(points, seed=0)[0]
