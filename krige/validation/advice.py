@@ -16,13 +16,11 @@ from ..fitting.parameters import residuals
 from ..models.model import Model
 from ..neighbourhoods.pyramid import nearest, search_tree
 from ..remedies import advised, if_unset, is_offered, is_unset, use_automatic_model
-from .checks import Checks, MapCheck
+from .checks import Checks, MapCheck, least_pattern
 from .fitted import KrigedVariable
 from .scores import Comparison
 from .transform_trials import best_transform
 
-# A share of the variation below this is no pattern, and so is one that chance gives this often.
-_NEGLIGIBLE = 0.05
 # A model does not suit the data if its explained share is below this.
 _UNSUITED = -0.25
 # With fewer points, the errors of a map are only roughly known.
@@ -42,16 +40,6 @@ _NEIGHBOURS = 12
 _NAMES = {"log": "logarithm", "boxcox": "Box-Cox transform", "normal_score": "normal score"}
 # Takes the positions of some observations, and returns what a message calls them.
 Names = Callable[[IntArray], list[str]]
-
-
-def least_pattern(count: int) -> float:
-    """Return the least explained share that is a pattern, and not chance, in this many points.
-
-    A fitted model chooses a range and a sill, so it gains about as much from noise as a regression
-    on two variables. The R² of that exceeds r with the probability (1 − r)^((count − 3)/2).
-    """
-    by_chance = 1 - _NEGLIGIBLE ** (2 / max(count - 3, 1))
-    return float(max(by_chance, _NEGLIGIBLE))
 
 
 def advice_on(

@@ -31,6 +31,8 @@ from .scores import Comparison
 
 # The model may lower the map's expected squared error by no more than this factor.
 _LEAST_RATIO = 0.5
+# A share of the variation below this is no pattern, and so is one that chance gives this often.
+_NEGLIGIBLE = 0.05
 # A place is well supported where the points remove this share of the spatial variation.
 _SUPPORT = 0.5
 # A local variance takes the errors at this many different places.
@@ -206,7 +208,10 @@ def _at_cells(
     if not (len(kriged.variance) and known.any()):
         return seen
     variance, noise = float(kriged.variance.mean()), float(np.mean(held.noise))
-    ratio = max((variance + noise) / (held.kriged.variance[known].mean() + 1e-300), _LEAST_RATIO)
+    ratio = (variance + noise) / (held.kriged.variance[known].mean() + 1e-300)
+    # A model's word that the cells are easier counts only where the points bear out its pattern.
+    has_pattern = seen.explained >= least_pattern(int(known.sum()))
+    ratio = max(ratio, _LEAST_RATIO if has_pattern else 1.0)
     variation = fitted.variation(variable, cells, float(held.scores[known].var()))
     supported = kriged.variance - variation.nugget <= (1 - _SUPPORT) * variation.spatial
     transform = variable.mean.transform
@@ -220,6 +225,16 @@ def _at_cells(
         supported=float(np.mean(supported)),
         far=far / len(kriged.variance),
     )
+
+
+def least_pattern(count: int) -> float:
+    """Return the least explained share that is a pattern, and not chance, in this many points.
+
+    A fitted model chooses a range and a sill, so it gains about as much from noise as a regression
+    on two variables. The R² of that exceeds r with the probability (1 − r)^((count − 3)/2).
+    """
+    by_chance = 1 - _NEGLIGIBLE ** (2 / max(count - 3, 1))
+    return float(max(by_chance, _NEGLIGIBLE))
 
 
 def _error_of_members_mean(variable: KrigedVariable, held: HeldOut, buffers: Buffers) -> float:

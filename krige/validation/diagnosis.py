@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import FloatArray, IntArray
 from ..feedback import Feedback, counted, number, percent
 from ..remedies import advised, if_set, if_unset, is_unset, use_automatic_model
-from .advice import ENOUGH_POINTS, Names, advice_on, least_pattern, suspects
-from .checks import Checks, MapCheck
+from .advice import ENOUGH_POINTS, Names, advice_on, suspects
+from .checks import Checks, MapCheck, least_pattern
 from .fitted import KrigedVariable
 from .scores import Scores
 

@@ -14,8 +14,7 @@ from krige.fitting.automatic import Fixed
 from krige.kriging.samples import Prediction
 from krige.neighbourhoods.search import Search
 from krige.remedies import offering
-from krige.validation.advice import least_pattern
-from krige.validation.checks import Checks, MapCheck, check
+from krige.validation.checks import Checks, MapCheck, check, least_pattern
 from krige.validation.diagnosis import diagnose
 from krige.validation.fitted import FittedEstimator
 from krige.validation.scores import Comparison
