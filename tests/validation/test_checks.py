@@ -119,3 +119,11 @@ def test_several_variables_count_by_their_variation():
     )
     assert MapCheck.joined([exact, flat, constant]).explained == pytest.approx(0.9, abs=1e-5)
     assert np.isnan(MapCheck.joined([constant, constant]).explained)
+
+
+def test_a_model_lowers_the_expected_error_of_a_real_pattern_but_not_of_noise():
+    points, model = LAYOUTS["grid"], "nugget(0.1) + exponential(sill=1, range=300)"
+    noise = checked(model, points, np.random.default_rng(0).normal(size=100))
+    pattern = checked(TRUE_MODEL, points, gaussian_field(points, COVARIANCE))
+    assert noise.map.rmse >= 0.999 * noise.comparison.scores().rmse
+    assert pattern.map.rmse < 0.95 * pattern.comparison.scores().rmse
